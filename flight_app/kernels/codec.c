@@ -1,0 +1,136 @@
+/* Context-modelled range coding of a strip of labels.
+ *
+ * A pixel is offered its neighbours' labels in turn, and each yes or no is coded under the pattern of
+ * neighbours that hold the label on offer. Patterns name no class, so what is learned on one boundary
+ * serves all. A strip is short: a pattern seen for the first time starts from the odds of all the
+ * patterns with the same weight of agreement. A label that no neighbour holds is spelled out.
+ *
+ * Stored strips depend on every constant here: a change is a new strip version. */
+#include <string.h>
+
+#include "kernels.h"
+
+#define INLINE static inline __attribute__((always_inline))
+enum { NEIGHBOURS = 10, OFFERED = 6, RANKS = 2, MAX_AGREEMENT = 22, ONE = 1 << 22 };
+
+/* Nearest first: W, N, NE, NW, WW, NN, NEE, NNE, NWW, NNW. */
+static const int8_t UP[NEIGHBOURS] = {0, 1, 1, 1, 0, 2, 1, 2, 1, 2};
+static const int8_t RIGHT[NEIGHBOURS] = {-1, 0, 1, -1, -2, 0, 2, 1, -2, -1};
+static const uint8_t SAY[NEIGHBOURS] = {6, 6, 3, 1, 1, 1, 1, 1, 1, 1}; /* sums to MAX_AGREEMENT */
+
+typedef struct {
+    int32_t yes;   /* probability, out of ONE */
+    uint32_t seen; /* sets the rate of learning */
+} odds;
+
+typedef struct {
+    odds pattern[RANKS][1 << NEIGHBOURS], agreement[RANKS][MAX_AGREEMENT + 1], spelling[256];
+} model;
+
+/* A carry-less binary range coder: the interval [low, high] sheds its settled top bytes. */
+typedef struct {
+    uint32_t low, high, code;
+    const uint8_t *in;
+    uint8_t *out;
+    int at, size;
+} coder;
+
+INLINE void shift(coder *c, const int decoding) {
+    if (decoding) c->code = c->code << 8 | (c->at < c->size ? c->in[c->at] : 0);
+    else if (c->at < c->size) c->out[c->at] = (uint8_t)(c->high >> 24);
+    c->at++;
+    c->low <<= 8;
+    c->high = c->high << 8 | 255;
+}
+
+INLINE void learn(odds *o, int yes, uint32_t memory) {
+    /* Moves by about 1 / seen, as a shift: the Cortex-A9 cannot divide. */
+    int rate = 31 - __builtin_clz(o->seen + 2);
+    o->yes += yes ? (ONE - o->yes) >> rate : -(o->yes >> rate);
+    o->seen += o->seen < memory;
+}
+
+INLINE int code_bit(coder *c, odds *o, int yes, uint32_t memory, const int decoding) {
+    uint32_t chance = (uint32_t)(o->yes < 64 ? 64 : o->yes > ONE - 64 ? ONE - 64 : o->yes);
+    uint32_t split = c->low + (uint32_t)((uint64_t)(c->high - c->low) * chance >> 22);
+    if (decoding) yes = c->code <= split;
+    if (yes) c->high = split;
+    else c->low = split + 1;
+    while (!((c->low ^ c->high) >> 24)) shift(c, decoding);
+    learn(o, yes, memory);
+    return yes;
+}
+
+static void start(model *m) {
+    memset(m, 0, sizeof *m);
+    for (int rank = 0; rank < RANKS; rank++) {
+        for (int a = 0; a <= MAX_AGREEMENT; a++) {
+            int against = MAX_AGREEMENT - a, pro = a * a + 8 + 60 * rank, con = against * against + 4;
+            m->agreement[rank][a] = (odds){ONE / (pro + con) * pro, 6};
+        }
+    }
+    for (int node = 0; node < 256; node++) m->spelling[node].yes = ONE / 2;
+}
+
+INLINE int offer(coder *c, model *m, const uint8_t *near, int label, int rank, int yes, const int decoding) {
+    int pattern = 0, agreement = 0;
+    for (int n = 0; n < NEIGHBOURS; n++)
+        if (near[n] == label) pattern |= 1 << n, agreement += SAY[n];
+    odds *fine = &m->pattern[rank][pattern], *coarse = &m->agreement[rank][agreement];
+    if (!fine->seen) *fine = (odds){coarse->yes, 6};
+    yes = code_bit(c, fine, yes, 254, decoding);
+    learn(coarse, yes, 62);
+    return yes;
+}
+
+INLINE int code_label(coder *c, model *m, const uint8_t *near, int label, int count, const int decoding) {
+    int refused = 0;
+    for (int n = 0; n < OFFERED; n++) {
+        if (n && memchr(near, near[n], (size_t)n)) continue;
+        if (refused == count - 1 || offer(c, m, near, near[n], refused > 0, label == near[n], decoding))
+            return near[n];
+        refused++;
+    }
+    int bits = 32 - __builtin_clz((unsigned)count - 1), node = 1;
+    for (int bit = bits - 1; bit >= 0; bit--)
+        node = 2 * node + code_bit(c, &m->spelling[node], label >> bit & 1, 30, decoding);
+    label = node - (1 << bits);
+    return label < count ? label : 0; /* damaged input can spell anything */
+}
+
+INLINE void code_strip(coder *c, model *m, const uint8_t *symbols, uint8_t *decoded, int lines, int samples,
+                       int count, const int decoding) {
+    start(m);
+    for (int line = 0; line < lines; line++) {
+        const uint8_t *row = symbols + (size_t)line * samples;
+        for (int x = 0; x < samples; x++) {
+            uint8_t near[NEIGHBOURS];
+            if (line >= 2 && x >= 2 && x + 2 < samples) {
+                for (int n = 0; n < NEIGHBOURS; n++) near[n] = row[x + RIGHT[n] - UP[n] * samples];
+            } else { /* beyond the strip, a neighbour repeats the nearest one within it */
+                uint8_t nearest = x ? row[x - 1] : line ? row[-samples] : 0;
+                for (int n = 0; n < NEIGHBOURS; n++) {
+                    int at = x + RIGHT[n];
+                    near[n] = UP[n] <= line && at >= 0 && at < samples ? row[at - UP[n] * samples] : nearest;
+                }
+            }
+            int label = code_label(c, m, near, decoding ? 0 : row[x], count, decoding);
+            if (decoding) *decoded++ = (uint8_t)label;
+        }
+    }
+}
+
+int al_codec_work(void) { return (int)sizeof(model); }
+
+int al_encode(const uint8_t *symbols, int lines, int samples, int count, void *work, uint8_t *out, int capacity) {
+    coder c = {.high = UINT32_MAX, .out = out, .size = capacity};
+    code_strip(&c, work, symbols, NULL, lines, samples, count, 0);
+    shift(&c, 0); /* high's top byte, followed by the zeros that the decoder assumes, is in the interval */
+    return c.at <= capacity ? c.at : -1;
+}
+
+void al_decode(const uint8_t *data, int size, int lines, int samples, int count, void *work, uint8_t *symbols) {
+    coder c = {.high = UINT32_MAX, .in = data, .size = size};
+    for (int byte = 0; byte < 4; byte++) shift(&c, 1);
+    code_strip(&c, work, symbols, symbols, lines, samples, count, 1);
+}

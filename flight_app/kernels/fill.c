@@ -1,0 +1,60 @@
+/* Stand-ins for bad pixels. A gap is bridged only where good pixels bound it on both sides, so a
+ * no-data border stays empty. Copying one neighbour, not averaging several, keeps edges sharp. */
+#include <math.h>
+
+#include "kernels.h"
+#include "simd.h"
+
+enum { NONE = -1, BORDER = -2, NEAR_BORDER = 3 };
+
+typedef struct {
+    int pixel, steps;
+} found;
+
+static found walk(const uint8_t *good, int pixel, int step, int room, int reach) {
+    for (int steps = 1; steps <= room && steps <= reach; steps++)
+        if (good[pixel + steps * step]) return (found){pixel + steps * step, steps};
+    return (found){room < NEAR_BORDER ? BORDER : NONE, 0};
+}
+
+static float separation(const float *values, int a, int b) {
+    f4 sum = f4_all(0);
+    for (int c = 0; c < AL_CHANNELS; c += 4) {
+        f4 d = f4_sub(f4_load(values + (size_t)a * AL_CHANNELS + c), f4_load(values + (size_t)b * AL_CHANNELS + c));
+        sum = f4_mla(sum, d, d);
+    }
+    return sqrtf(f4_sum(sum));
+}
+
+/* The candidate most like the others, nearer ones counting for more. */
+static int medoid(const float *values, const found *around, int count) {
+    int best = NONE;
+    float least = INFINITY;
+    for (int i = 0; i < count; i++) {
+        float cost = 0;
+        for (int j = 0; j < count; j++)
+            if (j != i) cost += separation(values, around[i].pixel, around[j].pixel) / (float)around[j].steps;
+        if (cost < least) least = cost, best = around[i].pixel;
+    }
+    return best;
+}
+
+void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int32_t *donor) {
+    for (int line = 0, pixel = 0; line < lines; line++) {
+        for (int sample = 0; sample < samples; sample++, pixel++) {
+            donor[pixel] = pixel;
+            if (good[pixel]) continue;
+            found ends[4] = {walk(good, pixel, -1, sample, reach), walk(good, pixel, 1, samples - 1 - sample, reach),
+                             walk(good, pixel, -samples, line, reach),
+                             walk(good, pixel, samples, lines - 1 - line, reach)};
+            found around[4];
+            int count = 0;
+            for (int i = 0; i < 4; i++) {
+                int opposite = ends[i ^ 1].pixel;
+                if (ends[i].pixel >= 0 && (opposite >= 0 || (opposite == BORDER && ends[i].steps <= NEAR_BORDER)))
+                    around[count++] = ends[i];
+            }
+            donor[pixel] = medoid(values, around, count);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+/* The hot loops. Callers own every buffer, nothing allocates, and nothing keeps state.
+ * Matrices are row-major float32; a stride is the number of elements from one row to the next. */
+#pragma once
+#include <stddef.h>
+#include <stdint.h>
+
+/* The right-hand side of a product is packed in panels of AL_PANEL columns, zero-padded:
+ * [panel][1 + inner][AL_PANEL]. Row 0 of each panel is a bias. */
+#define AL_PANEL 8
+#define AL_CHANNELS 20    /* features that the context filter smooths */
+#define AL_MAX_SPAN 32    /* panels of pixels among which a pixel's neighbours are sought */
+#define AL_CLASS_GROUP 16 /* classes solved together */
+#define AL_MAX_COLUMNS 4096
+
+/* multiply.c: out[rows][panels * AL_PANEL] = x * packed + bias.
+ * al_distances adds |x|^2 and clamps at zero; for anchors a, pack -2a with the bias |a|^2. */
+void al_multiply(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out);
+void al_distances(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out);
+void al_unit_rows(float *x, int stride, int rows, int columns, float floor);
+
+/* select.c: the k least of each row of non-negative values, least first. Values that agree to
+ * 11 bits tie, and the lower column wins. `keys` holds `columns` rounded up to 8. */
+void al_smallest(const float *values, int stride, int rows, int columns, int k, uint32_t *keys,
+                 int32_t *index, float *least);
+/* Raises the scores, taken as at least 0.001, to the fourth power, and makes each row sum to one.
+ * `columns` is a multiple of 4. */
+void al_sharpen(float *scores, int rows, int columns);
+/* The column of each row's largest value, and its share of the row's positive values. */
+void al_winners(const float *scores, int stride, int rows, int columns, int32_t *winner, float *share);
+
+/* decay.c: x = exp(-(rate * sqrt(x) + offset)) and x = exp(-x), in place, never below 2^-40. */
+void al_decay(float *x, int count, float rate, float offset);
+void al_fade(float *x, int count);
+
+/* screen.c: out = (raw - centre) * gain, band by band. */
+void al_centre(const uint16_t *raw, int rows, int bands, const float *centre, const float *gain, float *out);
+/* Each row's squared length, and how many of its values exceed their band's limit in size. */
+void al_inspect(const float *x, int rows, int bands, const float *limit, float *energy, int32_t *beyond);
+
+/* fill.c: for each pixel, the index of the good pixel that stands in for it: itself, a
+ * neighbour, or -1. `values` is [lines][samples][AL_CHANNELS]. */
+void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int32_t *donor);
+
+/* smooth.c: one pass of the edge-preserving filter over [lines][samples][AL_CHANNELS], in place.
+ * The first `guides` (at most 8) channels mark the edges. `work` holds (lines + 1) * samples. */
+void al_smooth(float *values, const uint8_t *present, int lines, int samples, int guides, float rate,
+               float offset, float *work);
+
+/* graph.c: each row's k nearest among the `span` panels of rows around it; k is below both
+ * `rows` and (span - 1) * AL_PANEL. `packed` holds (1 + dims) * (rows + span * AL_PANEL). */
+void al_neighbours(const float *x, int stride, int rows, int dims, int k, int span, float *packed,
+                   int32_t *index, float *distance);
+/* Each pixel's k + s outgoing edges: to its neighbours, then to its anchors, which are the nodes
+ * from `rows` on. `work` holds anchors + rows * (1 + k + s). */
+void al_edges(const int32_t *neighbour, const float *distance, int k, const int32_t *anchor,
+              const float *anchor_distance, int s, int rows, int anchors, float sharpness, float anchor_pull,
+              float *work, int32_t *target, float *weight);
+
+/* solve.c: a graph is `width` outgoing edges a node, a matrix A, and W = A + A'.
+ * al_normalise scales the weights so that W becomes alpha * D^-1/2 W D^-1/2. `work` holds `nodes`. */
+void al_normalise(const int32_t *target, float *weight, int nodes, int width, float alpha, float *work);
+/* Conjugate gradients on (I - W) F = Y. `scores` is Y on entry and F on return; `columns` is a
+ * multiple of 4; no edge leads to its own node. `work` holds 4 * nodes * AL_CLASS_GROUP. */
+void al_solve(const int32_t *target, const float *weight, int nodes, int width, float *scores, int columns,
+              int steps, float *work);
+
+/* codec.c: symbols are below `count`. `work` holds al_codec_work() bytes. Encoding returns the size,
+ * or -1 if it exceeds `capacity`. Decoding takes any bytes and yields symbols below `count`. */
+int al_codec_work(void);
+int al_encode(const uint8_t *symbols, int lines, int samples, int count, void *work, uint8_t *out, int capacity);
+void al_decode(const uint8_t *data, int size, int lines, int samples, int count, void *work, uint8_t *symbols);

@@ -1,0 +1,25 @@
+"""Sizes past which input is refused before anything is allocated. A HYPSO capture is 956 × 684 × 120."""
+
+from flight_app.errors import InputError
+
+MAX_LINES = 65_535
+MAX_SAMPLES = 16_384
+MAX_BANDS = 1_024
+MAX_PIXELS = 2**28
+MAX_LINE_BYTES = 8 * 2**20
+MAX_ANCHORS = 1_024  # proposed by the payload
+MAX_LABELS = 4_096  # answered by the analyst
+MAX_CLASS = 254
+MAX_NAME_LENGTH = 80
+
+
+def check_geometry(lines: int, samples: int, bands: int = 1, sample_bytes: int = 1) -> None:
+    for count, name, most in (
+        (lines, "lines", MAX_LINES),
+        (samples, "samples", MAX_SAMPLES),
+        (bands, "bands", MAX_BANDS),
+        (lines * samples, "pixels", MAX_PIXELS),
+        (samples * bands * sample_bytes, "bytes a line", MAX_LINE_BYTES),
+    ):
+        if not 1 <= count <= most:
+            raise InputError(f"{count:,} {name}: the limit is 1 to {most:,}")
