@@ -1,0 +1,114 @@
+"""Anchors: the real pixels nearest the centres of k-means on a bounded sample."""
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.classifier.streams import spans
+
+OVERSAMPLING = 4
+MAX_LANDMARKS = 1024
+DISTANCE_CELLS = 2**17  # of a distance matrix held at once
+
+
+def nearest(x: np.ndarray, to_points: kernels.Distances, k: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and squared distances (n, k) of the points nearest each row of x."""
+    found = [
+        kernels.smallest(to_points(x[a:b]), k) for a, b in spans(len(x), DISTANCE_CELLS // to_points.columns)
+    ]
+    return np.concatenate([index for index, _ in found]), np.concatenate([distance for _, distance in found])
+
+
+def centroids(x: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Means and sizes of the groups that have members, and each row's place among those."""
+    sizes = np.bincount(group)
+    group = (np.cumsum(sizes > 0) - 1)[group]
+    sizes = sizes[sizes > 0]
+    sums = np.stack([np.bincount(group, column) for column in x.T], axis=1)
+    return (sums / sizes[:, None]).astype(np.float32), sizes, group
+
+
+def _lloyd(x: np.ndarray, centres: np.ndarray, rounds: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    for _ in range(rounds):
+        centres, sizes, group = centroids(x, nearest(x, kernels.Distances(centres))[0][:, 0])
+    return centres, sizes, group
+
+
+def _seeds(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """k-means++, a panel of seeds at a time: far pixels are likely, so small classes get one."""
+    chosen = np.array([int(random.random() * len(x))])
+    newest, gap = chosen, np.full(len(x), np.inf, np.float32)
+    while len(chosen) < count:
+        np.minimum(gap, nearest(x, kernels.Distances(x[newest]))[1][:, 0], out=gap)
+        gap[newest] = 0
+        total = np.cumsum(gap, dtype=np.float64)
+        if total[-1] <= 0:
+            break
+        draws = random.random(min(kernels.PANEL, len(chosen), count - len(chosen)))
+        newest = np.unique(np.searchsorted(total, draws * total[-1], side="right"))
+        chosen = np.concatenate([chosen, newest])
+    return x[chosen]
+
+
+def ward(centres: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    """Merge weighted points, least added variance first, into `count` groups; gives each point's group."""
+    centres, sizes = centres.astype(np.float64), sizes.astype(np.float64)
+    cost = kernels.Distances(centres)(centres) / np.add.outer(1 / sizes, 1 / sizes).astype(np.float32)
+    np.fill_diagonal(cost, np.inf)
+    partner = cost.argmin(axis=1)
+    points = np.arange(len(centres))
+    group = points.copy()
+    for _ in range(len(centres) - count):
+        kept = cost[points, partner].argmin()
+        gone = partner[kept]
+        centres[kept] = np.average(centres[[kept, gone]], axis=0, weights=sizes[[kept, gone]])
+        sizes[kept] += sizes[gone]
+        group[group == gone] = kept
+        fresh = np.square(centres - centres[kept]).sum(axis=1) / (1 / sizes + 1 / sizes[kept])
+        cost[kept] = cost[:, kept] = np.where((group == points) & (points != kept), fresh, np.inf)
+        cost[gone] = cost[:, gone] = np.inf
+        stale = np.flatnonzero(((partner == kept) | (partner == gone)) & (group == points))
+        partner[stale] = cost[stale].argmin(axis=1)
+    return np.unique(group, return_inverse=True)[1]
+
+
+def kmeans(x: np.ndarray, count: int, random: np.random.Generator, rounds: int = 3) -> np.ndarray:
+    """Each row's group, of at most `count`."""
+    return _lloyd(x, _seeds(x, count, random), rounds)[2]
+
+
+def divide(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """k-means started from many small groups merged, which seldom leaves two fields to one centre."""
+    centres, sizes, group = centroids(
+        x, kmeans(x, max(count, min(OVERSAMPLING * count, MAX_LANDMARKS)), random)
+    )
+    merged = ward(centres, sizes, count)[group]
+    return _lloyd(x, centroids(x, merged)[0], rounds=3)[2]
+
+
+def unexplained(x: np.ndarray, group: np.ndarray) -> float:
+    """The share of the variance that lies within the groups."""
+    centres, _, group = centroids(x, group)
+    return float(np.square(x - centres[group]).sum() / (np.square(x - x.mean(axis=0)).sum() + 1e-12))
+
+
+def tour(points: np.ndarray) -> np.ndarray:
+    """Each point's place on a walk that starts at the outermost and always takes the nearest one left."""
+    to_points, place = kernels.Distances(points), np.full(len(points), -1)
+    here = int(np.square(points).sum(axis=1).argmax())
+    for step in range(len(points)):
+        place[here] = step
+        here = int(np.where(place < 0, to_points(points[here, None])[0], np.inf).argmin())
+    return place
+
+
+def typical_members(x: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """The row nearest each group's mean."""
+    centres, sizes, group = centroids(x, group)
+    order = np.lexsort((np.square(x - centres[group]).sum(axis=1), group))
+    return order[np.cumsum(sizes) - sizes]
+
+
+def top_up(chosen: np.ndarray, available: int, count: int, random: np.random.Generator) -> np.ndarray:
+    """`chosen` and random others, for a scene with fewer distinct spectra than anchors."""
+    others = np.setdiff1d(np.arange(available), chosen)
+    return np.concatenate([chosen, others[np.argsort(random.random(len(others)))[: count - len(chosen)]]])

@@ -1,0 +1,77 @@
+"""Spatial context, streamed: bad pixels are filled from their neighbours, then fields are smoothed.
+
+A block of lines is filtered with a margin before and after it, so a line waits for at most
+BLOCK + MARGIN more, and memory does not depend on the length of the capture.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.classifier.features import CONTEXT, FAULT, PROJECTED, UNFILTERED, WIDTH
+from flight_app.classifier.screening import Fault
+from flight_app.classifier.streams import chunk_lines, regroup, spans
+
+BLOCK = 32
+MARGIN = 16
+FILL_REACH = 14
+GUIDES = 6  # the MNF components that mark edges
+# Each pass finds edges in the output of the last, where they stand clearer of the noise.
+# A step is measured in deviations of the noise, which is the unit of MNF.
+EDGE_RATES = (0.21, 0.17, 0.55)
+DECAY = 0.04  # a pixel, in a perfectly even field
+
+
+def widen(rows: np.ndarray) -> np.ndarray:
+    """Projected rows as full ones, without context."""
+    full = np.zeros((len(rows), WIDTH), np.float32)
+    full[:, : PROJECTED.stop] = rows
+    return full
+
+
+def with_context(
+    chunks: Iterable[np.ndarray], lines: int, samples: int, smooth: bool
+) -> Iterator[np.ndarray]:
+    """Projected rows in, full rows out. A filled pixel counts as WILD: classified, but never an anchor."""
+    incoming = regroup(chunks, samples)
+    window = np.empty((min(lines, BLOCK + 2 * MARGIN), samples, PROJECTED.stop), np.float32)
+    first = held = 0
+    for start, stop in spans(lines, BLOCK):
+        dropped = max(start - MARGIN, 0) - first
+        first, held = first + dropped, held - dropped
+        for line in range(held):  # one at a time: an overlapping copy would double the window
+            window[line] = window[line + dropped]
+        while first + held < min(stop + MARGIN, lines):
+            window[held] = next(incoming)
+            held += 1
+        yield from _filter(window[:held], start - first, stop - first, smooth)
+
+
+def _filter(window: np.ndarray, start: int, stop: int, smooth: bool) -> Iterator[np.ndarray]:
+    samples = window.shape[1]
+    rows = window.reshape(-1, PROJECTED.stop)
+    fault = rows[:, FAULT].astype(np.uint8)
+    values = np.ascontiguousarray(window[..., UNFILTERED])
+    flat = values.reshape(-1, kernels.CHANNELS)
+
+    good = (fault == Fault.NONE) | (fault == Fault.WILD)
+    donor = kernels.donors(values, good.reshape(-1, samples), FILL_REACH)
+    filled = np.flatnonzero(~good & (donor >= 0))
+    flat[filled] = flat[donor[filled]]
+    if smooth:
+        present = ((donor >= 0) | (fault < Fault.DEAD)).reshape(-1, samples)
+        for rate in EDGE_RATES:
+            kernels.smooth(values, present, GUIDES, rate, DECAY)
+
+    # A noisy pixel keeps its own spectrum, and a lost line stays unknown.
+    blind = filled[(fault[filled] >= Fault.DEAD) & (fault[filled] < Fault.LOST)]
+    for low, high in spans((stop - start) * samples, chunk_lines(samples) * samples):
+        low, high = low + start * samples, high + start * samples
+        full = np.empty((high - low, WIDTH), np.float32)
+        full[:, : CONTEXT.start] = rows[low:high, : CONTEXT.start]
+        full[:, CONTEXT] = flat[low:high]
+        here = blind[np.searchsorted(blind, low) : np.searchsorted(blind, high)]
+        full[here - low, : CONTEXT.start] = rows[donor[here], : CONTEXT.start]
+        full[here - low, FAULT] = Fault.WILD
+        yield full

@@ -1,0 +1,162 @@
+"""From raw lines to one row of features a pixel: plain and noise-adjusted principal components."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from flight_app import kernels
+from flight_app.classifier.screening import PROBES, Fault, Screen, fit_screen
+from flight_app.classifier.streams import Source, Workers
+
+# The columns of a row.
+FAULT = 0
+RESIDUAL = 1  # the length of what PCA leaves out
+PCA = slice(2, 14)
+SPECTRUM = slice(1, 14)  # distances here are about those between whole spectra
+MNF = slice(14, 26)
+CONTEXT = slice(26, 46)
+WIDTH = 46
+# Before the context filter a row ends in its input, which begins with MNF...
+UNFILTERED = slice(14, 34)
+# ...or, for the paper's features, in further principal components.
+PAPER_PCA = slice(2, 32)
+PROJECTED = slice(2, 34)
+
+SAMPLE_PIXELS = 24_576
+SAMPLE_LINES = 16  # at least, however wide they are
+SCREEN_PIXELS = 4096
+NOISY_RATIO = 2.0  # of residual energy, against the neighbours' and against the scene's median
+NOISY_MIN_BANDS = 32  # with fewer, chance alone reaches that ratio
+NOISY_REACH = 4
+
+
+@dataclass(frozen=True)
+class Basis:
+    screen: Screen
+    axes: np.ndarray  # (bands, 32)
+    typical_residual: float
+    coherence: float  # signal over noise in the leading MNF components; 1 if neighbours are unrelated
+
+    @cached_property
+    def _projection(self) -> kernels.Projection:
+        return kernels.Projection(self.axes)
+
+    def describe(self, lines: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """What `Source.read` gave, as rows (pixels, PROJECTED.stop)."""
+        return self._rows(*self.screen.apply(*lines), samples=lines[0].shape[1])
+
+    def _rows(self, spectra: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> np.ndarray:
+        rows = np.empty((len(spectra), PROJECTED.stop), np.float32)
+        rows[:, PROJECTED] = self._projection(spectra)
+        explained = kernels.inspect(rows[:, PCA], np.zeros(PCA.stop - PCA.start))[0]
+        residual = np.maximum(energy * np.float32(1 - 1e-5) - explained, 0)  # less the rounding error
+        rows[:, RESIDUAL] = np.sqrt(residual)
+        rows[:, FAULT] = fault
+        if np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS and self.screen.noisy_scene:
+            rows[self._noisy(residual, fault, samples), FAULT] = Fault.NOISY
+        return rows
+
+    def _noisy(self, residual: np.ndarray, fault: np.ndarray, samples: int) -> np.ndarray:
+        """Pixels with far more residual than on either side. A patch of a rare material has it too."""
+        suspects = np.flatnonzero((residual > NOISY_RATIO * self.typical_residual**2) & (fault == Fault.NONE))
+        if not len(suspects):
+            return suspects
+        line, sample = np.divmod(suspects, samples)
+        quiet = np.where(fault == Fault.NONE, NOISY_RATIO * residual, np.inf).reshape(-1, samples)
+        quiet = np.pad(quiet, ((0, 0), (NOISY_REACH, NOISY_REACH)))
+        steps = np.arange(1, NOISY_REACH + 1)[:, None]
+        left, right = (quiet[line, sample + NOISY_REACH + side * steps].min(axis=0) for side in (-1, 1))
+        return suspects[residual[suspects] > np.maximum(left, right)]
+
+
+class Moments:
+    """Running first and second moments of spectra."""
+
+    def __init__(self, bands: int) -> None:
+        self.count = 0
+        self._sum, self._products = np.zeros(bands), np.zeros((bands, bands))
+
+    def add(self, x: np.ndarray) -> None:
+        if len(x):
+            self.count += len(x)
+            self._sum += x.sum(axis=0, dtype=np.float64)
+            self._products += kernels.Projection(x)(x.T)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._sum / max(self.count, 1)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self._products / max(self.count, 1) - np.outer(self.mean, self.mean)
+
+
+def principal_axes(
+    covariance: np.ndarray, count: int, noise: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` largest eigenvalues and their vectors, relative to `noise` if given; zeros past the rank."""
+    values, vectors = scipy.linalg.eigh(covariance, noise)
+    values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
+    vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))])
+    real = values > max(1e-7 * values[0], 1e-12)  # below that is float32 rounding
+    missing = count - len(values)
+    return np.pad(values * real, (0, missing)), np.pad(vectors * real, ((0, 0), (0, missing)))
+
+
+def _sample_lines(source: Source, arrived: np.ndarray) -> list[int]:
+    candidates = np.flatnonzero(arrived) if arrived.any() else np.zeros(1, int)
+    count = min(len(candidates), max(SAMPLE_LINES, SAMPLE_PIXELS // source.shape[1]), 512)
+    return candidates[((np.arange(count) + 0.5) * len(candidates) / count).astype(int)].tolist()
+
+
+def _learn_screen(source: Source, lines: list[int]) -> Screen:
+    _, samples, bands = source.shape
+    step = -(-len(lines) * samples // SCREEN_PIXELS)
+    pixels, columns = [], []
+    for order, line in enumerate(lines):
+        raw = source.read(line, line + 1)[0][0]
+        pixels.append(raw[order % step :: step].copy())
+        columns.append(raw[:, :: -(-bands // PROBES)].copy())
+    return fit_screen(np.concatenate(pixels), np.stack(columns))
+
+
+def fit_basis(source: Source, arrived: np.ndarray, workers: Workers, noise_adjusted: bool) -> Basis:
+    """Learn from a bounded number of whole lines, spread over those that `arrived` (lines,)."""
+    _, samples, bands = source.shape
+    lines = _sample_lines(source, arrived)
+    screen = _learn_screen(source, lines)
+
+    def screened() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        for line in lines:
+            workers.checkpoint()
+            yield screen.apply(*source.read(line, line + 1))
+
+    everything = Moments(bands)
+    for spectra, _, fault in screened():
+        everything.add(spectra[fault == Fault.NONE])
+    _, axes = principal_axes(everything.covariance, PROJECTED.stop - PROJECTED.start)
+    basis = Basis(screen, axes.astype(np.float32), np.inf, 1.0)
+    rows = np.concatenate([basis._rows(*line, samples)[:, : RESIDUAL + 1].copy() for line in screened()])
+    good = rows[rows[:, FAULT] == Fault.NONE, RESIDUAL]
+    basis = replace(basis, typical_residual=float(np.median(good)) if len(good) else 0.0)
+    if not noise_adjusted:
+        return basis
+
+    # Neighbours in a line share an exposure, so their difference is noise even when lines are shifted.
+    signal, steps = Moments(bands), Moments(bands)
+    for line in screened():
+        clean = basis._rows(*line, samples)[:, FAULT] == Fault.NONE
+        signal.add(line[0][clean])
+        steps.add(np.diff(line[0], axis=0)[clean[1:] & clean[:-1]])
+    covariance = signal.covariance
+    noise = steps.covariance / 2 if steps.count else np.diag(np.diag(covariance))
+    # Few pairs give a singular estimate; so does a scene without noise.
+    ridge = 1e-6 * np.trace(covariance) + np.trace(noise) * min(1.0, bands / max(steps.count, 1)) ** 4
+    ratios, adjusted = principal_axes(
+        covariance, kernels.CHANNELS, noise + (ridge / bands + 1e-12) * np.eye(bands)
+    )
+    axes = np.hstack([axes[:, : PCA.stop - PCA.start], adjusted]).astype(np.float32)
+    return replace(basis, axes=axes, coherence=float(ratios[0]))

@@ -1,0 +1,83 @@
+"""A capture as a stream: lines to feature rows, and feature rows to blocks of the map."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from flight_app.classifier.context import widen, with_context
+from flight_app.classifier.features import FAULT, Basis
+from flight_app.classifier.model import Model
+from flight_app.classifier.propagation import Propagator
+from flight_app.classifier.screening import Fault
+from flight_app.classifier.settings import TUNED, Tuning
+from flight_app.classifier.streams import Source, Workers, chunk_lines, regroup, spans
+
+MAP_BLOCK_LINES = 32  # one strip of the codec
+
+
+@dataclass(frozen=True)
+class MapBlock:
+    first_line: int
+    labels: np.ndarray  # (≤ MAP_BLOCK_LINES, samples) uint8; 0 is unknown
+    confidence: np.ndarray  # likewise, out of 255
+
+
+class FaultCounts:
+    """What screening found in a capture."""
+
+    def __init__(self, samples: int, basis: Basis) -> None:
+        self._dead_bands = basis.screen.dead_bands
+        self._pixels = np.zeros(len(Fault), np.int64)
+        self._column_seen = np.zeros(samples, bool)
+
+    def watch(self, chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        for rows in chunks:
+            fault = rows[:, FAULT].astype(np.uint8)
+            self._pixels += np.bincount(fault, minlength=len(Fault))
+            self._column_seen |= (fault < Fault.DEAD).reshape(-1, len(self._column_seen)).any(axis=0)
+            yield rows
+
+    def as_dict(self) -> dict[str, int]:
+        counted = Fault.DEAD, Fault.SATURATED, Fault.NON_FINITE, Fault.WILD, Fault.NOISY
+        return {
+            **{f"{fault.name.lower()}_pixels": int(self._pixels[fault]) for fault in counted},
+            "dead_columns": int(np.count_nonzero(~self._column_seen)),
+            "dead_bands": self._dead_bands,
+            "lost_lines": int(self._pixels[Fault.LOST]) // len(self._column_seen),
+        }
+
+
+def feature_rows(
+    source: Source, basis: Basis, workers: Workers, faults: FaultCounts, fill: bool, smooth: bool
+) -> Iterator[np.ndarray]:
+    """Rows (n, WIDTH) of every pixel, in order."""
+    lines, samples, _ = source.shape
+    raw = (source.read(start, stop) for start, stop in spans(lines, chunk_lines(samples)))
+    projected = faults.watch(workers.map(basis.describe, raw))
+    return with_context(projected, lines, samples, smooth) if fill else map(widen, projected)
+
+
+def map_blocks(
+    rows: Iterable[np.ndarray],
+    samples: int,
+    model: Model,
+    theta: int,
+    workers: Workers,
+    tuning: Tuning = TUNED,
+) -> Iterator[MapBlock]:
+    slices = workers.map(Propagator(model, tuning), regroup(rows, theta))
+    for number, block in enumerate(regroup(slices, MAP_BLOCK_LINES * samples)):
+        labels, confidence = np.ascontiguousarray(block.T).reshape(2, -1, samples)
+        yield MapBlock(number * MAP_BLOCK_LINES, labels, confidence)
+
+
+def live(
+    source: Source, model: Model, theta: int, workers: Workers
+) -> tuple[Iterator[MapBlock], FaultCounts]:
+    """Classify with a stored model in one pass; the counts are complete when the blocks are."""
+    _, samples, bands = source.shape
+    model.require_bands(bands)
+    faults = FaultCounts(samples, model.basis)
+    rows = feature_rows(source, model.basis, workers, faults, model.fills, model.space.needs_context)
+    return map_blocks(rows, samples, model, theta, workers), faults

@@ -1,0 +1,45 @@
+"""An upper estimate of the memory that a capture needs, over that of the idle process."""
+
+from flight_app import kernels
+from flight_app.classifier import anchors, context, features, mapping, survey
+from flight_app.classifier.streams import THREADS, chunk_lines
+from flight_app.errors import InputError
+
+MIN_THETA = 256
+_ROW = 4 * features.WIDTH
+_IN_FLIGHT = THREADS + 1
+_SLACK = 6 * 2**20  # the allocator's, and the linear algebra's work space
+
+
+def memory_needed(
+    samples: int, bands: int, sample_bytes: int, theta: int, anchor_count: int, classes: int
+) -> int:
+    """Bytes. The number of lines plays no part."""
+    scaling = 4 if sample_bytes == 2 else 20  # other types are scaled in float64
+    chunks = _IN_FLIGHT * chunk_lines(samples) * samples * (bands * (sample_bytes + scaling) + 2 * _ROW)
+    window = (
+        (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
+    )
+    statistics = 3 * features.SCREEN_PIXELS * bands * sample_bytes + 10 * 8 * bands**2
+    landmarks = max(
+        min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), 2 * classes, survey.CLUSTER_ANCHORS
+    )
+    learning = max(statistics, 24 * landmarks**2)
+    sample = 4 * survey.SAMPLE_PIXELS * _ROW
+    node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
+    slices = THREADS * ((theta + landmarks) * node + 8 * anchors.DISTANCE_CELLS) + 2 * theta * _ROW
+    strips = 16 * mapping.MAP_BLOCK_LINES * samples
+    return _SLACK + sample + max(learning, chunks + window) + slices + strips
+
+
+def fit_theta(
+    budget: int, theta: int, samples: int, bands: int, sample_bytes: int, anchor_count: int, classes: int
+) -> int:
+    """`theta`, halved until the capture fits in `budget` bytes."""
+    while (need := memory_needed(samples, bands, sample_bytes, theta, anchor_count, classes)) > budget:
+        if theta <= MIN_THETA:
+            raise InputError(
+                f"it needs {-(-need // 2**20)} MiB even with θ = {theta}, and the budget is {budget // 2**20} MiB"
+            )
+        theta = max(theta // 2, MIN_THETA)
+    return theta

@@ -1,0 +1,160 @@
+"""Models as bytes. Loading checks every shape and index, since a model may come up the link."""
+
+from typing import Any
+
+import numpy as np
+
+from flight_app.classifier.features import PROJECTED, SPECTRUM, WIDTH, Basis
+from flight_app.classifier.model import Model
+from flight_app.classifier.screening import PROBES, Screen
+from flight_app.classifier.spaces import Part, Space
+from flight_app.errors import InputError
+from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_SAMPLES
+from flight_app.sealed import entry, pairs, seal, unseal
+
+MAX_MODEL_BYTES = 4 * 2**20
+_MAGIC, _VERSION = b"ALMD", 1
+
+
+def _packed(array: np.ndarray | None, dtype: str) -> dict[str, Any] | None:
+    return None if array is None else {"shape": list(array.shape), "data": array.astype(dtype).tobytes()}
+
+
+def dump_model(model: Model) -> bytes:
+    basis, screen = model.basis, model.basis.screen
+    parts = [
+        {
+            "first_column": part.first_column,
+            "matrix": _packed(part.matrix, "<f4"),
+            "bias": _packed(part.bias, "<f4"),
+            "on_sphere": part.on_sphere,
+        }
+        for part in model.space.parts
+    ]
+    content = {
+        "centre": _packed(screen.centre, "<f8"),
+        "gain": _packed(screen.gain, "<f8"),
+        "limit": _packed(screen.limit, "<f4"),
+        "probes": _packed(screen.probes, "<u2"),
+        "floor": _packed(screen.floor, "<f8"),
+        "ceiling": _packed(screen.ceiling, "<f8"),
+        "dead_columns": _packed(screen.dead_columns, "u1"),
+        "noisy_scene": screen.noisy_scene,
+        "dead_bands": screen.dead_bands,
+        "axes": _packed(basis.axes, "<f4"),
+        "typical_residual": basis.typical_residual,
+        "coherence": basis.coherence,
+        "fills": model.fills,
+        "space": model.space.name,
+        "parts": parts,
+        "alpha": model.space.alpha,
+        "anchors": _packed(model.anchors, "<f4"),
+        "classes": _packed(model.classes, "u1"),
+        "answers": _packed(model.answers, "u1"),
+        "link_targets": _packed(model.link_targets, "<u2"),
+        "link_weights": _packed(model.link_weights, "<f4"),
+        "coefficients": _packed(model.coefficients, "<f4"),
+        "rate": model.rate,
+        "spectra": _packed(model.spectra, "<f4"),
+        "reach": _packed(model.reach, "<f4"),
+        "names": model.names,
+    }
+    return seal(_MAGIC, _VERSION, content)
+
+
+def _array(
+    content: Any,
+    key: str,
+    dtype: str,
+    *shape: int | range,
+    within: tuple[float, float] | None = (-1e15, 1e15),
+) -> np.ndarray:
+    packed = entry(content, key, dict)
+    found, data = entry(packed, "shape", list), entry(packed, "data", bytes)
+    allowed = [size if isinstance(size, range) else range(size, size + 1) for size in shape]
+    if len(found) != len(shape) or not all(
+        type(n) is int and n in r for n, r in zip(found, allowed, strict=True)
+    ):
+        raise InputError(f"{key} has the wrong shape")
+    if len(data) != np.prod(found) * np.dtype(dtype).itemsize:
+        raise InputError(f"{key} has the wrong size")
+    array = np.frombuffer(data, dtype).reshape(found).copy()
+    if within and array.size and not within[0] <= float(array.min()) <= float(array.max()) <= within[1]:
+        raise InputError(f"{key} holds a value out of range")
+    return array
+
+
+def _number(content: Any, key: str, least: float, most: float) -> float:
+    if not least <= (value := entry(content, key, float)) <= most:
+        raise InputError(f"{key} is out of range")
+    return value
+
+
+def _basis(content: dict[str, Any]) -> Basis:
+    axes = _array(content, "axes", "<f4", range(1, MAX_BANDS + 1), PROJECTED.stop - PROJECTED.start)
+    bands, largest = len(axes), float(np.finfo(float).max)
+    probes = _array(content, "probes", "<u2", range(1, PROBES + 1), within=(0, bands - 1))
+    screen = Screen(
+        _array(content, "centre", "<f8", bands, within=(-largest, largest)),
+        _array(content, "gain", "<f8", bands, within=(0, largest)),
+        _array(content, "limit", "<f4", bands),
+        probes,
+        _array(content, "floor", "<f8", len(probes), within=None),
+        _array(content, "ceiling", "<f8", len(probes), within=None),
+        _array(content, "dead_columns", "u1", range(MAX_SAMPLES + 1)) > 0,
+        entry(content, "noisy_scene", bool),
+        entry(content, "dead_bands", int),
+    )
+    return Basis(
+        screen, axes, _number(content, "typical_residual", 0, 1e15), entry(content, "coherence", float)
+    )
+
+
+def _part(content: Any) -> Part:
+    first = entry(content, "first_column", int)
+    if not 0 <= first < WIDTH:
+        raise InputError("first_column is out of range")
+    matrix = _array(content, "matrix", "<f4", range(1, WIDTH - first + 1), range(1, WIDTH))
+    return Part(
+        first, matrix, _array(content, "bias", "<f4", matrix.shape[1]), entry(content, "on_sphere", bool)
+    )
+
+
+def _model(content: dict[str, Any]) -> Model:
+    if len(parts := entry(content, "parts", list)) not in (1, 2):
+        raise InputError("a space has one or two parts")
+    space = Space(
+        entry(content, "space", str)[:32], tuple(map(_part, parts)), _number(content, "alpha", 0.01, 0.99)
+    )
+    anchors = _array(
+        content, "anchors", "<f4", range(1, MAX_LABELS + 1), sum(len(p.bias) for p in space.parts)
+    )
+    classes = _array(content, "classes", "u1", range(1, MAX_CLASS + 1), within=(1, MAX_CLASS))
+    count = len(anchors)
+    targets = _array(content, "link_targets", "<u2", count, range(256), within=(0, count - 1))
+    regressed, bounded = content.get("coefficients") is not None, content.get("reach") is not None
+    return Model(
+        _basis(content),
+        entry(content, "fills", bool),
+        space,
+        anchors,
+        classes,
+        _array(content, "answers", "u1", count, within=(0, len(classes) - 1)).astype(np.intp),
+        targets.astype(np.int32),
+        _array(content, "link_weights", "<f4", *targets.shape, within=(0, 2)),
+        _array(content, "coefficients", "<f4", count, len(classes)) if regressed else None,
+        _number(content, "rate", 0, 1e15),
+        _array(content, "spectra", "<f4", count, SPECTRUM.stop - SPECTRUM.start) if bounded else None,
+        _array(content, "reach", "<f4", count) if bounded else None,
+        pairs(content, "names", int, str),
+    )
+
+
+def load_model(data: bytes) -> Model:
+    if len(data) > MAX_MODEL_BYTES:
+        raise InputError(f"a model of {len(data):,} bytes is past the limit of {MAX_MODEL_BYTES:,}")
+    content = unseal(data, _MAGIC, _VERSION, "model")
+    try:
+        return _model(content)
+    except InputError as error:
+        raise InputError(f"the model is malformed: {error}") from error

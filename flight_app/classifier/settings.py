@@ -1,0 +1,52 @@
+"""What a user chooses, and the constants of the method that only an evaluation varies."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from flight_app.errors import InputError
+from flight_app.limits import MAX_ANCHORS, MAX_CLASS
+
+FEATURES = ("auto", "pixel", "context", "pca")
+RANGES = {
+    "anchors": (1, MAX_ANCHORS),
+    "classes": (1, MAX_CLASS),
+    "theta": (1, 100_000),
+    "seed": (0, 2**32 - 1),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    anchors: int = 80
+    classes: int | None = None  # None chooses the number of clusters from the data
+    features: str = "auto"
+    theta: int = 3000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.features not in FEATURES:
+            raise InputError(f"features is {self.features!r}: choose from {', '.join(FEATURES)}")
+        for name, (least, most) in RANGES.items():
+            value = getattr(self, name)
+            if (name, value) != ("classes", None) and not (
+                isinstance(value, Integral) and least <= value <= most
+            ):
+                raise InputError(f"{name} is {value!r}: it must be a whole number from {least} to {most:,}")
+
+    @property
+    def uses_neighbours(self) -> bool:
+        return self.features in ("auto", "context")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    neighbours: int = 5  # k: edges from a pixel to other pixels
+    steps: int | None = None  # of conjugate gradients; None is as many as α needs, 0 stops after stage one
+    sharpness: float = 1.0  # 1 / 2σ², in units of the squared distance to the nearest anchor
+    anchor_pull: float = 0.5  # weight of a pixel's edges to anchors, beside those to pixels
+    seed_pixels: bool = True  # False replaces F0 by zeros in stage two
+    beta: float = 2.0  # the rank penalty that clustering starts from
+    links: int = 12  # h: edges from an anchor to other anchors
+
+
+TUNED = Tuning()
