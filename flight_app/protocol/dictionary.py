@@ -1,0 +1,282 @@
+"""Every parameter, command, report and event, declared once.
+
+The encoder, the decoder, the XTCE and docs/dictionary.md all derive from this. What is released stays:
+add new choices, parameters and messages at the end, and renumber nothing.
+"""
+
+from flight_app.limits import MAX_ANCHORS, MAX_CLASS
+from flight_app.protocol.schema import Apid, Field, Message
+
+MODES = ("survey", "live")
+KINDS = ("summary", "anchors", "strip", "model", "quicklook", "spectra")  # in order of priority
+FAILURES = (
+    "none", "forged", "replayed", "stale", "unknown_command", "bad_argument", "not_found", "busy",
+    "no_space", "aborted", "interrupted", "internal",
+)  # fmt: skip
+SEVERITIES = ("info", "low", "medium", "high")  # subtypes 1 to 4 of service 5
+_YES_NO = ("no", "yes")
+
+PARAMETERS = {
+    field.name: field
+    for field in (
+        Field("mode", "u32", "How a new capture is treated", choices=MODES, default="survey"),
+        Field("model", "u32", "The model for live mode; 0 is none", default=0),
+        Field("anchors", "u32", "Anchors proposed for labelling", limits=(1, MAX_ANCHORS), default=80),
+        Field("classes", "u32", "Clusters in a survey; 0 chooses from the data", limits=(0, MAX_CLASS), default=0),
+        Field("features", "u32", "Spaces to choose from", choices=("auto", "pixel", "context", "pca"), default="auto"),
+        Field("theta", "u32", "Size of a slice", "pixels", (1, 100_000), default=3000),
+        Field("seed", "u32", "Seed of all random choices", default=0),
+        Field("memory_budget", "u32", "Memory for processing, over the idle process", "MiB", (8, 65_536), default=56),
+        Field("downlink_rate", "u32", "Limit on telemetry", "bit/s", (2400, 10**9), default=1_000_000),
+        Field("housekeeping_period", "u32", "Time between reports", "ms", (50, 600_000), default=1000),
+        Field("sensor_timeout", "u32", "Silence after which a capture is closed", "ms", (100, 3_600_000), default=5000),
+        Field("worker_timeout", "u32", "Time without progress that counts as a hang", "ms", (500, 3_600_000), default=60_000),
+        Field("product_quota", "u32", "Disk for products", "KiB", (1, 2**24), default=65_536),
+        Field("disk_reserve", "u32", "Disk that captures must leave free", "MiB", (0, 2**31), default=16),
+    )
+}  # fmt: skip
+
+MESSAGES: list[Message] = []
+
+
+def _declare(
+    apid: Apid, name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None
+) -> Message:
+    MESSAGES.append(Message(name, apid, *code, meaning, fields, ident))
+    return MESSAGES[-1]
+
+
+def _command(
+    name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None
+) -> Message:
+    return _declare(Apid.COMMANDS, name, code, meaning, *fields, ident=ident)
+
+
+def _reply(
+    name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None
+) -> Message:
+    return _declare(Apid.REPLIES, name, code, meaning, *fields, ident=ident)
+
+
+def _event(ident: int, name: str, severity: str, meaning: str, *fields: Field) -> Message:
+    held_back = Field("suppressed", "u32", "Events of this kind held back since the last one")
+    return _declare(
+        Apid.EVENTS, name, (5, 1 + SEVERITIES.index(severity)), meaning, held_back, *fields, ident=ident
+    )
+
+
+_capture = Field("capture", "u32", "Number of the capture")
+_model = Field("model", "u32", "Number of the model")
+_run = Field("run", "u32", "Number of the run: one processing of a capture, or one download")
+_line = Field("line", "u16", "Line, from 0")
+_lines = Field("lines", "u16", "Number of lines")
+_bands = Field("bands", "u16", "Number of bands")
+_geometry = _lines, Field("samples", "u16", "Samples a line"), _bands
+_reason = Field("reason", "text", "The cause, in words")
+_upload = Field("upload", "u32", "CRC-32 of the whole upload, which names it")
+_parameter = Field("parameter", "u16", "Which parameter", choices=tuple(PARAMETERS))
+_value = Field("value", "u32", "Its value; a choice goes by its number")
+_request = Field("request", "u32", "The first four bytes of the command")
+_failure = Field("failure", "u16", "The kind of cause", choices=FAILURES)
+_kind = Field("kind", "u8", "Kind of product", choices=KINDS)
+_store = Field(
+    "store", "u16", "Drawn at random when the store is made; tells apart the numberings of two stores"
+)
+_worker = Field("worker", "u8", "Which worker", choices=("intake", "processor"))
+_ONE = 1  # service 20 starts with a count of parameters
+
+# Commands. Services 17 and 20 are the standard's; those from 128 are private.
+PING = _command("ping", (17, 1), "Ask for a sign of life")
+GET_PARAMETER = _command("get_parameter", (20, 1), "Report a parameter", _parameter, ident=_ONE)
+SET_PARAMETER = _command(
+    "set_parameter", (20, 3), "Change a parameter until the next restart", _parameter, _value, ident=_ONE
+)
+SAVE_PARAMETERS = _command("save_parameters", (128, 1), "Keep the changed parameters over restarts")
+SET_MODE = _command(
+    "set_mode",
+    (128, 2),
+    "Choose survey or live, and keep the choice",
+    Field("mode", "u8", "The mode", choices=MODES),
+)
+ABORT = _command("abort", (128, 3), "Stop the processing under way; its capture is kept")
+LIST_CAPTURES = _command("list_captures", (129, 1), "List the stored captures")
+DELETE_CAPTURE = _command("delete_capture", (129, 3), "Delete a capture, but not its products", _capture)
+REPROCESS = _command(
+    "reprocess", (129, 4), "Process a stored capture again", _capture,
+    Field("model", "u32", "The model to use; 0 surveys the capture afresh", default=0),
+)  # fmt: skip
+APPLY_LABELS = _command(
+    "apply_labels", (129, 5), "Propagate uploaded labels over a capture", _capture, _upload
+)
+LIST_PRODUCTS = _command("list_products", (130, 2), "List the runs whose products are stored")
+DELETE_PRODUCTS = _command("delete_products", (130, 4), "Delete the products of a run", _run)
+RESEND_RUN = _command("resend_run", (130, 5), "Send all the products of a run again", _run)
+RESEND = _command(
+    "resend", (130, 6), "Send segments again", _run, _kind,
+    Field("segments", "bytes", "Pairs of u16, part and segment; 65535 in either place means all"),
+)  # fmt: skip
+LIST_MODELS = _command("list_models", (131, 1), "List the stored models")
+SELECT_MODEL = _command(
+    "select_model", (131, 3), "Choose the model for live mode, and keep the choice", _model
+)
+INSTALL_MODEL = _command("install_model", (131, 4), "Check an uploaded model and store it", _upload)
+DOWNLOAD_MODEL = _command("download_model", (131, 5), "Send a model as a product", _model)
+DELETE_MODEL = _command("delete_model", (131, 6), "Delete a model that is not selected", _model)
+UPLOAD_PART = _command(
+    "upload_part", (132, 1), "Store part of a set of labels or of a model", _upload,
+    Field("size", "u32", "Size of the whole", "bytes", (1, 4 * 2**20)),
+    Field("offset", "u32", "Where this part goes", "bytes"),
+    Field("data", "bytes", "The part"),
+)  # fmt: skip
+
+# Replies
+ACCEPTED = _reply("accepted", (1, 1), "The command is authentic, new and well formed", _request)
+REJECTED = _reply("rejected", (1, 2), "The command will not run", _request, _failure, _reason)
+COMPLETED = _reply("completed", (1, 7), "The command has run", _request)
+FAILED = _reply("failed", (1, 8), "The command was accepted, and failed", _request, _failure, _reason)
+PONG = _reply("pong", (17, 2), "The answer to ping")
+PARAMETER_VALUE = _reply("parameter_value", (20, 2), "A parameter's value", _parameter, _value, ident=_ONE)
+LIST_END = _reply(
+    "list_end", (128, 4), "The end of a list", Field("entries", "u32", "Entries that were sent")
+)
+CAPTURE_ENTRY = _reply(
+    "capture_entry", (129, 2), "A stored capture", _capture, *_geometry,
+    Field("lines_stored", "u16", "Lines that arrived"),
+    Field("state", "u8", "Where it stands", choices=("receiving", "waiting", "stored", "set_aside")),
+)  # fmt: skip
+RUN_ENTRY = _reply(
+    "run_entry", (130, 3), "A run whose products are stored", _run, _capture,
+    Field("size", "u32", "Size on disk", "bytes"),
+    Field("sent", "u8", "Whether all of it has been sent", choices=_YES_NO),
+)  # fmt: skip
+MODEL_ENTRY = _reply(
+    "model_entry", (131, 2), "A stored model", _model, _bands,
+    Field("classes", "u8", "Number of classes; 0 if the model is damaged"),
+    Field("selected", "u8", "Whether live mode uses it", choices=_YES_NO),
+)  # fmt: skip
+
+HOUSEKEEPING = _declare(
+    Apid.HOUSEKEEPING, "housekeeping", (3, 25), "The payload's state. Counts are since the last start",
+    _store,
+    Field("boots", "u32", "Starts with this store"),
+    Field("uptime", "u32", "Time since the start", "s"),
+    Field("healthy", "u8", "Whether the self-test passed and the workers make progress", choices=_YES_NO),
+    Field("mode", "u8", "How a new capture is treated", choices=MODES),
+    Field("cpu", "u16", "Processor time since the last report; 100 is one core", "%"),
+    Field("memory", "u32", "Resident memory", "KiB"),
+    Field("peak_memory", "u32", "Most resident memory so far", "KiB"),
+    Field("threads", "u16", "Threads"),
+    Field("open_files", "u16", "File descriptors"),
+    Field("disk_free", "u32", "Free space in the store", "MiB"),
+    Field("captures_open", "u8", "Captures being received"),
+    Field("newest_capture", "u32", "Number of the newest capture"),
+    Field("lines_stored", "u32", "Lines stored"),
+    Field("frames_refused", "u32", "Frames not stored"),
+    Field("jobs", "u16", "Jobs waiting or running"),
+    Field("active_run", "u32", "The run being made; 0 is none"),
+    Field("progress", "u8", "Share of that run's map that is done", "%"),
+    Field("oldest_run", "u32", "The oldest run that is stored; 0 is none"),
+    Field("newest_run", "u32", "The newest run that is stored"),
+    Field("products_waiting", "u32", "Products not yet sent"),
+    Field("reports_dropped", "u32", "Replies and events dropped from a full queue"),
+    Field("commands_accepted", "u32", "Commands accepted"),
+    Field("commands_corrupt", "u32", "Packets that failed their CRC or were not commands"),
+    Field("commands_forged", "u32", "Commands that failed their HMAC"),
+    Field("commands_replayed", "u32", "Commands refused for their counter"),
+    Field("last_counter", "u64", "The highest command counter seen"),
+    ident=1,
+)  # fmt: skip
+
+SEGMENT = _declare(
+    Apid.PRODUCTS, "segment", (130, 1), "A piece of a product", _store, _capture, _run,
+    Field("contents", "u8", "The kinds of product in the run, a bit each"),
+    _kind,
+    Field("part", "u16", "Which product of that kind, such as which strip"),
+    Field("parts", "u16", "Products of that kind in the run"),
+    Field("segment", "u16", "Which piece of the product"),
+    Field("segments", "u16", "Pieces in the product"),
+    Field("checksum", "u32", "CRC-32 of the whole product"),
+    Field("data", "bytes", "The piece"),
+)  # fmt: skip
+
+# Events
+STARTED = _event(
+    1,
+    "started",
+    "info",
+    "The payload has started",
+    Field("boots", "u32", "Starts with this store"),
+    Field("version", "text", "The software's version"),
+)
+STOPPING = _event(2, "stopping", "info", "The payload is stopping", _reason)
+SELF_TEST_PASSED = _event(3, "self_test_passed", "info", "The known scene gave the known map")
+SELF_TEST_FAILED = _event(
+    4, "self_test_failed", "high", "Captures are stored, but none is processed", _reason
+)
+WORKER_FAILED = _event(
+    5, "worker_failed", "high", "A worker threw, and went on to its next task", _worker, _reason
+)
+WORKER_HUNG = _event(6, "worker_hung", "high", "A worker makes no progress", _worker)
+COMMAND_REFUSED = _event(7, "command_refused", "medium", "A packet was corrupt, forged or replayed", _reason)
+STORE_DAMAGED = _event(8, "store_damaged", "medium", "Something stored failed its check", _reason)
+CAPTURE_STARTED = _event(10, "capture_started", "info", "A capture is being received", _capture, *_geometry)
+CAPTURE_STORED = _event(
+    11,
+    "capture_stored",
+    "info",
+    "A capture is closed and on disk",
+    _capture,
+    Field("lines_stored", "u16", "Lines that arrived"),
+)
+CAPTURE_REFUSED = _event(12, "capture_refused", "high", "A capture will not be stored", _reason)
+CAPTURE_SET_ASIDE = _event(
+    13, "capture_set_aside", "high", "Processing it ended the payload three times", _capture
+)
+START_MISSING = _event(14, "start_missing", "low", "A capture began without its start message", _capture)
+END_MISSING = _event(15, "end_missing", "low", "A capture was closed without its end message", _capture)
+SENSOR_SILENT = _event(16, "sensor_silent", "medium", "Frames stopped before the capture's end", _capture)
+LINES_MISSING = _event(
+    17, "lines_missing", "low", "Lines were skipped; they may yet come", _capture, _line, _lines
+)
+FRAME_REPEATED = _event(18, "frame_repeated", "low", "A line came again; the first is kept", _capture, _line)
+FRAME_LATE = _event(
+    19, "frame_late", "low", "A line came out of order, and is stored in its place", _capture, _line
+)
+FRAME_SHORT = _event(20, "frame_short", "low", "A frame has too few bytes for its line", _reason)
+FRAME_OVERSIZED = _event(
+    21, "frame_oversized", "low", "A frame has too many bytes, or states a size past the limits", _reason
+)
+FRAME_CORRUPT = _event(22, "frame_corrupt", "low", "A frame failed its CRC or made no sense", _reason)
+RUN_STARTED = _event(30, "run_started", "info", "Processing has begun", _capture, _run)
+RUN_FINISHED = _event(
+    31,
+    "run_finished",
+    "info",
+    "The products are stored",
+    _capture,
+    _run,
+    Field("duration", "u32", "Time taken", "ms"),
+)
+RUN_FAILED = _event(32, "run_failed", "medium", "Processing stopped; the capture is kept", _capture, _reason)
+THETA_REDUCED = _event(
+    33,
+    "theta_reduced",
+    "low",
+    "Slices were made smaller to fit the memory budget",
+    _capture,
+    Field("theta", "u32", "The size used", "pixels"),
+)
+MODEL_STORED = _event(34, "model_stored", "info", "A model was learned or installed", _model)
+MODEL_REFUSED = _event(
+    35,
+    "model_refused",
+    "medium",
+    "Live mode has no model that fits; the capture is surveyed",
+    _capture,
+    _reason,
+)
+PRODUCTS_DROPPED = _event(
+    36, "products_dropped", "medium", "Unsent products were deleted to keep the quota", _capture, _run
+)
+
+COMMANDS = {message.name: message for message in MESSAGES if message.apid == Apid.COMMANDS}

@@ -1,0 +1,103 @@
+"""Sensor messages: three ZeroMQ parts, a msgpack header, the raw samples, and a CRC-32 of both.
+
+Every header states the whole geometry, so any one line is enough to open a capture.
+"""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import msgpack
+import numpy as np
+
+from flight_app.errors import InputError
+from flight_app.limits import check_geometry
+from flight_app.sealed import entry, unpack_map
+
+SAMPLE_TYPES = (
+    "uint8",
+    "int8",
+    "uint16",
+    "int16",
+    "uint32",
+    "int32",
+    "uint64",
+    "int64",
+    "float32",
+    "float64",
+)
+_VERSION = 1
+_MAX_HEADER_BYTES = 1024
+
+
+class ShortFrame(InputError):
+    pass
+
+
+class OversizedFrame(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class Geometry:
+    lines: int
+    samples: int
+    bands: int
+    dtype: str  # little-endian, band after band within a pixel
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.lines, self.samples, self.bands
+
+    @property
+    def sample_type(self) -> np.dtype:
+        return np.dtype(self.dtype).newbyteorder("<")
+
+    @property
+    def line_bytes(self) -> int:
+        return self.samples * self.bands * self.sample_type.itemsize
+
+
+@dataclass(frozen=True)
+class Frame:
+    kind: str  # start, line or end
+    token: int  # the sensor's name for the capture
+    geometry: Geometry
+    line: int = 0
+    data: bytes = b""
+    data_crc: int = 0  # of the samples alone; set by decoding
+
+
+def encode_frame(frame: Frame) -> list[bytes]:
+    header = {"version": _VERSION, "kind": frame.kind, "token": frame.token, "line": frame.line}
+    packed = msgpack.packb(header | asdict(frame.geometry))
+    return [packed, frame.data, zlib.crc32(packed, zlib.crc32(frame.data)).to_bytes(4)]
+
+
+def decode_frame(parts: Sequence[bytes]) -> Frame:
+    if len(parts) != 3 or len(parts[0]) > _MAX_HEADER_BYTES:
+        raise InputError("a frame is three parts: a short header, samples and a CRC")
+    packed, data, checksum = parts
+    header = unpack_map(packed, "frame header")
+    if (version := entry(header, "version", int)) != _VERSION:
+        raise InputError(f"frame version {version} is not known to this release")
+    kind, dtype = entry(header, "kind", str), entry(header, "dtype", str)
+    if kind not in ("start", "line", "end") or dtype not in SAMPLE_TYPES:
+        raise InputError(f"a frame of kind {kind!r} with samples of type {dtype!r} is not known")
+    geometry = Geometry(
+        entry(header, "lines", int), entry(header, "samples", int), entry(header, "bands", int), dtype
+    )
+    try:
+        check_geometry(*geometry.shape, geometry.sample_type.itemsize)
+    except InputError as error:
+        raise OversizedFrame(f"a frame states {error}") from error
+    line = entry(header, "line", int) if kind == "line" else 0
+    if len(data) != (expected := geometry.line_bytes if kind == "line" else 0):
+        problem = ShortFrame if len(data) < expected else OversizedFrame
+        raise problem(f"line {line} has {len(data):,} bytes, not {expected:,}")
+    data_crc = zlib.crc32(data)
+    if zlib.crc32(packed, data_crc).to_bytes(4) != checksum:
+        raise InputError(f"line {line} fails its CRC")
+    if not 0 <= line < geometry.lines:
+        raise InputError(f"line {line} is outside a capture of {geometry.lines} lines")
+    return Frame(kind, entry(header, "token", int), geometry, line, data, data_crc)

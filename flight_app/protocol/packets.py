@@ -1,0 +1,166 @@
+"""CCSDS Space Packets (133.0-B) with ECSS PUS-C secondary headers and the PUS CRC-16."""
+
+import hmac
+import struct
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import crcmod.predefined
+
+from flight_app.errors import InputError
+from flight_app.protocol.dictionary import MESSAGES
+from flight_app.protocol.schema import Apid, Message, Values
+
+DEFAULT_PACKET_BYTES = 256
+MIN_PACKET_BYTES, MAX_PACKET_BYTES = 128, 4096
+SEQUENCE_MODULUS = 2**14
+
+_PRIMARY = struct.Struct(">HHH")
+# PUS version, service, subtype, message count, destination; then CDS time: P-field, day, millisecond.
+_TELEMETRY = struct.Struct(">BBBHHBHI")
+_COMMAND = struct.Struct(">BBBH")  # PUS version and acknowledgement flags, service, subtype, source
+_FRESHNESS = struct.Struct(">QH")  # counter, attempt
+_MAC_BYTES, _CRC_BYTES = 32, 2
+_HAS_SECONDARY, _IS_COMMAND, _UNSEGMENTED = 0x0800, 0x1000, 0xC000
+_PUS_C, _WANTS_ACCEPTANCE_AND_COMPLETION, _CDS_SHORT = 0x20, 0b1001, 0x40
+_DAYS_1958_TO_1970, _DAY_MS = 4383, 86_400_000
+
+TELEMETRY_OVERHEAD = _PRIMARY.size + _TELEMETRY.size + _CRC_BYTES
+COMMAND_OVERHEAD = _PRIMARY.size + _COMMAND.size + _FRESHNESS.size + _MAC_BYTES + _CRC_BYTES
+
+crc16 = crcmod.predefined.mkPredefinedCrcFun("crc-ccitt-false")
+_KNOWN = {(m.apid, m.service, m.subtype, m.ident): m for m in MESSAGES}
+
+
+class PacketError(InputError):
+    """The bytes are not a whole, undamaged packet."""
+
+
+class Refusal(InputError):
+    """A command will not be carried out; `failure` is one of the dictionary's FAILURES."""
+
+    def __init__(self, failure: str, reason: str) -> None:
+        super().__init__(reason)
+        self.failure = failure
+
+
+@dataclass(frozen=True)
+class Telemetry:
+    message: Message
+    values: Values
+    sequence: int
+    time: float  # seconds since 1970, by the payload's clock
+
+
+@dataclass(frozen=True)
+class Command:
+    message: Message
+    values: Values
+    counter: int  # rises from one command to the next
+    attempt: int  # rises each time the same command is sent again
+
+
+def topic(apid: Apid) -> bytes:
+    """The two bytes that every telemetry packet of this APID starts with."""
+    return (_HAS_SECONDARY | apid).to_bytes(2)
+
+
+def stated_size(header: bytes) -> int:
+    return int.from_bytes(header[4:6]) + _PRIMARY.size + 1
+
+
+def request_id(command: bytes) -> int:
+    return int.from_bytes(command[:4])
+
+
+def _header(identity: int, sequence: int, size: int) -> bytes:
+    return _PRIMARY.pack(
+        _HAS_SECONDARY | identity, _UNSEGMENTED | sequence % SEQUENCE_MODULUS, size - _PRIMARY.size - 1
+    )
+
+
+def _with_crc(data: bytes) -> bytes:
+    return data + crc16(data).to_bytes(_CRC_BYTES)
+
+
+def _check_frame(packet: bytes, least: int) -> tuple[int, int]:
+    if not least <= len(packet) <= MAX_PACKET_BYTES or stated_size(packet) != len(packet):
+        raise PacketError(f"a packet of {len(packet)} bytes has the wrong length")
+    identity, sequence, _ = _PRIMARY.unpack_from(packet)
+    if sequence < _UNSEGMENTED or packet[_PRIMARY.size] & 0xF0 != _PUS_C:
+        raise PacketError("a packet is not PUS-C")
+    if crc16(packet):
+        raise PacketError("a packet fails its CRC")
+    return identity ^ _HAS_SECONDARY, sequence - _UNSEGMENTED
+
+
+def _lookup(apid: int, service: int, subtype: int, data: bytes) -> Message | None:
+    key: Any = apid, service, subtype
+    return _KNOWN.get((*key, None)) or _KNOWN.get((*key, int.from_bytes(data[:2])))
+
+
+class TelemetryEncoder:
+    """Counts packets by APID and messages by type."""
+
+    def __init__(self, max_bytes: int = DEFAULT_PACKET_BYTES) -> None:
+        self.room = max_bytes - TELEMETRY_OVERHEAD
+        self._counts: Counter[object] = Counter()
+
+    def _next(self, key: object) -> int:
+        self._counts[key] += 1
+        return self._counts[key] - 1
+
+    def encode(self, message: Message, values: Mapping[str, Any], time: float) -> bytes:
+        data = message.encode(values, self.room)
+        day, millisecond = divmod(round(time * 1000), _DAY_MS)
+        code = message.service, message.subtype
+        count = self._next((message.apid, code)) % 2**16
+        secondary = _TELEMETRY.pack(
+            _PUS_C, *code, count, 0, _CDS_SHORT, (day + _DAYS_1958_TO_1970) % 2**16, millisecond
+        )
+        return _with_crc(
+            _header(message.apid, self._next(message.apid), len(data) + TELEMETRY_OVERHEAD) + secondary + data
+        )
+
+
+def decode_telemetry(packet: bytes) -> Telemetry:
+    apid, sequence = _check_frame(packet, TELEMETRY_OVERHEAD)
+    _, service, subtype, _, _, _, day, millisecond = _TELEMETRY.unpack_from(packet, _PRIMARY.size)
+    data = packet[_PRIMARY.size + _TELEMETRY.size : -_CRC_BYTES]
+    message = _lookup(apid, service, subtype, data)
+    if message is None or apid == Apid.COMMANDS:
+        raise InputError(f"telemetry ({service}, {subtype}) on APID {apid} is not in the dictionary")
+    time = ((day - _DAYS_1958_TO_1970) * _DAY_MS + millisecond) / 1000
+    return Telemetry(message, message.decode(data), sequence, time)
+
+
+def encode_command(command: Command, key: bytes, max_bytes: int = DEFAULT_PACKET_BYTES) -> bytes:
+    message = command.message
+    data = message.encode(command.values, max_bytes - COMMAND_OVERHEAD)
+    signed = (
+        _header(_IS_COMMAND | message.apid, command.counter, len(data) + COMMAND_OVERHEAD)
+        + _COMMAND.pack(_PUS_C | _WANTS_ACCEPTANCE_AND_COMPLETION, message.service, message.subtype, 0)
+        + data
+        + _FRESHNESS.pack(command.counter, command.attempt)
+    )
+    return _with_crc(signed + hmac.digest(key, signed, "sha256"))
+
+
+def decode_command(packet: bytes, key: bytes) -> Command:
+    """Raises PacketError for noise, and Refusal for a whole packet that must not run."""
+    start = _PRIMARY.size + _COMMAND.size
+    if _check_frame(packet, start + _CRC_BYTES)[0] != _IS_COMMAND | Apid.COMMANDS:
+        raise PacketError("a packet is not a command for this payload")
+    signed, mac = packet[: -_MAC_BYTES - _CRC_BYTES], packet[-_MAC_BYTES - _CRC_BYTES : -_CRC_BYTES]
+    if len(packet) < COMMAND_OVERHEAD or not hmac.compare_digest(mac, hmac.digest(key, signed, "sha256")):
+        raise Refusal("forged", "the command's HMAC does not match the payload's key")
+    _, service, subtype, _ = _COMMAND.unpack_from(packet, _PRIMARY.size)
+    data = signed[start : -_FRESHNESS.size]
+    if (message := _lookup(Apid.COMMANDS, service, subtype, data)) is None:
+        raise Refusal("unknown_command", f"command ({service}, {subtype}) is not in the dictionary")
+    try:
+        return Command(message, message.decode(data), *_FRESHNESS.unpack(signed[-_FRESHNESS.size :]))
+    except InputError as error:
+        raise Refusal("bad_argument", str(error)) from error

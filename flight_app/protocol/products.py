@@ -1,0 +1,157 @@
+"""The contents of products and uploads, but for strips and models. Each is a version byte and a msgpack map."""
+
+import zlib
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from flight_app.errors import InputError
+from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH, check_geometry
+from flight_app.sealed import entry, pairs, unpack_map
+
+_VERSION = 1
+_LABEL = np.dtype([("line", ">u2"), ("sample", ">u2"), ("number", "u1")])
+_MAX_PICTURE_SIDE = 1024
+_LUMA_STEP, _CHROMA_STEP = 8, 10
+
+
+def _pack(**content: Any) -> bytes:
+    return bytes([_VERSION]) + msgpack.packb(content)
+
+
+def _unpack(data: bytes, what: str) -> dict[str, Any]:
+    if data[:1] != bytes([_VERSION]):
+        raise InputError(f"the {what} has a version that this release does not know")
+    return unpack_map(data[1:], what)
+
+
+def _names(content: dict[str, Any]) -> dict[int, str]:
+    names = pairs(content, "names", int, str)
+    if not all(1 <= number <= MAX_CLASS and len(name) <= MAX_NAME_LENGTH for number, name in names.items()):
+        raise InputError("a class name is too long or belongs to no class")
+    return names
+
+
+@dataclass(frozen=True)
+class Summary:
+    pixels: dict[int, int]  # by class, 0 being unknown; first, so that the first segment holds the shares
+    lines: int
+    samples: int
+    bands: int
+    source: str  # of the classes: clusters, labels or model
+    features: str
+    theta: int
+    model: int
+    confidence: float  # the mean over the known pixels
+    screening: dict[str, int]
+    names: dict[int, str]
+    note: str
+
+    def encode(self) -> bytes:
+        return _pack(**asdict(self))
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Summary":
+        content = _unpack(data, "summary")
+        lines, samples, bands = (entry(content, key, int) for key in ("lines", "samples", "bands"))
+        check_geometry(lines, samples, bands)
+        return cls(
+            pairs(content, "pixels", int, int),
+            lines,
+            samples,
+            bands,
+            entry(content, "source", str),
+            entry(content, "features", str),
+            entry(content, "theta", int),
+            entry(content, "model", int),
+            entry(content, "confidence", float),
+            pairs(content, "screening", str, int),
+            _names(content),
+            entry(content, "note", str),
+        )
+
+
+def _pack_rows(rows: np.ndarray) -> bytes:
+    return np.array([tuple(row) for row in rows.tolist()], _LABEL).tobytes()
+
+
+def _unpack_rows(content: dict[str, Any]) -> np.ndarray:
+    data = entry(content, "rows", bytes)
+    if len(data) % _LABEL.itemsize or len(data) > MAX_LABELS * _LABEL.itemsize:
+        raise InputError(f"labels are up to {MAX_LABELS:,} rows of five bytes")
+    return np.array(np.frombuffer(data, _LABEL).tolist(), np.int64).reshape(-1, 3)
+
+
+def encode_labels(rows: np.ndarray, names: dict[int, str]) -> bytes:
+    """Rows of line, sample and class (m, 3): the anchors coming down, and the answers going up."""
+    return _pack(rows=_pack_rows(rows), names=names)
+
+
+def decode_labels(data: bytes) -> tuple[np.ndarray, dict[int, str]]:
+    content = _unpack(data, "set of labels")
+    return _unpack_rows(content), _names(content)
+
+
+def _deflate(levels: np.ndarray) -> bytes:
+    """Bytes (rows, columns) as differences along each row."""
+    steps = np.diff(levels.astype(np.uint8), axis=1, prepend=np.uint8(0))
+    compressor = zlib.compressobj(strategy=zlib.Z_RLE)
+    return compressor.compress(steps.tobytes()) + compressor.flush()
+
+
+def _inflate(content: dict[str, Any], key: str, rows: int, columns: int) -> np.ndarray:
+    try:
+        steps = zlib.decompressobj().decompress(entry(content, key, bytes), rows * columns + 1)
+    except zlib.error as error:
+        raise InputError(f"{key} does not inflate") from error
+    if len(steps) != rows * columns:
+        raise InputError(f"{key} has the wrong size")
+    return np.cumsum(np.frombuffer(steps, np.uint8).reshape(rows, columns), axis=1, dtype=np.uint8)
+
+
+def encode_quick_look(step: int, picture: np.ndarray) -> bytes:
+    """Green at full resolution; red and blue as differences from it at half."""
+    green = picture[..., 1].astype(np.int16)
+    red, blue = (np.rint((picture[::2, ::2, c] - green[::2, ::2]) / _CHROMA_STEP) + 128 for c in (0, 2))
+    rows, columns = green.shape
+    return _pack(
+        step=step,
+        rows=rows,
+        columns=columns,
+        green=_deflate(green // _LUMA_STEP),
+        red=_deflate(red),
+        blue=_deflate(blue),
+    )
+
+
+def decode_quick_look(data: bytes) -> tuple[int, np.ndarray]:
+    content = _unpack(data, "quick-look")
+    step, rows, columns = (entry(content, key, int) for key in ("step", "rows", "columns"))
+    if not all(1 <= size <= _MAX_PICTURE_SIDE for size in (step, rows, columns)):
+        raise InputError("the quick-look's size is out of range")
+    green = (_inflate(content, "green", rows, columns) + 0.5) * _LUMA_STEP
+    halves = (_inflate(content, key, -(-rows // 2), -(-columns // 2)) - 128.0 for key in ("red", "blue"))
+    red, blue = (green + _CHROMA_STEP * half.repeat(2, 0).repeat(2, 1)[:rows, :columns] for half in halves)
+    return step, np.clip(np.dstack([red, green, blue]), 0, 255).astype(np.uint8)
+
+
+def encode_spectra(pixels: np.ndarray, bands: np.ndarray, values: np.ndarray) -> bytes:
+    """Values (m, b) to 8 bits of their common range."""
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
+    unit = (high / 255 - low / 255) or 1.0
+    levels = np.rint(np.where(np.isfinite(values), values, low) / unit - low / unit).clip(0, 255)
+    rows = _pack_rows(np.pad(pixels, ((0, 0), (0, 1))))
+    return _pack(rows=rows, bands=bands.astype(">u2").tobytes(), low=low, unit=unit, levels=_deflate(levels))
+
+
+def decode_spectra(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    content = _unpack(data, "set of spectra")
+    pixels, packed = _unpack_rows(content)[:, :2], entry(content, "bands", bytes)
+    low, unit = entry(content, "low", float), entry(content, "unit", float)
+    if len(packed) % 2 or len(packed) > 2 * MAX_BANDS or not np.isfinite(low + 255 * unit):
+        raise InputError("the spectra's bands or scale are out of range")
+    bands = np.frombuffer(packed, ">u2").astype(np.int64)
+    return pixels, bands, low + unit * _inflate(content, "levels", len(pixels), len(bands))
