@@ -1,0 +1,88 @@
+"""Replies, events and housekeeping on their way from any thread to the downlink."""
+
+import logging
+import socket
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from flight_app.protocol.dictionary import STORE_DAMAGED
+from flight_app.protocol.schema import Apid, Message, Values
+
+QUEUE_LENGTHS = {Apid.REPLIES: 4096, Apid.EVENTS: 512, Apid.HOUSEKEEPING: 1}
+EVENT_BURST = 5  # of one kind of warning; after that, one a second
+_INFO = 1
+
+log = logging.getLogger("anchorline")
+
+
+@dataclass(frozen=True)
+class Report:
+    message: Message
+    values: Values
+    time: float
+
+
+@dataclass
+class _Allowance:
+    tokens: float
+    checked: float
+    suppressed: int = 0
+    newest: Values | None = None
+
+    def take(self) -> bool:
+        now = time.monotonic()
+        self.tokens, self.checked = min(EVENT_BURST, self.tokens + now - self.checked), now
+        allowed = self.tokens >= 1
+        self.tokens -= allowed
+        return allowed
+
+
+class Reports:
+    """A full queue drops its oldest report, and counts that."""
+
+    def __init__(self) -> None:
+        self.queues: dict[Apid, deque[Report]] = {apid: deque(maxlen=n) for apid, n in QUEUE_LENGTHS.items()}
+        self.dropped = 0
+        self._allowances: dict[Message, _Allowance] = {}
+        self._lock = threading.RLock()
+        self.bell, self._clapper = socket.socketpair()  # wakes the poller
+        self._clapper.setblocking(False)
+
+    def ring(self) -> None:
+        with suppress(BlockingIOError):
+            self._clapper.send(b"!")
+
+    def send(self, message: Message, /, **values: Any) -> None:
+        with self._lock:
+            queue = self.queues[message.apid]
+            self.dropped += len(queue) == queue.maxlen and message.apid != Apid.HOUSEKEEPING
+            queue.append(Report(message, values, time.time()))
+        self.ring()
+
+    def event(self, message: Message, /, **values: Any) -> None:
+        with self._lock:
+            allowance = self._allowances.setdefault(message, _Allowance(EVENT_BURST, time.monotonic()))
+            if message.subtype == _INFO or allowance.take():
+                self._emit(message, allowance, values)
+            else:
+                allowance.suppressed, allowance.newest = allowance.suppressed + 1, values
+
+    def damage(self, reason: str) -> None:
+        self.event(STORE_DAMAGED, reason=reason)
+
+    def release_suppressed(self) -> None:
+        """Once a flood ends, its last event goes out with the count of the others."""
+        with self._lock:
+            for message, allowance in self._allowances.items():
+                if allowance.newest is not None and allowance.take():
+                    allowance.suppressed -= 1
+                    self._emit(message, allowance, allowance.newest)
+
+    def _emit(self, message: Message, allowance: _Allowance, values: Values) -> None:
+        log.log(logging.INFO if message.subtype == _INFO else logging.WARNING, "%s %s", message.name, values)
+        self.send(message, suppressed=allowance.suppressed, **values)
+        allowance.suppressed, allowance.newest = 0, None

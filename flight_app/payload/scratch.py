@@ -1,0 +1,30 @@
+"""Feature rows on disk, so that a capture is screened, projected and filtered only once."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from flight_app.classifier.features import WIDTH
+
+ROW_BYTES = 4 * WIDTH
+
+
+class ScratchFile:
+    """The file has no name, so nothing is left of it after a crash."""
+
+    def __init__(self, directory: Path | None = None) -> None:
+        self._file = tempfile.TemporaryFile(dir=directory, buffering=0)  # noqa: SIM115
+
+    def append(self, rows: np.ndarray) -> None:
+        data = rows.data.cast("B")
+        while data:
+            data = data[self._file.write(data) :]
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        data = os.pread(self._file.fileno(), (stop - start) * ROW_BYTES, start * ROW_BYTES)
+        return np.frombuffer(data, np.float32).reshape(stop - start, WIDTH)
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,56 @@
+"""What both worker threads share: a pulse that shows progress, and surviving their own exceptions."""
+
+import errno
+import threading
+import time
+from abc import ABC, abstractmethod
+
+from flight_app.errors import InputError
+from flight_app.payload.reports import Reports, log
+from flight_app.protocol.dictionary import WORKER_FAILED
+from flight_app.protocol.packets import Refusal
+
+
+class Worker(threading.Thread, ABC):
+    def __init__(self, name: str, reports: Reports) -> None:
+        super().__init__(name=name, daemon=True)  # a hung worker must not keep the process alive
+        self.reports = reports
+        self.stopping = threading.Event()
+        self._last_beat = time.monotonic()
+
+    def beat(self) -> None:
+        self._last_beat = time.monotonic()
+
+    @property
+    def silence(self) -> float:
+        return time.monotonic() - self._last_beat
+
+    @abstractmethod
+    def step(self) -> None:
+        """Do one task, or wait a fraction of a second for one."""
+
+    def wind_up(self) -> None:
+        """Leave things as a restart should find them."""
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            self.beat()
+            try:
+                self.step()
+            except Exception as error:
+                self.report_crash(error)
+                self.stopping.wait(0.1)
+        self.wind_up()
+
+    def report_crash(self, error: Exception) -> None:
+        log.exception("the %s worker failed", self.name)
+        self.reports.event(WORKER_FAILED, worker=self.name, reason=explain(error)[1])
+
+
+def explain(error: Exception) -> tuple[str, str]:
+    """The dictionary's kind of failure, and the reason in words."""
+    if isinstance(error, InputError):
+        return error.failure if isinstance(error, Refusal) else "bad_argument", str(error)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "no_space", f"the disk is full: {error.strerror}"
+    return "internal", f"{type(error).__name__}: {error}"
