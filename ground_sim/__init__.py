@@ -1,1 +1,1 @@
-"""The ground side."""
+"""The ground side: command line, scene readers, simulators, station, reports and evaluation."""
