@@ -1,0 +1,1 @@
+"""The ground station: packets in, products out, commands up."""

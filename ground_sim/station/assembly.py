@@ -1,0 +1,53 @@
+"""Puts segments together into products, and knows which are still missing."""
+
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from flight_app.payload.outbox import EVERY
+from flight_app.protocol.dictionary import KINDS
+from flight_app.protocol.schema import Values
+
+
+@dataclass
+class RunProducts:
+    store: int
+    capture: int
+    number: int
+    time: float  # of its earliest segment
+    contents: int = 0
+    parts: dict[str, int] = field(default_factory=dict)  # how many there are of each kind that was seen
+    whole: dict[str, dict[int, bytes]] = field(default_factory=lambda: defaultdict(dict))
+    failed_checks: int = 0
+    _pieces: dict[tuple[str, int], tuple[tuple[int, int], dict[int, bytes]]] = field(default_factory=dict)
+
+    def add(self, segment: Values) -> None:
+        kind, part, identity = segment["kind"], segment["part"], (segment["segments"], segment["checksum"])
+        if part >= segment["parts"] or segment["segment"] >= segment["segments"] or part in self.whole[kind]:
+            return
+        self.contents, self.parts[kind] = segment["contents"], segment["parts"]
+        if self._pieces.get((kind, part), (None,))[0] != identity:
+            self._pieces[kind, part] = identity, {}
+        pieces = self._pieces[kind, part][1]
+        pieces[segment["segment"]] = segment["data"]
+        if len(pieces) == segment["segments"]:
+            del self._pieces[kind, part]
+            data = b"".join(pieces[number] for number in range(len(pieces)))
+            if zlib.crc32(data) == segment["checksum"]:
+                self.whole[kind][part] = data
+            else:
+                self.failed_checks += 1
+
+    def single(self, kind: str) -> bytes | None:
+        return self.whole[kind].get(0)
+
+    def missing(self) -> dict[str, list[tuple[int, int]]]:
+        """Parts and segments by kind, as the resend command takes them."""
+        wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        for kind in (kind for bit, kind in enumerate(KINDS) if self.contents >> bit & 1):
+            if kind not in self.parts:
+                wanted[kind].append((EVERY, EVERY))
+            for part in sorted(set(range(self.parts.get(kind, 0))) - set(self.whole[kind])):
+                (count, _), pieces = self._pieces.get((kind, part), ((0, 0), {}))
+                wanted[kind] += [(part, n) for n in range(count) if n not in pieces] or [(part, EVERY)]
+        return dict(wanted)

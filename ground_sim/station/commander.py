@@ -1,0 +1,83 @@
+"""Gets commands through a lossy link: signs them, repeats them, and follows each to its end. No I/O."""
+
+import time
+from dataclasses import dataclass, field
+
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.packets import SEQUENCE_MODULUS, Command, Telemetry, encode_command
+from flight_app.protocol.schema import Apid, Message, Values
+
+WINDOW = 24  # well within the commands that the payload remembers
+_FIRST_WAIT, _LONGEST_WAIT, _BACK_OFF = 0.2, 3.0, 1.2
+
+
+@dataclass(eq=False)
+class Order:
+    message: Message
+    values: Values
+    counter: int | None = None  # given when it is first sent
+    attempts: int = 0
+    due: float = 0.0
+    accepted: bool = False
+    failure: str | None = None  # None until it ends; "none" if it succeeded
+    reason: str = ""
+    replies: list[Telemetry] = field(default_factory=list)
+
+
+class Commander:
+    def __init__(self, key: bytes, packet_bytes: int) -> None:
+        self._key, self._packet_bytes = key, packet_bytes
+        self._orders: list[Order] = []  # from the oldest that the payload has not yet confirmed
+        self._counter = 0
+
+    @property
+    def idle(self) -> bool:
+        return all(order.failure for order in self._orders)
+
+    def submit(self, message: Message, values: Values) -> Order:
+        encode_command(Command(message, values, 0, 0), self._key, self._packet_bytes)  # refuse bad values now
+        self._orders.append(Order(message, values))
+        return self._orders[-1]
+
+    def _next_counter(self) -> int:
+        """Microseconds, so that separate programs need no shared state. Its low bits name the request."""
+        self._counter = max(self._counter + 1, time.time_ns() // 1000)
+        taken = {order.counter % SEQUENCE_MODULUS for order in self._orders if order.counter}
+        while self._counter % SEQUENCE_MODULUS in taken:
+            self._counter += 1
+        return self._counter
+
+    def packets_due(self) -> list[bytes]:
+        now, packets = time.monotonic(), []
+        unconfirmed = (n for n, order in enumerate(self._orders) if not (order.accepted or order.failure))
+        first = next(unconfirmed, len(self._orders))
+        long_running = [order for order in self._orders[:first] if not order.failure]
+        self._orders = long_running + self._orders[first:]
+        for order in self._orders[: len(long_running) + WINDOW]:
+            if not order.failure and order.due <= now:
+                order.counter = order.counter or self._next_counter()
+                command = Command(order.message, order.values, order.counter, min(order.attempts, 0xFFFF))
+                packets.append(encode_command(command, self._key, self._packet_bytes))
+                order.due = now + min(_FIRST_WAIT * _BACK_OFF ** min(order.attempts, 32), _LONGEST_WAIT)
+                order.attempts += 1
+        return packets
+
+    def hear(self, packet: Telemetry) -> None:
+        message, values = packet.message, packet.values
+        if message is d.HOUSEKEEPING:
+            self._counter = max(self._counter, values["last_counter"])  # our clock may be behind
+        if message.apid != Apid.REPLIES:
+            return
+        for order in self._orders:
+            if order.counter is None or order.failure:
+                continue
+            if "request" not in values:
+                order.replies.append(packet)
+            elif (values["request"] - order.counter) % SEQUENCE_MODULUS or values.get("failure") == "replayed":
+                continue  # another's command, or an echo of ours
+            elif message is d.ACCEPTED:
+                if not order.accepted and order.message in (d.APPLY_LABELS, d.REPROCESS):
+                    order.due = time.monotonic() + _LONGEST_WAIT  # these last as long as their job
+                order.accepted = True
+            else:
+                order.failure, order.reason = values.get("failure", "none"), values.get("reason", "")

@@ -1,0 +1,48 @@
+"""Finds the whole packets in a recording, whatever lies between them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from flight_app.errors import InputError
+from flight_app.protocol.packets import MAX_PACKET_BYTES, PacketError, Telemetry, decode_telemetry, stated_size, topic
+from flight_app.protocol.schema import Apid
+
+# One of our APIDs, an unsegmented packet, a plausible length, and PUS-C.
+_START = re.compile(
+    b"(?:"
+    + b"|".join(re.escape(topic(apid)) for apid in Apid if apid != Apid.COMMANDS)
+    + b")[\xc0-\xff].[\x00-\x0f].\x20",
+    re.DOTALL,
+)
+
+
+@dataclass
+class LinkCounts:
+    packets: int = 0  # whole and understood
+    corrupt: int = 0  # started like a packet, but failed the CRC or were cut short
+    unknown: int = 0  # whole, but not in this release's dictionary
+    repeated: int = 0
+    skipped_bytes: int = 0  # of everything that was not a whole packet
+
+
+def scan(data: bytes, counts: LinkCounts) -> Iterator[Telemetry]:
+    """After a fault the search goes on from the next byte, so a damaged length hides nothing."""
+    done = position = 0
+    while match := _START.search(data, position):
+        start = match.start()
+        packet = data[start : start + min(stated_size(match[0]), MAX_PACKET_BYTES)]
+        try:
+            telemetry = decode_telemetry(packet)
+        except PacketError:
+            counts.corrupt += 1
+            position = start + 1
+            continue
+        except InputError:
+            counts.unknown += 1
+        else:
+            counts.packets += 1
+            yield telemetry
+        counts.skipped_bytes += start - done
+        done = position = start + len(packet)
+    counts.skipped_bytes += len(data) - done

@@ -1,0 +1,181 @@
+"""A station attached to a running payload."""
+
+import time
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+import zmq
+
+from flight_app.errors import InputError
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.packets import COMMAND_OVERHEAD, DEFAULT_PACKET_BYTES, MAX_PACKET_BYTES, Telemetry, topic
+from flight_app.protocol.products import encode_labels
+from flight_app.protocol.schema import Apid, Message, Values
+from ground_sim.errors import RunError
+from ground_sim.station.archive import Archive
+from ground_sim.station.channel import Channel
+from ground_sim.station.commander import Commander, Order
+from ground_sim.station.recovery import Recovery
+
+_POLL_MS = 20
+_QUERY_TRIES = 20
+# What a query must bring back, and may be asked again for.
+_ANSWERS = {
+    d.PING: d.PONG,
+    d.GET_PARAMETER: d.PARAMETER_VALUE,
+    d.LIST_CAPTURES: d.CAPTURE_ENTRY,
+    d.LIST_PRODUCTS: d.RUN_ENTRY,
+    d.LIST_MODELS: d.MODEL_ENTRY,
+}
+
+
+class CommandFailed(InputError):
+    def __init__(self, order: Order) -> None:
+        super().__init__(f"{order.message.name} failed ({order.failure}): {order.reason}")
+        self.failure = order.failure
+
+
+@dataclass(frozen=True)
+class Link:
+    telemetry: str
+    commands: str
+    key: bytes | None  # None for a station that only listens
+    packet_bytes: int = DEFAULT_PACKET_BYTES
+
+
+class Session:
+    """While it listens to products the payload counts it as in view, and sends them.
+
+    `watch` is called with each turn's new packets, and may raise to end any wait. With `timeout`, so
+    many seconds without a packet are an error.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        recording: BinaryIO | None = None,
+        channel: Channel | None = None,
+        watch: Callable[[list[Telemetry]], None] = lambda packets: None,
+        timeout: float | None = None,
+        apids: Iterable[Apid] = tuple(Apid),
+    ) -> None:
+        self._link, self._recording, self._watch, self.timeout = link, recording, watch, timeout
+        self._channel = channel or Channel()
+        self.archive, self.uplink_bytes = Archive(), 0
+        self.latest: Values | None = None  # housekeeping
+        self._commander = Commander(link.key or b"", link.packet_bytes)
+        self.recovery = Recovery(self.archive, self._commander, link.packet_bytes)
+        self._heard = time.monotonic()
+        self._context = zmq.Context()
+        self._down, self._up = self._context.socket(zmq.SUB), self._context.socket(zmq.PUSH)
+        self._down.maxmsgsize = 16 * MAX_PACKET_BYTES
+        self._up.immediate = 1  # a command is never left in a queue, to run after its sender has given up
+        self._apids: set[Apid] = set()
+        for apid in apids:
+            self.listen(apid)
+        for socket, endpoint in ((self._down, link.telemetry), (self._up, link.commands)):
+            socket.reconnect_ivl = 20
+            try:
+                socket.connect(endpoint)
+            except zmq.ZMQError as error:
+                self.close()
+                raise InputError(f"cannot connect to {endpoint}: {error}") from error
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+    def listen(self, apid: Apid) -> None:
+        self._apids.add(apid)
+        self._down.subscribe(topic(apid))
+
+    def turn(self) -> list[Telemetry]:
+        """Send what is due, and take what has come."""
+        if self.latest and self._link.key:  # housekeeping shows that replies will reach us
+            for packet in self._commander.packets_due():
+                self.uplink_bytes += len(packet)
+                if (carried := self._channel.carry(packet)) and self._up.poll(0, zmq.POLLOUT):
+                    self._up.send(carried)
+        packets: list[Telemetry] = []
+        while len(packets) < 256 and self._down.poll(0 if packets else _POLL_MS):
+            self._heard = time.monotonic()
+            if not (data := self._channel.carry(self._down.recv())):
+                break
+            if self._recording:
+                self._recording.write(data)
+                self._recording.flush()
+            packets += (new := self.archive.take(data))
+            for telemetry in new:
+                self._hear(telemetry)
+        self._watch(packets)
+        if self.timeout and time.monotonic() - self._heard > self.timeout:
+            raise RunError(f"the payload has sent nothing for {self.timeout:g} s on {self._link.telemetry}")
+        return packets
+
+    def _hear(self, packet: Telemetry) -> None:
+        self._commander.hear(packet)
+        if packet.message is d.HOUSEKEEPING:
+            self.latest = packet.values
+            if self._link.key and Apid.PRODUCTS in self._apids:
+                self.recovery.review(packet.values)
+
+    def wait(self, done: Callable[[], object]) -> None:
+        while not done():
+            self.turn()
+
+    def wait_for_housekeeping(self, good: Callable[[Values], object]) -> Values:
+        """Until a report that comes from now on is `good`."""
+        old = self.latest
+        while self.latest is None or self.latest is old or not good(self.latest):
+            self.turn()
+        return self.latest
+
+    def is_settled(self, housekeeping: Values) -> bool:
+        """Whether the payload is idle, and all that can be had from it is here."""
+        busy = housekeeping["captures_open"] or housekeeping["jobs"] or housekeeping["products_waiting"]
+        return not busy and (self.recovery.complete or not self._link.key)
+
+    def _finish(self, orders: list[Order]) -> None:
+        waiting, progressed = list(orders), time.monotonic()
+        while waiting:
+            self.turn()
+            if failed := next((order for order in waiting if order.failure not in (None, "none")), None):
+                raise CommandFailed(failed)
+            if any(order.accepted or order.failure for order in waiting):
+                progressed = time.monotonic()
+            elif self.timeout and time.monotonic() - progressed > self.timeout / (1 - self._channel.loss) ** 4:
+                raise RunError(f"{waiting[0].message.name} got no reply from {self._link.commands}")
+            waiting = [order for order in waiting if not order.failure]
+
+    def command(self, message: Message, /, **values: Any) -> list[Values]:
+        """Until it completes; gives what it reported on the way. Raises CommandFailed."""
+        answer = _ANSWERS.get(message)
+        found: dict[int | str, Values] = {}
+        for _ in range(_QUERY_TRIES):
+            self._finish([order := self._commander.submit(message, values)])
+            if answer is None:
+                return [reply.values for reply in order.replies]
+            found |= {next(iter(r.values.values()), 0): r.values for r in order.replies if r.message is answer}
+            ends = [reply.values["entries"] for reply in order.replies if reply.message is d.LIST_END]
+            if (ends and len(found) >= ends[0]) if message.name.startswith("list") else found:
+                return [found[key] for key in sorted(found)]
+        raise RunError(f"the link lost part of the answer to {message.name} {_QUERY_TRIES} times")
+
+    def upload(self, data: bytes) -> int:
+        upload, room = zlib.crc32(data), self._link.packet_bytes - COMMAND_OVERHEAD - d.UPLOAD_PART.fixed_size
+        parts = (
+            {"upload": upload, "size": len(data), "offset": at, "data": data[at : at + room]}
+            for at in range(0, len(data), room)
+        )
+        self._finish([self._commander.submit(d.UPLOAD_PART, part) for part in parts])
+        return upload
+
+    def send_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> None:
+        self.command(d.APPLY_LABELS, capture=capture, upload=self.upload(encode_labels(rows, names)))
+
+    def send_model(self, model: bytes) -> int:
+        """Gives its number on board."""
+        replies = self.command(d.INSTALL_MODEL, upload=self.upload(model)) or self.command(d.LIST_MODELS)
+        return int(replies[-1]["model"])
