@@ -19,20 +19,14 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="anchorline-flight",
         description="Receive frames, classify them, and send maps and telemetry.",
-        epilog="example:\n  anchorline-flight --config payload.toml --new-key\n  anchorline-flight --config payload.toml",
+        epilog="example:\n  %(prog)s --config payload.toml --new-key\n  %(prog)s --config payload.toml",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument(
-        "--config", type=Path, metavar="FILE", help="the TOML file; see docs/configuration.md"
-    )
+    parser.add_argument("--config", type=Path, metavar="FILE", help="the TOML file; see docs/configuration.md")
     parser.add_argument("--version", action="version", version=__version__)
     instead = parser.add_mutually_exclusive_group()
-    instead.add_argument(
-        "--new-key", action="store_true", help="create the command key that the file names, and exit"
-    )
-    instead.add_argument(
-        "--check", action="store_true", help="print the configuration as understood, and exit"
-    )
+    instead.add_argument("--new-key", action="store_true", help="create the command key that the file names, and exit")
+    instead.add_argument("--check", action="store_true", help="print the configuration as understood, and exit")
     instead.add_argument("--self-test", action="store_true", help="classify a known scene, and exit")
     arguments = parser.parse_args()
     if not arguments.config and not arguments.self_test:

@@ -89,7 +89,7 @@ def encode_strip(strip: Strip) -> bytes:
         coding = _PACKED
         body = np.packbits(np.unpackbits(symbols.reshape(-1, 1), axis=1)[:, 8 - bits :]).tobytes()
     header = _HEADER.pack(
-        _VERSION << 4 | coding, strip.map_lines, symbols.shape[1], strip.first_line, len(palette) - 1
+        _VERSION << 4 | coding, strip.map_lines, strip.labels.shape[1], strip.first_line, len(palette) - 1
     )
     data = header + (palette if len(palette) < _SET_BYTES else np.packbits(used)).tobytes() + body
     return data + zlib.crc32(data).to_bytes(4)

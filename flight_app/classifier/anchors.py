@@ -12,9 +12,7 @@ DISTANCE_CELLS = 2**17  # of a distance matrix held at once
 
 def nearest(x: np.ndarray, to_points: kernels.Distances, k: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Indices and squared distances (n, k) of the points nearest each row of x."""
-    found = [
-        kernels.smallest(to_points(x[a:b]), k) for a, b in spans(len(x), DISTANCE_CELLS // to_points.columns)
-    ]
+    found = [kernels.smallest(to_points(x[a:b]), k) for a, b in spans(len(x), DISTANCE_CELLS // to_points.columns)]
     return np.concatenate([index for index, _ in found]), np.concatenate([distance for _, distance in found])
 
 
@@ -78,9 +76,7 @@ def kmeans(x: np.ndarray, count: int, random: np.random.Generator, rounds: int =
 
 def divide(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """k-means started from many small groups merged, which seldom leaves two fields to one centre."""
-    centres, sizes, group = centroids(
-        x, kmeans(x, max(count, min(OVERSAMPLING * count, MAX_LANDMARKS)), random)
-    )
+    centres, sizes, group = centroids(x, kmeans(x, max(count, min(OVERSAMPLING * count, MAX_LANDMARKS)), random))
     merged = ward(centres, sizes, count)[group]
     return _lloyd(x, centroids(x, merged)[0], rounds=3)[2]
 

@@ -28,9 +28,7 @@ class Clusters:
 def affinities(x: np.ndarray) -> np.ndarray:
     """W_ll (m, m): Gaussian, with each anchor's bandwidth the distance to a near neighbour."""
     squared = np.ascontiguousarray(kernels.Distances(x)(x))
-    rate = 1 / np.sqrt(
-        kernels.smallest(squared, min(BANDWIDTH_RANK + 1, len(x)))[1][:, -1] + np.float32(1e-6)
-    )
+    rate = 1 / np.sqrt(kernels.smallest(squared, min(BANDWIDTH_RANK + 1, len(x)))[1][:, -1] + np.float32(1e-6))
     squared *= rate
     squared *= rate[:, None]
     w = kernels.fade(squared)
@@ -96,9 +94,7 @@ def _constrain_rank(
             beta /= 3
         else:
             break
-        graph = _sparsest_rows(
-            cost + np.float32(beta) * kernels.Distances(embedding)(embedding), graph[0].shape[1]
-        )
+        graph = _sparsest_rows(cost + np.float32(beta) * kernels.Distances(embedding)(embedding), graph[0].shape[1])
     return best
 
 

@@ -30,9 +30,7 @@ def widen(rows: np.ndarray) -> np.ndarray:
     return full
 
 
-def with_context(
-    chunks: Iterable[np.ndarray], lines: int, samples: int, smooth: bool
-) -> Iterator[np.ndarray]:
+def with_context(chunks: Iterable[np.ndarray], lines: int, samples: int, smooth: bool) -> Iterator[np.ndarray]:
     """Projected rows in, full rows out. A filled pixel counts as WILD: classified, but never an anchor."""
     incoming = regroup(chunks, samples)
     window = np.empty((min(lines, BLOCK + 2 * MARGIN), samples, PROJECTED.stop), np.float32)

@@ -155,8 +155,6 @@ def fit_basis(source: Source, arrived: np.ndarray, workers: Workers, noise_adjus
     noise = steps.covariance / 2 if steps.count else np.diag(np.diag(covariance))
     # Few pairs give a singular estimate; so does a scene without noise.
     ridge = 1e-6 * np.trace(covariance) + np.trace(noise) * min(1.0, bands / max(steps.count, 1)) ** 4
-    ratios, adjusted = principal_axes(
-        covariance, kernels.CHANNELS, noise + (ridge / bands + 1e-12) * np.eye(bands)
-    )
+    ratios, adjusted = principal_axes(covariance, kernels.CHANNELS, noise + (ridge / bands + 1e-12) * np.eye(bands))
     axes = np.hstack([axes[:, : PCA.stop - PCA.start], adjusted]).astype(np.float32)
     return replace(basis, axes=axes, coherence=float(ratios[0]))

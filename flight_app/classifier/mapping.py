@@ -59,12 +59,7 @@ def feature_rows(
 
 
 def map_blocks(
-    rows: Iterable[np.ndarray],
-    samples: int,
-    model: Model,
-    theta: int,
-    workers: Workers,
-    tuning: Tuning = TUNED,
+    rows: Iterable[np.ndarray], samples: int, model: Model, theta: int, workers: Workers, tuning: Tuning = TUNED
 ) -> Iterator[MapBlock]:
     slices = workers.map(Propagator(model, tuning), regroup(rows, theta))
     for number, block in enumerate(regroup(slices, MAP_BLOCK_LINES * samples)):
@@ -72,9 +67,7 @@ def map_blocks(
         yield MapBlock(number * MAP_BLOCK_LINES, labels, confidence)
 
 
-def live(
-    source: Source, model: Model, theta: int, workers: Workers
-) -> tuple[Iterator[MapBlock], FaultCounts]:
+def live(source: Source, model: Model, theta: int, workers: Workers) -> tuple[Iterator[MapBlock], FaultCounts]:
     """Classify with a stored model in one pass; the counts are complete when the blocks are."""
     _, samples, bands = source.shape
     model.require_bands(bands)

@@ -11,15 +11,11 @@ _IN_FLIGHT = THREADS + 1
 _SLACK = 6 * 2**20  # the allocator's, and the linear algebra's work space
 
 
-def memory_needed(
-    samples: int, bands: int, sample_bytes: int, theta: int, anchor_count: int, classes: int
-) -> int:
+def memory_needed(samples: int, bands: int, sample_bytes: int, theta: int, anchor_count: int, classes: int) -> int:
     """Bytes. The number of lines plays no part."""
     scaling = 4 if sample_bytes == 2 else 20  # other types are scaled in float64
     chunks = _IN_FLIGHT * chunk_lines(samples) * samples * (bands * (sample_bytes + scaling) + 2 * _ROW)
-    window = (
-        (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
-    )
+    window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * features.SCREEN_PIXELS * bands * sample_bytes + 10 * 8 * bands**2
     landmarks = max(
         min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), 2 * classes, survey.CLUSTER_ANCHORS

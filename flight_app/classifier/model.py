@@ -67,9 +67,7 @@ def choose_space(candidates: tuple[tuple[Space, float], ...], rows: np.ndarray, 
     if len(candidates) == 1:
         return candidates[0][0]
     step = -(-len(rows) // MAX_REGRESSION)
-    errors = [
-        _regress(space.embed(rows[::step]), one_hot[::step])[2] * handicap for space, handicap in candidates
-    ]
+    errors = [_regress(space.embed(rows[::step]), one_hot[::step])[2] * handicap for space, handicap in candidates]
     return candidates[int(np.argmin(errors))][0]
 
 

@@ -63,18 +63,12 @@ def dump_model(model: Model) -> bytes:
 
 
 def _array(
-    content: Any,
-    key: str,
-    dtype: str,
-    *shape: int | range,
-    within: tuple[float, float] | None = (-1e15, 1e15),
+    content: Any, key: str, dtype: str, *shape: int | range, within: tuple[float, float] | None = (-1e15, 1e15)
 ) -> np.ndarray:
     packed = entry(content, key, dict)
     found, data = entry(packed, "shape", list), entry(packed, "data", bytes)
     allowed = [size if isinstance(size, range) else range(size, size + 1) for size in shape]
-    if len(found) != len(shape) or not all(
-        type(n) is int and n in r for n, r in zip(found, allowed, strict=True)
-    ):
+    if len(found) != len(shape) or not all(type(n) is int and n in r for n, r in zip(found, allowed, strict=True)):
         raise InputError(f"{key} has the wrong shape")
     if len(data) != np.prod(found) * np.dtype(dtype).itemsize:
         raise InputError(f"{key} has the wrong size")
@@ -105,9 +99,7 @@ def _basis(content: dict[str, Any]) -> Basis:
         entry(content, "noisy_scene", bool),
         entry(content, "dead_bands", int),
     )
-    return Basis(
-        screen, axes, _number(content, "typical_residual", 0, 1e15), entry(content, "coherence", float)
-    )
+    return Basis(screen, axes, _number(content, "typical_residual", 0, 1e15), entry(content, "coherence", float))
 
 
 def _part(content: Any) -> Part:
@@ -115,20 +107,14 @@ def _part(content: Any) -> Part:
     if not 0 <= first < WIDTH:
         raise InputError("first_column is out of range")
     matrix = _array(content, "matrix", "<f4", range(1, WIDTH - first + 1), range(1, WIDTH))
-    return Part(
-        first, matrix, _array(content, "bias", "<f4", matrix.shape[1]), entry(content, "on_sphere", bool)
-    )
+    return Part(first, matrix, _array(content, "bias", "<f4", matrix.shape[1]), entry(content, "on_sphere", bool))
 
 
 def _model(content: dict[str, Any]) -> Model:
     if len(parts := entry(content, "parts", list)) not in (1, 2):
         raise InputError("a space has one or two parts")
-    space = Space(
-        entry(content, "space", str)[:32], tuple(map(_part, parts)), _number(content, "alpha", 0.01, 0.99)
-    )
-    anchors = _array(
-        content, "anchors", "<f4", range(1, MAX_LABELS + 1), sum(len(p.bias) for p in space.parts)
-    )
+    space = Space(entry(content, "space", str)[:32], tuple(map(_part, parts)), _number(content, "alpha", 0.01, 0.99))
+    anchors = _array(content, "anchors", "<f4", range(1, MAX_LABELS + 1), sum(len(p.bias) for p in space.parts))
     classes = _array(content, "classes", "u1", range(1, MAX_CLASS + 1), within=(1, MAX_CLASS))
     count = len(anchors)
     targets = _array(content, "link_targets", "<u2", count, range(256), within=(0, count - 1))

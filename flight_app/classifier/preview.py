@@ -31,9 +31,7 @@ def quick_look(source: Source, screen: Screen) -> tuple[int, np.ndarray]:
     return step, (255 * np.nan_to_num(picture)).astype(np.uint8)
 
 
-def anchor_spectra(
-    source: Source, screen: Screen, pixels: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def anchor_spectra(source: Source, screen: Screen, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pixels (m, 2) that are shown, some live bands (b,), and the raw values there (m, b)."""
     live = np.flatnonzero(screen.gain)
     bands, pixels = live[:: -(-len(live) // SPECTRUM_POINTS)], pixels[:MAX_SPECTRA, :2]

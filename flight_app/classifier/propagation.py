@@ -81,27 +81,19 @@ class Propagator:
         tuning, model = self._tuning, self._model
         candidates = max(self._candidates, (tuning.neighbours // kernels.PANEL + 2) * kernels.PANEL)
         near = kernels.neighbours(x, min(tuning.neighbours, len(x) - 1), candidates)
-        from_pixels = kernels.edges(
-            near, (anchor, distance), len(model.anchors), tuning.sharpness, tuning.anchor_pull
-        )
+        from_pixels = kernels.edges(near, (anchor, distance), len(model.anchors), tuning.sharpness, tuning.anchor_pull)
         width = from_pixels[0].shape[1]
         links = min(width, model.link_targets.shape[1])
         # Unused places are edges of no weight to the first pixel.
-        target, weight = (
-            np.concatenate([a, np.zeros((len(model.anchors), width), a.dtype)]) for a in from_pixels
-        )
+        target, weight = (np.concatenate([a, np.zeros((len(model.anchors), width), a.dtype)]) for a in from_pixels)
         target[len(x) :, :links] = model.link_targets[:, :links] + len(x)
         weight[len(x) :, :links] = model.link_weights[:, :links]
         return target, weight
 
-    def stage_two(
-        self, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
-    ) -> np.ndarray:
+    def stage_two(self, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """The pixels' rows of F* = (I − αS)⁻¹ [F0; U]."""
         labels = np.concatenate([seeds if self._tuning.seed_pixels else np.zeros_like(seeds), self._one_hot])
-        return kernels.solve(*self.graph(x, anchor, distance), labels, self._model.space.alpha, self._steps)[
-            : len(x)
-        ]
+        return kernels.solve(*self.graph(x, anchor, distance), labels, self._model.space.alpha, self._steps)[: len(x)]
 
     def _familiar(self, rows: np.ndarray, closest: np.ndarray) -> np.ndarray:
         """Whether each pixel's spectrum is within the reach of some anchor."""

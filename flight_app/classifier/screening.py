@@ -115,7 +115,7 @@ def _is_noisy(probe: np.ndarray) -> bool:
     order = np.lexsort(probe.T)
     starts = np.flatnonzero(np.r_[True, (probe[order[1:]] != probe[order[:-1]]).any(axis=1), True])
     repeats = np.sort(np.diff(starts))[:-4]
-    return len(repeats) >= 16 and 2 * len(repeats) > repeats.sum()
+    return len(repeats) >= 16 and 2 * len(repeats) > int(repeats.sum())
 
 
 def fit_screen(pixels: np.ndarray, columns: np.ndarray) -> Screen:
@@ -156,6 +156,6 @@ def fit_screen(pixels: np.ndarray, columns: np.ndarray) -> Screen:
 
     dead_columns = np.zeros(columns.shape[1], bool)
     if noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
-        dead_columns = ~_varies(columns).any(axis=1)
+        dead_columns = np.count_nonzero(_varies(columns), axis=1) == 0
     dead_bands = bands - int(np.count_nonzero(varied if varied.any() else alive))
     return Screen(centre, gain, limit, probes, floor, ceiling, dead_columns, noisy_scene, dead_bands)

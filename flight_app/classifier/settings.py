@@ -7,12 +7,7 @@ from flight_app.errors import InputError
 from flight_app.limits import MAX_ANCHORS, MAX_CLASS
 
 FEATURES = ("auto", "pixel", "context", "pca")
-RANGES = {
-    "anchors": (1, MAX_ANCHORS),
-    "classes": (1, MAX_CLASS),
-    "theta": (1, 100_000),
-    "seed": (0, 2**32 - 1),
-}
+RANGES = {"anchors": (1, MAX_ANCHORS), "classes": (1, MAX_CLASS), "theta": (1, 100_000), "seed": (0, 2**32 - 1)}
 
 
 @dataclass(frozen=True)
@@ -28,9 +23,7 @@ class Settings:
             raise InputError(f"features is {self.features!r}: choose from {', '.join(FEATURES)}")
         for name, (least, most) in RANGES.items():
             value = getattr(self, name)
-            if (name, value) != ("classes", None) and not (
-                isinstance(value, Integral) and least <= value <= most
-            ):
+            if (name, value) != ("classes", None) and not (isinstance(value, Integral) and least <= int(value) <= most):
                 raise InputError(f"{name} is {value!r}: it must be a whole number from {least} to {most:,}")
 
     @property

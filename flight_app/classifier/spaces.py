@@ -63,9 +63,7 @@ class Spaces:
     for_fields: Space | None = None
 
 
-def _part(
-    sample: np.ndarray, columns: slice, whitening: float, floor: float = 0.0, on_sphere: bool = False
-) -> Part:
+def _part(sample: np.ndarray, columns: slice, whitening: float, floor: float = 0.0, on_sphere: bool = False) -> Part:
     """Centred, whitened in part, and of unit total variance over the sample."""
     moments = Moments(columns.stop - columns.start)
     moments.add(sample[:, columns])
@@ -73,9 +71,7 @@ def _part(
     scales = (variances + floor + 1e-30) ** (-whitening / 2) * (variances > 0)
     total = (variances * scales**2).sum()
     matrix = axes * scales / np.sqrt(total) if total else np.eye(len(axes))
-    return Part(
-        columns.start, matrix.astype(np.float32), (-moments.mean @ matrix).astype(np.float32), on_sphere
-    )
+    return Part(columns.start, matrix.astype(np.float32), (-moments.mean @ matrix).astype(np.float32), on_sphere)
 
 
 def fit_spaces(sample: np.ndarray, features: str, coherence: float) -> Spaces:
@@ -88,9 +84,7 @@ def fit_spaces(sample: np.ndarray, features: str, coherence: float) -> Spaces:
     if coherence < COHERENT and features != "context":
         return Spaces(((spectral, 1),), spectral, spectral)
     adjusted = _part(sample, MNF, 0)
-    mnf = Space(
-        "mnf", (adjusted,), alpha=0.92
-    )  # here much of a pixel's place is noise, which the graph averages
+    mnf = Space("mnf", (adjusted,), alpha=0.92)  # here much of a pixel's place is noise, which the graph averages
     # A few dozen labels give a noisy error, so a space must beat the all-rounder by a margin.
     single_pixel = (spectral, 1.0), (mnf, 1.35)
     if features == "pixel":

@@ -75,9 +75,7 @@ class Survey:
         self._scene_rows = scene.contents()[1]
         if not len(self._scene_rows):
             raise InputError("no pixel is usable: all are dead, saturated, lost or not finite")
-        pixels, rows = (
-            np.concatenate(both) for both in zip(candidates.contents(), odd.contents(), strict=True)
-        )
+        pixels, rows = (np.concatenate(both) for both in zip(candidates.contents(), odd.contents(), strict=True))
         if not len(pixels):
             raise InputError("the anchor mask allows no usable pixel")
         self._pixels, unique = np.unique(pixels, return_index=True)
@@ -133,7 +131,7 @@ class Survey:
         note = ""
         if not usable.all():
             line, sample, _ = labels[~usable][0]
-            note = f"labels on bad pixels were not used: {np.count_nonzero(~usable)}, the first at line {line}, sample {sample}"
+            note = f"labels on bad pixels were not used: {(~usable).sum()}, the first at line {line}, sample {sample}"
         fills, candidates = self.settings.uses_neighbours, self._spaces.candidates
         return fit_model(
             self.basis, fills, candidates, rows[usable], labels[usable, 2], self._scene_rows, names or {}

@@ -123,9 +123,7 @@ def fade(x: np.ndarray) -> np.ndarray:
 
 def centre(raw: np.ndarray, middle: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """(raw − middle) × gain for uint16 spectra (n, bands)."""
-    _require(
-        raw.dtype == np.uint16 and middle.shape == gain.shape == raw.shape[1:], "uint16 and one gain a band"
-    )
+    _require(raw.dtype == np.uint16 and middle.shape == gain.shape == raw.shape[1:], "uint16 and one gain a band")
     out = np.empty(raw.shape, np.float32)
     call("centre", _dense(raw, np.uint16), *raw.shape, _dense(middle), _dense(gain), out)
     return out
@@ -183,9 +181,7 @@ def edges(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Targets and weights (n, k + s) from each pixel's nearest pixels and anchors (index, distance)."""
     (rows, k), s = near[0].shape, anchors[0].shape[1]
-    _require(
-        s and near[1].shape == (rows, k) and anchors[0].shape == anchors[1].shape == (rows, s), "like shapes"
-    )
+    _require(s and near[1].shape == (rows, k) and anchors[0].shape == anchors[1].shape == (rows, s), "like shapes")
     target, weight = np.empty((rows, k + s), np.int32), np.empty((rows, k + s), np.float32)
     work = np.empty(anchor_count + rows * (1 + k + s), np.float32)
     pixels = _indices(near[0], rows), _dense(near[1]), k

@@ -38,13 +38,7 @@ class Capture:
     @property
     def state(self) -> str:
         return (
-            "receiving"
-            if self.receiving
-            else "waiting"
-            if self.jobs
-            else "set_aside"
-            if self.set_aside
-            else "stored"
+            "receiving" if self.receiving else "waiting" if self.jobs else "set_aside" if self.set_aside else "stored"
         )
 
     def lines_stored(self) -> int:
@@ -80,10 +74,7 @@ class Captures:
         if content is None:  # a reset came before its first line
             shutil.rmtree(folder)
             return
-        content |= {
-            "geometry": Geometry(**content["geometry"]),
-            "jobs": [Job(**job) for job in content["jobs"]],
-        }
+        content |= {"geometry": Geometry(**content["geometry"]), "jobs": [Job(**job) for job in content["jobs"]]}
         self._captures[number] = Capture(number, folder, **content)
 
     def save(self, capture: Capture) -> None:

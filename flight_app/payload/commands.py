@@ -125,10 +125,7 @@ class Handlers:
         runs = self._outbox.runs()
         self._list(
             d.RUN_ENTRY,
-            (
-                {"run": r.number, "capture": r.capture, "size": r.size, "sent": int(r.state == "sent")}
-                for r in runs
-            ),
+            ({"run": r.number, "capture": r.capture, "size": r.size, "sent": int(r.state == "sent")} for r in runs),
         )
 
     def delete_products(self, run: int) -> None:

@@ -91,9 +91,7 @@ def check_endpoint(name: str, endpoint: str) -> str:
 def _config(content: dict[str, Any], folder: Path) -> Config:
     top = _known(content, ("version", *_TABLES), "the file")
     _VERSION.parse(top.get("version", 1))
-    store, sensor, link, parameters = (
-        _known(top.get(name, {}), keys, f"[{name}]") for name, keys in _TABLES.items()
-    )
+    store, sensor, link, parameters = (_known(top.get(name, {}), keys, f"[{name}]") for name, keys in _TABLES.items())
     endpoints = {}
     for name, default in DEFAULT_ENDPOINTS.items():
         endpoint = check_endpoint(name, _text(sensor | link, name, default))
@@ -113,9 +111,7 @@ def _config(content: dict[str, Any], folder: Path) -> Config:
 
 def read_key(path: Path) -> bytes:
     if not path.exists():
-        raise InputError(
-            f"there is no command key at {path}: `anchorline-flight --config FILE --new-key` makes one"
-        )
+        raise InputError(f"there is no command key at {path}: `anchorline-flight --config FILE --new-key` makes one")
     digits = "".join((decode_unicode(read_small(path, 1024)) or "").split())
     if not re.fullmatch(f"[0-9a-fA-F]{{{2 * _KEY_BYTES}}}", digits):
         raise InputError(f"{path} is not a command key: that is {2 * _KEY_BYTES} hexadecimal digits")

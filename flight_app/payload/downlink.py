@@ -18,9 +18,7 @@ _RETRY_SECONDS = 0.02
 class Downlink:
     """`socket` is an XPUB: its subscriptions say whether a station is in view."""
 
-    def __init__(
-        self, socket: "zmq.Socket[bytes]", store: Store, reports: Reports, packet_bytes: int
-    ) -> None:
+    def __init__(self, socket: "zmq.Socket[bytes]", store: Store, reports: Reports, packet_bytes: int) -> None:
         self._socket, self._store, self._reports = socket, store, reports
         self._encoder = TelemetryEncoder(packet_bytes)
         self._prefixes: set[bytes] = set()

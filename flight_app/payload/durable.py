@@ -69,9 +69,7 @@ class TwinFile:
         """The newest whole copy, with which the other is mended; None if nothing was ever written."""
         copies = [path.read_bytes() if path.exists() else None for path in self._paths]
         whole = [
-            data
-            for data in copies
-            if data and len(data) > 4 and zlib.crc32(data[:-4]) == int.from_bytes(data[-4:])
+            data for data in copies if data and len(data) > 4 and zlib.crc32(data[:-4]) == int.from_bytes(data[-4:])
         ]
         name = f"{self._paths[0].parent.name}/{self._paths[0].stem}"
         if not whole and copies[1] is None:

@@ -18,15 +18,11 @@ _FEED_SECONDS = 1.0
 def notify_systemd(state: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel, suppress(OSError):
-            channel.sendto(
-                state.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address
-            )
+            channel.sendto(state.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address)
 
 
 class Health:
-    def __init__(
-        self, intake: Worker, processor: Processor, parameters: Parameters, reports: Reports
-    ) -> None:
+    def __init__(self, intake: Worker, processor: Processor, parameters: Parameters, reports: Reports) -> None:
         self._workers, self._processor = (intake, processor), processor
         self._parameters, self._reports = parameters, reports
         self._hung: set[str] = set()
@@ -47,6 +43,4 @@ class Health:
             notify_systemd("READY=1\nWATCHDOG=1" if self._fed is None else "WATCHDOG=1")
             self._fed = time.monotonic()
         stuck = (worker for worker in self._workers if worker.silence > FATAL_TIMEOUTS * timeout)
-        return next(
-            (f"the {worker.name} worker has hung for {worker.silence:.0f} s" for worker in stuck), None
-        )
+        return next((f"the {worker.name} worker has hung for {worker.silence:.0f} s" for worker in stuck), None)

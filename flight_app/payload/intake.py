@@ -140,9 +140,7 @@ class Intake(Worker):
         capture, line = opened.capture, frame.line
         opened.heard = time.monotonic()
         if frame.geometry != capture.geometry:
-            self._refuse(
-                d.FRAME_CORRUPT, reason=f"line {line} does not have the geometry of capture {capture.number}"
-            )
+            self._refuse(d.FRAME_CORRUPT, reason=f"line {line} does not have the geometry of capture {capture.number}")
             return
         if opened.arrived[line]:
             self._refuse(d.FRAME_REPEATED, capture=capture.number, line=line)
@@ -177,6 +175,4 @@ class Intake(Worker):
             with self._captures.changed:
                 capture.receiving = False
                 self._captures.save(capture)
-                self.reports.event(
-                    d.CAPTURE_STORED, capture=capture.number, lines_stored=int(opened.arrived.sum())
-                )
+                self.reports.event(d.CAPTURE_STORED, capture=capture.number, lines_stored=int(opened.arrived.sum()))

@@ -76,9 +76,7 @@ class Journal:
     def close_interrupted(self, resuming: Collection[int | None]) -> None:
         for counter in set(self._entries) - set(resuming):
             self.conclude(
-                counter,
-                "interrupted",
-                "a restart came while it ran: check its effect before sending it again",
+                counter, "interrupted", "a restart came while it ran: check its effect before sending it again"
             )
 
     def _report(self, entry: _Entry) -> None:
@@ -90,6 +88,4 @@ class Journal:
     def _save(self) -> None:
         entries = {counter: tuple(vars(entry).values()) for counter, entry in self._entries.items()}
         used = sum(32 + len((entry.failure or "") + entry.reason) for entry in self._entries.values())
-        self._record.save(
-            {"floor": self._floor, "entries": entries, "padding": bytes(max(_PADDED_BYTES - used, 0))}
-        )
+        self._record.save({"floor": self._floor, "entries": entries, "padding": bytes(max(_PADDED_BYTES - used, 0))})

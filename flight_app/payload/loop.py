@@ -32,9 +32,7 @@ class Payload:
         self._store = store = Store(config, reports)
         self._context = zmq.Context()
         # ZeroMQ drops the connection of a peer whose message is past MAXMSGSIZE, before allocating for it.
-        self._frames = self._bind(
-            zmq.PULL, config.frames, RCVHWM=QUEUED_FRAMES, MAXMSGSIZE=2 * MAX_LINE_BYTES
-        )
+        self._frames = self._bind(zmq.PULL, config.frames, RCVHWM=QUEUED_FRAMES, MAXMSGSIZE=2 * MAX_LINE_BYTES)
         self._uplink = self._bind(zmq.PULL, config.commands, RCVHWM=64, MAXMSGSIZE=16 * MAX_PACKET_BYTES)
         self._telemetry = self._bind(
             zmq.XPUB,
@@ -50,9 +48,7 @@ class Payload:
         self._commands = Commands(key, store, self._processor, reports)
         self._downlink = Downlink(self._telemetry, store, reports, config.packet_bytes)
         self._health = Health(self._intake, self._processor, store.parameters, reports)
-        self._housekeeping = Housekeeping(
-            store, self._intake, self._processor.pipeline, self._commands.counts
-        )
+        self._housekeeping = Housekeeping(store, self._intake, self._processor.pipeline, self._commands.counts)
         self._poller = zmq.Poller()
         self._reported = self._ticked = 0.0
         self._signalled: str | None = None
@@ -117,8 +113,7 @@ class Payload:
         """Gives the seconds until the next report. Housekeeping takes at most half of a slow link."""
         parameters = self._store.parameters
         period = max(
-            parameters.seconds("housekeeping_period"),
-            20 * d.HOUSEKEEPING.fixed_size / parameters["downlink_rate"],
+            parameters.seconds("housekeeping_period"), 20 * d.HOUSEKEEPING.fixed_size / parameters["downlink_rate"]
         )
         if time.monotonic() - self._reported >= period:
             self._reported = time.monotonic()
@@ -138,8 +133,6 @@ class Payload:
         for worker in workers:
             worker.join(max(deadline - time.monotonic(), 0) if wait else 0.3)
         deadline = time.monotonic() + 1
-        while (
-            delay := self._downlink.pump(products=False)
-        ) is not None and time.monotonic() + delay < deadline:
+        while (delay := self._downlink.pump(products=False)) is not None and time.monotonic() + delay < deadline:
             time.sleep(delay)
         self._context.destroy(linger=500)

@@ -59,9 +59,7 @@ class Run:
 
 
 class Outbox:
-    def __init__(
-        self, store: Path, numbers: Numbers, parameters: Parameters, reports: Reports, room: int
-    ) -> None:
+    def __init__(self, store: Path, numbers: Numbers, parameters: Parameters, reports: Reports, room: int) -> None:
         self._folder, self._numbers, self._parameters, self._reports = (
             store / "products",
             numbers,
@@ -107,9 +105,7 @@ class Outbox:
             self._remove(run)
             raise
 
-    def add(
-        self, run: Run, kind: str, data: bytes, part: int = 0, parts: int = 1, at_once: bool = False
-    ) -> None:
+    def add(self, run: Run, kind: str, data: bytes, part: int = 0, parts: int = 1, at_once: bool = False) -> None:
         """Unless `at_once`, a product is held until the run is whole, so that its summary goes first."""
         fields = run.contents, KINDS.index(kind), part, parts, len(data), zlib.crc32(data)
         header = _HEADER.pack(STORE_VERSION, *fields)
@@ -155,9 +151,7 @@ class Outbox:
             found = [(p, segment) for part, segment in wanted for p in products if part in (EVERY, p.part)]
             found = [(p, segment) for p, segment in found if segment == EVERY or segment < self._segments(p)]
             if not found:
-                raise Refusal(
-                    "busy" if run.state == "making" else "not_found", f"run {number} has no such segments"
-                )
+                raise Refusal("busy" if run.state == "making" else "not_found", f"run {number} has no such segments")
             for product, segment in found:
                 self._queue(run, [product], segment)
 
@@ -174,9 +168,7 @@ class Outbox:
                 self._due_by_run[run.number] -= 1
             start = segment * self._segment_bytes
             with self._path(run).open("rb", buffering=0) as file:
-                data = os.pread(
-                    file.fileno(), min(self._segment_bytes, product.size - start), product.offset + start
-                )
+                data = os.pread(file.fileno(), min(self._segment_bytes, product.size - start), product.offset + start)
             if not self._due_by_run[run.number] and run.state == "waiting":
                 self._rename(run, "sent")
         place = {"store": self._numbers["store"], "capture": run.capture, "run": run.number}
@@ -209,9 +201,7 @@ class Outbox:
                 if zlib.crc32(file.read(product.size)) == product.checksum:
                     yield product
                 else:
-                    self._reports.damage(
-                        f"{KINDS[product.kind]} {product.part} of run {run.number} fails its CRC"
-                    )
+                    self._reports.damage(f"{KINDS[product.kind]} {product.part} of run {run.number} fails its CRC")
 
     def _queue(self, run: Run, products: Iterable[Product], segment: int = EVERY) -> None:
         with self._lock:
@@ -227,9 +217,7 @@ class Outbox:
     def _keep_quota(self, newest: Run) -> None:
         """Sent runs go first, oldest first; then unsent ones. The newest always stays."""
         others = [run for run in self._runs.values() if run is not newest]
-        for run in itertools.chain(
-            *([r for r in others if r.state == state] for state in ("sent", "waiting"))
-        ):
+        for run in itertools.chain(*([r for r in others if r.state == state] for state in ("sent", "waiting"))):
             total = sum(kept.size for kept in self._runs.values())
             if total <= 1024 * self._parameters["product_quota"] and len(self._runs) <= MAX_RUNS:
                 return

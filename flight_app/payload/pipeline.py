@@ -37,9 +37,7 @@ class _Arriving:
     def _settled(self, start: int, stop: int) -> bool:
         ahead = self._capture.frontier - stop
         return (
-            not self._capture.receiving
-            or ahead >= LATE_LINES
-            or (ahead >= 0 and self._spool.arrived(start, stop).all())
+            not self._capture.receiving or ahead >= LATE_LINES or (ahead >= 0 and all(self._spool.arrived(start, stop)))
         )
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
@@ -102,9 +100,7 @@ class Pipeline:
             run = stack.enter_context(self._store.outbox.making(capture.number))
             self.active_run, self.progress = run.number, 0
             self._reports.event(d.RUN_STARTED, capture=capture.number, run=run.number)
-            return run.number, (self._with_model if job.model else self._with_survey)(
-                run, capture, job, spool
-            )
+            return run.number, (self._with_model if job.model else self._with_survey)(run, capture, job, spool)
 
     def _theta(self, capture: Capture, anchors: int = 0, classes: int = 0) -> int:
         theta = slice_size(self._store.parameters, capture.geometry, anchors, classes)
@@ -118,9 +114,7 @@ class Pipeline:
         theta = self._theta(capture, len(model.anchors), len(model.classes))
         source = _Arriving(spool, capture, self._store.captures, self._workers)
         run.announce("summary", "strip", "quicklook")
-        self._map(
-            run, capture, _Plan("model", model, number, theta, *live(source, model, theta, self._workers))
-        )
+        self._map(run, capture, _Plan("model", model, number, theta, *live(source, model, theta, self._workers)))
         self._quick_look(run, spool, model)
         return source.lines_used
 
@@ -131,9 +125,7 @@ class Pipeline:
             self._forget()
             with ExitStack() as unless_done:
                 scratch = unless_done.enter_context(closing(ScratchFile(self._store.folder)))
-                self._kept = _Kept(
-                    capture, key, Survey(spool, scratch, self._workers, settings, arrived), scratch
-                )
+                self._kept = _Kept(capture, key, Survey(spool, scratch, self._workers, settings, arrived), scratch)
                 unless_done.pop_all()
         self._kept.survey.settings = settings
         return self._kept
@@ -151,25 +143,17 @@ class Pipeline:
             listed, names = kept.survey.unanswered(), {}
             model, note = kept.survey.cluster_model()
         # The ground has the picture and the spectra already, unless these labels name other pixels.
-        spectra = (
-            not job.labels or kept.previewed is None or not np.array_equal(kept.previewed, listed[:, :2])
-        )
+        spectra = not job.labels or kept.previewed is None or not np.array_equal(kept.previewed, listed[:, :2])
         run.announce("summary", "anchors", "strip", *["spectra"] * spectra, *["quicklook"] * (not job.labels))
 
         number = self._store.models.add(dump_model(model))
         self._reports.event(d.MODEL_STORED, model=number)
         outbox, source = self._store.outbox, "labels" if job.labels else "clusters"
-        self._map(
-            run,
-            capture,
-            _Plan(source, model, number, theta, kept.survey.map(model), kept.survey.faults, note),
-        )
+        self._map(run, capture, _Plan(source, model, number, theta, kept.survey.map(model), kept.survey.faults, note))
         outbox.add(run, "anchors", products.encode_labels(listed, {}))
         if spectra:
             outbox.add(
-                run,
-                "spectra",
-                products.encode_spectra(*preview.anchor_spectra(spool, model.basis.screen, listed)),
+                run, "spectra", products.encode_spectra(*preview.anchor_spectra(spool, model.basis.screen, listed))
             )
             kept.previewed = listed[:, :2]
         if not job.labels:

@@ -92,10 +92,7 @@ class Processor(Worker):
             self.reports.event(d.RUN_FAILED, capture=capture.number, reason=reason)
         else:
             self.reports.event(
-                d.RUN_FINISHED,
-                capture=capture.number,
-                run=run,
-                duration=int(1000 * (time.monotonic() - started)),
+                d.RUN_FINISHED, capture=capture.number, run=run, duration=int(1000 * (time.monotonic() - started))
             )
             self._end_or_repeat(capture, job, lines_used)
 

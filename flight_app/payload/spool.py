@@ -50,9 +50,7 @@ class Spool:
 
     def _entries(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         size = (stop - start) * _ENTRY.itemsize
-        entries = np.frombuffer(
-            os.pread(self._index, size, start * _ENTRY.itemsize).ljust(size, b"\0"), _ENTRY
-        )
+        entries = np.frombuffer(os.pread(self._index, size, start * _ENTRY.itemsize).ljust(size, b"\0"), _ENTRY)
         return entries["crc"], entries["crc"] == ~entries["complement"]
 
     def arrived(self, start: int = 0, stop: int | None = None) -> np.ndarray:

@@ -31,9 +31,7 @@ class Store:
         self.parameters = Parameters(folder, config.parameters, reports.damage)
         self.captures = Captures(folder, self.numbers, reports.damage)
         self.models = Models(folder, self.numbers, reports.damage)
-        self.outbox = Outbox(
-            folder, self.numbers, self.parameters, reports, config.packet_bytes - TELEMETRY_OVERHEAD
-        )
+        self.outbox = Outbox(folder, self.numbers, self.parameters, reports, config.packet_bytes - TELEMETRY_OVERHEAD)
         self.uploads = Uploads(folder)
         self.journal = Journal(folder, reports)
         self.journal.close_interrupted([job.counter for job in self.captures.jobs()])

@@ -30,7 +30,7 @@ PARAMETERS = {
         Field("downlink_rate", "u32", "Limit on telemetry", "bit/s", (2400, 10**9), default=1_000_000),
         Field("housekeeping_period", "u32", "Time between reports", "ms", (50, 600_000), default=1000),
         Field("sensor_timeout", "u32", "Silence after which a capture is closed", "ms", (100, 3_600_000), default=5000),
-        Field("worker_timeout", "u32", "Time without progress that counts as a hang", "ms", (500, 3_600_000), default=60_000),
+        Field("worker_timeout", "u32", "Time without progress that is a hang", "ms", (500, 3_600_000), default=60_000),
         Field("product_quota", "u32", "Disk for products", "KiB", (1, 2**24), default=65_536),
         Field("disk_reserve", "u32", "Disk that captures must leave free", "MiB", (0, 2**31), default=16),
     )
@@ -46,23 +46,17 @@ def _declare(
     return MESSAGES[-1]
 
 
-def _command(
-    name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None
-) -> Message:
+def _command(name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None) -> Message:
     return _declare(Apid.COMMANDS, name, code, meaning, *fields, ident=ident)
 
 
-def _reply(
-    name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None
-) -> Message:
+def _reply(name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None) -> Message:
     return _declare(Apid.REPLIES, name, code, meaning, *fields, ident=ident)
 
 
 def _event(ident: int, name: str, severity: str, meaning: str, *fields: Field) -> Message:
     held_back = Field("suppressed", "u32", "Events of this kind held back since the last one")
-    return _declare(
-        Apid.EVENTS, name, (5, 1 + SEVERITIES.index(severity)), meaning, held_back, *fields, ident=ident
-    )
+    return _declare(Apid.EVENTS, name, (5, 1 + SEVERITIES.index(severity)), meaning, held_back, *fields, ident=ident)
 
 
 _capture = Field("capture", "u32", "Number of the capture")
@@ -79,9 +73,7 @@ _value = Field("value", "u32", "Its value; a choice goes by its number")
 _request = Field("request", "u32", "The first four bytes of the command")
 _failure = Field("failure", "u16", "The kind of cause", choices=FAILURES)
 _kind = Field("kind", "u8", "Kind of product", choices=KINDS)
-_store = Field(
-    "store", "u16", "Drawn at random when the store is made; tells apart the numberings of two stores"
-)
+_store = Field("store", "u16", "Drawn at random when the store is made; tells apart the numberings of two stores")
 _worker = Field("worker", "u8", "Which worker", choices=("intake", "processor"))
 _ONE = 1  # service 20 starts with a count of parameters
 
@@ -93,10 +85,7 @@ SET_PARAMETER = _command(
 )
 SAVE_PARAMETERS = _command("save_parameters", (128, 1), "Keep the changed parameters over restarts")
 SET_MODE = _command(
-    "set_mode",
-    (128, 2),
-    "Choose survey or live, and keep the choice",
-    Field("mode", "u8", "The mode", choices=MODES),
+    "set_mode", (128, 2), "Choose survey or live, and keep the choice", Field("mode", "u8", "The mode", choices=MODES)
 )
 ABORT = _command("abort", (128, 3), "Stop the processing under way; its capture is kept")
 LIST_CAPTURES = _command("list_captures", (129, 1), "List the stored captures")
@@ -105,9 +94,7 @@ REPROCESS = _command(
     "reprocess", (129, 4), "Process a stored capture again", _capture,
     Field("model", "u32", "The model to use; 0 surveys the capture afresh", default=0),
 )  # fmt: skip
-APPLY_LABELS = _command(
-    "apply_labels", (129, 5), "Propagate uploaded labels over a capture", _capture, _upload
-)
+APPLY_LABELS = _command("apply_labels", (129, 5), "Propagate uploaded labels over a capture", _capture, _upload)
 LIST_PRODUCTS = _command("list_products", (130, 2), "List the runs whose products are stored")
 DELETE_PRODUCTS = _command("delete_products", (130, 4), "Delete the products of a run", _run)
 RESEND_RUN = _command("resend_run", (130, 5), "Send all the products of a run again", _run)
@@ -116,9 +103,7 @@ RESEND = _command(
     Field("segments", "bytes", "Pairs of u16, part and segment; 65535 in either place means all"),
 )  # fmt: skip
 LIST_MODELS = _command("list_models", (131, 1), "List the stored models")
-SELECT_MODEL = _command(
-    "select_model", (131, 3), "Choose the model for live mode, and keep the choice", _model
-)
+SELECT_MODEL = _command("select_model", (131, 3), "Choose the model for live mode, and keep the choice", _model)
 INSTALL_MODEL = _command("install_model", (131, 4), "Check an uploaded model and store it", _upload)
 DOWNLOAD_MODEL = _command("download_model", (131, 5), "Send a model as a product", _model)
 DELETE_MODEL = _command("delete_model", (131, 6), "Delete a model that is not selected", _model)
@@ -136,9 +121,7 @@ COMPLETED = _reply("completed", (1, 7), "The command has run", _request)
 FAILED = _reply("failed", (1, 8), "The command was accepted, and failed", _request, _failure, _reason)
 PONG = _reply("pong", (17, 2), "The answer to ping")
 PARAMETER_VALUE = _reply("parameter_value", (20, 2), "A parameter's value", _parameter, _value, ident=_ONE)
-LIST_END = _reply(
-    "list_end", (128, 4), "The end of a list", Field("entries", "u32", "Entries that were sent")
-)
+LIST_END = _reply("list_end", (128, 4), "The end of a list", Field("entries", "u32", "Entries that were sent"))
 CAPTURE_ENTRY = _reply(
     "capture_entry", (129, 2), "A stored capture", _capture, *_geometry,
     Field("lines_stored", "u16", "Lines that arrived"),
@@ -210,12 +193,8 @@ STARTED = _event(
 )
 STOPPING = _event(2, "stopping", "info", "The payload is stopping", _reason)
 SELF_TEST_PASSED = _event(3, "self_test_passed", "info", "The known scene gave the known map")
-SELF_TEST_FAILED = _event(
-    4, "self_test_failed", "high", "Captures are stored, but none is processed", _reason
-)
-WORKER_FAILED = _event(
-    5, "worker_failed", "high", "A worker threw, and went on to its next task", _worker, _reason
-)
+SELF_TEST_FAILED = _event(4, "self_test_failed", "high", "Captures are stored, but none is processed", _reason)
+WORKER_FAILED = _event(5, "worker_failed", "high", "A worker threw, and went on to its next task", _worker, _reason)
 WORKER_HUNG = _event(6, "worker_hung", "high", "A worker makes no progress", _worker)
 COMMAND_REFUSED = _event(7, "command_refused", "medium", "A packet was corrupt, forged or replayed", _reason)
 STORE_DAMAGED = _event(8, "store_damaged", "medium", "Something stored failed its check", _reason)
@@ -229,19 +208,13 @@ CAPTURE_STORED = _event(
     Field("lines_stored", "u16", "Lines that arrived"),
 )
 CAPTURE_REFUSED = _event(12, "capture_refused", "high", "A capture will not be stored", _reason)
-CAPTURE_SET_ASIDE = _event(
-    13, "capture_set_aside", "high", "Processing it ended the payload three times", _capture
-)
+CAPTURE_SET_ASIDE = _event(13, "capture_set_aside", "high", "Processing it ended the payload three times", _capture)
 START_MISSING = _event(14, "start_missing", "low", "A capture began without its start message", _capture)
 END_MISSING = _event(15, "end_missing", "low", "A capture was closed without its end message", _capture)
 SENSOR_SILENT = _event(16, "sensor_silent", "medium", "Frames stopped before the capture's end", _capture)
-LINES_MISSING = _event(
-    17, "lines_missing", "low", "Lines were skipped; they may yet come", _capture, _line, _lines
-)
+LINES_MISSING = _event(17, "lines_missing", "low", "Lines were skipped; they may yet come", _capture, _line, _lines)
 FRAME_REPEATED = _event(18, "frame_repeated", "low", "A line came again; the first is kept", _capture, _line)
-FRAME_LATE = _event(
-    19, "frame_late", "low", "A line came out of order, and is stored in its place", _capture, _line
-)
+FRAME_LATE = _event(19, "frame_late", "low", "A line came out of order, and is stored in its place", _capture, _line)
 FRAME_SHORT = _event(20, "frame_short", "low", "A frame has too few bytes for its line", _reason)
 FRAME_OVERSIZED = _event(
     21, "frame_oversized", "low", "A frame has too many bytes, or states a size past the limits", _reason
@@ -249,13 +222,7 @@ FRAME_OVERSIZED = _event(
 FRAME_CORRUPT = _event(22, "frame_corrupt", "low", "A frame failed its CRC or made no sense", _reason)
 RUN_STARTED = _event(30, "run_started", "info", "Processing has begun", _capture, _run)
 RUN_FINISHED = _event(
-    31,
-    "run_finished",
-    "info",
-    "The products are stored",
-    _capture,
-    _run,
-    Field("duration", "u32", "Time taken", "ms"),
+    31, "run_finished", "info", "The products are stored", _capture, _run, Field("duration", "u32", "Time taken", "ms")
 )
 RUN_FAILED = _event(32, "run_failed", "medium", "Processing stopped; the capture is kept", _capture, _reason)
 THETA_REDUCED = _event(
@@ -268,12 +235,7 @@ THETA_REDUCED = _event(
 )
 MODEL_STORED = _event(34, "model_stored", "info", "A model was learned or installed", _model)
 MODEL_REFUSED = _event(
-    35,
-    "model_refused",
-    "medium",
-    "Live mode has no model that fits; the capture is surveyed",
-    _capture,
-    _reason,
+    35, "model_refused", "medium", "Live mode has no model that fits; the capture is surveyed", _capture, _reason
 )
 PRODUCTS_DROPPED = _event(
     36, "products_dropped", "medium", "Unsent products were deleted to keep the quota", _capture, _run

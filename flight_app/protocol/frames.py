@@ -14,18 +14,7 @@ from flight_app.errors import InputError
 from flight_app.limits import check_geometry
 from flight_app.sealed import entry, unpack_map
 
-SAMPLE_TYPES = (
-    "uint8",
-    "int8",
-    "uint16",
-    "int16",
-    "uint32",
-    "int32",
-    "uint64",
-    "int64",
-    "float32",
-    "float64",
-)
+SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 _VERSION = 1
 _MAX_HEADER_BYTES = 1024
 
@@ -84,9 +73,7 @@ def decode_frame(parts: Sequence[bytes]) -> Frame:
     kind, dtype = entry(header, "kind", str), entry(header, "dtype", str)
     if kind not in ("start", "line", "end") or dtype not in SAMPLE_TYPES:
         raise InputError(f"a frame of kind {kind!r} with samples of type {dtype!r} is not known")
-    geometry = Geometry(
-        entry(header, "lines", int), entry(header, "samples", int), entry(header, "bands", int), dtype
-    )
+    geometry = Geometry(entry(header, "lines", int), entry(header, "samples", int), entry(header, "bands", int), dtype)
     try:
         check_geometry(*geometry.shape, geometry.sample_type.itemsize)
     except InputError as error:

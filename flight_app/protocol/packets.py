@@ -31,7 +31,7 @@ TELEMETRY_OVERHEAD = _PRIMARY.size + _TELEMETRY.size + _CRC_BYTES
 COMMAND_OVERHEAD = _PRIMARY.size + _COMMAND.size + _FRESHNESS.size + _MAC_BYTES + _CRC_BYTES
 
 crc16 = crcmod.predefined.mkPredefinedCrcFun("crc-ccitt-false")
-_KNOWN = {(m.apid, m.service, m.subtype, m.ident): m for m in MESSAGES}
+_KNOWN: dict[tuple[int | None, ...], Message] = {(m.apid, m.service, m.subtype, m.ident): m for m in MESSAGES}
 
 
 class PacketError(InputError):
@@ -97,7 +97,7 @@ def _check_frame(packet: bytes, least: int) -> tuple[int, int]:
 
 
 def _lookup(apid: int, service: int, subtype: int, data: bytes) -> Message | None:
-    key: Any = apid, service, subtype
+    key = apid, service, subtype
     return _KNOWN.get((*key, None)) or _KNOWN.get((*key, int.from_bytes(data[:2])))
 
 

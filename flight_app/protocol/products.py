@@ -114,8 +114,10 @@ def _inflate(content: dict[str, Any], key: str, rows: int, columns: int) -> np.n
 def encode_quick_look(step: int, picture: np.ndarray) -> bytes:
     """Green at full resolution; red and blue as differences from it at half."""
     green = picture[..., 1].astype(np.int16)
-    red, blue = (np.rint((picture[::2, ::2, c] - green[::2, ::2]) / _CHROMA_STEP) + 128 for c in (0, 2))
     rows, columns = green.shape
+    tint = np.pad(picture[..., ::2] - green[..., None], ((0, rows % 2), (0, columns % 2), (0, 0)), "edge")
+    tint = tint[::2] + tint[1::2]
+    red, blue = (np.rint((tint[:, ::2] + tint[:, 1::2]) / (4 * _CHROMA_STEP)) + 128).transpose(2, 0, 1)
     return _pack(
         step=step,
         rows=rows,

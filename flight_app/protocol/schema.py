@@ -48,11 +48,7 @@ class Field:
             return self.choices.index(value)
         least, most = self.range
         if type(value) is not int or not least <= value <= most:
-            allowed = (
-                f"one of {', '.join(self.choices)}"
-                if self.choices
-                else f"a whole number from {least} to {most}"
-            )
+            allowed = f"one of {', '.join(self.choices)}" if self.choices else f"a whole number from {least} to {most}"
             raise InputError(f"{self.name} is {value!r}: it must be {allowed}")
         return value
 
@@ -90,9 +86,7 @@ class Message:
 
     @cached_property
     def _layout(self) -> struct.Struct:
-        return struct.Struct(
-            ">" + "H" * (self.ident is not None) + "".join(_CODES[f.type] for f in self.numbers)
-        )
+        return struct.Struct(">" + "H" * (self.ident is not None) + "".join(_CODES[f.type] for f in self.numbers))
 
     @property
     def fixed_size(self) -> int:

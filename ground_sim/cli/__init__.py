@@ -1,0 +1,52 @@
+"""`anchorline`. Exit status: 0 done, 2 bad input, 1 anything else."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from flight_app import InputError, __version__
+from flight_app.__main__ import use_one_blas_thread
+from ground_sim.errors import RunError
+
+
+def _interrupt(number: int, _: object) -> NoReturn:
+    raise KeyboardInterrupt(signal.Signals(number).name)
+
+
+def _fail(reason: object, status: int) -> int:
+    print(f"anchorline: {' '.join(str(reason).split())}", file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    use_one_blas_thread()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    try:
+        from ground_sim.cli import mapping, operations
+        from ground_sim.cli.options import Parser
+
+        parser = Parser(
+            prog="anchorline",
+            description="Hyperspectral classification on board a small satellite.",
+            example="anchorline demo",
+        )
+        parser.add_argument("--version", action="version", version=__version__)
+        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        for group in (mapping, operations):
+            group.register(commands)
+        arguments = parser.parse_args(argv)
+        arguments.run(arguments)
+    except InputError as error:
+        return _fail(error, 2)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (RunError, OSError) as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt as interruption:
+        return _fail(f"interrupted by {interruption}", 1)
+    return 0

@@ -1,0 +1,46 @@
+"""What the commands print."""
+
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from ground_sim.results.writer import Report
+
+
+def progress(started: float) -> Callable[[str], None]:
+    return lambda text: print(f"[{time.monotonic() - started:5.1f} s] {text}")
+
+
+def show(report: Report, out: Path, picture: str = "labels.png") -> None:
+    for note in report["notes"]:
+        print(f"note: {note}", file=sys.stderr)
+    pixels = report["lines"] * report["samples"]
+    kind = "clusters" if report["source"] == "clusters" else "classes"
+    rows = {
+        "map": f"{report['lines']} × {report['samples']}, {len(report['classes'])} {kind},"
+        f" {report['unknown_pixels'] / pixels:.1%} unknown, {report['features'] or 'unreported'} features"
+    }
+    if scores := report.get("accuracy"):
+        rows["accuracy"] = (
+            f"{scores['overall']:.4f} overall, {scores['average']:.4f} average, kappa {scores['kappa']:.4f}"
+        )
+    if report["labels_used"]:
+        rows["labels used"] = f"{report['labels_used']} of {report['anchors']} anchors"
+    elif report["anchors"]:
+        rows["next"] = (
+            f"label the {report['anchors']} anchors in report.html or anchors.csv, then run again with --labels"
+        )
+    if sent := report.get("downlink_bytes"):
+        rows["downlink"] = f"{sent:,} bytes, of which the map is {report['map_bytes']:,}"
+        if raw := report.get("raw_bytes"):
+            rows["downlink"] += f"; the raw cube is {raw:,}, {raw / sent:,.0f} times as much"
+        if faults := ", ".join(
+            f"{n:,} {name.replace('_', ' ')}" for name, n in report["link"].items() if n and name != "packets"
+        ):
+            rows["link"] = f"{report['link']['packets']:,} whole packets; {faults}"
+    if instructions := report.get("instructions"):
+        rows["instructions"] = f"{instructions:,}, or {instructions / pixels:,.0f} a pixel"
+    rows |= {"picture": str(out / picture), "report": str(out / "report.html")}
+    for name, text in rows.items():
+        print(f"{name:<13}{text}")

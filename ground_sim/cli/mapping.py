@@ -1,0 +1,113 @@
+"""The commands that turn a cube into a map: demo, classify and simulate."""
+
+import time
+from pathlib import Path
+
+from flight_app.classifier.settings import Settings
+from ground_sim import direct
+from ground_sim.cli import options
+from ground_sim.cli.display import progress, show
+from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
+from ground_sim.method import Method
+from ground_sim.results.folder import results_folder
+from ground_sim.results.pictures import overview
+from ground_sim.results.writer import write_outcome
+from ground_sim.scenes import indian_pines, open_cube, open_mask, open_truth
+from ground_sim.simulation.simulate import Conditions, simulate
+
+DEMO_ANCHORS = 160
+
+
+def _add_target(parser: Parser) -> None:
+    parser.add_argument(
+        "--target", choices=("host", "qemu"), default="host", help="qemu runs the payload on an emulated Cortex-A9"
+    )
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(
+        commands, "demo", _demo, "fly Indian Pines from sensor to ground", "anchorline demo --target qemu"
+    )
+    options.add_out(parser, "out/demo")
+    _add_target(parser)
+
+    parser = add_command(
+        commands, "classify", _classify, "run the flight pipeline on a cube, in one process",
+        "anchorline classify scene.hdr --out survey --classes 6\n"
+        "anchorline classify scene.hdr --out map --labels labels.csv",
+    )  # fmt: skip
+    options.add_cube(parser)
+    options.add_out(parser)
+    options.add_method(parser)
+    parser.add_argument("--anchor-mask", type=Path, metavar="FILE", help="non-zero where anchors may be picked")
+    parser.add_argument("--mask-variable", metavar="NAME", help="which array, in a mask file that holds several")
+
+    parser = add_command(
+        commands, "simulate", _simulate, "run sensor, payload and station as three processes",
+        "anchorline simulate scene.hdr --out pass --labels labels.csv --fps 22 --loss 0.1",
+    )  # fmt: skip
+    options.add_cube(parser)
+    options.add_out(parser)
+    options.add_method(parser)
+    _add_target(parser)
+    parser.add_argument(
+        "--fps", type=between(0.01, 1e6), metavar="N", help="lines a second (default: as fast as the payload accepts)"
+    )
+    parser.add_argument(
+        "--loss", type=between(0, 0.9), default=0.0, metavar="P", help="share of packets lost, each way"
+    )
+    parser.add_argument("--ber", type=between(0, 0.002), default=0.0, metavar="P", help="bit-error rate, each way")
+    parser.add_argument("--no-uplink", action="store_true", help="the station only listens, so what is lost stays lost")
+    parser.add_argument(
+        "--memory-budget", type=between(8, 65_536, int), metavar="MIB", help="the payload's (default: ample)"
+    )
+    parser.add_argument("--count-instructions", action="store_true", help="count the emulated payload's instructions")
+
+
+def _demo(arguments: Arguments) -> None:
+    started = time.monotonic()
+    cube_path, truth_path = indian_pines.paths()
+    cube = open_cube(cube_path)
+    settings = Settings(anchors=DEMO_ANCHORS, classes=len(indian_pines.CLASS_NAMES))
+    method = Method(settings, None, open_truth(truth_path, cube.shape[:2])[0], indian_pines.CLASS_NAMES)
+    print(indian_pines.CREDIT)
+    with results_folder(arguments.out) as folder:
+        outcome = simulate(
+            cube, [str(cube_path)], method, Conditions(arguments.target), folder / "downlink.bin", progress(started)
+        )
+        outcome.facts["credit"] = indian_pines.CREDIT
+        overview(outcome).save(folder / "overview.png", optimize=True)
+        report = write_outcome(folder, outcome, started)
+    show(report, arguments.out, "overview.png")
+
+
+def _classify(arguments: Arguments) -> None:
+    started = time.monotonic()
+    cube = options.cube_from(arguments)
+    method = options.method_from(arguments, cube)
+    mask = open_mask(arguments.anchor_mask, cube.shape[:2], arguments.mask_variable) if arguments.anchor_mask else None
+    with results_folder(arguments.out) as folder:
+        report = write_outcome(folder, direct.classify(cube, method, mask), started)
+    show(report, arguments.out)
+
+
+def _simulate(arguments: Arguments) -> None:
+    started = time.monotonic()
+    cube = options.cube_from(arguments)
+    method = options.method_from(arguments, cube)
+    budget = {"memory_budget": arguments.memory_budget} if arguments.memory_budget else {}
+    conditions = Conditions(
+        arguments.target,
+        arguments.fps,
+        arguments.loss,
+        arguments.ber,
+        not arguments.no_uplink,
+        arguments.count_instructions,
+        budget,
+    )
+    with results_folder(arguments.out) as folder:
+        outcome = simulate(
+            cube, options.repeat_cube(arguments), method, conditions, folder / "downlink.bin", progress(started)
+        )
+        report = write_outcome(folder, outcome, started)
+    show(report, arguments.out)

@@ -1,0 +1,162 @@
+"""Options that several commands share, and what they turn into."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from flight_app.classifier.model_file import MAX_MODEL_BYTES, load_model
+from flight_app.classifier.settings import FEATURES, Settings
+from flight_app.errors import InputError
+from flight_app.protocol.frames import SAMPLE_TYPES
+from flight_app.text import read_small
+from ground_sim.labels import read_labels
+from ground_sim.method import Method
+from ground_sim.scenes import Cube, Geometry, open_cube, open_truth
+from ground_sim.scenes.raw import INTERLEAVES
+
+Commands = Any  # argparse keeps the class of its subparsers private
+Arguments = argparse.Namespace
+_CUBE_OPTIONS = ("variable", "shape", "dtype", "interleave", "byte_order", "header_bytes")
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, example: str, **options: Any) -> None:
+        examples = "".join(f"\n  {line}" for line in example.splitlines())
+        # Abbreviations would become part of the interface, and a new flag could break them.
+        super().__init__(
+            epilog=f"example:{examples}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def add_command(commands: Commands, name: str, run: Callable[[Arguments], None], purpose: str, example: str) -> Parser:
+    parser: Parser = commands.add_parser(
+        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", example=example
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def between(least: float, most: float = math.inf, kind: type = float) -> Callable[[str], Any]:
+    def number(text: str) -> Any:
+        if not (least <= (value := kind(text)) <= most and math.isfinite(value)):
+            raise argparse.ArgumentTypeError(f"{text} is not from {least:g} to {most:g}")
+        return value
+
+    return number
+
+
+def add_out(parser: Parser, default: str | None = None) -> None:
+    where = f" (default: {default})" if default else ""
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", required=not default, default=default, help=f"where the results go{where}"
+    )
+
+
+def add_cube(parser: Parser) -> None:
+    parser.add_argument(
+        "cube", type=Path, metavar="CUBE", help="ENVI, HYPSO, MATLAB, GeoTIFF, NumPy or headerless data"
+    )
+    group = parser.add_argument_group("reading the cube")
+    group.add_argument("--variable", metavar="NAME", help="which array, in a file that holds several")
+    group.add_argument("--shape", metavar="LxSxB", help="lines, samples and bands of a file without a header")
+    group.add_argument(
+        "--dtype", choices=SAMPLE_TYPES, metavar="TYPE", help="its sample type, such as uint16 or float32"
+    )
+    group.add_argument("--interleave", type=str.lower, choices=INTERLEAVES, help="its order of samples (default: bip)")
+    group.add_argument("--byte-order", choices=("little", "big"), help="its byte order (default: little)")
+    group.add_argument("--header-bytes", type=between(0, 2**40, int), metavar="N", help="bytes to skip at its start")
+
+
+def cube_from(arguments: Arguments) -> Cube:
+    geometry = None
+    if any(getattr(arguments, name) is not None for name in _CUBE_OPTIONS[1:]):
+        sizes = re.fullmatch(r"(\d{1,9})\D(\d{1,9})\D(\d{1,9})", (arguments.shape or "").replace(" ", ""))
+        if not sizes or not arguments.dtype:
+            raise InputError("a file without a header needs --shape LINESxSAMPLESxBANDS and --dtype")
+        dtype = np.dtype(arguments.dtype).newbyteorder(">" if arguments.byte_order == "big" else "<")
+        shape = int(sizes[1]), int(sizes[2]), int(sizes[3])
+        geometry = Geometry(shape, dtype, arguments.interleave or "bip", arguments.header_bytes or 0)
+    return open_cube(arguments.cube, arguments.variable, geometry)
+
+
+def repeat(arguments: Arguments, names: tuple[str, ...]) -> list[str]:
+    """Those options again, for a child process."""
+    return [f"--{name.replace('_', '-')}={value}" for name in names if (value := getattr(arguments, name)) is not None]
+
+
+def repeat_cube(arguments: Arguments) -> list[str]:
+    return [*repeat(arguments, _CUBE_OPTIONS), str(arguments.cube.absolute())]
+
+
+def add_encoding(parser: Any) -> None:
+    parser.add_argument("--encoding", metavar="NAME", help="of a label file that is not Unicode, such as cp1251")
+
+
+def add_truth_variable(parser: Any) -> None:
+    parser.add_argument("--truth-variable", metavar="NAME", help="which array, in a truth file that holds several")
+
+
+def add_method(parser: Parser) -> None:
+    group = parser.add_argument_group("method", "With no source of labels, the map is of clusters.")
+    source = group.add_mutually_exclusive_group()
+    source.add_argument(
+        "--labels", type=Path, metavar="CSV", help="columns line, sample, class; such as a filled-in anchors.csv"
+    )
+    source.add_argument(
+        "--truth", type=Path, metavar="FILE", help="a survey that answers for the anchors, then scores the map"
+    )
+    source.add_argument(
+        "--model", type=Path, metavar="FILE", help="the model.bin of an earlier run: classify in one pass"
+    )
+    group.add_argument(
+        "--anchors",
+        type=int,
+        default=Settings.anchors,
+        metavar="M",
+        help="pixels to propose for labelling (default: %(default)s)",
+    )
+    group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
+    group.add_argument(
+        "--features",
+        choices=FEATURES,
+        default=Settings.features,
+        help="pixel never mixes in a neighbour; pca is the paper's (default: auto)",
+    )
+    group.add_argument(
+        "--theta", type=int, default=Settings.theta, metavar="N", help="pixels in a slice (default: %(default)s)"
+    )
+    group.add_argument(
+        "--seed", type=int, default=Settings.seed, metavar="S", help="the same seed gives the same map (default: 0)"
+    )
+    add_encoding(group)
+    add_truth_variable(group)
+
+
+def read_model(path: Path, bands: int | None = None) -> bytes:
+    data = read_small(path, MAX_MODEL_BYTES)
+    try:
+        model = load_model(data)
+        model.require_bands(bands or model.bands)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return data
+
+
+def method_from(arguments: Arguments, cube: Cube) -> Method:
+    settings = Settings(arguments.anchors, arguments.classes, arguments.features, arguments.theta, arguments.seed)
+    if arguments.labels:
+        return Method(settings, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding))
+    if arguments.truth:
+        return Method(settings, None, *open_truth(arguments.truth, cube.shape[:2], arguments.truth_variable))
+    return Method(settings, model=read_model(arguments.model, cube.shape[2]) if arguments.model else None)

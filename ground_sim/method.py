@@ -1,0 +1,42 @@
+"""What the user asked for with the METHOD options, read and checked before any work starts."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flight_app.classifier.settings import Settings
+from ground_sim.labels import Labels
+from ground_sim.results.outcome import Outcome
+from ground_sim.scenes import Cube
+
+
+@dataclass(frozen=True)
+class Method:
+    settings: Settings
+    labels: Labels | None = None
+    truth: np.ndarray | None = None
+    truth_names: dict[int, str] = field(default_factory=dict)
+    model: bytes | None = None
+
+    @property
+    def source(self) -> str:
+        return "model" if self.model else "labels" if self.labels or self.truth is not None else "clusters"
+
+    @property
+    def names(self) -> dict[int, str]:
+        return self.labels.names if self.labels else self.truth_names
+
+    def answer(self, pixels: np.ndarray) -> np.ndarray:
+        """Play the analyst: the truth is read at these pixels (m, 2), and nowhere else."""
+        assert self.truth is not None
+        return self.truth[pixels[:, 0], pixels[:, 1]]
+
+    def complete(self, outcome: Outcome, cube: Cube) -> Outcome:
+        """Add what only the ground knows."""
+        outcome.cube, outcome.truth, outcome.keeps_numbers = cube, self.truth, self.truth is not None
+        outcome.notes = [*cube.notes, *(self.labels.notes if self.labels else ()), *outcome.notes]
+        outcome.facts |= {
+            "seed": self.settings.seed,
+            "raw_bytes": int(np.prod(cube.shape, dtype=np.int64)) * cube.stored_type.itemsize,
+        }
+        return outcome

@@ -1,0 +1,118 @@
+"""The result of one capture, from the pipeline itself or rebuilt from packets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from flight_app import codec
+from flight_app.errors import InputError
+from flight_app.protocol import products
+from ground_sim.scenes import Cube
+from ground_sim.station.archive import Archive
+from ground_sim.station.assembly import RunProducts
+
+T = TypeVar("T")
+
+
+@dataclass
+class Outcome:
+    labels: np.ndarray  # (lines, samples) uint8
+    anchors: np.ndarray  # (m, 3) line, sample, class
+    bands: int | None
+    features: str | None
+    source: str | None  # of the classes: clusters, labels or model
+    names: dict[int, str] = field(default_factory=dict)
+    keeps_numbers: bool = False  # the names only explain numbers that were given, as by a survey
+    notes: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)  # go into report.json as they are
+    lost_strips: list[int] = field(default_factory=list)
+    clusters: np.ndarray | None = None  # the map that came before the labels
+    confidence: np.ndarray | None = None
+    model: bytes | None = None
+    quick_look: tuple[int, np.ndarray] | None = None
+    spectra: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    archive: Archive | None = None
+    cube: Cube | None = None
+    truth: np.ndarray | None = None
+
+
+def _read(run: RunProducts, kind: str, decode: Callable[[bytes], T], notes: list[str]) -> T | None:
+    try:
+        return decode(data) if (data := run.single(kind)) else None
+    except InputError as error:
+        notes.append(f"the {kind} of run {run.number} was not used: {error}")
+        return None
+
+
+def _newest(runs: list[RunProducts], kind: str, decode: Callable[[bytes], T], notes: list[str]) -> T | None:
+    return next(filter(None, (_read(run, kind, decode, notes) for run in reversed(runs))), None)
+
+
+def _map(run: RunProducts, summary: products.Summary | None, notes: list[str]) -> tuple[np.ndarray, list[int]]:
+    """The map, and the strips that it lacks."""
+    labels = np.zeros((summary.lines, summary.samples), np.uint8) if summary else None
+    placed = set()
+    for part, data in run.whole["strip"].items():
+        try:
+            strip = codec.decode_strip(data)
+        except InputError as error:
+            notes.append(f"strip {part} was not used: {error}")
+            continue
+        shape = strip.map_lines, strip.labels.shape[1]
+        labels = np.zeros(shape, np.uint8) if labels is None else labels
+        if labels.shape == shape:
+            labels[strip.first_line : strip.first_line + codec.STRIP_LINES] = strip.labels
+            placed.add(strip.first_line // codec.STRIP_LINES)
+    if labels is None:
+        raise InputError(f"nothing of run {run.number} can be read: {'; '.join(notes)}")
+    return labels, sorted(set(range(codec.strip_count(len(labels)))) - placed)
+
+
+def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
+    """From the runs of one capture, oldest first. The newest gives the map."""
+    notes: list[str] = []
+    mapped = [(run, _read(run, "summary", products.Summary.decode, notes)) for run in runs]
+    mapped = [(run, summary) for run, summary in mapped if run.whole["strip"] or run.single("summary")]
+    run, summary = mapped[-1]
+    labels, lost = _map(run, summary, notes)
+    anchors = _newest(runs, "anchors", products.decode_labels, notes)
+    rows = anchors[0] if anchors else np.zeros((0, 3), np.int64)
+    outcome = Outcome(
+        labels,
+        rows[(rows[:, :2] < labels.shape).all(axis=1)],
+        None,
+        None,
+        None,
+        notes=notes,
+        lost_strips=lost,
+        archive=archive,
+    )
+    outcome.facts = {
+        "capture": run.capture,
+        "run": run.number,
+        "downlink_bytes": archive.size,
+        "map_bytes": sum(map(len, run.whole["strip"].values())),
+        "link": archive.link_report(),
+    }
+    if summary:
+        outcome.bands, outcome.features, outcome.source = summary.bands, summary.features, summary.source
+        outcome.names = summary.names
+        outcome.facts |= {
+            "theta": summary.theta,
+            "model": summary.model,
+            "mean_confidence": summary.confidence,
+            "screening": summary.screening,
+        }
+        notes += [summary.note] * bool(summary.note)
+    else:
+        notes.append("the summary did not arrive")
+    if lost:
+        notes.append(f"strips that did not arrive are unknown: {', '.join(map(str, lost))}")
+    if earlier := [pair for pair in mapped[:-1] if pair[1] and pair[1].source == "clusters"]:
+        clusters = _map(*earlier[-1], notes)[0]
+        outcome.clusters = clusters if clusters.shape == labels.shape else None
+    outcome.quick_look = _newest(runs, "quicklook", products.decode_quick_look, notes)
+    outcome.spectra = _newest(runs, "spectra", products.decode_spectra, notes)
+    return outcome

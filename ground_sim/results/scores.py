@@ -1,0 +1,31 @@
+"""Accuracy against a survey. Unknown counts as wrong; unsurveyed pixels do not count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    overall: float
+    average: float
+    kappa: float
+    per_class: dict[int, float]
+    confusion: dict[int, dict[int, int]]  # by true class, then by mapped class
+
+
+def confusion_matrix(labels: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """(256, 256), true class by mapped class."""
+    surveyed = truth > 0
+    return np.bincount(256 * truth[surveyed].astype(np.intp) + labels[surveyed], minlength=256**2).reshape(256, 256)
+
+
+def accuracy(labels: np.ndarray, truth: np.ndarray) -> Accuracy:
+    counts = confusion_matrix(labels, truth)
+    shares = counts / counts.sum()
+    classes = np.flatnonzero(counts.sum(axis=1)).tolist()
+    per_class = {c: float(counts[c, c] / counts[c].sum()) for c in classes}
+    overall, chance = float(np.trace(counts) / counts.sum()), float(shares.sum(axis=0) @ shares.sum(axis=1))
+    kappa = (overall - chance) / (1 - chance) if chance < 1 else 1.0
+    confusion = {c: {m: int(counts[c, m]) for m in np.flatnonzero(counts[c]).tolist()} for c in classes}
+    return Accuracy(overall, float(np.mean(list(per_class.values()))), kappa, per_class, confusion)

@@ -1,0 +1,100 @@
+"""Writes an outcome's files. docs/results.md describes them."""
+
+import csv
+import json
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flight_app import __version__, codec
+from ground_sim.labels import as_cell
+from ground_sim.results.colours import class_colours
+from ground_sim.results.outcome import Outcome, rebuild
+from ground_sim.results.pictures import map_picture
+from ground_sim.results.scores import accuracy
+from ground_sim.station.archive import Archive
+
+Report = dict[str, Any]
+
+
+def _report(outcome: Outcome, seconds: float) -> Report:
+    labels = outcome.labels
+    pixels = np.bincount(labels.ravel(), minlength=256)
+    classes = sorted({*np.flatnonzero(pixels).tolist(), *outcome.anchors[:, 2].tolist(), *outcome.names} - {0})
+    colours = class_colours(classes, outcome.names)
+    unnamed = "cluster" if outcome.source == "clusters" else "class"
+    report = {
+        "format": 1,
+        "software": __version__,
+        "lines": labels.shape[0],
+        "samples": labels.shape[1],
+        "bands": outcome.bands,
+        "features": outcome.features,
+        "source": outcome.source,
+        "seconds": round(seconds, 3),
+        "anchors": len(outcome.anchors),
+        "labels_used": int(np.count_nonzero(outcome.anchors[:, 2])),
+        "unknown_pixels": int(pixels[0]),
+        "classes": [
+            {"class": n, "name": outcome.names.get(n, f"{unnamed} {n}"), "colour": colours[n], "pixels": int(pixels[n])}
+            for n in classes
+        ],
+        "lost_strips": [
+            {
+                "strip": n,
+                "first_line": n * codec.STRIP_LINES,
+                "lines": min(codec.STRIP_LINES, len(labels) - n * codec.STRIP_LINES),
+            }
+            for n in outcome.lost_strips
+        ],
+        "notes": outcome.notes,
+        **outcome.facts,
+    }
+    if outcome.truth is not None:
+        report["accuracy"] = asdict(accuracy(labels, outcome.truth))
+    return report
+
+
+def _write_anchors(path: Path, outcome: Outcome) -> None:
+    # A byte-order mark makes spreadsheets read names rightly; without names it would only trip scripts.
+    plain = all(name.isascii() for name in outcome.names.values())
+    with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(["anchor", "line", "sample", "class"])
+        for anchor, (line, sample, number) in enumerate(outcome.anchors.tolist()):
+            named = number in outcome.names and not outcome.keeps_numbers
+            rows.writerow([anchor, line, sample, as_cell(outcome.names[number]) if named else number or ""])
+
+
+def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
+    """`started` is the run's start, by `time.monotonic`."""
+    report = _report(outcome, time.monotonic() - started)
+    colours = class_colours([entry["class"] for entry in report["classes"]], outcome.names)
+    np.save(folder / "labels.npy", outcome.labels)
+    map_picture(outcome.labels, colours).save(folder / "labels.png")
+    _write_anchors(folder / "anchors.csv", outcome)
+    if outcome.confidence is not None:
+        np.save(folder / "confidence.npy", outcome.confidence)
+    if outcome.model:
+        (folder / "model.bin").write_bytes(outcome.model)
+    (folder / "report.json").write_text(json.dumps(report, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    return report
+
+
+def write_archive(folder: Path, archive: Archive, started: float) -> list[Report]:
+    """The capture with the newest map goes in `folder`, and each of the others in a folder within it."""
+    for run in archive.runs.values():
+        if model := run.single("model"):
+            (folder / f"model-{run.number}.bin").write_bytes(model)
+    reports, captures = [], archive.captures()
+    for runs in captures:
+        place = folder
+        if runs is not captures[-1]:
+            place = folder / f"capture-{runs[0].capture}"
+            place = place.with_name(f"{place.name}-{runs[0].store}") if place.exists() else place
+            place.mkdir()
+        reports.append(write_outcome(place, rebuild(archive, runs), started))
+    return reports

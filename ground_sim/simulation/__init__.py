@@ -1,0 +1,1 @@
+"""Sensor, payload and station as three processes."""

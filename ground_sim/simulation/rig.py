@@ -1,0 +1,36 @@
+"""A payload process with a store and a key of its own."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from flight_app.payload.config import create_key, load_config
+from ground_sim.simulation.children import Child, python_command
+from ground_sim.station.session import Link
+
+FAST_LINK = {"downlink_rate": 10**9, "housekeeping_period": 50}
+
+
+class Rig:
+    """Its sockets are files in `folder`, whose path must be short."""
+
+    def __init__(self, folder: Path, parameters: Mapping[str, int | str], store: Path | None = None) -> None:
+        self.folder, self.config_file = folder, folder / "payload.toml"
+        settings = "\n".join(f"{name} = {json.dumps(value)}" for name, value in parameters.items())
+        self.config_file.write_text(
+            f"[store]\ndirectory = {json.dumps(str(store or 'store'), ensure_ascii=False)}\n"
+            '[sensor]\nframes = "ipc://frames"\n'
+            '[link]\ntelemetry = "ipc://telemetry"\ncommands = "ipc://commands"\n'
+            f"[parameters]\n{settings}\n",
+            encoding="utf-8",
+        )
+        self.config = load_config(self.config_file)
+        self.link = Link(self.config.telemetry, self.config.commands, create_key(self.config.key_file))
+
+    def start(self, program: list[str] | None = None) -> Child:
+        program = program or [*python_command(), "-m", "flight_app"]
+        return Child("payload", [*program, "--config", str(self.config_file)], self.folder / "payload.log")
+
+    def start_sensor(self, arguments: list[str]) -> Child:
+        command = [*python_command(), "-m", "ground_sim", "sensor", "--frames", self.config.frames, *arguments]
+        return Child("sensor", command, self.folder / "sensor.log")

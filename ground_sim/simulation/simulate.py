@@ -1,0 +1,168 @@
+"""One capture, end to end. This process is the station."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from flight_app.errors import InputError
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.packets import Telemetry
+from flight_app.protocol.schema import Values
+from ground_sim.errors import RunError
+from ground_sim.method import Method
+from ground_sim.results.outcome import Outcome, rebuild
+from ground_sim.scenes import Cube
+from ground_sim.simulation.board import arm_python, read_counter
+from ground_sim.simulation.children import Child, python_command
+from ground_sim.simulation.rig import FAST_LINK, Rig
+from ground_sim.station.channel import Channel
+from ground_sim.station.session import CommandFailed, Session
+
+_PATIENCE, _EMULATED_PATIENCE = 10.0, 90.0  # seconds without a sign of life
+
+
+@dataclass(frozen=True)
+class Conditions:
+    target: str = "host"
+    fps: float | None = None
+    loss: float = 0.0
+    bit_error_rate: float = 0.0
+    uplink: bool = True
+    count_instructions: bool = False
+    parameters: dict[str, int | str] = field(default_factory=dict)  # of the payload, beyond the method's
+    program: tuple[str, ...] = ("-m", "flight_app")
+
+
+class _Simulation:
+    def __init__(
+        self, stack: ExitStack, method: Method, conditions: Conditions, recording: Path, tell: Callable[[str], None]
+    ) -> None:
+        self._stack, self._method, self._conditions, self._tell = stack, method, conditions, tell
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="anchorline-")))
+        sockets = (
+            folder if len(str(folder)) < 80 else Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+        )
+        self._counter = folder / "counter" if conditions.count_instructions else None
+        python = arm_python(self._counter) if conditions.target == "qemu" else python_command()
+        emulated = conditions.target == "qemu" or "qemu" in python[0]
+        self._patience = (_EMULATED_PATIENCE if emulated else _PATIENCE) + 2 / (conditions.fps or np.inf)
+        self._rig = Rig(sockets, self._parameters(emulated), folder / "store")
+        self._payload = stack.enter_context(closing(self._rig.start([*python, *conditions.program])))
+        self._sensor: Child | None = None
+        self._lines, self._lines_moved = 0, time.monotonic()
+        link = self._rig.link if conditions.uplink else replace(self._rig.link, key=None)
+        channel = Channel(conditions.loss, conditions.bit_error_rate, method.settings.seed)
+        session = Session(link, stack.enter_context(recording.open("wb")), channel, self._watch, self._patience)
+        self._session = stack.enter_context(closing(session))
+
+    def _parameters(self, emulated: bool) -> dict[str, int | str]:
+        settings, patience = self._method.settings, min(int(1000 * self._patience), 10**6)
+        return {
+            **FAST_LINK,
+            **vars(settings),
+            "classes": settings.classes or 0,
+            "housekeeping_period": 1000 if emulated else 200,
+            "sensor_timeout": patience // 2 if self._conditions.fps else 2 * patience,
+            "worker_timeout": 2 * patience,
+            "memory_budget": 4096,  # so that θ is never reduced, and the map is that of classify
+            **self._conditions.parameters,
+        }
+
+    def _watch(self, packets: list[Telemetry]) -> None:
+        if self._payload.finished():
+            raise RunError("the payload stopped before its work was done")
+        for packet in packets:
+            self._note(packet)
+        if self._sensor and not self._sensor.finished():
+            patience = self._patience / (1 - self._conditions.loss) + 1
+            if time.monotonic() - self._lines_moved > patience * (1 if self._lines else 2):
+                raise RunError(f"the sensor has hung: no line has come for {patience:.0f} s")
+
+    def _note(self, packet: Telemetry) -> None:
+        message, values = packet.message, packet.values
+        if message in (d.SELF_TEST_FAILED, d.WORKER_FAILED, d.WORKER_HUNG):
+            raise RunError(f"the payload reports {message.name}: {values.get('reason') or values['worker']}")
+        if message in (d.CAPTURE_REFUSED, d.RUN_FAILED):
+            raise InputError(f"the payload reports {message.name}: {values['reason']}")
+        if message is d.HOUSEKEEPING and values["lines_stored"] > self._lines:
+            self._lines, self._lines_moved = values["lines_stored"], time.monotonic()
+        elif message is d.CAPTURE_STARTED:
+            self._tell(f"capturing {values['lines']} lines × {values['samples']} samples × {values['bands']} bands")
+        elif message is d.CAPTURE_STORED:
+            self._tell(f"{values['lines_stored']} lines are stored on board")
+        elif message is d.RUN_FINISHED:
+            self._tell(f"the payload made a map in {values['duration'] / 1000:.1f} s")
+
+    def _settle(self) -> Outcome:
+        def settled(housekeeping: Values) -> bool:
+            assert self._sensor
+            if not housekeeping["newest_capture"] and time.monotonic() - self._lines_moved > 3 * self._patience:
+                raise RunError("no capture reached the payload's store")
+            return (
+                self._sensor.finished()
+                and bool(housekeeping["newest_run"] or housekeeping["lines_stored"])
+                and self._session.is_settled(housekeeping)
+            )
+
+        self._session.wait_for_housekeeping(settled)
+        if not (captures := self._session.archive.captures()):
+            raise RunError("no part of a map arrived")
+        return rebuild(self._session.archive, captures[-1])
+
+    def _count(self) -> dict[int, int]:
+        return read_counter(self._counter) if self._counter else {}
+
+    def run(self, sensor_arguments: list[str]) -> Outcome:
+        method, session, fps = self._method, self._session, self._conditions.fps
+        session.wait_for_housekeeping(lambda housekeeping: housekeeping["healthy"] == "yes")
+        self._tell(f"the payload is up on the {'emulated Cortex-A9' if self._conditions.target == 'qemu' else 'host'}")
+        if method.model:
+            session.command(d.SELECT_MODEL, model=session.send_model(method.model))
+            session.command(d.SET_MODE, mode="live")
+        before, self._lines_moved = self._count(), time.monotonic()
+        pace = ["--fps", str(fps)] if fps else []
+        self._sensor = self._stack.enter_context(closing(self._rig.start_sensor([*pace, *sensor_arguments])))
+        outcome = self._settle()
+        if method.source == "labels":
+            pixels = outcome.anchors[:, :2]
+            rows = method.labels.rows if method.labels else np.column_stack([pixels, method.answer(pixels)])
+            self._tell(f"{len(pixels)} anchors came down; {np.count_nonzero(rows[:, 2])} labels go up")
+            session.send_labels(outcome.facts["capture"], rows, method.names)
+            outcome = self._settle()
+        assert session.latest
+        outcome.facts |= {
+            "target": self._conditions.target,
+            "uplink_bytes": session.uplink_bytes,
+            "peak_memory_kib": session.latest["peak_memory"],
+        }
+        if self._counter:
+            spent = sorted((count - before.get(thread, 0) for thread, count in self._count().items()), reverse=True)
+            outcome.facts |= {"instructions": sum(spent), "instructions_by_thread": spent}
+        if "model" in outcome.facts:  # taken from the store: downloading it would dwarf the map
+            outcome.model = (self._rig.config.store / "models" / f"{outcome.facts['model']:08}.a").read_bytes()
+        return outcome
+
+
+def simulate(
+    cube: Cube,
+    sensor_arguments: list[str],
+    method: Method,
+    conditions: Conditions,
+    recording: Path,
+    tell: Callable[[str], None] = lambda text: None,
+) -> Outcome:
+    """`sensor_arguments` make `anchorline sensor` open the same cube."""
+    if not conditions.uplink and method.source != "clusters":
+        raise InputError("labels and models go up the link, so they cannot be used without an uplink")
+    if conditions.count_instructions and conditions.target != "qemu":
+        raise InputError("--count-instructions needs --target qemu")
+    with ExitStack() as stack:
+        try:
+            return method.complete(_Simulation(stack, method, conditions, recording, tell).run(sensor_arguments), cube)
+        except CommandFailed as error:
+            raise error if error.failure == "bad_argument" else RunError(str(error)) from None
