@@ -1,12 +1,48 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNEL_SOURCES := $(wildcard flight_app/kernels/*.[ch]) flight_app/kernels/CMakeLists.txt
+KERNELS := $(wildcard flight_app/kernels/*.[ch]) flight_app/kernels/CMakeLists.txt
+# Most tests wait on other processes, so more of them than cores can run at once.
+PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-.PHONY: setup demo test lint
+.PHONY: demo test test-arm test-install sanitize lint board setup
 
-setup: .venv/installed
+demo: .venv/installed
+	$(BIN)/anchorline demo
 
-.venv/installed: pyproject.toml $(KERNEL_SOURCES)
+test: setup
+	$(PYTEST) tests/flight_app tests/ground_sim tests/system
+
+test-arm: setup
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --timeout 1100 tests/arm
+
+test-install: setup
+	$(BIN)/pytest tests/install
+
+# The kernels and the codec under ASan and UBSan, built with warnings as errors.
+sanitize: setup
+	cmake -S flight_app/kernels -B build/sanitize -DANCHORLINE_SANITIZE=address,undefined -DANCHORLINE_WERROR=ON
+	cmake --build build/sanitize --parallel
+	cmake --install build/sanitize --prefix build/sanitize
+	PYTHONPATH=build/sanitize LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest --capture=sys \
+		tests/flight_app/test_kernels.py tests/flight_app/test_codec.py tests/flight_app/classifier
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+board:
+	hardware/build.sh
+
+setup: .venv/installed .venv/tools
+
+.venv/installed: pyproject.toml $(KERNELS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/tools: pyproject.toml | .venv/installed
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@

@@ -1,0 +1,51 @@
+import os
+import shutil
+import subprocess
+
+import numpy as np
+
+from ground_sim.scenes import indian_pines
+from tests.support.commandline import map_in, report, succeed
+from tests.support.scenes import some_labels, write_labels
+from tests.support.tools import ROOT
+
+HARDWARE = ROOT / "hardware"
+
+
+def test_the_flight_tests_pass_on_the_boards_python():
+    packages = ["python3-pytest", "python3-pytest-timeout", "python3-hypothesis"]
+    board = subprocess.check_output([HARDWARE / "build.sh", *packages], text=True).strip()
+    python = [HARDWARE / "arm-python.sh", "--board", board]
+    identity = "import numpy, platform; print(platform.machine(), numpy.__version__, numpy.dtype(int))"
+    assert subprocess.check_output([*python, "-c", identity], text=True).split() == ["armv7l", "1.24.2", "int32"]
+    ran = subprocess.run(
+        [*python, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/flight_app"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert ran.returncode == 0, ran.stdout[-6000:] + ran.stderr[-2000:]
+
+
+def test_the_board_agrees_with_the_host(tmp_path):
+    cube, truth = (np.load(path)[:80] for path in indian_pines.paths())
+    np.save(tmp_path / "cube.npy", cube[..., ::2])
+    method = [tmp_path / "cube.npy", "--labels", write_labels(tmp_path / "labels.csv", some_labels(truth, each=5))]
+    succeed("classify", *method, "--out", tmp_path / "host")
+    succeed("simulate", *method, "--out", tmp_path / "arm", "--target", "qemu", "--count-instructions")
+    assert (map_in(tmp_path / "arm") == map_in(tmp_path / "host")).mean() >= 0.995
+    counted = report(tmp_path / "arm")
+    assert counted["instructions"] == sum(counted["instructions_by_thread"]) > 1000 * truth.size
+
+
+def test_missing_tools_are_named_by_their_packages(tmp_path):
+    for tool in ("dirname", "cmake", "make", "cc", "apt-get", "dpkg-deb"):
+        (tmp_path / tool).symlink_to(shutil.which(tool))
+    ran = subprocess.run(
+        [shutil.which("bash"), HARDWARE / "build.sh"],
+        env=os.environ | {"PATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert ran.returncode == 1
+    assert "apt-get install qemu-user gcc-arm-linux-gnueabihf libc6-dev-armhf-cross" in ran.stderr

@@ -1,0 +1,15 @@
+import ast
+import sys
+
+from tests.support.tools import ROOT
+
+
+def test_flight_app_imports_only_its_six_packages():
+    imported = set()
+    for path in (ROOT / "flight_app").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.split(".")[0])
+    assert imported - sys.stdlib_module_names == {"flight_app", "numpy", "scipy", "zmq", "msgpack", "psutil", "crcmod"}

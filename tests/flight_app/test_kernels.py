@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from flight_app import kernels
+from tests.support import oracles
+
+SHAPES = [(1, 1, 1), (2, 3, 5), (4, 4, 8), (7, 13, 9), (33, 120, 32), (5, 21, 83)]
+
+
+def normal(*shape):
+    return np.random.default_rng(shape).normal(size=shape).astype(np.float32)
+
+
+@pytest.mark.parametrize(("rows", "inner", "columns"), SHAPES)
+def test_projection_and_distances_of_a_slice_of_columns(rows, inner, columns):
+    x, matrix, bias = normal(rows, inner + 3)[:, 1:-2], normal(inner, columns), normal(columns)
+    assert_allclose(kernels.Projection(matrix, bias)(x), x.astype(float) @ matrix + bias, atol=1e-4)
+    assert_allclose(kernels.Distances(matrix.T)(x), oracles.distances(x, matrix.T), rtol=1e-5, atol=1e-5)
+    assert kernels.Distances(x)(x).min() >= 0
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (3, 7), (5, 8), (9, 81), (2, 4096)])
+def test_smallest(rows, columns):
+    values, k = np.abs(normal(rows, columns)), min(columns, 5)
+    index, least = kernels.smallest(values, k)
+    assert_array_equal(np.take_along_axis(values, index, axis=1), least)
+    assert_allclose(least, np.sort(values, axis=1)[:, :k], rtol=2**-10)
+
+
+def test_ties_go_to_the_lower_column_and_infinities_come_last():
+    values = np.array([[np.inf, 0, 1, 0, 1]], np.float32)
+    assert kernels.smallest(values, 5)[0].tolist() == [[1, 3, 2, 4, 0]]
+
+
+@pytest.mark.parametrize("columns", [1, 3, 4, 17])
+def test_row_operations(columns):
+    x = normal(11, columns)
+    assert_allclose(kernels.unit_rows(x.copy(), 0.1), x / np.sqrt((x**2).sum(axis=1, keepdims=True) + 0.1), rtol=1e-5)
+    assert_allclose(kernels.sharpen(np.abs(x) + 0.1), oracles.sharpen(np.abs(x) + 0.1), rtol=1e-4)
+    winner, share = kernels.winners(x)
+    positive = np.maximum(x, 0)
+    assert_array_equal(winner, positive.argmax(axis=1))
+    assert_allclose(share, positive.max(axis=1) / (positive.sum(axis=1) + 1e-30), rtol=1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 1001])
+def test_exponentials(count):
+    x = np.linspace(0, 25, count, dtype=np.float32)
+    assert_allclose(kernels.fade(x.copy()), np.exp(-x), rtol=3e-5)
+    assert_allclose(kernels.decay(x.copy(), 1.5), np.exp(-1.5 * np.sqrt(x)), rtol=1e-4)
+    assert_allclose(kernels.decay(np.full(count, 1e30, np.float32), 1.0), 2.0**-40)
+
+
+@pytest.mark.parametrize("bands", [1, 3, 8, 121])
+def test_screening(bands):
+    raw = np.random.default_rng(bands).integers(0, 2**16, (7, bands)).astype(np.uint16)
+    middle, gain = np.arange(bands) * 100.0, np.full(bands, 2.0**-14)
+    x = kernels.centre(raw, middle, gain)
+    assert_array_equal(x, (raw - middle) * gain)
+    energy, beyond = kernels.inspect(x - 2, np.ones(bands))
+    assert_allclose(energy, np.square(x - 2.0).sum(axis=1), rtol=1e-5)
+    assert_array_equal(beyond, (np.abs(x - 2) > 1).sum(axis=1))
+
+
+@pytest.mark.parametrize(("lines", "samples"), [(1, 1), (1, 9), (9, 1), (2, 2), (11, 13)])
+def test_smoothing_and_donors(lines, samples):
+    values = normal(lines, samples, kernels.CHANNELS)
+    good = normal(lines, samples) > -0.3
+    for pixel, donor in enumerate(kernels.donors(values, good, 4)):
+        around = oracles.donor_candidates(good, *divmod(pixel, samples), reach=4)
+        cost = {a: sum(np.linalg.norm(values[a] - values[b]) / steps for b, steps in around) for a, _ in around}
+        if good.flat[pixel] or not around:
+            assert donor == (pixel if good.flat[pixel] else -1)
+        else:
+            assert cost[divmod(donor, samples)] == pytest.approx(min(cost.values()), rel=1e-5)
+    expected = oracles.smooth(values, good, 6, 0.2, 0.04)
+    kernels.smooth(values, good, 6, 0.2, 0.04)
+    assert_allclose(values, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("rows", "dims", "candidates"), [(2, 1, 24), (23, 5, 24), (41, 12, 40), (203, 20, 128)])
+def test_graph(rows, dims, candidates):
+    x, k = normal(rows, dims), min(5, rows - 1)
+    near = kernels.neighbours(x, k, candidates)
+    assert_allclose(near[1], oracles.neighbour_distances(x, k, candidates), rtol=1e-3, atol=1e-5)
+    assert_allclose(near[1], np.take_along_axis(oracles.distances(x, x), near[0], axis=1), rtol=1e-4, atol=1e-5)
+    anchors = kernels.smallest(kernels.Distances(normal(7, dims))(x), 3)
+    target, weight = kernels.edges(near, anchors, 7, 1.5, 0.5)
+    assert_array_equal(target, np.hstack([near[0], rows + anchors[0]]))
+    assert_allclose(weight, oracles.edge_weights(near, anchors, 7, 1.5, 0.5), rtol=1e-3, atol=1e-9)
+
+
+@pytest.mark.parametrize(("nodes", "classes"), [(2, 1), (9, 5), (50, 11), (101, 16), (40, 37)])
+def test_solver_reaches_the_closed_form(nodes, classes):
+    random = np.random.default_rng(nodes)
+    target = (np.arange(nodes)[:, None] + random.integers(1, nodes, (nodes, 3))) % nodes
+    weight, seeds = random.random((nodes, 3)), random.random((nodes, classes))
+    seeds[:, -1] *= classes == 1  # a class without labels must stay at zero
+    assert_allclose(kernels.solve(target, weight, seeds, 0.9, 40), oracles.solve(target, weight, seeds, 0.9), rtol=1e-4)
+
+
+def test_what_would_overrun_a_buffer_is_refused():
+    with pytest.raises(ValueError, match="indices below 2"):
+        kernels.solve(np.array([[1], [2]]), np.ones((2, 1)), np.ones((2, 1)), 0.5, 1)
+    with pytest.raises(ValueError, match="3 columns"):
+        kernels.Projection(normal(3, 2))(normal(1, 2))
+    with pytest.raises(ValueError, match="k ≤ columns"):
+        kernels.smallest(normal(2, 2), 3)

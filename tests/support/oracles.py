@@ -1,0 +1,81 @@
+"""The plain numpy twin of each kernel, in float64."""
+
+import numpy as np
+
+
+def distances(x, points):
+    return np.square(x[:, None].astype(float) - points).sum(axis=2)
+
+
+def sharpen(scores):
+    powers = np.maximum(scores.astype(float), 1e-3) ** 4
+    return powers / powers.sum(axis=1, keepdims=True)
+
+
+def smooth(values, present, guides, rate, offset):
+    def weights(axis):
+        step = np.linalg.norm(np.diff(values[..., :guides].astype(float), axis=axis), axis=2)
+        joined = np.delete(present, 0, axis) & np.delete(present, -1, axis)
+        return np.exp(-rate * step - offset) * joined
+
+    x = values.astype(float)
+    for axis in (1, 0):
+        view, weight = np.moveaxis(x, axis, 0), np.moveaxis(weights(axis), axis, 0)[..., None]
+        for i in range(1, len(view)):
+            view[i] += weight[i - 1] * (view[i - 1] - view[i])
+        for i in reversed(range(len(view) - 1)):
+            view[i] += weight[i] * (view[i + 1] - view[i])
+    return x
+
+
+def donor_candidates(good, line, sample, reach):
+    """The good pixels that bound the gap at (line, sample), with how far each is."""
+
+    def walk(down, right):
+        for steps in range(1, max(reach, 3) + 1):
+            at = line + steps * down, sample + steps * right
+            if not (0 <= at[0] < good.shape[0] and 0 <= at[1] < good.shape[1]):
+                return "border" if steps <= 3 else None
+            if steps <= reach and good[at]:
+                return at, steps
+        return None
+
+    found = []
+    for way in ((0, -1), (0, 1), (-1, 0), (1, 0)):
+        here, opposite = walk(*way), walk(-way[0], -way[1])
+        if isinstance(here, tuple) and (isinstance(opposite, tuple) or (opposite and here[1] <= 3)):
+            found.append(here)
+    return found
+
+
+def neighbour_distances(x, k, candidates):
+    squared, found = distances(x, x), []
+    np.fill_diagonal(squared, np.inf)
+    last_start = max(-(-len(x) // 8) * 8 - candidates, 0)
+    for row in range(len(x)):
+        start = min(max(row // 8 - candidates // 16, 0) * 8, last_start)
+        found.append(np.sort(squared[row, start : start + candidates])[:k])
+    return np.array(found)
+
+
+def edge_weights(near, anchors, count, sharpness, pull):
+    (neighbour, between), (anchor, to_anchor) = near, anchors
+    kept = np.exp(-sharpness * np.abs(to_anchor - to_anchor[:, :1]) / (to_anchor[:, :1] + 1e-6))
+    kept /= kept.sum(axis=1, keepdims=True)
+    z = np.zeros((len(anchor), count))
+    np.put_along_axis(z, anchor, kept, axis=1)
+    bandwidth = np.sqrt(between[:, -1] + 1e-6)
+    direct = np.exp(-between / (bandwidth[:, None] * bandwidth[neighbour]))
+    return np.hstack([np.take_along_axis(z @ z.T, neighbour, axis=1) * direct, pull * kept])
+
+
+def dense_graph(target, weight):
+    a = np.zeros((len(target), len(target)))
+    np.add.at(a, (np.arange(len(target))[:, None], target), weight)
+    return a + a.T
+
+
+def solve(target, weight, seeds, alpha):
+    w = dense_graph(target, weight)
+    scale = 1 / np.sqrt(w.sum(axis=1) + 1e-12)
+    return np.linalg.solve(np.eye(len(w)) - alpha * scale[:, None] * w * scale, seeds)

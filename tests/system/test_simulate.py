@@ -1,0 +1,80 @@
+import csv
+import signal
+
+import numpy as np
+import psutil
+import pytest
+from numpy.testing import assert_array_equal
+from PIL import Image
+
+from tests.support.commandline import eventually, map_in, report, spawn, succeed
+
+
+def test_the_demo(demo):
+    found = report(demo.folder)
+    assert found["accuracy"]["overall"] >= 0.93
+    assert found["anchors"] == 160
+    assert found["downlink_bytes"] == (demo.folder / "downlink.bin").stat().st_size < found["raw_bytes"] / 100
+    assert_array_equal(np.array(Image.open(demo.folder / "labels.png")), map_in(demo.folder))
+    for shown in ("Purdue", f"{found['accuracy']['overall']:.4f}", f"{found['labels_used']} of 160", "overview.png"):
+        assert shown in demo.printed
+
+
+@pytest.mark.parametrize("source", ["clusters", "labels", "truth", "model"])
+def test_simulate_and_decode_give_the_map_of_classify(scene, tmp_path, source):
+    if source == "model":
+        succeed("classify", scene.file, "--labels", scene.labels, "--out", tmp_path / "first")
+    method = {
+        "clusters": ["--classes", 5, "--features", "pixel"],
+        "labels": ["--labels", scene.labels],
+        "truth": ["--truth", scene.truth_file],
+        "model": ["--model", tmp_path / "first" / "model.bin"],
+    }[source] + ["--anchors", 15, "--theta", 777, "--seed", 3]
+    for command in ("classify", "simulate"):
+        succeed(command, scene.file, *method, "--out", tmp_path / command)
+    succeed("decode", tmp_path / "simulate" / "downlink.bin", "--out", tmp_path / "decode")
+    for other in ("simulate", "decode"):
+        assert_array_equal(map_in(tmp_path / other), map_in(tmp_path / "classify"))
+        assert (tmp_path / other / "anchors.csv").read_text() == (tmp_path / "classify" / "anchors.csv").read_text()
+    assert (tmp_path / "simulate" / "model.bin").read_bytes() == (tmp_path / "classify" / "model.bin").read_bytes()
+    with (tmp_path / "decode" / "anchors.csv").open() as file:
+        assert len(list(csv.DictReader(file))) == {"labels": 12, "model": 0}.get(source, 15)
+
+
+@pytest.mark.parametrize(("dtype", "scale", "offset"), [("float64", 1e-60, -3e-57), ("int32", 1, -(2**30))])
+def test_float_and_signed_cubes_lose_nothing_on_the_way(scene, tmp_path, dtype, scale, offset):
+    np.save(tmp_path / "cube.npy", scene.cube.astype(dtype) * scale + offset)
+    for command in ("classify", "simulate"):
+        succeed(command, tmp_path / "cube.npy", "--labels", scene.labels, "--out", tmp_path / command)
+    assert_array_equal(map_in(tmp_path / "simulate"), map_in(tmp_path / "classify"))
+    assert (map_in(tmp_path / "simulate") == scene.truth).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("victim", "sent", "reason"),
+    [
+        ("flight_app", signal.SIGKILL, "the payload was killed by SIGKILL"),
+        ("sensor", signal.SIGKILL, "the sensor was killed by SIGKILL"),
+        ("flight_app", signal.SIGSTOP, "the payload has sent nothing"),
+        ("sensor", signal.SIGSTOP, "the sensor has hung"),
+        ("simulate", signal.SIGINT, "interrupted by SIGINT"),
+        ("simulate", signal.SIGKILL, ""),
+    ],
+)
+def test_whatever_ends_it_the_reason_is_given_and_nothing_is_left(scene, tmp_path, victim, sent, reason):
+    with spawn("simulate", scene.file, "--fps", 4, "--out", tmp_path) as process:
+        try:
+            while "capturing" not in (line := process.stdout.readline()):
+                assert line
+            parent = psutil.Process(process.pid)
+            family = [parent, *parent.children()]
+            assert len(family) == 3
+            next(member for member in family if victim in member.cmdline()).send_signal(sent)
+            errors = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert reason in errors
+    assert "Traceback" not in errors
+    assert process.returncode == (1 if reason else -signal.SIGKILL)
+    eventually(lambda: not any(m.is_running() and m.status() != psutil.STATUS_ZOMBIE for m in family))
+    assert not (tmp_path / "labels.npy").exists()
