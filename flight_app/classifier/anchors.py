@@ -7,6 +7,8 @@ from flight_app.classifier.streams import spans
 
 OVERSAMPLING = 4
 MAX_LANDMARKS = 1024
+STRAY_SHARE = 8  # at most one anchor in so many goes to a stray
+STRAY_GAP = 12.0  # times the usual distance to an anchor
 DISTANCE_CELLS = 2**17  # of a distance matrix held at once
 
 
@@ -85,6 +87,25 @@ def unexplained(x: np.ndarray, group: np.ndarray) -> float:
     """The share of the variance that lies within the groups."""
     centres, _, group = centroids(x, group)
     return float(np.square(x - centres[group]).sum() / (np.square(x - x.mean(axis=0)).sum() + 1e-12))
+
+
+def overlap(x: np.ndarray, group: np.ndarray) -> float:
+    """The typical ratio of squared distances to the nearest and second centres: near 0 for clear groups."""
+    centres = centroids(x, group)[0]
+    squared = nearest(x, kernels.Distances(centres), min(2, len(centres)))[1]
+    return float(np.median(squared[:, 0] / (squared[:, -1] + 1e-12))) if len(centres) > 1 else 0.0
+
+
+def cover_strays(spectra: np.ndarray, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Give a pixel unlike every anchor, however rare, the place of an anchor that has a near twin in x."""
+    chosen = chosen.copy()
+    for _ in range(-(-(len(chosen) - 1) // STRAY_SHARE)):
+        gap = nearest(spectra, kernels.Distances(spectra[chosen]))[1][:, 0]
+        if gap.max() <= max(STRAY_GAP**2 * np.median(gap), spectra.var(axis=0).sum() / 2, 1e-6):
+            break
+        to_twin = nearest(x[chosen], kernels.Distances(x[chosen]), 2)[1][:, 1]
+        chosen[to_twin.argmin()] = gap.argmax()
+    return chosen
 
 
 def tour(points: np.ndarray) -> np.ndarray:

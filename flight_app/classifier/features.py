@@ -106,13 +106,13 @@ def principal_axes(
     return np.pad(values * real, (0, missing)), np.pad(vectors * real, ((0, 0), (0, missing)))
 
 
-def _sample_lines(source: Source, arrived: np.ndarray) -> list[int]:
+def sample_lines(arrived: np.ndarray, samples: int) -> list[int]:
     candidates = np.flatnonzero(arrived) if arrived.any() else np.zeros(1, int)
-    count = min(len(candidates), max(SAMPLE_LINES, SAMPLE_PIXELS // source.shape[1]), 512)
+    count = min(len(candidates), max(SAMPLE_LINES, SAMPLE_PIXELS // samples), 512)
     return candidates[((np.arange(count) + 0.5) * len(candidates) / count).astype(int)].tolist()
 
 
-def _learn_screen(source: Source, lines: list[int]) -> Screen:
+def learn_screen(source: Source, lines: list[int]) -> Screen:
     _, samples, bands = source.shape
     step = -(-len(lines) * samples // SCREEN_PIXELS)
     pixels, columns = [], []
@@ -126,8 +126,8 @@ def _learn_screen(source: Source, lines: list[int]) -> Screen:
 def fit_basis(source: Source, arrived: np.ndarray, workers: Workers, noise_adjusted: bool) -> Basis:
     """Learn from a bounded number of whole lines, spread over those that `arrived` (lines,)."""
     _, samples, bands = source.shape
-    lines = _sample_lines(source, arrived)
-    screen = _learn_screen(source, lines)
+    lines = sample_lines(arrived, samples)
+    screen = learn_screen(source, lines)
 
     def screened() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         for line in lines:

@@ -18,7 +18,7 @@ MAX_REGRESSION = 512  # anchors; so many that plain votes do as well, at far les
 ANCHOR_LINKS = 4
 # A pixel is unlike an anchor beyond the largest of three distances:
 REACH_LOCAL = 6.0  # times that to the anchor's tenth nearest sampled pixel,
-REACH_RIVAL = 0.85  # times that to the nearest anchor of another class,
+REACH_RIVAL = 0.5  # times that to the nearest anchor of another class,
 REACH_SCENE = 4.0  # and times the lower quartile of all pixels' distances to an anchor.
 
 

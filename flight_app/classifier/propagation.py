@@ -17,6 +17,7 @@ ANCHORS_A_PIXEL = 3  # entries kept in a row of Z
 # Smoothed fields are so tight that any few candidates will do; the filter has spent the instructions.
 CANDIDATES, CONTEXT_CANDIDATES = 128, 24
 TOLERANCE = 0.05
+BEYOND = 0.75
 SAME_SPECTRUM = 1e-5
 
 
@@ -96,7 +97,7 @@ class Propagator:
         return kernels.solve(*self.graph(x, anchor, distance), labels, self._model.space.alpha, self._steps)[: len(x)]
 
     def _familiar(self, rows: np.ndarray, closest: np.ndarray) -> np.ndarray:
-        """Whether each pixel's spectrum is within the reach of some anchor."""
+        """Whether each pixel's spectrum is within the reach of some anchor, or of a mixture of two."""
         model = self._model
         if model.spectra is None or model.reach is None or self._to_spectra is None:
             return np.ones(len(rows), bool)
@@ -108,8 +109,22 @@ class Propagator:
         doubtful = np.flatnonzero(~familiar)
         for a, b in spans(len(doubtful), DISTANCE_CELLS // len(model.reach)):
             some = doubtful[a:b]
-            familiar[some] = (self._to_spectra(rows[some, SPECTRUM]) <= model.reach).any(axis=1)
+            squared = self._to_spectra(rows[some, SPECTRUM])
+            nearest = squared.argmin(axis=1)
+            mixed = _off_the_lines(squared, nearest, self._to_spectra(model.spectra[nearest])) <= model.reach[nearest]
+            familiar[some] = mixed | (squared <= model.reach).any(axis=1)
         return familiar
+
+
+def _off_the_lines(to_anchors: np.ndarray, nearest: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Least squared distance (n,) to the lines through the nearest anchor and each other one.
+
+    Mixtures lie between two anchors; a purer or brighter pixel lies a little beyond. Arguments are squared.
+    """
+    own = np.take_along_axis(to_anchors, nearest[:, None], axis=1)
+    along = (own + lengths - to_anchors) / 2
+    share = np.maximum(along / (lengths + np.float32(1e-9)), -BEYOND)
+    return (own - share * (2 * along - share * lengths)).min(axis=1)
 
 
 def _steps_needed(alpha: float) -> int:

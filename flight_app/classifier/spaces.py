@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
 from flight_app import kernels
-from flight_app.classifier.features import CONTEXT, MNF, PAPER_PCA, PCA, Moments, principal_axes
+from flight_app.classifier.features import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, Moments, principal_axes
 
 CONTEXT_WHITENING = 0.9  # 1 gives all components equal variance
-CONTEXT_FLOOR = 0.03  # variance that the filter leaves of unit noise, and that whitening must not amplify
+CONTEXT_FLOOR = 0.1  # variance that the filter leaves of unit noise, and that whitening must not amplify
 SPHERE_FLOOR = 0.01
 COHERENT = 2.5  # below this ratio of signal to noise, neighbours say nothing of each other
 SPECTRAL_SHARE = 0.25  # beside context, when anchors are spread over the scene
@@ -74,12 +75,21 @@ def _part(sample: np.ndarray, columns: slice, whitening: float, floor: float = 0
     return Part(columns.start, matrix.astype(np.float32), (-moments.mean @ matrix).astype(np.float32), on_sphere)
 
 
+def _with_residual(part: Part, sample: np.ndarray) -> Part:
+    """A material too rare to shape the PCA shows in the residual, which counts as the first component does."""
+    scale = np.linalg.norm(part.matrix[:, 0])
+    bias = np.r_[-scale * np.median(sample[:, RESIDUAL]), part.bias]
+    return Part(
+        RESIDUAL, scipy.linalg.block_diag(scale, part.matrix).astype(np.float32), bias.astype(np.float32), False
+    )
+
+
 def fit_spaces(sample: np.ndarray, features: str, coherence: float) -> Spaces:
     """The spaces that `features` allows, scaled to a sample of rows (n, WIDTH)."""
     if features == "pca":
         pca = Space("pca", (_part(sample, PAPER_PCA, 0),))
         return Spaces(((pca, 1),), pca, pca)
-    half_white = _part(sample, PCA, 0.5)
+    half_white = _with_residual(_part(sample, PCA, 0.5), sample)
     spectral = Space("spectral", (half_white,))
     if coherence < COHERENT and features != "context":
         return Spaces(((spectral, 1),), spectral, spectral)

@@ -7,7 +7,7 @@ import numpy as np
 
 from flight_app.classifier import anchors
 from flight_app.classifier.clustering import cluster
-from flight_app.classifier.features import FAULT, RESIDUAL, fit_basis
+from flight_app.classifier.features import FAULT, RESIDUAL, SPECTRUM, fit_basis
 from flight_app.classifier.mapping import FaultCounts, MapBlock, feature_rows, map_blocks
 from flight_app.classifier.model import Model, fit_model
 from flight_app.classifier.sampling import Reservoir
@@ -21,6 +21,7 @@ from flight_app.limits import MAX_CLASS, MAX_LABELS
 SAMPLE_PIXELS = 8192
 ODD_PIXELS = 32
 CLUSTER_ANCHORS = 300
+OVERLAPPING = 0.3  # see anchors.overlap
 FIELDS_A_CLASS = 5
 FIELDS_COVERED = 0.17  # of the variance, left within the anchors' groups
 _SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING = range(4)
@@ -98,7 +99,8 @@ class Survey:
         if space is None or group is None:
             space = self._spaces.for_anchors
             group = anchors.divide(space.embed(self._rows), count, random)
-        chosen = anchors.typical_members(space.embed(self._rows), group)
+        x = space.embed(self._rows)
+        chosen = anchors.cover_strays(self._rows[:, SPECTRUM], x, anchors.typical_members(x, group))
         pixels = np.sort(self._pixels[anchors.top_up(chosen, len(self._pixels), count, random)])
         return np.stack(np.divmod(pixels, self.samples), axis=1)
 
@@ -106,14 +108,21 @@ class Survey:
         """The proposed anchors as labels (m, 3) of class 0."""
         return np.pad(self.proposed, ((0, 0), (0, 1)))
 
+    def _landmarks(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        count = max(CLUSTER_ANCHORS, 2 * (self.settings.classes or 0))
+        return anchors.centroids(x, anchors.kmeans(x, count, self._random(_CLUSTERING)))
+
     def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:
         """A model whose classes are clusters, and a note if they are not just as asked."""
         space, classes = self._spaces.for_clusters, self.settings.classes
-        if classes and self._spaces.context and self._fields(FIELDS_A_CLASS * classes) is not None:
-            space = self._spaces.context
         x = space.embed(self._rows)
-        group = anchors.kmeans(x, max(CLUSTER_ANCHORS, 2 * (classes or 0)), self._random(_CLUSTERING))
-        centres, sizes, _ = anchors.centroids(x, group)
+        centres, sizes, group = self._landmarks(x)
+        # Where spectra fall into clear groups, those are the clusters. Only where they do not may context decide.
+        if classes and (context := self._spaces.context) and context is not space:
+            overlapping = anchors.overlap(x, anchors.ward(centres, sizes, classes)[group]) > OVERLAPPING
+            if overlapping and self._fields(FIELDS_A_CLASS * classes) is not None:
+                space = context
+                centres, sizes, _ = self._landmarks(space.embed(self._rows))
         found = cluster(centres, sizes, classes, tuning, self._workers.checkpoint)
         numbers = np.arange(1, found.group.max() + 2, dtype=np.uint8)
         fills = self.settings.uses_neighbours
