@@ -1,9 +1,11 @@
 """The commands that turn a cube into a map: demo, classify and simulate."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from flight_app.classifier.settings import Settings
+from flight_app.errors import InputError
 from ground_sim import direct
 from ground_sim.cli import options
 from ground_sim.cli.display import progress, show
@@ -41,6 +43,10 @@ def register(commands: Commands) -> None:
     options.add_method(parser)
     parser.add_argument("--anchor-mask", type=Path, metavar="FILE", help="non-zero where anchors may be picked")
     parser.add_argument("--mask-variable", metavar="NAME", help="which array, in a mask file that holds several")
+    parser.add_argument(
+        "--method", choices=("flight", "paper"), default="flight", help="paper is the literal, dense one"
+    )
+    options.add_paper(parser)
 
     parser = add_command(
         commands, "simulate", _simulate, "run sensor, payload and station as three processes",
@@ -49,6 +55,7 @@ def register(commands: Commands) -> None:
     options.add_cube(parser)
     options.add_out(parser)
     options.add_method(parser)
+    options.add_noise(parser)
     _add_target(parser)
     parser.add_argument(
         "--fps", type=between(0.01, 1e6), metavar="N", help="lines a second (default: as fast as the payload accepts)"
@@ -86,8 +93,14 @@ def _classify(arguments: Arguments) -> None:
     cube = options.cube_from(arguments)
     method = options.method_from(arguments, cube)
     mask = open_mask(arguments.anchor_mask, cube.shape[:2], arguments.mask_variable) if arguments.anchor_mask else None
+    if arguments.method == "flight" and (arguments.preset or options.paper_options(arguments).keys() - {"theta"}):
+        raise InputError("the paper's parameters apply only with --method paper")
     with results_folder(arguments.out) as folder:
-        report = write_outcome(folder, direct.classify(cube, method, mask), started)
+        if arguments.method == "paper":
+            outcome = direct.classify_as_published(cube, method, options.paper_from(arguments), mask)
+        else:
+            outcome = direct.classify(cube, method, mask)
+        report = write_outcome(folder, outcome, started)
     show(report, arguments.out)
 
 
@@ -95,6 +108,9 @@ def _simulate(arguments: Arguments) -> None:
     started = time.monotonic()
     cube = options.cube_from(arguments)
     method = options.method_from(arguments, cube)
+    if method.truth is not None:
+        method = replace(method, truth=options.noise_from(arguments).move(method.truth))
+    sensor = [*options.repeat(arguments, options.NOISE_OPTIONS), *options.repeat_cube(arguments)]
     budget = {"memory_budget": arguments.memory_budget} if arguments.memory_budget else {}
     conditions = Conditions(
         arguments.target,
@@ -106,8 +122,6 @@ def _simulate(arguments: Arguments) -> None:
         budget,
     )
     with results_folder(arguments.out) as folder:
-        outcome = simulate(
-            cube, options.repeat_cube(arguments), method, conditions, folder / "downlink.bin", progress(started)
-        )
+        outcome = simulate(cube, sensor, method, conditions, folder / "downlink.bin", progress(started))
         report = write_outcome(folder, outcome, started)
     show(report, arguments.out)

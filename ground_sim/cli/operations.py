@@ -29,6 +29,7 @@ def register(commands: Commands) -> None:
         commands, "sensor", _sensor, "replay a cube to a running payload", "anchorline sensor scene.hdr --fps 22"
     )
     options.add_cube(parser)
+    options.add_noise(parser)
     parser.add_argument(
         "--frames", default=DEFAULT_ENDPOINTS["frames"], metavar="ENDPOINT", help="the payload's (default: %(default)s)"
     )
@@ -51,6 +52,6 @@ def _decode(arguments: Arguments) -> None:
 
 
 def _sensor(arguments: Arguments) -> None:
-    cube = options.cube_from(arguments)
+    cube = options.noise_from(arguments).spoil(options.cube_from(arguments))
     dropped = sensor.replay(cube, check_endpoint("--frames", arguments.frames), arguments.fps)
     print(f"sent {cube.shape[0] - dropped} lines, dropped {dropped}")

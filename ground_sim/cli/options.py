@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,13 +15,16 @@ from flight_app.classifier.settings import FEATURES, Settings
 from flight_app.errors import InputError
 from flight_app.protocol.frames import SAMPLE_TYPES
 from flight_app.text import read_small
+from ground_sim.evaluation.presets import PRESETS, PaperParameters
 from ground_sim.labels import read_labels
 from ground_sim.method import Method
+from ground_sim.noise import Noise
 from ground_sim.scenes import Cube, Geometry, open_cube, open_truth
 from ground_sim.scenes.raw import INTERLEAVES
 
 Commands = Any  # argparse keeps the class of its subparsers private
 Arguments = argparse.Namespace
+NOISE_OPTIONS = ("gaussian", "impulse", "poisson", "dead_columns", "shift", "noise_seed")
 _CUBE_OPTIONS = ("variable", "shape", "dtype", "interleave", "byte_order", "header_bytes")
 
 
@@ -63,10 +67,9 @@ def add_out(parser: Parser, default: str | None = None) -> None:
     )
 
 
-def add_cube(parser: Parser) -> None:
-    parser.add_argument(
-        "cube", type=Path, metavar="CUBE", help="ENVI, HYPSO, MATLAB, GeoTIFF, NumPy or headerless data"
-    )
+def add_cube(parser: Parser, default: str | None = None) -> None:
+    formats = "ENVI, HYPSO, MATLAB, GeoTIFF, NumPy or headerless data" + (f" (default: {default})" if default else "")
+    parser.add_argument("cube", type=Path, metavar="CUBE", nargs="?" if default else None, help=formats)
     group = parser.add_argument_group("reading the cube")
     group.add_argument("--variable", metavar="NAME", help="which array, in a file that holds several")
     group.add_argument("--shape", metavar="LxSxB", help="lines, samples and bands of a file without a header")
@@ -133,9 +136,7 @@ def add_method(parser: Parser) -> None:
         default=Settings.features,
         help="pixel never mixes in a neighbour; pca is the paper's (default: auto)",
     )
-    group.add_argument(
-        "--theta", type=int, default=Settings.theta, metavar="N", help="pixels in a slice (default: %(default)s)"
-    )
+    group.add_argument("--theta", type=int, metavar="N", help=f"pixels in a slice (default: {Settings.theta})")
     group.add_argument(
         "--seed", type=int, default=Settings.seed, metavar="S", help="the same seed gives the same map (default: 0)"
     )
@@ -154,9 +155,54 @@ def read_model(path: Path, bands: int | None = None) -> bytes:
 
 
 def method_from(arguments: Arguments, cube: Cube) -> Method:
-    settings = Settings(arguments.anchors, arguments.classes, arguments.features, arguments.theta, arguments.seed)
+    theta = Settings.theta if arguments.theta is None else arguments.theta
+    settings = Settings(arguments.anchors, arguments.classes, arguments.features, theta, arguments.seed)
     if arguments.labels:
         return Method(settings, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding))
     if arguments.truth:
         return Method(settings, None, *open_truth(arguments.truth, cube.shape[:2], arguments.truth_variable))
     return Method(settings, model=read_model(arguments.model, cube.shape[2]) if arguments.model else None)
+
+
+def add_paper(parser: Parser) -> None:
+    group = parser.add_argument_group("the paper's method", "Defaults are those published for Indian Pines.")
+    group.add_argument("--preset", choices=PRESETS, help="the parameters published for that scene")
+    group.add_argument("--dimensions", type=between(1, 1024, int), metavar="D", help="d: principal components kept")
+    group.add_argument("--sigma2", type=between(1e-12), metavar="X", help="σ²: bandwidth, with each band standardised")
+    group.add_argument("--neighbours", type=between(1, 10**6, int), metavar="K", help="k: edges kept for each pixel")
+    group.add_argument("--alpha", type=between(0, 0.999999), metavar="X", help="α: weight of the graph in stage two")
+    group.add_argument("--beta", type=between(1e-12), metavar="X", help="β: weight of the rank constraint, at first")
+    group.add_argument(
+        "--links", type=between(1, 1000, int), metavar="H", help="h: edges for each anchor in clustering"
+    )
+    group.add_argument("--random-anchors", action="store_true", default=None, help="in place of k-means")
+
+
+def paper_options(arguments: Arguments) -> dict[str, Any]:
+    given = {field.name: getattr(arguments, field.name) for field in fields(PaperParameters)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def paper_from(arguments: Arguments) -> PaperParameters:
+    return replace(PRESETS[arguments.preset or "indian-pines"].parameters, **paper_options(arguments))
+
+
+def add_noise(parser: Parser) -> None:
+    group = parser.add_argument_group("sensor faults", "P is a share from 0 to 1.")
+    for flag, effect in (
+        ("--gaussian", "of pixels, with Gaussian noise of 5 %% of each band's range"),
+        ("--impulse", "of pixels, wholly black or white"),
+        ("--poisson", "of pixels, with shot noise"),
+        ("--dead-columns", "of columns, black"),
+    ):
+        group.add_argument(flag, type=between(0, 1), default=0.0, metavar="P", help=effect)
+    group.add_argument(
+        "--shift", type=between(0, 10**5, int), default=0, metavar="N", help="roll each line by up to N samples"
+    )
+    group.add_argument(
+        "--noise-seed", type=between(0, 2**32 - 1, int), default=0, metavar="S", help="seed of these faults"
+    )
+
+
+def noise_from(arguments: Arguments) -> Noise:
+    return Noise(*(getattr(arguments, name) for name in NOISE_OPTIONS))

@@ -1,0 +1,94 @@
+"""The commands that measure: evaluate and bench."""
+
+import json
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+from flight_app.classifier.settings import FEATURES
+from flight_app.errors import InputError
+from ground_sim.cli import options
+from ground_sim.cli.display import progress
+from ground_sim.cli.options import Arguments, Commands, add_command, between
+from ground_sim.evaluation.presets import PRESETS
+from ground_sim.results.folder import results_folder
+from ground_sim.scenes import indian_pines, open_truth
+
+TABLES = ("classification", "random", "clustering", "ablation", "noise", "sweeps")
+METHODS = ("flight", "paper", "baselines")
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(
+        commands, "evaluate", _evaluate, "make the paper's tables and plots for a cube and its truth",
+        "anchorline evaluate --out tables --methods flight baselines\n"
+        "anchorline evaluate Salinas_corrected.mat --truth Salinas_gt.mat --preset salinas --out salinas",
+    )  # fmt: skip
+    options.add_cube(parser, default="Indian Pines")
+    options.add_out(parser, "out/evaluate")
+    parser.add_argument(
+        "--truth", type=Path, metavar="FILE", help="the survey: classes from 1, and 0 where there is none"
+    )
+    options.add_truth_variable(parser)
+    parser.add_argument(
+        "--seeds", type=between(1, 1000, int), default=3, metavar="N", help="repeats of each trial (default: 3)"
+    )
+    parser.add_argument(
+        "--tables", nargs="+", choices=TABLES, default=TABLES, metavar="NAME", help=f"of {', '.join(TABLES)}"
+    )
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, help="paper takes most of the time")
+    parser.add_argument(
+        "--per-class",
+        nargs="+",
+        type=between(1, 1024, int),
+        default=(3, 5, 10, 30),
+        metavar="N",
+        help="anchors a class",
+    )
+    parser.add_argument("--features", choices=FEATURES, default="auto", help="of the flight pipeline")
+    parser.add_argument("--theta", type=between(1, 100_000, int), metavar="N", help="pixels in a slice")
+    options.add_paper(parser)
+
+
+def _evaluate(arguments: Arguments) -> None:
+    from ground_sim.evaluation import baselines, tables
+    from ground_sim.evaluation.experiments import Study
+    from ground_sim.evaluation.literal import whole
+
+    if not arguments.cube:
+        arguments.cube, survey = indian_pines.paths()
+        arguments.truth, arguments.preset = arguments.truth or survey, arguments.preset or "indian-pines"
+    elif not arguments.truth:
+        raise InputError("evaluate needs --truth for this cube")
+    cube, paper, tell = options.cube_from(arguments), options.paper_from(arguments), progress(time.monotonic())
+    truth, _ = open_truth(arguments.truth, cube.shape[:2], arguments.truth_variable)
+    study = Study(whole(cube), truth, paper, tuple(arguments.methods), arguments.features, tuple(arguments.per_class))
+    if "baselines" in study.methods and not baselines.has_graphlearning():
+        tell("the harmonic and Poisson baselines are left out: they need `pip install graphlearning`")
+    page = f"# Evaluation\n\nMean ± standard deviation over {arguments.seeds} seeds. Unknown counts as wrong.\n"
+    if arguments.preset:
+        published = ", ".join(f"{oa} with {each}" for each, oa in PRESETS[arguments.preset].overall_accuracy.items())
+        page += f"\nPublished for {arguments.preset}, OA by anchors a class: {published}.\n"
+    summaries = {}
+    with results_folder(arguments.out) as folder:
+        for name in dict.fromkeys(arguments.tables):
+            trials = []
+            for seed in range(arguments.seeds):
+                tell(f"{name}: seed {seed + 1} of {arguments.seeds}")
+                trials += getattr(study, name)(seed)
+            if summary := tables.summarise(trials):
+                summaries[name], table = summary, tables.headline(name, summary)
+                print(f"\n{table}")
+                tables.plot(name, summary, folder / f"plot-{name}.png")
+                page += f"\n## {name.capitalize()}\n\n{table}\n![{name}](plot-{name}.png)\n"
+                page += tables.per_class(summary) if name == "classification" else ""
+        (folder / "tables.md").write_text(page, encoding="utf-8")
+        report = {
+            "format": 1,
+            "seeds": arguments.seeds,
+            "features": study.features,
+            "paper": asdict(paper),
+            "tables": summaries,
+        }
+        (folder / "report.json").write_text(json.dumps(report, indent=1) + "\n")
+    print(f"tables and plots are in {arguments.out}")

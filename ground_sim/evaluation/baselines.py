@@ -1,0 +1,84 @@
+"""Other people's methods, on the paper's PCA features. Each gives one class for every row."""
+
+import importlib.util
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.cluster import KMeans, kmeans_plusplus
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.metrics.pairwise import euclidean_distances
+from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
+from sklearn.semi_supervised import LabelSpreading
+from sklearn.svm import SVC
+
+NEIGHBOURS = 10
+
+
+def has_graphlearning() -> bool:
+    return importlib.util.find_spec("graphlearning") is not None
+
+
+def label_spreading(x: np.ndarray, rows: np.ndarray, classes: np.ndarray, **options: Any) -> np.ndarray:
+    known = np.full(len(x), -1)
+    known[rows] = classes
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it warns whenever it stops at max_iter
+        return LabelSpreading(kernel="knn", n_neighbors=min(NEIGHBOURS, len(x)), **options).fit(x, known).transduction_
+
+
+class Supervised:
+    def __init__(self, features: np.ndarray) -> None:
+        self._x = features
+
+    @cached_property
+    def _graph(self) -> Any:
+        import graphlearning
+
+        distance, index = (
+            NearestNeighbors(n_neighbors=min(NEIGHBOURS + 1, len(self._x))).fit(self._x).kneighbors(self._x)
+        )
+        return graphlearning.weightmatrix.knn(None, index.shape[1] - 1, knn_data=(index, distance + 1e-12))
+
+    def _on_graph(self, method: str, rows: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        import graphlearning
+
+        numbers, columns = np.unique(classes, return_inverse=True)
+        return numbers[getattr(graphlearning.ssl, method)(self._graph).fit_predict(rows, columns)]
+
+    def methods(self, rows: np.ndarray, classes: np.ndarray, seed: int) -> dict[str, Callable[[], np.ndarray]]:
+        def fitted(estimator: Any) -> np.ndarray:
+            if len(set(classes)) == 1:
+                return np.full(len(self._x), classes[0])
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The number of unique classes")
+                return estimator.fit(self._x[rows], classes).predict(self._x)
+
+        methods = {
+            "kNN": lambda: fitted(KNeighborsClassifier(1)),
+            "SVM": lambda: fitted(SVC(C=100)),
+            "random forest": lambda: fitted(RandomForestClassifier(random_state=seed)),
+            "LabelSpreading": lambda: label_spreading(self._x, rows, classes, alpha=0.9, max_iter=100),
+        }
+        if has_graphlearning():
+            methods["harmonic"] = lambda: self._on_graph("laplace", rows, classes)
+            methods["Poisson"] = lambda: self._on_graph("poisson", rows, classes)
+        return methods
+
+
+def k_means(x: np.ndarray, count: int, seed: int) -> np.ndarray:
+    return 1 + KMeans(count, n_init=1, random_state=seed).fit_predict(x)
+
+
+def fuzzy_c_means(x: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """Bezdek's, with the usual fuzziness of 2."""
+    centres = kmeans_plusplus(x, count, random_state=seed)[0]
+    for _ in range(100):
+        closeness = 1 / (euclidean_distances(x, centres, squared=True) + 1e-12)
+        weight = np.square(closeness / closeness.sum(axis=1, keepdims=True))
+        centres, before = weight.T @ x / weight.sum(axis=0)[:, None], centres
+        if np.allclose(centres, before, atol=1e-5):
+            break
+    return 1 + closeness.argmax(axis=1)
