@@ -1,6 +1,7 @@
 """Replays a cube as a push-broom camera."""
 
 import fcntl
+import itertools
 import os
 import secrets
 import termios
@@ -27,8 +28,8 @@ def frames(cube: Cube, token: int | None = None) -> Iterator[Frame]:
     yield Frame("end", token, geometry)
 
 
-def replay(cube: Cube, endpoint: str, fps: float | None = None) -> int:
-    """Send one capture; gives the number of lines dropped.
+def replay(cube: Cube, endpoint: str, fps: float | None = None, captures: int = 1) -> int:
+    """Send the cube as one capture, or as several end to end; gives the number of lines dropped.
 
     Unpaced, it waits for the payload and drops none. Paced, it never waits, and drops what it cannot buffer.
     """
@@ -39,10 +40,11 @@ def replay(cube: Cube, endpoint: str, fps: float | None = None) -> int:
     held = None
     try:
         socket.connect(endpoint)
-        started = time.monotonic()
-        for frame in frames(cube):
+        due = time.monotonic()
+        for frame in itertools.chain.from_iterable(frames(cube) for _ in range(captures)):
             if fps and frame.kind == "line":
-                time.sleep(max(started + frame.line / fps - time.monotonic(), 0))
+                time.sleep(max(due - time.monotonic(), 0))
+                due += 1 / fps
             try:
                 socket.send_multipart(encode_frame(frame), zmq.NOBLOCK if fps else 0)
             except zmq.Again:

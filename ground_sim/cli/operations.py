@@ -30,6 +30,7 @@ def register(commands: Commands) -> None:
     )
     options.add_cube(parser)
     options.add_noise(parser)
+    parser.add_argument("--captures", type=between(1, 10**6, int), default=1, metavar="N", help="send it so many times")
     parser.add_argument(
         "--frames", default=DEFAULT_ENDPOINTS["frames"], metavar="ENDPOINT", help="the payload's (default: %(default)s)"
     )
@@ -53,5 +54,5 @@ def _decode(arguments: Arguments) -> None:
 
 def _sensor(arguments: Arguments) -> None:
     cube = options.noise_from(arguments).spoil(options.cube_from(arguments))
-    dropped = sensor.replay(cube, check_endpoint("--frames", arguments.frames), arguments.fps)
-    print(f"sent {cube.shape[0] - dropped} lines, dropped {dropped}")
+    dropped = sensor.replay(cube, check_endpoint("--frames", arguments.frames), arguments.fps, arguments.captures)
+    print(f"sent {arguments.captures * cube.shape[0] - dropped} lines, dropped {dropped}")

@@ -1,6 +1,7 @@
 """The commands that measure: evaluate and bench."""
 
 import json
+import shutil
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -15,6 +16,8 @@ from ground_sim.results.folder import results_folder
 from ground_sim.scenes import indian_pines, open_truth
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "sweeps")
+SCENES = ("nominal", "wide", "sea")
+PARTS = ("host", "peers", "paced", "scaling", "board")
 METHODS = ("flight", "paper", "baselines")
 
 
@@ -48,6 +51,43 @@ def register(commands: Commands) -> None:
     parser.add_argument("--features", choices=FEATURES, default="auto", help="of the flight pipeline")
     parser.add_argument("--theta", type=between(1, 100_000, int), metavar="N", help="pixels in a slice")
     options.add_paper(parser)
+
+    parser = add_command(
+        commands, "bench", _bench, "measure speed, memory and bytes on synthetic captures",
+        "anchorline bench --scenes nominal --parts host peers",
+    )  # fmt: skip
+    options.add_out(parser, "out/bench")
+    parser.add_argument("--scenes", nargs="+", choices=SCENES, default=SCENES, help="default: all")
+    parser.add_argument(
+        "--parts", nargs="+", choices=PARTS, help="default: all; board needs QEMU and takes minutes a scene"
+    )
+    parser.add_argument(
+        "--length", type=between(0.01, 6), default=1.0, metavar="X", help="times the usual number of lines"
+    )
+
+
+def _shown(figure: object) -> str:
+    if isinstance(figure, dict):
+        return "".join(f"\n    {name:<36}{_shown(value)}" for name, value in figure.items())
+    if isinstance(figure, list):
+        return ", ".join(map(_shown, figure))
+    return f"{figure:,.2f}" if isinstance(figure, float) else f"{figure:,}" if isinstance(figure, int) else str(figure)
+
+
+def _bench(arguments: Arguments) -> None:
+    from ground_sim.bench import suite
+
+    parts = arguments.parts or [part for part in PARTS if part != "board" or shutil.which("qemu-arm")]
+    print("The captures are synthetic: Indian Pines spectra, mirrored to HYPSO's size, with fresh noise.")
+    if "board" not in parts and not arguments.parts:
+        print("Instructions are not counted: that needs qemu-user and gcc-arm-linux-gnueabihf.")
+    figures = {}
+    with results_folder(arguments.out) as folder:
+        for title, found in suite.run(arguments.scenes, parts, arguments.length):
+            figures[title] = found
+            print(f"\n{title}" + "".join(f"\n  {name:<38}{_shown(value)}" for name, value in found.items()))
+        report = {"format": 1, "synthetic": True, "length": arguments.length, "figures": figures}
+        (folder / "report.json").write_text(json.dumps(report, indent=1) + "\n")
 
 
 def _evaluate(arguments: Arguments) -> None:

@@ -1,0 +1,93 @@
+"""The payload, with its instructions counted by stage. For the emulated board only:
+
+    hardware/arm-python.sh --count COUNTER hardware/profile_stages.py STAGES.json --config payload.toml
+
+A stage's count leaves out the stages that it calls, and the self-test. It is written when the payload stops.
+"""
+
+import json
+import mmap
+import os
+import pkgutil
+import sys
+import threading
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from flight_app.__main__ import main
+
+STAGES = {
+    "check and spool frames": ["payload.intake:Intake._take"],
+    "learn PCA and MNF": ["classifier.survey:fit_basis"],
+    "screen": ["classifier.screening:Screen.apply"],
+    "project": ["classifier.features:Basis.describe"],
+    "context filter": ["kernels:smooth", "kernels:donors"],
+    "anchors": ["classifier.anchors:divide", "classifier.survey:Survey._landmarks"],
+    "cluster anchors": ["classifier.survey:cluster"],
+    "embed and sort": ["classifier.propagation:Propagator.__call__"],
+    "stage one": ["classifier.propagation:Propagator.stage_one"],
+    "graph": ["classifier.propagation:Propagator.graph"],
+    "solve": ["classifier.propagation:Propagator.stage_two"],
+    "code strips": ["codec:encode_strip"],
+    "previews": ["payload.pipeline:Pipeline._quick_look", "classifier.preview:anchor_spectra"],
+}
+_SLOT_WORDS = 8  # see counter.c
+
+
+class Profile(threading.local):
+    """Each thread has its own slot and its own stack of stages."""
+
+    def __init__(self, words: memoryview, tallies: list[Counter[str]]) -> None:
+        self._words, self._slot = words, _SLOT_WORDS * list(words[::_SLOT_WORDS]).index(threading.get_native_id()) + 1
+        self._inner = 0
+        self._tally: Counter[str] = Counter()
+        tallies.append(self._tally)
+
+    def measured(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(*arguments: Any, **options: Any) -> Any:
+            outer, self._inner, before = self._inner, 0, self._words[self._slot]
+            try:
+                return function(*arguments, **options)
+            finally:
+                spent = self._words[self._slot] - before
+                self._tally[stage] += spent - self._inner
+                self._inner = outer + spent
+
+        return wrapper
+
+
+def _replace(target: str, wrap: Callable[[Callable[..., Any]], Callable[..., Any]]) -> None:
+    module, _, path = target.partition(":")
+    holder, _, name = path.rpartition(".")
+    owner = pkgutil.resolve_name(f"flight_app.{module}:{holder}")
+    setattr(owner, name, wrap(getattr(owner, name)))
+
+
+def _then(after: Callable[[], object]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return lambda function: lambda *arguments: (function(*arguments), after())[0]
+
+
+def profile_into(out: Path) -> None:
+    with Path(os.environ["ANCHORLINE_COUNTER"]).open("rb") as file:
+        words = memoryview(mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)).cast("Q")
+    tallies: list[Counter[str]] = []
+    profile = Profile(words, tallies)
+
+    def start() -> None:
+        for stage, targets in STAGES.items():
+            for target in targets:
+                _replace(target, partial(profile.measured, stage))
+
+    def write() -> None:
+        out.write_text(json.dumps({stage: sum(tally[stage] for tally in tallies) for stage in STAGES}))
+
+    _replace("payload.processor:self_test", _then(start))
+    _replace("payload.loop:Payload.run", _then(write))
+
+
+if __name__ == "__main__":
+    profile_into(Path(sys.argv.pop(1)))
+    sys.exit(main())
