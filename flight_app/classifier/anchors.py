@@ -9,7 +9,7 @@ OVERSAMPLING = 4
 MAX_LANDMARKS = 1024
 STRAY_SHARE = 8  # at most one anchor in so many goes to a stray
 STRAY_GAP = 12.0  # times the usual distance to an anchor
-DISTANCE_CELLS = 2**17  # of a distance matrix held at once
+DISTANCE_CELLS = 2**18  # of a distance matrix held at once
 
 
 def nearest(x: np.ndarray, to_points: kernels.Distances, k: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -23,8 +23,12 @@ def centroids(x: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     sizes = np.bincount(group)
     group = (np.cumsum(sizes > 0) - 1)[group]
     sizes = sizes[sizes > 0]
-    sums = np.stack([np.bincount(group, column) for column in x.T], axis=1)
-    return (sums / sizes[:, None]).astype(np.float32), sizes, group
+    return (kernels.group_sums(x, group, len(sizes)) / sizes[:, None]).astype(np.float32), sizes, group
+
+
+def total_variance(x: np.ndarray) -> float:
+    mean, _, together = centroids(x, np.zeros(len(x), int))
+    return float(kernels.gaps(x, mean, together).mean())
 
 
 def _lloyd(x: np.ndarray, centres: np.ndarray, rounds: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -51,8 +55,8 @@ def _seeds(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray
 
 def ward(centres: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
     """Merge weighted points, least added variance first, into `count` groups; gives each point's group."""
-    centres, sizes = centres.astype(np.float64), sizes.astype(np.float64)
-    cost = kernels.Distances(centres)(centres) / np.add.outer(1 / sizes, 1 / sizes).astype(np.float32)
+    sizes = sizes.astype(np.float32)
+    cost = kernels.Distances(centres)(centres) / np.add.outer(1 / sizes, 1 / sizes)
     np.fill_diagonal(cost, np.inf)
     partner = cost.argmin(axis=1)
     points = np.arange(len(centres))
@@ -60,12 +64,12 @@ def ward(centres: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
     for _ in range(len(centres) - count):
         kept = cost[points, partner].argmin()
         gone = partner[kept]
-        centres[kept] = np.average(centres[[kept, gone]], axis=0, weights=sizes[[kept, gone]])
+        # Lance and Williams: the costs of the merged group follow from those of its two parts.
+        fresh = (sizes[kept] + sizes) * cost[kept] + (sizes[gone] + sizes) * cost[gone] - sizes * cost[kept, gone]
         sizes[kept] += sizes[gone]
-        group[group == gone] = kept
-        fresh = np.square(centres - centres[kept]).sum(axis=1) / (1 / sizes + 1 / sizes[kept])
-        cost[kept] = cost[:, kept] = np.where((group == points) & (points != kept), fresh, np.inf)
+        cost[kept] = cost[:, kept] = fresh / (sizes[kept] + sizes)
         cost[gone] = cost[:, gone] = np.inf
+        group[group == gone] = kept
         stale = np.flatnonzero(((partner == kept) | (partner == gone)) & (group == points))
         partner[stale] = cost[stale].argmin(axis=1)
     return np.unique(group, return_inverse=True)[1]
@@ -86,7 +90,7 @@ def divide(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray
 def unexplained(x: np.ndarray, group: np.ndarray) -> float:
     """The share of the variance that lies within the groups."""
     centres, _, group = centroids(x, group)
-    return float(np.square(x - centres[group]).sum() / (np.square(x - x.mean(axis=0)).sum() + 1e-12))
+    return float(kernels.gaps(x, centres, group).mean() / (total_variance(x) + 1e-12))
 
 
 def overlap(x: np.ndarray, group: np.ndarray) -> float:
@@ -101,7 +105,7 @@ def cover_strays(spectra: np.ndarray, x: np.ndarray, chosen: np.ndarray) -> np.n
     chosen = chosen.copy()
     for _ in range(-(-(len(chosen) - 1) // STRAY_SHARE)):
         gap = nearest(spectra, kernels.Distances(spectra[chosen]))[1][:, 0]
-        if gap.max() <= max(STRAY_GAP**2 * np.median(gap), spectra.var(axis=0).sum() / 2, 1e-6):
+        if gap.max() <= max(STRAY_GAP**2 * np.median(gap), total_variance(spectra) / 2, 1e-6):
             break
         to_twin = nearest(x[chosen], kernels.Distances(x[chosen]), 2)[1][:, 1]
         chosen[to_twin.argmin()] = gap.argmax()
@@ -121,7 +125,7 @@ def tour(points: np.ndarray) -> np.ndarray:
 def typical_members(x: np.ndarray, group: np.ndarray) -> np.ndarray:
     """The row nearest each group's mean."""
     centres, sizes, group = centroids(x, group)
-    order = np.lexsort((np.square(x - centres[group]).sum(axis=1), group))
+    order = np.lexsort((kernels.gaps(x, centres, group), group))
     return order[np.cumsum(sizes) - sizes]
 
 

@@ -13,7 +13,7 @@ from flight_app.classifier.features import CONTEXT, FAULT, PROJECTED, UNFILTERED
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.streams import chunk_lines, regroup, spans
 
-BLOCK = 32
+BLOCK = 64
 MARGIN = 16
 FILL_REACH = 14
 GUIDES = 6  # the MNF components that mark edges
@@ -26,7 +26,7 @@ DECAY = 0.04  # a pixel, in a perfectly even field
 def widen(rows: np.ndarray) -> np.ndarray:
     """Projected rows as full ones, without context."""
     full = np.zeros((len(rows), WIDTH), np.float32)
-    full[:, : PROJECTED.stop] = rows
+    kernels.take(rows, out=full[:, : PROJECTED.stop])
     return full
 
 
@@ -50,8 +50,8 @@ def _filter(window: np.ndarray, start: int, stop: int, smooth: bool) -> Iterator
     samples = window.shape[1]
     rows = window.reshape(-1, PROJECTED.stop)
     fault = rows[:, FAULT].astype(np.uint8)
-    values = np.ascontiguousarray(window[..., UNFILTERED])
-    flat = values.reshape(-1, kernels.CHANNELS)
+    flat = kernels.take(rows[:, UNFILTERED])
+    values = flat.reshape(-1, samples, kernels.CHANNELS)
 
     good = (fault == Fault.NONE) | (fault == Fault.WILD)
     donor = kernels.donors(values, good.reshape(-1, samples), FILL_REACH)
@@ -67,8 +67,8 @@ def _filter(window: np.ndarray, start: int, stop: int, smooth: bool) -> Iterator
     for low, high in spans((stop - start) * samples, chunk_lines(samples) * samples):
         low, high = low + start * samples, high + start * samples
         full = np.empty((high - low, WIDTH), np.float32)
-        full[:, : CONTEXT.start] = rows[low:high, : CONTEXT.start]
-        full[:, CONTEXT] = flat[low:high]
+        kernels.take(rows[low:high, : CONTEXT.start], out=full[:, : CONTEXT.start])
+        kernels.take(flat[low:high], out=full[:, CONTEXT])
         here = blind[np.searchsorted(blind, low) : np.searchsorted(blind, high)]
         full[here - low, : CONTEXT.start] = rows[donor[here], : CONTEXT.start]
         full[here - low, FAULT] = Fault.WILD

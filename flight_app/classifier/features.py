@@ -9,7 +9,7 @@ import scipy.linalg
 
 from flight_app import kernels
 from flight_app.classifier.screening import PROBES, Fault, Screen, fit_screen
-from flight_app.classifier.streams import Source, Workers
+from flight_app.classifier.streams import Source, Workers, chunk_lines, spans
 
 # The columns of a row.
 FAULT = 0
@@ -30,7 +30,7 @@ SAMPLE_LINES = 16  # at least, however wide they are
 SCREEN_PIXELS = 4096
 NOISY_RATIO = 2.0  # of residual energy, against the neighbours' and against the scene's median
 NOISY_MIN_BANDS = 32  # with fewer, chance alone reaches that ratio
-NOISY_REACH = 4
+_ORIGIN = np.zeros((1, PCA.stop - PCA.start), np.float32)
 
 
 @dataclass(frozen=True)
@@ -50,26 +50,17 @@ class Basis:
 
     def _rows(self, spectra: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> np.ndarray:
         rows = np.empty((len(spectra), PROJECTED.stop), np.float32)
-        rows[:, PROJECTED] = self._projection(spectra)
-        explained = kernels.inspect(rows[:, PCA], np.zeros(PCA.stop - PCA.start))[0]
+        self._projection(spectra, out=rows[:, PROJECTED])
+        explained = kernels.gaps(rows[:, PCA], _ORIGIN, np.zeros(len(rows), np.int32))
         residual = np.maximum(energy * np.float32(1 - 1e-5) - explained, 0)  # less the rounding error
         rows[:, RESIDUAL] = np.sqrt(residual)
+        if self.screen.noisy_scene and np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS:
+            good = (fault == Fault.NONE).reshape(-1, samples)
+            fault = (
+                fault | kernels.noisy(residual.reshape(good.shape), good, self.typical_residual**2, NOISY_RATIO).ravel()
+            )
         rows[:, FAULT] = fault
-        if np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS and self.screen.noisy_scene:
-            rows[self._noisy(residual, fault, samples), FAULT] = Fault.NOISY
         return rows
-
-    def _noisy(self, residual: np.ndarray, fault: np.ndarray, samples: int) -> np.ndarray:
-        """Pixels with far more residual than on either side. A patch of a rare material has it too."""
-        suspects = np.flatnonzero((residual > NOISY_RATIO * self.typical_residual**2) & (fault == Fault.NONE))
-        if not len(suspects):
-            return suspects
-        line, sample = np.divmod(suspects, samples)
-        quiet = np.where(fault == Fault.NONE, NOISY_RATIO * residual, np.inf).reshape(-1, samples)
-        quiet = np.pad(quiet, ((0, 0), (NOISY_REACH, NOISY_REACH)))
-        steps = np.arange(1, NOISY_REACH + 1)[:, None]
-        left, right = (quiet[line, sample + NOISY_REACH + side * steps].min(axis=0) for side in (-1, 1))
-        return suspects[residual[suspects] > np.maximum(left, right)]
 
 
 class Moments:
@@ -79,11 +70,11 @@ class Moments:
         self.count = 0
         self._sum, self._products = np.zeros(bands), np.zeros((bands, bands))
 
-    def add(self, x: np.ndarray) -> None:
+    def add(self, x: np.ndarray, sign: int = 1) -> None:
         if len(x):
-            self.count += len(x)
-            self._sum += x.sum(axis=0, dtype=np.float64)
-            self._products += kernels.Projection(x)(x.T)
+            self.count += sign * len(x)
+            self._sum += sign * kernels.group_sums(x, np.zeros(len(x), np.int32), 1)[0]
+            self._products += kernels.Projection(x)(x.T if sign > 0 else -x.T)
 
     @property
     def mean(self) -> np.ndarray:
@@ -129,28 +120,32 @@ def fit_basis(source: Source, arrived: np.ndarray, workers: Workers, noise_adjus
     lines = sample_lines(arrived, samples)
     screen = learn_screen(source, lines)
 
-    def screened() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        for line in lines:
+    def screened(every: int = 1) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        for start, stop in spans(len(lines[::every]), chunk_lines(samples)):
             workers.checkpoint()
-            yield screen.apply(*source.read(line, line + 1))
+            read = [source.read(line, line + 1) for line in lines[::every][start:stop]]
+            yield screen.apply(*(np.concatenate(part) for part in zip(*read, strict=True)))
 
-    everything = Moments(bands)
+    signal = Moments(bands)
     for spectra, _, fault in screened():
-        everything.add(spectra[fault == Fault.NONE])
-    _, axes = principal_axes(everything.covariance, PROJECTED.stop - PROJECTED.start)
+        signal.add(kernels.take(spectra, np.flatnonzero(fault == Fault.NONE)))
+    _, axes = principal_axes(signal.covariance, PROJECTED.stop - PROJECTED.start)
     basis = Basis(screen, axes.astype(np.float32), np.inf, 1.0)
-    rows = np.concatenate([basis._rows(*line, samples)[:, : RESIDUAL + 1].copy() for line in screened()])
+    rows = np.concatenate([basis._rows(*chunk, samples)[:, : RESIDUAL + 1].copy() for chunk in screened(every=4)])
     good = rows[rows[:, FAULT] == Fault.NONE, RESIDUAL]
     basis = replace(basis, typical_residual=float(np.median(good)) if len(good) else 0.0)
     if not noise_adjusted:
         return basis
 
     # Neighbours in a line share an exposure, so their difference is noise even when lines are shifted.
-    signal, steps = Moments(bands), Moments(bands)
-    for line in screened():
-        clean = basis._rows(*line, samples)[:, FAULT] == Fault.NONE
-        signal.add(line[0][clean])
-        steps.add(np.diff(line[0], axis=0)[clean[1:] & clean[:-1]])
+    steps = Moments(bands)
+    for spectra, energy, fault in screened():
+        fault = basis._rows(spectra, energy, fault, samples)[:, FAULT]
+        signal.add(spectra[fault == Fault.NOISY], sign=-1)
+        clean = fault == Fault.NONE
+        pairs = clean[1:] & clean[:-1]
+        pairs[samples - 1 :: samples] = False
+        steps.add(kernels.take(spectra[1:] - spectra[:-1], np.flatnonzero(pairs)))
     covariance = signal.covariance
     noise = steps.covariance / 2 if steps.count else np.diag(np.diag(covariance))
     # Few pairs give a singular estimate; so does a scene without noise.

@@ -28,20 +28,21 @@ class FaultCounts:
 
     def __init__(self, samples: int, basis: Basis) -> None:
         self._dead_bands = basis.screen.dead_bands
-        self._pixels = np.zeros(len(Fault), np.int64)
+        self._pixels = np.zeros(Fault.LOST + 1, np.int64)
         self._column_seen = np.zeros(samples, bool)
 
     def watch(self, chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         for rows in chunks:
             fault = rows[:, FAULT].astype(np.uint8)
-            self._pixels += np.bincount(fault, minlength=len(Fault))
-            self._column_seen |= (fault < Fault.DEAD).reshape(-1, len(self._column_seen)).any(axis=0)
+            self._pixels += np.bincount(fault[fault > Fault.NONE], minlength=len(self._pixels))
+            if not self._column_seen.all():
+                self._column_seen |= (fault < Fault.DEAD).reshape(-1, len(self._column_seen)).any(axis=0)
             yield rows
 
     def as_dict(self) -> dict[str, int]:
-        counted = Fault.DEAD, Fault.SATURATED, Fault.NON_FINITE, Fault.WILD, Fault.NOISY
+        counted = "DEAD", "SATURATED", "NON_FINITE", "WILD", "NOISY"
         return {
-            **{f"{fault.name.lower()}_pixels": int(self._pixels[fault]) for fault in counted},
+            **{f"{name.lower()}_pixels": int(self._pixels[getattr(Fault, name)]) for name in counted},
             "dead_columns": int(np.count_nonzero(~self._column_seen)),
             "dead_bands": self._dead_bands,
             "lost_lines": int(self._pixels[Fault.LOST]) // len(self._column_seen),
@@ -63,7 +64,10 @@ def map_blocks(
 ) -> Iterator[MapBlock]:
     slices = workers.map(Propagator(model, tuning), regroup(rows, theta))
     for number, block in enumerate(regroup(slices, MAP_BLOCK_LINES * samples)):
-        labels, confidence = np.ascontiguousarray(block.T).reshape(2, -1, samples)
+        labels, confidence = (
+            block.astype(np.uint8).reshape(-1, samples),
+            (block >> 8).astype(np.uint8).reshape(-1, samples),
+        )
         yield MapBlock(number * MAP_BLOCK_LINES, labels, confidence)
 
 

@@ -9,17 +9,13 @@ from flight_app import kernels
 from flight_app.classifier.anchors import nearest
 from flight_app.classifier.clustering import Graph
 from flight_app.classifier.features import SPECTRUM, Basis
+from flight_app.classifier.novelty import fit_reach
 from flight_app.classifier.spaces import Space
-from flight_app.classifier.streams import spans
 from flight_app.errors import InputError
 
 RIDGE = 0.01
 MAX_REGRESSION = 512  # anchors; so many that plain votes do as well, at far less cost
 ANCHOR_LINKS = 4
-# A pixel is unlike an anchor beyond the largest of three distances:
-REACH_LOCAL = 6.0  # times that to the anchor's tenth nearest sampled pixel,
-REACH_RIVAL = 0.5  # times that to the nearest anchor of another class,
-REACH_SCENE = 4.0  # and times the lower quartile of all pixels' distances to an anchor.
 
 
 @dataclass(frozen=True)
@@ -78,22 +74,6 @@ def _links(x: np.ndarray, answers: np.ndarray) -> Graph:
     return index, weight * ((answers[index] == answers[:, None]) & (index != np.arange(len(x))[:, None]))
 
 
-def _reach(spectra: np.ndarray, answers: np.ndarray, sample: np.ndarray) -> np.ndarray:
-    to_anchors = kernels.Distances(spectra)
-    nearby = sample[:: -(-len(sample) // kernels.MAX_COLUMNS)]
-    local = nearest(spectra, kernels.Distances(nearby), min(10, max(len(nearby) // 20, 1)))[1][:, -1]
-    rival = np.concatenate(
-        [
-            np.where(answers[a:b, None] != answers, to_anchors(spectra[a:b]), np.inf).min(axis=1)
-            for a, b in spans(len(spectra), 64)
-        ]
-    )
-    rival[np.isinf(rival)] = 0
-    scene = np.quantile(nearest(nearby, to_anchors)[1], 0.25)
-    reach = np.maximum(np.maximum(REACH_LOCAL**2 * local, REACH_RIVAL**2 * rival), REACH_SCENE**2 * scene)
-    return (reach + 1e-4 * (1e-2 + np.square(spectra).sum(axis=1))).astype(np.float32)
-
-
 def fit_model(
     basis: Basis,
     fills: bool,
@@ -110,7 +90,7 @@ def fit_model(
     x = np.ascontiguousarray(space.embed(rows))
     coefficients, rate, _ = _regress(x, one_hot) if len(x) <= MAX_REGRESSION else (None, 0.0, 0.0)
     spectra = rows[:, SPECTRUM].copy()
-    reach = _reach(spectra, answers, sample[:, SPECTRUM])
+    reach = fit_reach(spectra, answers, sample[:, SPECTRUM])
     links = _links(x, answers)
     return Model(
         basis,

@@ -1,7 +1,6 @@
 """Finds the pixels and bands that say nothing of the ground, and scales the rest to about ±1."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -14,8 +13,8 @@ ABSURD_ENERGY = 1e12
 MIN_LINES_FOR_COLUMNS = 4
 
 
-class Fault(IntEnum):
-    """Ordered by how little is left of the pixel."""
+class Fault:
+    """Ordered by how little is left of the pixel. Not an enum: numpy is slow to compare with those."""
 
     NONE = 0
     NOISY = 1  # usable, but far noisier than its neighbours
@@ -47,19 +46,33 @@ class Screen:
         raw = raw.reshape(-1, bands)
         spectra = self._scale(raw)
         energy, beyond = kernels.inspect(spectra, self.limit)
-        fault = _stuck(raw[:, self.probes].T, self.floor, self.ceiling, self.noisy_scene)
+        fault = np.zeros(len(raw), np.uint8)
+        if len(suspects := self._suspects(raw)):
+            fault[suspects] = _stuck(raw[suspects][:, self.probes].T, self.floor, self.ceiling, self.noisy_scene)
         if len(self.dead_columns) == samples:
             fault.reshape(lines, samples)[:, self.dead_columns] = Fault.DEAD
-        spiked = np.flatnonzero((beyond > 0) & (beyond <= WILD_BANDS) & (fault == Fault.NONE))
+        spiked = np.flatnonzero(beyond > 0)
+        spiked = spiked[(beyond[spiked] <= WILD_BANDS) & (fault[spiked] == Fault.NONE)]
         if len(spiked) and bands > 2 * WILD_BANDS:
             spectra[spiked], mended = self._mend(spectra[spiked])
             energy[spiked] = kernels.inspect(spectra[spiked], self.limit)[0]
             fault[spiked[mended]] = Fault.WILD
         fault[~(energy < ABSURD_ENERGY)] = Fault.NON_FINITE
         fault.reshape(lines, samples)[~arrived] = Fault.LOST
-        blind = np.flatnonzero(fault >= Fault.DEAD)
-        spectra[blind], energy[blind] = 0, 0
+        if len(blind := np.flatnonzero(fault >= Fault.DEAD)):
+            spectra[blind], energy[blind] = 0, 0
         return spectra, energy, fault
+
+    def _suspects(self, raw: np.ndarray) -> np.ndarray:
+        """The few pixels that a look at two or three bands does not show to be free of any rail."""
+        first = raw[:, self.probes[0]]
+        suspect = first == raw[:, self.probes[-1]]
+        if not np.isnan(self.floor[0]):
+            suspect |= first == self.floor[0]
+        if not np.isnan(self.ceiling[0]):
+            for band, level in zip(self.probes[: (len(self.probes) + 1) // 2], self.ceiling, strict=False):
+                suspect |= raw[:, band] == level
+        return np.flatnonzero(suspect)
 
     def _scale(self, raw: np.ndarray) -> np.ndarray:
         # Whole-number centres and a gain that is a power of two make both paths exact, and so equal.

@@ -33,13 +33,13 @@ class Settings:
 
 @dataclass(frozen=True)
 class Tuning:
-    neighbours: int = 5  # k: edges from a pixel to other pixels
+    neighbours: int = 4  # k: edges from a pixel to other pixels
     steps: int | None = None  # of conjugate gradients; None is as many as α needs, 0 stops after stage one
     sharpness: float = 1.0  # 1 / 2σ², in units of the squared distance to the nearest anchor
     anchor_pull: float = 0.5  # weight of a pixel's edges to anchors, beside those to pixels
     seed_pixels: bool = True  # False replaces F0 by zeros in stage two
     beta: float = 2.0  # the rank penalty that clustering starts from
-    links: int = 12  # h: edges from an anchor to other anchors
+    links: int = 8  # h: edges from an anchor to other anchors
 
 
 TUNED = Tuning()

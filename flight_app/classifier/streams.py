@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 THREADS = 2
-CHUNK_PIXELS = 2048
+CHUNK_PIXELS = 4400
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -94,7 +94,7 @@ def regroup(pieces: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
     for piece in pieces:
         while count + len(piece) >= size:
             take = size - count
-            yield np.concatenate([*held, piece[:take]])
+            yield np.concatenate([*held, piece[:take]]) if held else piece[:take]
             held, count, piece = [], 0, piece[take:]
         if len(piece):
             held.append(piece)

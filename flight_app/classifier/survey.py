@@ -20,7 +20,7 @@ from flight_app.limits import MAX_CLASS, MAX_LABELS
 
 SAMPLE_PIXELS = 8192
 ODD_PIXELS = 32
-CLUSTER_ANCHORS = 300
+CLUSTER_ANCHORS = 208
 OVERLAPPING = 0.3  # see anchors.overlap
 FIELDS_A_CLASS = 5
 FIELDS_COVERED = 0.17  # of the variance, left within the anchors' groups

@@ -1,5 +1,7 @@
 """Typed entry points of the C kernels. Each checks shapes and owns the buffers; see kernels.h."""
 
+import zlib
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -10,6 +12,9 @@ CHANNELS = 20
 MAX_CANDIDATES = 256
 CLASS_GROUP = 16
 MAX_COLUMNS = 4096
+_FOLDED_BYTES = 4800
+
+Pairs = tuple[np.ndarray, np.ndarray]
 
 
 def _padded(count: int, unit: int) -> int:
@@ -33,8 +38,17 @@ def _rows(x: np.ndarray) -> tuple[np.ndarray, int]:
     return x, x.strides[0] // 4
 
 
-def _writable(x: np.ndarray) -> None:
-    _require(x.dtype == np.float32 and x.flags.carray, "a writable, contiguous float32 array")
+def _stride_of_output(out: np.ndarray) -> int:
+    same, stride = _rows(out)
+    _require(out.flags.writeable and same is out, "writable float32 rows")
+    return stride
+
+
+def _indices(index: np.ndarray, bound: int) -> np.ndarray:
+    index = _dense(index, np.int32)
+    if index.size and index.view(np.uint32).max() >= bound:
+        raise ValueError(f"kernel needs indices below {bound}")
+    return index
 
 
 class Projection:
@@ -50,11 +64,14 @@ class Projection:
         whole[1:, : self.columns] = matrix
         self._packed = _dense(whole.reshape(1 + self.inner, self._panels, PANEL).transpose(1, 0, 2))
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
+    def __call__(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """`out` has room for whole panels of columns."""
         x, stride = _rows(x)
-        _require(x.shape[1] == self.inner, f"{self.inner} columns, not {x.shape[1]}")
-        out = np.empty((len(x), self._panels * PANEL), np.float32)
-        call(self._kernel, x, stride, len(x), self.inner, self._packed, self._panels, out)
+        shape = len(x), self._panels * PANEL
+        out = np.empty(shape, np.float32) if out is None else out
+        if x.shape[1] != self.inner or out.shape != shape:
+            raise ValueError(f"kernel needs {self.inner} columns in, and {shape} out")
+        call(self._kernel, x, stride, len(x), self.inner, self._packed, self._panels, out, _stride_of_output(out))
         return out[:, : self.columns]
 
 
@@ -74,36 +91,64 @@ def unit_rows(x: np.ndarray, floor: float) -> np.ndarray:
     return x
 
 
+def take(x: np.ndarray, index: np.ndarray | None = None, out: np.ndarray | None = None) -> np.ndarray:
+    """x[index] for float32 rows, or a copy of them all."""
+    x, stride = _rows(x)
+    index = None if index is None else _indices(index, len(x))
+    shape = len(x if index is None else index), x.shape[1]
+    out = np.empty(shape, np.float32) if out is None else out
+    _require(out.shape == shape, "an output of the rows' shape")
+    call("take", x, stride, index, *shape, out, _stride_of_output(out))
+    return out
+
+
+def gaps(x: np.ndarray, points: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """The squared distance from each row of x to points[index]."""
+    x, stride = _rows(x)
+    _require(x.shape == (*index.shape, points.shape[1]), "one point a row")
+    squared = np.empty(len(x), np.float32)
+    call("gaps", x, stride, *x.shape, _dense(points), _indices(index, len(points)), squared)
+    return squared
+
+
+def group_sums(x: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
+    x, stride = _rows(x)
+    _require(group.shape == x.shape[:1], "one group a row")
+    sums = np.zeros((count, x.shape[1]), np.float32)
+    call("add_rows", x, stride, *x.shape, _indices(group, count), sums)
+    return sums
+
+
 def smallest(values: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
     """Columns and values (n, k) of the least entries in each row of non-negative `values`."""
     values, stride = _rows(values)
     rows, columns = values.shape
-    _require(0 < k <= columns <= MAX_COLUMNS, f"0 < k ≤ columns ≤ {MAX_COLUMNS}")
+    _require(0 < k <= columns <= MAX_COLUMNS, "0 < k ≤ columns ≤ MAX_COLUMNS")
     index, least = np.empty((rows, k), np.int32), np.empty((rows, k), np.float32)
-    keys = np.empty(_padded(columns, 8), np.uint32)
-    call("smallest", values, stride, rows, columns, k, keys, index, least)
+    call("smallest", values, stride, rows, columns, k, index, least)
     return index, least
 
 
-def _in_fours(scores: np.ndarray) -> np.ndarray:
-    """A copy, with zeros up to a multiple of four columns."""
-    wide = np.zeros((len(scores), _padded(scores.shape[1], 4)), np.float32)
-    wide[:, : scores.shape[1]] = scores
-    return wide
+def score_columns(classes: int) -> int:
+    """Scores are kept in whole vectors; the columns past the classes hold zeros."""
+    return _padded(classes, 4)
 
 
-def sharpen(scores: np.ndarray) -> np.ndarray:
-    """Rows of max(scores, 0.001)⁴, each scaled to sum to one."""
-    wide = _in_fours(scores)
-    call("sharpen", wide, *wide.shape)
-    return wide[:, : scores.shape[1]]
+def _require_scores(scores: np.ndarray) -> None:
+    _require(scores.shape[1] in range(4, 257, 4), "scores in 4 to 256 columns, a multiple of 4")
+
+
+def sharpen(scores: np.ndarray) -> None:
+    """Rows become max(scores, 0.001)⁴, each scaled to sum to one."""
+    _require_scores(scores)
+    call("sharpen", scores, _stride_of_output(scores), *scores.shape)
 
 
 def winners(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's best column, and its share of the positive scores: 0 where there are none."""
-    scores, stride = _rows(scores)
+    _require_scores(scores)
     winner, share = np.empty(len(scores), np.int32), np.empty(len(scores), np.float32)
-    call("winners", scores, stride, *scores.shape, winner, share)
+    call("winners", _dense(scores), *scores.shape, winner, share)
     return winner, share
 
 
@@ -137,6 +182,23 @@ def inspect(x: np.ndarray, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return energy, beyond
 
 
+def noisy(residual: np.ndarray, good: np.ndarray, typical: float, ratio: float) -> np.ndarray:
+    """Which pixels of (lines, samples) have `ratio` times the typical residual, and that on either side."""
+    _require(residual.ndim == 2 and residual.shape == good.shape, "lines of residuals")
+    marks = np.empty(good.shape, bool)
+    call("noisy", _dense(residual), _dense(good, bool), *good.shape, typical, ratio, marks)
+    return marks
+
+
+def crc32(data: bytes) -> int:
+    """zlib.crc32, faster on long data."""
+    if len(data) < 4 * _FOLDED_BYTES:
+        return zlib.crc32(data)
+    work = np.empty(4096, np.uint32)
+    call("fold", data, len(data) // 16, work)
+    return zlib.crc32(data[len(data) & ~15 :], zlib.crc32(work[: _FOLDED_BYTES // 4].data, 0xFFFFFFFF))
+
+
 def donors(values: np.ndarray, good: np.ndarray, reach: int) -> np.ndarray:
     """For each pixel of (lines, samples, CHANNELS), the flat index of its stand-in, or −1."""
     _require(values.shape == (*good.shape, CHANNELS), f"{CHANNELS} channels a pixel")
@@ -147,7 +209,7 @@ def donors(values: np.ndarray, good: np.ndarray, reach: int) -> np.ndarray:
 
 def smooth(values: np.ndarray, present: np.ndarray, guides: int, rate: float, offset: float) -> None:
     """One pass of the edge-preserving filter over (lines, samples, CHANNELS), in place."""
-    _writable(values)
+    _require(values.dtype == np.float32 and values.flags.carray, "a writable, contiguous float32 array")
     _require(values.size and values.shape == (*present.shape, CHANNELS), f"{CHANNELS} channels a pixel")
     lines, samples = present.shape
     work = np.empty((lines + 1) * samples, np.float32)
@@ -166,40 +228,42 @@ def neighbours(x: np.ndarray, k: int, candidates: int) -> tuple[np.ndarray, np.n
     return index, distance
 
 
-def _indices(index: np.ndarray, bound: int) -> np.ndarray:
-    index = _dense(index, np.int32)
-    _require(not index.size or index.view(np.uint32).max() < bound, f"indices below {bound}")
-    return index
+def affinities(distance: np.ndarray, sharpness: float) -> np.ndarray:
+    """Rows of Z (n, 2), from the squared distances to each pixel's two nearest anchors."""
+    _require(distance.shape[1:] == (2,), "two anchors a pixel")
+    z = np.empty(distance.shape, np.float32)
+    call("affinities", _dense(distance), len(distance), sharpness, z)
+    return z
 
 
-def edges(
-    near: tuple[np.ndarray, np.ndarray],
-    anchors: tuple[np.ndarray, np.ndarray],
-    anchor_count: int,
-    sharpness: float,
-    anchor_pull: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Targets and weights (n, k + s) from each pixel's nearest pixels and anchors (index, distance)."""
-    (rows, k), s = near[0].shape, anchors[0].shape[1]
-    _require(s and near[1].shape == (rows, k) and anchors[0].shape == anchors[1].shape == (rows, s), "like shapes")
-    target, weight = np.empty((rows, k + s), np.int32), np.empty((rows, k + s), np.float32)
-    work = np.empty(anchor_count + rows * (1 + k + s), np.float32)
+def edges(near: Pairs, anchors: Pairs, anchor_count: int, anchor_pull: float) -> Pairs:
+    """Targets and weights from each pixel's k nearest pixels (index, distance) and two anchors (index, affinity).
+
+    They are (n + anchor_count, k + 2); the anchors' own rows are left as edges of no weight to the first pixel.
+    """
+    rows, k = near[0].shape
+    _require(near[1].shape == (rows, k) and anchors[0].shape == anchors[1].shape == (rows, 2), "like shapes")
+    target, weight = (np.empty((rows + anchor_count, k + 2), dtype) for dtype in (np.int32, np.float32))
+    target[rows:] = weight[rows:] = 0
+    work = np.empty(anchor_count + rows * (1 + k), np.float32)
     pixels = _indices(near[0], rows), _dense(near[1]), k
-    links = _indices(anchors[0], anchor_count), _dense(anchors[1]), s
-    call("edges", *pixels, *links, rows, anchor_count, sharpness, anchor_pull, work, target, weight)
+    links = _indices(anchors[0], anchor_count), _dense(anchors[1])
+    call("edges", *pixels, *links, rows, anchor_count, anchor_pull, work, target, weight)
     return target, weight
 
 
 def solve(target: np.ndarray, weight: np.ndarray, seeds: np.ndarray, alpha: float, steps: int) -> np.ndarray:
-    """F ≈ (I − αS)⁻¹ seeds, where S normalises W = A + Aᵀ and A[i, target[i]] = weight[i]."""
-    nodes, classes = seeds.shape
-    _require(target.shape == weight.shape and len(target) == nodes, "edges for every node")
-    graph = _indices(target, nodes), np.array(weight, np.float32, order="C"), *target.shape
-    scores = _in_fours(seeds)
-    work = np.empty(4 * nodes * CLASS_GROUP, np.float32)
+    """F ≈ (I − αS)⁻¹ seeds, where S normalises W = A + Aᵀ and A[i, target[i]] = weight[i].
+
+    May overwrite `weight` and `seeds`.
+    """
+    _require_scores(seeds)
+    _require(target.shape == weight.shape and len(target) == len(seeds), "edges for every node")
+    graph, scores = (_indices(target, len(seeds)), _dense(weight), *target.shape), _dense(seeds)
+    work = np.empty(4 * len(seeds) * CLASS_GROUP, np.float32)
     call("normalise", *graph, alpha, work)
     call("solve", *graph, scores, scores.shape[1], steps, work)
-    return scores[:, :classes]
+    return scores
 
 
 def _codec_model() -> np.ndarray:

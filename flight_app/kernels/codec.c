@@ -9,8 +9,8 @@
 #include <string.h>
 
 #include "kernels.h"
+#include "simd.h"
 
-#define INLINE static inline __attribute__((always_inline))
 enum { NEIGHBOURS = 10, OFFERED = 6, RANKS = 2, MAX_AGREEMENT = 22, ONE = 1 << 22 };
 
 /* Nearest first: W, N, NE, NW, WW, NN, NEE, NNE, NWW, NNW. */
@@ -72,10 +72,7 @@ static void start(model *m) {
     for (int node = 0; node < 256; node++) m->spelling[node].yes = ONE / 2;
 }
 
-INLINE int offer(coder *c, model *m, const uint8_t *near, int label, int rank, int yes, const int decoding) {
-    int pattern = 0, agreement = 0;
-    for (int n = 0; n < NEIGHBOURS; n++)
-        if (near[n] == label) pattern |= 1 << n, agreement += SAY[n];
+INLINE int offer(coder *c, model *m, int pattern, int agreement, int rank, int yes, const int decoding) {
     odds *fine = &m->pattern[rank][pattern], *coarse = &m->agreement[rank][agreement];
     if (!fine->seen) *fine = (odds){coarse->yes, 6};
     yes = code_bit(c, fine, yes, 254, decoding);
@@ -83,11 +80,14 @@ INLINE int offer(coder *c, model *m, const uint8_t *near, int label, int rank, i
     return yes;
 }
 
-INLINE int code_label(coder *c, model *m, const uint8_t *near, int label, int count, const int decoding) {
-    int refused = 0;
-    for (int n = 0; n < OFFERED; n++) {
+/* `refused` is 1 if the first neighbour's label has been offered already. */
+INLINE int code_label(coder *c, model *m, const uint8_t *near, int label, int count, int refused, const int decoding) {
+    for (int n = refused; n < OFFERED; n++) {
         if (n && memchr(near, near[n], (size_t)n)) continue;
-        if (refused == count - 1 || offer(c, m, near, near[n], refused > 0, label == near[n], decoding))
+        int pattern = 0, agreement = 0;
+        UNROLLED for (int i = 0; i < NEIGHBOURS; i++)
+            if (near[i] == near[n]) pattern |= 1 << i, agreement += SAY[i];
+        if (refused == count - 1 || offer(c, m, pattern, agreement, refused > 0, label == near[n], decoding))
             return near[n];
         refused++;
     }
@@ -98,15 +98,33 @@ INLINE int code_label(coder *c, model *m, const uint8_t *near, int label, int co
     return label < count ? label : 0; /* damaged input can spell anything */
 }
 
+/* Whether all ten neighbours of `pixel` hold one label. */
+INLINE int surrounded(const uint8_t *pixel, int samples) {
+    uint32_t above, all = pixel[-1] * 0x01010101u;
+    memcpy(&above, pixel - samples - 2, sizeof above);
+    const uint8_t *top = pixel - 2 * samples;
+    return above == all && !((pixel[-2] ^ pixel[-1]) | (pixel[2 - samples] ^ pixel[-1]) | (top[-1] ^ pixel[-1]) |
+                             (top[0] ^ pixel[-1]) | (top[1] ^ pixel[-1]));
+}
+
 INLINE void code_strip(coder *c, model *m, const uint8_t *symbols, uint8_t *decoded, int lines, int samples,
                        int count, const int decoding) {
     start(m);
     for (int line = 0; line < lines; line++) {
         const uint8_t *row = symbols + (size_t)line * samples;
         for (int x = 0; x < samples; x++) {
+            int refused = 0;
             uint8_t near[NEIGHBOURS];
             if (line >= 2 && x >= 2 && x + 2 < samples) {
-                for (int n = 0; n < NEIGHBOURS; n++) near[n] = row[x + RIGHT[n] - UP[n] * samples];
+                if (surrounded(row + x, samples)) { /* the usual case, with no pattern to work out */
+                    int same = !decoding && row[x] == row[x - 1];
+                    if (offer(c, m, (1 << NEIGHBOURS) - 1, MAX_AGREEMENT, 0, same, decoding)) {
+                        if (decoding) *decoded++ = row[x - 1];
+                        continue;
+                    }
+                    refused = 1;
+                }
+                UNROLLED for (int n = 0; n < NEIGHBOURS; n++) near[n] = row[x + RIGHT[n] - UP[n] * samples];
             } else { /* beyond the strip, a neighbour repeats the nearest one within it */
                 uint8_t nearest = x ? row[x - 1] : line ? row[-samples] : 0;
                 for (int n = 0; n < NEIGHBOURS; n++) {
@@ -114,7 +132,7 @@ INLINE void code_strip(coder *c, model *m, const uint8_t *symbols, uint8_t *deco
                     near[n] = UP[n] <= line && at >= 0 && at < samples ? row[at - UP[n] * samples] : nearest;
                 }
             }
-            int label = code_label(c, m, near, decoding ? 0 : row[x], count, decoding);
+            int label = code_label(c, m, near, decoding ? 0 : row[x], count, refused, decoding);
             if (decoding) *decoded++ = (uint8_t)label;
         }
     }

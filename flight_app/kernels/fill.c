@@ -1,6 +1,7 @@
 /* Stand-ins for bad pixels. A gap is bridged only where good pixels bound it on both sides, so a
  * no-data border stays empty. Copying one neighbour, not averaging several, keeps edges sharp. */
 #include <math.h>
+#include <string.h>
 
 #include "kernels.h"
 #include "simd.h"
@@ -30,25 +31,27 @@ static float separation(const float *values, int a, int b) {
 static int medoid(const float *values, const found *around, int count) {
     int best = NONE;
     float least = INFINITY;
+    float cost[4] = {0};
     for (int i = 0; i < count; i++) {
-        float cost = 0;
-        for (int j = 0; j < count; j++)
-            if (j != i) cost += separation(values, around[i].pixel, around[j].pixel) / (float)around[j].steps;
-        if (cost < least) least = cost, best = around[i].pixel;
+        for (int j = i + 1; j < count; j++) {
+            float apart = separation(values, around[i].pixel, around[j].pixel);
+            cost[i] += apart / (float)around[j].steps;
+            cost[j] += apart / (float)around[i].steps;
+        }
+        if (cost[i] < least) least = cost[i], best = around[i].pixel;
     }
     return best;
 }
 
 void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int32_t *donor) {
-    for (int line = 0, pixel = 0; line < lines; line++) {
-        for (int sample = 0; sample < samples; sample++, pixel++) {
-            donor[pixel] = pixel;
-            if (good[pixel]) continue;
-            found ends[4] = {walk(good, pixel, -1, sample, reach), walk(good, pixel, 1, samples - 1 - sample, reach),
-                             walk(good, pixel, -samples, line, reach),
-                             walk(good, pixel, samples, lines - 1 - line, reach)};
-            found around[4];
-            int count = 0;
+    for (int pixel = 0; pixel < lines * samples; pixel++) donor[pixel] = pixel;
+    for (int line = 0; line < lines; line++) {
+        const uint8_t *start = good + line * samples, *end = start + samples;
+        for (const uint8_t *bad = start; (bad = memchr(bad, 0, (size_t)(end - bad))); bad++) {
+            int pixel = (int)(bad - good), sample = (int)(bad - start), count = 0;
+            found around[4], ends[4] = {
+                walk(good, pixel, -1, sample, reach), walk(good, pixel, 1, samples - 1 - sample, reach),
+                walk(good, pixel, -samples, line, reach), walk(good, pixel, samples, lines - 1 - line, reach)};
             for (int i = 0; i < 4; i++) {
                 int opposite = ends[i ^ 1].pixel;
                 if (ends[i].pixel >= 0 && (opposite >= 0 || (opposite == BORDER && ends[i].steps <= NEAR_BORDER)))

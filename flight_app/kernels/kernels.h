@@ -11,22 +11,31 @@
 #define AL_MAX_SPAN 32    /* panels of pixels among which a pixel's neighbours are sought */
 #define AL_CLASS_GROUP 16 /* classes solved together */
 #define AL_MAX_COLUMNS 4096
+#define AL_NOISY_REACH 4
+#define AL_FOLDED_BYTES 4800
 
-/* multiply.c: out[rows][panels * AL_PANEL] = x * packed + bias.
+/* multiply.c: out = x * packed + bias, in panels * AL_PANEL columns.
  * al_distances adds |x|^2 and clamps at zero; for anchors a, pack -2a with the bias |a|^2. */
-void al_multiply(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out);
-void al_distances(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out);
+void al_multiply(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out,
+                 int out_stride);
+void al_distances(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out,
+                  int out_stride);
 void al_unit_rows(float *x, int stride, int rows, int columns, float floor);
 
+/* rows.c: out[i] = x[index[i]], or x[i] without an index; |x[i] - points[index[i]]|^2; sums[group[i]] += x[i]. */
+void al_take(const float *x, int stride, const int32_t *index, int rows, int columns, float *out, int out_stride);
+void al_gaps(const float *x, int stride, int rows, int columns, const float *points, const int32_t *index,
+             float *squared);
+void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, float *sums);
+
 /* select.c: the k least of each row of non-negative values, least first. Values that agree to
- * 11 bits tie, and the lower column wins. `keys` holds `columns` rounded up to 8. */
-void al_smallest(const float *values, int stride, int rows, int columns, int k, uint32_t *keys,
-                 int32_t *index, float *least);
-/* Raises the scores, taken as at least 0.001, to the fourth power, and makes each row sum to one.
- * `columns` is a multiple of 4. */
-void al_sharpen(float *scores, int rows, int columns);
+ * 11 bits tie, and the lower column wins. */
+void al_smallest(const float *values, int stride, int rows, int columns, int k, int32_t *index, float *least);
+/* In these two, `columns` is a multiple of 4, and at most 256.
+ * Raises the scores, taken as at least 0.001, to the fourth power, and makes each row sum to one. */
+void al_sharpen(float *scores, int stride, int rows, int columns);
 /* The column of each row's largest value, and its share of the row's positive values. */
-void al_winners(const float *scores, int stride, int rows, int columns, int32_t *winner, float *share);
+void al_winners(const float *scores, int rows, int columns, int32_t *winner, float *share);
 
 /* decay.c: x = exp(-(rate * sqrt(x) + offset)) and x = exp(-x), in place, never below 2^-40. */
 void al_decay(float *x, int count, float rate, float offset);
@@ -36,6 +45,14 @@ void al_fade(float *x, int count);
 void al_centre(const uint16_t *raw, int rows, int bands, const float *centre, const float *gain, float *out);
 /* Each row's squared length, and how many of its values exceed their band's limit in size. */
 void al_inspect(const float *x, int rows, int bands, const float *limit, float *energy, int32_t *beyond);
+/* Marks the good pixels whose residual is `ratio` times both `typical` and that of some good pixel within
+ * AL_NOISY_REACH on each side. A patch of a rare material has a large residual too, but no quiet sides. */
+void al_noisy(const float *residual, const uint8_t *good, int lines, int samples, float typical, float ratio,
+              uint8_t *noisy);
+
+/* fold.c: leaves at the start of `work` AL_FOLDED_BYTES whose CRC-32, begun from a register of zero, is
+ * that of the 16-byte words of `data`, which must be longer. `work` holds 16 KiB. */
+void al_fold(const uint8_t *data, int words, uint32_t *work);
 
 /* fill.c: for each pixel, the index of the good pixel that stands in for it: itself, a
  * neighbour, or -1. `values` is [lines][samples][AL_CHANNELS]. */
@@ -50,11 +67,13 @@ void al_smooth(float *values, const uint8_t *present, int lines, int samples, in
  * `rows` and (span - 1) * AL_PANEL. `packed` holds (1 + dims) * (rows + span * AL_PANEL). */
 void al_neighbours(const float *x, int stride, int rows, int dims, int k, int span, float *packed,
                    int32_t *index, float *distance);
-/* Each pixel's k + s outgoing edges: to its neighbours, then to its anchors, which are the nodes
- * from `rows` on. `work` holds anchors + rows * (1 + k + s). */
-void al_edges(const int32_t *neighbour, const float *distance, int k, const int32_t *anchor,
-              const float *anchor_distance, int s, int rows, int anchors, float sharpness, float anchor_pull,
-              float *work, int32_t *target, float *weight);
+/* A row of Z keeps two anchors: Gaussian affinities that sum to one, from the squared distances to them,
+ * with a bandwidth that follows the nearer distance. */
+void al_affinities(const float *distance, int rows, float sharpness, float *z);
+/* Each pixel's k + 2 outgoing edges: to its neighbours, then to its anchors, which are the nodes
+ * from `rows` on. `work` holds anchors + rows * (1 + k). */
+void al_edges(const int32_t *neighbour, const float *distance, int k, const int32_t *anchor, const float *z, int rows,
+              int anchors, float anchor_pull, float *work, int32_t *target, float *weight);
 
 /* solve.c: a graph is `width` outgoing edges a node, a matrix A, and W = A + A'.
  * al_normalise scales the weights so that W becomes alpha * D^-1/2 W D^-1/2. `work` holds `nodes`. */

@@ -8,12 +8,17 @@ import numpy as np
 
 # Arguments as in kernels.h: pointer, int, float.
 _SIGNATURES = {
-    "multiply": "piiipip",
-    "distances": "piiipip",
+    "multiply": "piiipipi",
+    "distances": "piiipipi",
     "unit_rows": "piiif",
-    "smallest": "piiiippp",
-    "sharpen": "pii",
-    "winners": "piiipp",
+    "take": "pipiipi",
+    "gaps": "piiippp",
+    "add_rows": "piiipp",
+    "smallest": "piiiipp",
+    "sharpen": "piii",
+    "winners": "piipp",
+    "noisy": "ppiiffp",
+    "fold": "pip",
     "decay": "piff",
     "fade": "pi",
     "centre": "piippp",
@@ -21,7 +26,8 @@ _SIGNATURES = {
     "donors": "ppiiip",
     "smooth": "ppiiiffp",
     "neighbours": "piiiiippp",
-    "edges": "ppippiiiffppp",
+    "affinities": "pifp",
+    "edges": "ppippiifppp",
     "normalise": "ppiifp",
     "solve": "ppiipiip",
     "codec_work": "",
@@ -46,7 +52,7 @@ def _load() -> ctypes.CDLL:
 _LIBRARY = _load()
 
 
-def call(name: str, *arguments: np.ndarray | int | float) -> int:
+def call(name: str, *arguments: np.ndarray | bytes | float | None) -> int:
     """Run `al_<name>`; arrays go by address, so the caller has checked their type and shape."""
     plain = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]
     return getattr(_LIBRARY, f"al_{name}")(*plain)

@@ -1,49 +1,63 @@
 /* Selection without branches. Non-negative floats sort as their bits do, so a key is a value's bits
- * with its column in the low twelve, and the next least is the least key above the last one. */
+ * with its column in the low twelve. Each lane keeps its few least keys, in order, in registers. */
 #include <string.h>
 
 #include "kernels.h"
 #include "simd.h"
 
-enum { COLUMN_MASK = AL_MAX_COLUMNS - 1 };
+enum { COLUMN_MASK = AL_MAX_COLUMNS - 1, DEEPEST = 4 };
+static const uint32_t FIRST_FOUR[4] = {0, 1, 2, 3};
 
-INLINE void make_keys(const float *values, int columns, uint32_t *keys) {
-    static const uint32_t first_four[4] = {0, 1, 2, 3};
-    u4 column = u4_load(first_four);
-    for (int n = columns / 4; n > 0; n--, keys += 4) {
-        u4_store(keys, u4_blend(u4_all(COLUMN_MASK), column, f4_bits(f4_next(&values))));
-        column = u4_add(column, u4_all(4));
-    }
-    for (int i = columns & ~3; i < columns; i++) {
-        uint32_t bits;
-        memcpy(&bits, values++, sizeof bits);
-        *keys++ = (bits & ~(uint32_t)COLUMN_MASK) | (uint32_t)i;
-    }
+INLINE void insert(u4 *kept, u4 key, const int depth) {
+    UNROLLED for (int i = depth - 1; i > 0; i--) kept[i] = u4_min(kept[i], u4_max(kept[i - 1], key));
+    kept[0] = u4_min(kept[0], key);
 }
 
-void al_smallest(const float *values, int stride, int rows, int columns, int k, uint32_t *keys,
-                 int32_t *index, float *least) {
-    int octets = (columns + 7) / 8;
-    for (int i = columns; i < 8 * octets; i++) keys[i] = ~(uint32_t)COLUMN_MASK; /* above any number */
-    for (int row = 0; row < rows; row++, values += stride) {
-        make_keys(values, columns, keys);
-        uint32_t from = 0;
-        for (int rank = 0; rank < k; rank++) {
-            const float *next = (const float *)keys;
-            u4 best = u4_all(UINT32_MAX), floor = u4_all(from);
-            for (int n = octets; n > 0; n--) { /* keys already taken wrap round to the top */
-                best = u4_min(best, u4_sub(f4_bits(f4_next(&next)), floor));
-                best = u4_min(best, u4_sub(f4_bits(f4_next(&next)), floor));
-            }
-            from += u4_least(best);
-            *index++ = (int32_t)(from & COLUMN_MASK);
-            *least++ = values[from++ & COLUMN_MASK];
+/* The `count` least keys from `from` up, count <= depth. Gives the key after the last. */
+INLINE uint32_t select_some(const float *values, int columns, uint32_t from, int count, int32_t *index,
+                            float *least, const int depth, const int resumed) {
+    u4 kept[DEEPEST], column = u4_load(FIRST_FOUR), none = u4_all(UINT32_MAX), floor = u4_all(from);
+    const float *next = values;
+    UNROLLED for (int i = 0; i < depth; i++) kept[i] = none;
+    UNROLLED_BY(2) for (int n = columns / 4; n > 0; n--) {
+        u4 key = u4_blend(u4_all(COLUMN_MASK), column, f4_bits(f4_next(&next)));
+        insert(kept, resumed ? u4_sub(key, floor) : key, depth); /* keys already taken wrap round to the top */
+        column = u4_add(column, u4_all(4));
+    }
+    if (columns % 4) {
+        uint32_t tail[4] = {UINT32_MAX, UINT32_MAX, UINT32_MAX, UINT32_MAX};
+        for (int i = 0; i < columns % 4; i++) memcpy(tail + i, next + i, sizeof *tail);
+        insert(kept, u4_sub(u4_blend(u4_all(COLUMN_MASK), column, u4_load(tail)), floor), depth);
+    }
+    uint32_t key = 0;
+    UNROLLED for (int rank = 0; rank < depth; rank++) {
+        if (rank == count) break;
+        uint32_t found = u4_least(kept[0]);
+        u4 its_lane = u4_equal(kept[0], u4_all(found));
+        UNROLLED for (int i = 1; i < depth - rank; i++) kept[i - 1] = u4_blend(its_lane, kept[i], kept[i - 1]);
+        key = found + from;
+        uint32_t at = (key & COLUMN_MASK) < (uint32_t)columns ? key & COLUMN_MASK : 0; /* only NaN strays */
+        index[rank] = (int32_t)at;
+        least[rank] = values[at];
+    }
+    return key + 1;
+}
+
+void al_smallest(const float *values, int stride, int rows, int columns, int k, int32_t *index, float *least) {
+    for (int row = 0; row < rows; row++, values += stride, index += k, least += k) {
+        if (k == 1) select_some(values, columns, 0, 1, index, least, 1, 0);
+        else if (k == 2) select_some(values, columns, 0, 2, index, least, 2, 0);
+        else if (k == DEEPEST) select_some(values, columns, 0, DEEPEST, index, least, DEEPEST, 0);
+        else {
+            uint32_t from = 0;
+            for (int done = 0; done < k; done += DEEPEST)
+                from = select_some(values, columns, from, k - done, index + done, least + done, DEEPEST, 1);
         }
     }
 }
 
-void al_sharpen(float *scores, int rows, int columns) {
-    for (int row = 0; row < rows; row++) {
+void al_sharpen(float *scores, int stride, int rows, int columns) {
+    for (int row = 0; row < rows; row++, scores += stride) {
         float *next = scores;
         f4 sum = f4_all(0);
         for (int n = columns / 4; n > 0; n--) {
@@ -54,22 +68,26 @@ void al_sharpen(float *scores, int rows, int columns) {
             f4_put(&next, v);
         }
         f4 scale = f4_all(1 / f4_sum(sum));
-        for (int n = columns / 4; n > 0; n--) f4_put(&scores, f4_mul(f4_load(scores), scale));
+        next = scores;
+        for (int n = columns / 4; n > 0; n--) f4_put(&next, f4_mul(f4_load(next), scale));
     }
 }
 
-void al_winners(const float *scores, int stride, int rows, int columns, int32_t *winner, float *share) {
-    for (int row = 0; row < rows; row++, scores += stride) {
-        int32_t best = 0, top = 0;
-        float total = 0;
-        for (int column = 0; column < columns; column++) {
-            int32_t bits;
-            memcpy(&bits, scores + column, sizeof bits);
-            if (bits <= 0) continue;
-            total += scores[column];
-            if (bits > top) top = bits, best = column;
+void al_winners(const float *scores, int rows, int columns, int32_t *winner, float *share) {
+    enum { MASK = 255 };
+    for (int row = 0; row < rows; row++) {
+        u4 column = u4_load(FIRST_FOUR), best = u4_all(UINT32_MAX);
+        f4 sum = f4_all(0);
+        const float *next = scores;
+        for (int n = columns / 4; n > 0; n--) {
+            f4 v = f4_max(f4_next(&next), f4_all(0));
+            sum = f4_add(sum, v);
+            best = u4_min(best, u4_blend(u4_all(MASK), column, u4_sub(u4_all(UINT32_MAX), f4_bits(v))));
+            column = u4_add(column, u4_all(4));
         }
-        winner[row] = best;
-        share[row] = top ? scores[best] / total : 0;
+        float total = f4_sum(sum);
+        winner[row] = (int32_t)(u4_least(best) & MASK);
+        share[row] = total > 0 ? scores[winner[row]] / total : 0;
+        scores = next;
     }
 }

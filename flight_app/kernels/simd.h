@@ -4,7 +4,9 @@
 #include <stdint.h>
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 16")
+#define PRAGMA(words) _Pragma(#words)
+#define UNROLLED_BY(turns) PRAGMA(GCC unroll turns)
+#define UNROLLED UNROLLED_BY(16)
 
 #if defined(__ARM_NEON)
 #include <arm_neon.h>
@@ -29,6 +31,11 @@ INLINE float f4_sum(f4 a) {
     float32x2_t half = vadd_f32(vget_low_f32(a), vget_high_f32(a));
     return vget_lane_f32(vpadd_f32(half, half), 0);
 }
+/* One value from each of four rows, which step on. */
+INLINE f4 f4_gather(const float **rows) {
+    f4 a = vld1q_lane_f32(rows[1]++, vld1q_dup_f32(rows[0]++), 1);
+    return vld1q_lane_f32(rows[3]++, vld1q_lane_f32(rows[2]++, a, 2), 3);
+}
 #define f4_mla_lane(sum, a, b, lane) \
     vmlaq_lane_f32(sum, a, (lane) < 2 ? vget_low_f32(b) : vget_high_f32(b), (lane) & 1)
 
@@ -38,6 +45,9 @@ INLINE u4 u4_all(uint32_t x) { return vdupq_n_u32(x); }
 INLINE u4 u4_add(u4 a, u4 b) { return vaddq_u32(a, b); }
 INLINE u4 u4_sub(u4 a, u4 b) { return vsubq_u32(a, b); }
 INLINE u4 u4_min(u4 a, u4 b) { return vminq_u32(a, b); }
+INLINE u4 u4_max(u4 a, u4 b) { return vmaxq_u32(a, b); }
+INLINE u4 u4_xor(u4 a, u4 b) { return veorq_u32(a, b); }
+INLINE u4 u4_equal(u4 a, u4 b) { return vceqq_u32(a, b); }
 INLINE u4 u4_blend(u4 mask, u4 set, u4 clear) { return vbslq_u32(mask, set, clear); }
 INLINE uint32_t u4_least(u4 a) {
     uint32x2_t half = vmin_u32(vget_low_u32(a), vget_high_u32(a));
@@ -73,6 +83,7 @@ INLINE float f4_sum(f4 a) {
     f4 half = _mm_add_ps(a, _mm_movehl_ps(a, a));
     return _mm_cvtss_f32(_mm_add_ss(half, _mm_movehdup_ps(half)));
 }
+INLINE f4 f4_gather(const float **rows) { return _mm_setr_ps(*rows[0]++, *rows[1]++, *rows[2]++, *rows[3]++); }
 #define f4_mla_lane(sum, a, b, lane) f4_mla(sum, a, _mm_shuffle_ps(b, b, (lane) * 0x55))
 
 INLINE u4 u4_load(const uint32_t *p) { return _mm_loadu_si128((const void *)p); }
@@ -81,6 +92,9 @@ INLINE u4 u4_all(uint32_t x) { return _mm_set1_epi32((int)x); }
 INLINE u4 u4_add(u4 a, u4 b) { return _mm_add_epi32(a, b); }
 INLINE u4 u4_sub(u4 a, u4 b) { return _mm_sub_epi32(a, b); }
 INLINE u4 u4_min(u4 a, u4 b) { return _mm_min_epu32(a, b); }
+INLINE u4 u4_max(u4 a, u4 b) { return _mm_max_epu32(a, b); }
+INLINE u4 u4_xor(u4 a, u4 b) { return _mm_xor_si128(a, b); }
+INLINE u4 u4_equal(u4 a, u4 b) { return _mm_cmpeq_epi32(a, b); }
 INLINE u4 u4_blend(u4 mask, u4 set, u4 clear) {
     return _mm_or_si128(_mm_and_si128(mask, set), _mm_andnot_si128(mask, clear));
 }
@@ -116,6 +130,19 @@ INLINE f4 f4_next(const float **p) {
 
 INLINE void f4_put(float **p, f4 a) {
     f4_store(*p, a);
+    *p += 4;
+    OPAQUE(*p);
+}
+
+INLINE u4 u4_next(const uint32_t **p) {
+    u4 a = u4_load(*p);
+    *p += 4;
+    OPAQUE(*p);
+    return a;
+}
+
+INLINE void u4_put(uint32_t **p, u4 a) {
+    u4_store(*p, a);
     *p += 4;
     OPAQUE(*p);
 }

@@ -10,19 +10,43 @@ enum { MOST = AL_CLASS_GROUP / 4 };
 
 void al_normalise(const int32_t *target, float *weight, int nodes, int width, float alpha, float *work) {
     memset(work, 0, (size_t)nodes * sizeof *work);
-    for (int node = 0, e = 0; node < nodes; node++) {
+    const int32_t *to = target;
+    float *w = weight;
+    for (int node = 0; node < nodes; node++) {
         float degree = 0;
-        for (int n = 0; n < width; n++, e++) {
-            degree += weight[e];
-            work[target[e]] += weight[e];
+        for (int n = width; n > 0; n--) {
+            float edge = *w++;
+            degree += edge;
+            work[*to++] += edge;
         }
         work[node] += degree;
     }
     for (int node = 0; node < nodes; node++) work[node] = 1 / sqrtf(work[node] + 1e-12f);
-    for (int node = 0, e = 0; node < nodes; node++) {
+    for (int node = 0; node < nodes; node++) {
         float scale = alpha * work[node];
-        for (int n = 0; n < width; n++, e++) weight[e] *= scale * work[target[e]];
+        for (int n = width; n > 0; n--) *weight++ *= scale * work[*target++];
     }
+}
+
+/* One edge, both ways: sum += w * from, and to -= w * own. */
+INLINE void exchange(const float *from, float *to, f4 w, const f4 *own, f4 *sum, const int vectors) {
+#if defined(__arm__)
+    if (vectors == 4) { /* no intrinsic moves four registers at once */
+        __asm__ volatile("vldmia %4, {d0-d7}\n"
+                         "vmla.f32 %q0, %q6, q0\n vmla.f32 %q1, %q6, q1\n"
+                         "vmla.f32 %q2, %q6, q2\n vmla.f32 %q3, %q6, q3\n"
+                         "vldmia %5, {d0-d7}\n"
+                         "vmls.f32 q0, %q6, %q7\n vmls.f32 q1, %q6, %q8\n"
+                         "vmls.f32 q2, %q6, %q9\n vmls.f32 q3, %q6, %q10\n"
+                         "vstmia %5, {d0-d7}"
+                         : "+&w"(sum[0]), "+&w"(sum[1]), "+&w"(sum[2]), "+&w"(sum[3])
+                         : "r"(from), "r"(to), "w"(w), "w"(own[0]), "w"(own[1]), "w"(own[2]), "w"(own[3])
+                         : "q0", "q1", "q2", "q3", "memory");
+        return;
+    }
+#endif
+    EACH(v) sum[v] = f4_mla(sum[v], w, f4_next(&from));
+    EACH(v) f4_put(&to, f4_mls(f4_load(to), w, own[v]));
 }
 
 /* q -= W p */
@@ -35,11 +59,7 @@ INLINE void spread(const int32_t *target, const float *weight, int nodes, int wi
         EACH(v) own[v] = f4_next(&next), sum[v] = f4_all(0);
         for (int n = width; n > 0; n--) {
             size_t at = (size_t)*target++ * 4 * vectors;
-            const float *from = p + at;
-            float *to = q + at;
-            f4 w = f4_splat(weight++);
-            EACH(v) sum[v] = f4_mla(sum[v], w, f4_next(&from));
-            EACH(v) f4_put(&to, f4_mls(f4_load(to), w, own[v]));
+            exchange(p + at, q + at, f4_splat(weight++), own, sum, vectors);
         }
         EACH(v) f4_put(&out, f4_sub(f4_load(out), sum[v]));
     }
@@ -70,8 +90,7 @@ INLINE void solve_group(const int32_t *target, const float *weight, int nodes, i
     float *f = work, *r = f + size, *p = r + size, *q = p + size;
     float before[AL_CLASS_GROUP], after[AL_CLASS_GROUP], curvature[AL_CLASS_GROUP];
     f4 by[MOST];
-    for (int node = 0; node < nodes; node++)
-        EACH(v) f4_store(r + node * row + 4 * v, f4_load(scores + (size_t)node * columns + 4 * v));
+    al_take(scores, columns, NULL, nodes, 4 * vectors, r, 4 * vectors);
     memset(f, 0, size * sizeof *f);
     memcpy(p, r, size * sizeof *p);
     memcpy(q, r, size * sizeof *q);
@@ -95,8 +114,7 @@ INLINE void solve_group(const int32_t *target, const float *weight, int nodes, i
             f4_put(&copy, next);
         }
     }
-    for (int node = 0; node < nodes; node++)
-        EACH(v) f4_store(scores + (size_t)node * columns + 4 * v, f4_load(f + node * row + 4 * v));
+    al_take(f, 4 * vectors, NULL, nodes, 4 * vectors, scores, columns);
 }
 
 void al_solve(const int32_t *target, const float *weight, int nodes, int width, float *scores, int columns,

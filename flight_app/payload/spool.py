@@ -5,12 +5,12 @@ its complement, written after the line. Anything else there means that the line 
 """
 
 import os
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from flight_app import kernels
 from flight_app.payload.durable import write_at
 from flight_app.protocol.frames import Geometry
 
@@ -63,7 +63,7 @@ class Spool:
         lines = np.frombuffer(data, self.geometry.sample_type).reshape(stop - start, *self.shape[1:])
         if self._on_rot:
             for line in np.flatnonzero(arrived).tolist():
-                if zlib.crc32(lines[line].data) != crcs[line]:
+                if kernels.crc32(lines[line].tobytes()) != crcs[line]:
                     arrived[line] = False
                     self._on_rot(start + line)
         return lines, arrived

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass
 import msgpack
 import numpy as np
 
+from flight_app import kernels
 from flight_app.errors import InputError
 from flight_app.limits import check_geometry
 from flight_app.sealed import entry, unpack_map
@@ -82,7 +83,7 @@ def decode_frame(parts: Sequence[bytes]) -> Frame:
     if len(data) != (expected := geometry.line_bytes if kind == "line" else 0):
         problem = ShortFrame if len(data) < expected else OversizedFrame
         raise problem(f"line {line} has {len(data):,} bytes, not {expected:,}")
-    data_crc = zlib.crc32(data)
+    data_crc = kernels.crc32(data)
     if zlib.crc32(packed, data_crc).to_bytes(4) != checksum:
         raise InputError(f"line {line} fails its CRC")
     if not 0 <= line < geometry.lines:

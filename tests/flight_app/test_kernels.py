@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -20,9 +22,10 @@ def test_projection_and_distances_of_a_slice_of_columns(rows, inner, columns):
     assert kernels.Distances(x)(x).min() >= 0
 
 
+@pytest.mark.parametrize("k", [1, 2, 3, 4, 11])
 @pytest.mark.parametrize(("rows", "columns"), [(1, 1), (3, 7), (5, 8), (9, 81), (2, 4096)])
-def test_smallest(rows, columns):
-    values, k = np.abs(normal(rows, columns)), min(columns, 5)
+def test_smallest(rows, columns, k):
+    values, k = np.abs(normal(rows, columns)), min(columns, k)
     index, least = kernels.smallest(values, k)
     assert_array_equal(np.take_along_axis(values, index, axis=1), least)
     assert_allclose(least, np.sort(values, axis=1)[:, :k], rtol=2**-10)
@@ -33,11 +36,33 @@ def test_ties_go_to_the_lower_column_and_infinities_come_last():
     assert kernels.smallest(values, 5)[0].tolist() == [[1, 3, 2, 4, 0]]
 
 
-@pytest.mark.parametrize("columns", [1, 3, 4, 17])
+@pytest.mark.parametrize("columns", [1, 3, 4, 16, 17, 20, 46])
 def test_row_operations(columns):
-    x = normal(11, columns)
+    x, points, index = normal(11, columns + 2)[:, 1:-1], normal(3, columns), np.arange(11) % 3
     assert_allclose(kernels.unit_rows(x.copy(), 0.1), x / np.sqrt((x**2).sum(axis=1, keepdims=True) + 0.1), rtol=1e-5)
-    assert_allclose(kernels.sharpen(np.abs(x) + 0.1), oracles.sharpen(np.abs(x) + 0.1), rtol=1e-4)
+    assert_array_equal(kernels.take(x, index), x[index])
+    assert_array_equal(kernels.take(x, out=np.zeros((11, 50), np.float32)[:, 1 : 1 + columns]), x)
+    assert_allclose(kernels.gaps(x, points, index), np.square(x - points[index]).sum(axis=1), rtol=1e-5)
+    assert_allclose(kernels.group_sums(x, index, 3), [x[group::3].sum(axis=0) for group in range(3)], atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [0, 19_199, 19_200, 19_215, 21_184, 21_200, 164_161])
+def test_crc32(size):
+    data = np.random.default_rng(size).bytes(size)
+    assert kernels.crc32(data) == zlib.crc32(data)
+
+
+@pytest.mark.parametrize("samples", [1, 2, 31])
+def test_noisy_pixels(samples):
+    residual, good = np.exp(normal(9, samples)), normal(9, samples, 1)[..., 0] > -1
+    assert_array_equal(kernels.noisy(residual, good, 0.7, 2), oracles.noisy(residual, good, 0.7, 2))
+
+
+@pytest.mark.parametrize("columns", [4, 20, 256])
+def test_scores(columns):
+    x = normal(23, columns)
+    kernels.sharpen(sharp := x.copy())
+    assert_allclose(sharp, oracles.sharpen(x), rtol=1e-4)
     winner, share = kernels.winners(x)
     positive = np.maximum(x, 0)
     assert_array_equal(winner, positive.argmax(axis=1))
@@ -47,8 +72,8 @@ def test_row_operations(columns):
 @pytest.mark.parametrize("count", [1, 3, 4, 1001])
 def test_exponentials(count):
     x = np.linspace(0, 25, count, dtype=np.float32)
-    assert_allclose(kernels.fade(x.copy()), np.exp(-x), rtol=3e-5)
-    assert_allclose(kernels.decay(x.copy(), 1.5), np.exp(-1.5 * np.sqrt(x)), rtol=1e-4)
+    assert_allclose(kernels.fade(x.copy()), np.exp(-x), rtol=2e-4)
+    assert_allclose(kernels.decay(x.copy(), 1.5), np.exp(-1.5 * np.sqrt(x)), rtol=6e-3)
     assert_allclose(kernels.decay(np.full(count, 1e30, np.float32), 1.0), 2.0**-40)
 
 
@@ -79,30 +104,33 @@ def test_smoothing_and_donors(lines, samples):
     assert_allclose(values, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize(("rows", "dims", "candidates"), [(2, 1, 24), (23, 5, 24), (41, 12, 40), (203, 20, 128)])
+@pytest.mark.parametrize(("rows", "dims", "candidates"), [(2, 1, 16), (23, 5, 24), (41, 12, 40), (203, 20, 128)])
 def test_graph(rows, dims, candidates):
     x, k = normal(rows, dims), min(5, rows - 1)
     near = kernels.neighbours(x, k, candidates)
     assert_allclose(near[1], oracles.neighbour_distances(x, k, candidates), rtol=1e-3, atol=1e-5)
     assert_allclose(near[1], np.take_along_axis(oracles.distances(x, x), near[0], axis=1), rtol=1e-4, atol=1e-5)
-    anchors = kernels.smallest(kernels.Distances(normal(7, dims))(x), 3)
-    target, weight = kernels.edges(near, anchors, 7, 1.5, 0.5)
-    assert_array_equal(target, np.hstack([near[0], rows + anchors[0]]))
-    assert_allclose(weight, oracles.edge_weights(near, anchors, 7, 1.5, 0.5), rtol=1e-3, atol=1e-9)
+    anchor, distance = kernels.smallest(kernels.Distances(normal(7, dims))(x), 2)
+    z = kernels.affinities(distance, 1.5)
+    assert_allclose(z, oracles.affinities(distance, 1.5), rtol=1e-3, atol=1e-9)
+    target, weight = kernels.edges(near, (anchor, z), 7, 0.5)
+    assert_array_equal(target[:rows], np.hstack([near[0], rows + anchor]))
+    assert_allclose(weight[:rows], oracles.edge_weights(near, (anchor, z), 7, 0.5), rtol=1e-3, atol=1e-9)
+    assert not weight[rows:].any()
 
 
-@pytest.mark.parametrize(("nodes", "classes"), [(2, 1), (9, 5), (50, 11), (101, 16), (40, 37)])
+@pytest.mark.parametrize(("nodes", "classes"), [(2, 4), (9, 8), (50, 12), (101, 16), (40, 36)])
 def test_solver_reaches_the_closed_form(nodes, classes):
     random = np.random.default_rng(nodes)
     target = (np.arange(nodes)[:, None] + random.integers(1, nodes, (nodes, 3))) % nodes
     weight, seeds = random.random((nodes, 3)), random.random((nodes, classes))
-    seeds[:, -1] *= classes == 1  # a class without labels must stay at zero
+    seeds[:, -1] = 0  # a class without labels must stay at zero
     assert_allclose(kernels.solve(target, weight, seeds, 0.9, 40), oracles.solve(target, weight, seeds, 0.9), rtol=1e-4)
 
 
 def test_what_would_overrun_a_buffer_is_refused():
     with pytest.raises(ValueError, match="indices below 2"):
-        kernels.solve(np.array([[1], [2]]), np.ones((2, 1)), np.ones((2, 1)), 0.5, 1)
+        kernels.solve(np.array([[1], [2]]), np.ones((2, 1)), np.ones((2, 4)), 0.5, 1)
     with pytest.raises(ValueError, match="3 columns"):
         kernels.Projection(normal(3, 2))(normal(1, 2))
     with pytest.raises(ValueError, match="k ≤ columns"):

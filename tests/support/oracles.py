@@ -58,10 +58,19 @@ def neighbour_distances(x, k, candidates):
     return np.array(found)
 
 
-def edge_weights(near, anchors, count, sharpness, pull):
-    (neighbour, between), (anchor, to_anchor) = near, anchors
-    kept = np.exp(-sharpness * np.abs(to_anchor - to_anchor[:, :1]) / (to_anchor[:, :1] + 1e-6))
-    kept /= kept.sum(axis=1, keepdims=True)
+def affinities(distance, sharpness):
+    kept = np.exp(-sharpness * np.abs(distance - distance[:, :1]) / (distance[:, :1] + 1e-6))
+    return kept / kept.sum(axis=1, keepdims=True)
+
+
+def noisy(residual, good, typical, ratio):
+    quiet = np.pad(np.where(good, residual, np.inf), ((0, 0), (4, 4)), constant_values=np.inf)
+    least = np.lib.stride_tricks.sliding_window_view(quiet, 4, axis=1).min(axis=2)
+    return good & (residual > ratio * np.maximum(typical, np.maximum(least[:, :-5], least[:, 5:])))
+
+
+def edge_weights(near, anchors, count, pull):
+    (neighbour, between), (anchor, kept) = near, anchors
     z = np.zeros((len(anchor), count))
     np.put_along_axis(z, anchor, kept, axis=1)
     bandwidth = np.sqrt(between[:, -1] + 1e-6)

@@ -1,0 +1,59 @@
+"""Tells which pixels are unlike every anchor, by their whole spectra, whatever space classifies them."""
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.classifier.anchors import DISTANCE_CELLS, nearest
+from flight_app.classifier.streams import spans
+
+# An anchor's reach is the largest of three distances:
+LOCAL = 6.0  # times that to its tenth nearest sampled pixel,
+RIVAL = 0.5  # times that to the nearest anchor of another class,
+SCENE = 4.0  # and times the lower quartile of all pixels' distances to an anchor.
+BEYOND = 0.75  # how far past an anchor a line through it and another runs, in lengths
+
+
+def fit_reach(spectra: np.ndarray, answers: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """Squared reach (m,) of anchors (m, 13) with those classes, given a sample of the scene (n, 13)."""
+    to_anchors = kernels.Distances(spectra)
+    nearby = sample[:: -(-len(sample) // kernels.MAX_COLUMNS)]
+    local = nearest(spectra, kernels.Distances(nearby), min(10, max(len(nearby) // 20, 1)))[1][:, -1]
+    rival = np.concatenate(
+        [
+            np.where(answers[a:b, None] != answers, to_anchors(spectra[a:b]), np.inf).min(axis=1)
+            for a, b in spans(len(spectra), 64)
+        ]
+    )
+    rival[np.isinf(rival)] = 0
+    scene = np.quantile(nearest(nearby, to_anchors)[1], 0.25)
+    reach = np.maximum(np.maximum(LOCAL**2 * local, RIVAL**2 * rival), SCENE**2 * scene)
+    return (reach + 1e-4 * (1e-2 + np.square(spectra).sum(axis=1))).astype(np.float32)  # and room for rounding
+
+
+class Novelty:
+    def __init__(self, spectra: np.ndarray, reach: np.ndarray) -> None:
+        self._spectra, self._reach = spectra, reach
+        self._to_spectra = kernels.Distances(spectra)
+
+    def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        """Those `judged` rows of x that are out of reach of their `likely` anchor, of their nearest, and of
+        any mixture of the nearest with another. The cheap tests come first."""
+        doubtful = np.flatnonzero(judged & (kernels.gaps(x, self._spectra, likely) > self._reach.take(likely)))
+        found = [doubtful[:0]]
+        for start, stop in spans(len(doubtful), DISTANCE_CELLS // (4 * len(self._reach))):
+            squared = self._to_spectra(kernels.take(x, doubtful[start:stop]))
+            closest, least = (column[:, 0] for column in kernels.smallest(squared, 1))
+            if len(far := np.flatnonzero(least > self._reach[closest])):
+                off = self._off_the_lines(squared[far], closest[far], least[far, None])
+                found.append(doubtful[start + far[off > self._reach[closest[far]]]])
+        return np.concatenate(found)
+
+    def _off_the_lines(self, to_anchors: np.ndarray, closest: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Least squared distance to a line through the closest anchor and another, from squared distances.
+
+        Mixtures lie between two anchors; a purer or brighter pixel lies a little beyond.
+        """
+        lengths = self._to_spectra(self._spectra[closest])
+        along = (own + lengths - to_anchors) / 2
+        share = np.maximum(along / (lengths + np.float32(1e-9)), -BEYOND)
+        return (own - share * (2 * along - share * lengths)).min(axis=1)
