@@ -26,7 +26,7 @@ PARAMETERS = {
         Field("features", "u32", "Spaces to choose from", choices=("auto", "pixel", "context", "pca"), default="auto"),
         Field("theta", "u32", "Size of a slice", "pixels", (1, 100_000), default=3000),
         Field("seed", "u32", "Seed of all random choices", default=0),
-        Field("memory_budget", "u32", "Memory for processing, over the idle process", "MiB", (8, 65_536), default=56),
+        Field("memory_budget", "u32", "Memory for processing, over the idle process", "MiB", (8, 65_536), default=64),
         Field("downlink_rate", "u32", "Limit on telemetry", "bit/s", (2400, 10**9), default=1_000_000),
         Field("housekeeping_period", "u32", "Time between reports", "ms", (50, 600_000), default=1000),
         Field("sensor_timeout", "u32", "Silence after which a capture is closed", "ms", (100, 3_600_000), default=5000),
