@@ -25,7 +25,9 @@ def memory_needed(samples: int, bands: int, sample_bytes: int, theta: int, ancho
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
     slices = THREADS * ((theta + landmarks) * node + 8 * anchors.DISTANCE_CELLS) + 2 * theta * _ROW
     strips = 16 * mapping.MAP_BLOCK_LINES * samples
-    return _SLACK + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))  # survey or live
+    return (
+        _SLACK + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))
+    )  # survey or live
 
 
 def fit_theta(

@@ -49,8 +49,8 @@ class Intake(Worker):
         except queue.Empty:
             pass
         else:
-            if self.frames.qsize() >= QUEUED_FRAMES - 1:
-                self.reports.ring()  # the poller may have stopped reading
+            if self.frames.empty():
+                self.reports.ring()  # the poller stops reading when the queue is full
             self._take(parts)
         for opened in list(self._open.values()):
             if time.monotonic() - opened.heard > self._store.parameters.seconds("sensor_timeout"):

@@ -2,6 +2,7 @@
 
 import signal
 import time
+from contextlib import suppress
 
 import zmq
 
@@ -102,7 +103,9 @@ class Payload:
         if self._uplink in ready:
             self._commands.take(self._uplink.recv())
         if self._frames in ready:
-            self._intake.frames.put(self._frames.recv_multipart())
+            with suppress(zmq.Again):
+                for _ in range(QUEUED_FRAMES - self._intake.frames.qsize()):
+                    self._intake.frames.put(self._frames.recv_multipart(zmq.NOBLOCK))
         if time.monotonic() - self._ticked < _TICK_SECONDS:
             return None
         self._ticked = time.monotonic()

@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
-        from ground_sim.cli import mapping, operations, studies
+        from ground_sim.cli import mapping, operations, send, studies
         from ground_sim.cli.options import Parser
 
         parser = Parser(
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         parser.add_argument("--version", action="version", version=__version__)
         commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        for group in (mapping, operations, studies):
+        for group in (mapping, operations, send, studies):
             group.register(commands)
         arguments = parser.parse_args(argv)
         arguments.run(arguments)

@@ -13,7 +13,9 @@ import numpy as np
 from flight_app.classifier.model_file import MAX_MODEL_BYTES, load_model
 from flight_app.classifier.settings import FEATURES, Settings
 from flight_app.errors import InputError
+from flight_app.payload.config import DEFAULT_ENDPOINTS, check_endpoint, load_config, read_key
 from flight_app.protocol.frames import SAMPLE_TYPES
+from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from flight_app.text import read_small
 from ground_sim.evaluation.presets import PRESETS, PaperParameters
 from ground_sim.labels import read_labels
@@ -21,6 +23,7 @@ from ground_sim.method import Method
 from ground_sim.noise import Noise
 from ground_sim.scenes import Cube, Geometry, open_cube, open_truth
 from ground_sim.scenes.raw import INTERLEAVES
+from ground_sim.station.session import Link
 
 Commands = Any  # argparse keeps the class of its subparsers private
 Arguments = argparse.Namespace
@@ -206,3 +209,31 @@ def add_noise(parser: Parser) -> None:
 
 def noise_from(arguments: Arguments) -> Noise:
     return Noise(*(getattr(arguments, name) for name in NOISE_OPTIONS))
+
+
+def add_link(parser: Parser) -> None:
+    group = parser.add_argument_group("reaching the payload")
+    group.add_argument("--config", type=Path, metavar="FILE", help="the payload's own TOML file, for all of these")
+    for name in ("telemetry", "commands"):
+        group.add_argument(f"--{name}", metavar="ENDPOINT", help=f"default: {DEFAULT_ENDPOINTS[name]}")
+    group.add_argument("--key", type=Path, metavar="FILE", help="a copy of the payload's command key")
+
+
+def endpoint_from(arguments: Arguments, name: str) -> str:
+    if given := getattr(arguments, name):
+        return check_endpoint(f"--{name}", given)
+    bound = getattr(load_config(arguments.config), name) if arguments.config else DEFAULT_ENDPOINTS[name]
+    return re.sub(r"^tcp://(\*|0\.0\.0\.0):", "tcp://127.0.0.1:", bound)
+
+
+def link_from(arguments: Arguments, with_key: bool = True) -> Link:
+    config = load_config(arguments.config) if arguments.config else None
+    key_file = arguments.key or (config.key_file if config else None)
+    if with_key and not key_file:
+        raise InputError("commands are signed: give --key or --config")
+    endpoints = endpoint_from(arguments, "telemetry"), endpoint_from(arguments, "commands")
+    return Link(
+        *endpoints,
+        read_key(key_file) if with_key and key_file else None,
+        config.packet_bytes if config else DEFAULT_PACKET_BYTES,
+    )

@@ -1,12 +1,13 @@
 """Trials as tables of mean and spread over seeds, and as plots."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ground_sim import markdown
 from ground_sim.evaluation.experiments import Trial
 
 Summary = dict[str, dict[str, dict[str, dict[str, float]]]]  # setting, method, measure, then mean and sd
@@ -28,10 +29,6 @@ def summarise(trials: Iterable[Trial]) -> Summary:
     }
 
 
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "".join("| " + " | ".join(map(str, row)) + " |\n" for row in (header, ["---"] * len(header), *rows))
-
-
 def _cell(scores: dict[str, dict[str, float]], measure: str) -> str:
     digits = 2 if measure == "seconds" else 4
     return "{mean:.{n}f} ± {sd:.{n}f}".format(**scores[measure], n=digits) if measure in scores else ""
@@ -45,7 +42,7 @@ def headline(name: str, summary: Summary) -> str:
     seen = dict.fromkeys(measure for *_, scores in rows for measure in scores)
     measures = [*(m for m in seen if not m.startswith(("class ", "seconds"))), "seconds"]
     header = ["anchors a class" if name == "classification" else "setting", "method", *measures]
-    return markdown_table(
+    return markdown.table(
         header, ([setting, method, *(_cell(scores, m) for m in measures)] for setting, method, scores in rows)
     )
 
@@ -55,7 +52,7 @@ def per_class(summary: Summary) -> str:
     for setting, methods in summary.items():
         classes = [measure for measure in next(iter(methods.values())) if measure.startswith("class ")]
         rows = ([name, *(_cell(scores, name) for scores in methods.values())] for name in classes)
-        sections.append(f"\n### By class, with {setting} anchors a class\n\n" + markdown_table(["", *methods], rows))
+        sections.append(f"\n### By class, with {setting} anchors a class\n\n" + markdown.table(["", *methods], rows))
     return "".join(sections)
 
 

@@ -73,8 +73,7 @@ def _map(run: RunProducts, summary: products.Summary | None, notes: list[str]) -
 def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
     """From the runs of one capture, oldest first. The newest gives the map."""
     notes: list[str] = []
-    mapped = [(run, _read(run, "summary", products.Summary.decode, notes)) for run in runs]
-    mapped = [(run, summary) for run, summary in mapped if run.whole["strip"] or run.single("summary")]
+    mapped = [(run, _read(run, "summary", products.Summary.decode, notes)) for run in runs if run.has_map]
     run, summary = mapped[-1]
     labels, lost = _map(run, summary, notes)
     anchors = _newest(runs, "anchors", products.decode_labels, notes)

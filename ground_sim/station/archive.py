@@ -84,4 +84,4 @@ class Archive:
             if run.capture:
                 key = run.store, run.capture
                 grouped[key] = [*grouped.pop(key, []), run]
-        return [runs for runs in grouped.values() if any(run.whole["strip"] or run.single("summary") for run in runs)]
+        return [runs for runs in grouped.values() if any(run.has_map for run in runs)]

@@ -9,7 +9,7 @@ from flight_app.protocol.dictionary import KINDS
 from flight_app.protocol.schema import Values
 
 
-@dataclass
+@dataclass(eq=False)
 class RunProducts:
     store: int
     capture: int
@@ -40,6 +40,10 @@ class RunProducts:
 
     def single(self, kind: str) -> bytes | None:
         return self.whole[kind].get(0)
+
+    @property
+    def has_map(self) -> bool:
+        return bool(self.whole["strip"] or self.single("summary"))
 
     def missing(self) -> dict[str, list[tuple[int, int]]]:
         """Parts and segments by kind, as the resend command takes them."""

@@ -179,3 +179,16 @@ class Session:
         """Gives its number on board."""
         replies = self.command(d.INSTALL_MODEL, upload=self.upload(model)) or self.command(d.LIST_MODELS)
         return int(replies[-1]["model"])
+
+    def fetch_model(self, model: int) -> bytes:
+        """For this while, other products come down too; a station will ask for those again."""
+        replies = self.command(d.DOWNLOAD_MODEL, model=model)
+        runs = replies or [entry for entry in self.command(d.LIST_PRODUCTS) if not entry["capture"]]
+        assert self.latest
+        key = self.latest["store"], runs[-1]["run"]
+        self.recovery.only = key[1]
+        self.listen(Apid.PRODUCTS)
+        self.wait_for_housekeeping(lambda _: self.recovery.complete)
+        if not (data := key in self.archive.runs and self.archive.runs[key].single("model")):
+            raise RunError(f"model {model} was deleted from the outbox before it came down")
+        return data

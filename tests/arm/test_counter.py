@@ -29,7 +29,11 @@ for turns in (100_000, 300_000):
 def test_a_loop_of_known_length(tmp_path):
     board = subprocess.check_output([ROOT / "hardware" / "build.sh"], text=True).strip()
     (tmp_path / "loop.s").write_text(LOOP.format(turns=1_000_003))
-    subprocess.run(["arm-linux-gnueabihf-gcc", "-nostdlib", "-static", "-mfpu=neon", "loop.s", "-o", "loop"], cwd=tmp_path, check=True)
+    subprocess.run(
+        ["arm-linux-gnueabihf-gcc", "-nostdlib", "-static", "-mfpu=neon", "loop.s", "-o", "loop"],
+        cwd=tmp_path,
+        check=True,
+    )
     qemu = ["env", "ANCHORLINE_COUNTER=counter", "qemu-arm", "-cpu", "cortex-a9", "-plugin", f"{board}/counter.so"]
     subprocess.run([*qemu, "loop"], cwd=tmp_path, check=True)
     assert list(read_counter(tmp_path / "counter").values()) == [2 + 3 * 1_000_003 + 3]

@@ -15,4 +15,6 @@ def test_bench_says_that_it_is_synthetic(tmp_path):
     assert "synthetic" in printed
     figures = report(tmp_path)["figures"]
     assert list(figures) == ["wide, survey, host", "wide, live, host"]
-    assert all(found["theta"] == 3000 and 0 < found["map bytes"] < found["downlink bytes"] for found in figures.values())
+    assert all(
+        found["theta"] == 3000 and 0 < found["map bytes"] < found["downlink bytes"] for found in figures.values()
+    )

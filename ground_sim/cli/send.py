@@ -1,0 +1,110 @@
+"""`anchorline send`: any command in the dictionary, and the three that move files."""
+
+import difflib
+import re
+import struct
+from contextlib import closing
+from pathlib import Path
+
+from flight_app.errors import InputError
+from flight_app.payload.outbox import EVERY
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.schema import Apid, Message, Values
+from ground_sim.cli import options
+from ground_sim.cli.options import Arguments, Commands, add_command, between
+from ground_sim.labels import read_labels
+from ground_sim.station.listing import values_as_text
+from ground_sim.station.session import Session
+
+_WITH_FILES = {
+    "labels": ("CAPTURE FILE", "Uplink a label file, and propagate it over the capture"),
+    "upload_model": ("FILE", "Uplink a model.bin, and report its number"),
+    "save_model": ("MODEL FILE", "Download a model into a new file"),
+}
+
+
+def _usage(message: Message) -> str:
+    if message is d.RESEND:
+        return "RUN KIND [PART[:SEGMENT] ...]"
+    return " ".join(f.name.upper() if f.default is None else f"[{f.name.upper()}]" for f in message.fields)
+
+
+_USAGES = _WITH_FILES | {name: (_usage(message), message.meaning) for name, message in d.COMMANDS.items()}
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(
+        commands, "send", _send, "send a command to a running payload, and wait for its outcome",
+        "anchorline send --config payload.toml set-parameter theta 2000\n"
+        "anchorline send --config payload.toml labels 3 labels.csv",
+    )  # fmt: skip
+    listed = (f"  {name.replace('_', '-') + ' ' + usage:<44}{meaning}\n" for name, (usage, meaning) in _USAGES.items())
+    parser.epilog = f"commands:\n{''.join(listed)}\nparameters:\n  {', '.join(d.PARAMETERS)}\n\n{parser.epilog}"
+    parser.add_argument("command", metavar="COMMAND", help="see below")
+    parser.add_argument("values", metavar="VALUE", nargs="*")
+    options.add_link(parser)
+    parser.add_argument("--timeout", type=between(0.1), default=10.0, metavar="S", help="of silence (default: 10)")
+    options.add_encoding(parser)
+
+
+def _segments(words: list[str]) -> bytes:
+    pairs = [re.fullmatch(r"(\d{1,4})(?::(\d{1,4}))?", word) for word in words]
+    if not all(pairs):
+        raise InputError("segments are written as PART or PART:SEGMENT, such as 4 or 4:0")
+    return b"".join(struct.pack(">HH", int(p[1]), int(p[2] or EVERY)) for p in pairs if p) or struct.pack(
+        ">HH", EVERY, EVERY
+    )
+
+
+def _values(message: Message, words: list[str]) -> Values:
+    values: Values = {}
+    for field, word in zip(message.fields, words, strict=False):
+        if field.name == "value":
+            parameter = d.PARAMETERS[values["parameter"]]
+            values["value"] = parameter.number(parameter.parse(word))
+        elif field.bits:
+            values[field.name] = field.parse(word.replace("-", "_") if field.choices else word)
+        elif message is not d.RESEND:
+            if not re.fullmatch(r"([0-9a-fA-F]{2})+", word):
+                raise InputError(f"{field.name} is written in hexadecimal")
+            values[field.name] = bytes.fromhex(word)
+    return values | ({"segments": _segments(words[2:])} if message is d.RESEND else {})
+
+
+def _labels(session: Session, words: list[str], encoding: str | None) -> None:
+    number = _values(d.DELETE_CAPTURE, words)["capture"]
+    stored = {entry["capture"]: entry for entry in session.command(d.LIST_CAPTURES)}
+    if number not in stored:
+        raise InputError(f"there is no capture {number} on board")
+    labels = read_labels(Path(words[1]), (stored[number]["lines"], stored[number]["samples"]), encoding)
+    for note in labels.notes:
+        print(f"note: {note}")
+    session.send_labels(number, labels.rows, labels.names)
+
+
+def _send(arguments: Arguments) -> None:
+    name, words = arguments.command.lower().replace("-", "_"), arguments.values
+    if name not in _USAGES:
+        close = "".join(f": did you mean {n.replace('_', '-')}?" for n in difflib.get_close_matches(name, _USAGES, 1))
+        raise InputError(f"{arguments.command!r} is not a command{close or ': see `anchorline send --help`'}")
+    wanted = _USAGES[name][0].split()
+    if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
+        raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
+    values = _values(d.COMMANDS[name], words) if name in d.COMMANDS else {}
+    # It leaves events and products to the station, which records them.
+    apids = Apid.REPLIES, Apid.HOUSEKEEPING
+    with closing(Session(options.link_from(arguments), timeout=arguments.timeout, apids=apids)) as session:
+        if name == "labels":
+            _labels(session, words, arguments.encoding)
+        elif name == "upload_model":
+            print(f"model={session.send_model(options.read_model(Path(words[0])))}")
+        elif name == "save_model":
+            if (path := Path(words[1])).exists():
+                raise InputError(f"{path} exists already")
+            path.write_bytes(session.fetch_model(_values(d.DOWNLOAD_MODEL, words)["model"]))
+        else:
+            for reply in filter(None, session.command(d.COMMANDS[name], **values)):
+                if "parameter" in reply:
+                    reply = {reply["parameter"]: d.PARAMETERS[reply["parameter"]].value(reply["value"])}
+                print(values_as_text(reply))
+    print(f"{arguments.command}: completed")

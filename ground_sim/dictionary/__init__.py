@@ -1,0 +1,1 @@
+"""The flight dictionary in other people's forms."""

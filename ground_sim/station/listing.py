@@ -1,0 +1,69 @@
+"""Packets as text, JSON lines or CSV."""
+
+import csv
+import json
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import TextIO
+
+from flight_app.protocol.dictionary import MESSAGES
+from flight_app.protocol.packets import Telemetry
+from flight_app.protocol.schema import Apid, Values
+from ground_sim.labels import as_cell
+
+FORMS = ("text", "jsonl", "csv")
+
+
+def _when(packet: Telemetry) -> str:
+    return datetime.fromtimestamp(packet.time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _header(packet: Telemetry) -> Values:
+    message = packet.message
+    place = {
+        "apid": int(message.apid),
+        "sequence": packet.sequence,
+        "service": message.service,
+        "subtype": message.subtype,
+    }
+    return {"time": _when(packet), **place, "name": message.name}
+
+
+def _plain(values: Values) -> Values:
+    return {name: value.hex() if isinstance(value, bytes) else value for name, value in values.items()}
+
+
+def values_as_text(values: Values) -> str:
+    """Text is quoted and escaped, so that nothing in a packet can act on a terminal."""
+
+    def shown(value: object) -> str:
+        if isinstance(value, bytes):
+            return f"<{len(value)} bytes>"
+        return repr(value) if isinstance(value, str) and not value.isidentifier() else str(value)
+
+    return " ".join(f"{name}={shown(value)}" for name, value in values.items() if (name, value) != ("suppressed", 0))
+
+
+def as_text(packet: Telemetry, only: Iterable[str] | None = None) -> str:
+    values = packet.values if only is None else {name: packet.values[name] for name in only}
+    return f"{_when(packet)} {packet.message.name} {values_as_text(values)}".rstrip()
+
+
+def write_listing(packets: Iterable[Telemetry], form: str, out: TextIO) -> None:
+    """The CSV has a column for each field in the dictionary; a packet fills its own."""
+    if form == "csv":
+        fields = dict.fromkeys(f.name for m in MESSAGES if m.apid != Apid.COMMANDS for f in m.fields)
+        rows = csv.DictWriter(
+            out, ["time", "apid", "sequence", "service", "subtype", "name", *fields], lineterminator="\n"
+        )
+        rows.writeheader()
+        for packet in packets:
+            rows.writerow(
+                _header(packet) | {k: as_cell(v) if isinstance(v, str) else v for k, v in _plain(packet.values).items()}
+            )
+    else:
+        for packet in packets:
+            print(
+                as_text(packet) if form == "text" else json.dumps(_header(packet) | {"values": _plain(packet.values)}),
+                file=out,
+            )
