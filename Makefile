@@ -4,13 +4,13 @@ KERNELS := $(wildcard flight_app/kernels/*.[ch]) flight_app/kernels/CMakeLists.t
 # Most tests wait on other processes, so more of them than cores can run at once.
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-.PHONY: demo test test-arm test-install sanitize lint board setup
+.PHONY: demo test test-arm test-install sanitize fuzz lint board setup
 
 demo: .venv/installed
 	$(BIN)/anchorline demo
 
 test: setup
-	$(PYTEST) tests/flight_app tests/ground_sim tests/system
+	$(PYTEST) tests/flight_app tests/ground_sim tests/system tests/fuzz
 
 test-arm: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --timeout 1100 tests/arm
@@ -26,6 +26,12 @@ sanitize: setup
 	PYTHONPATH=build/sanitize LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest --capture=sys \
 		tests/flight_app/test_kernels.py tests/flight_app/test_codec.py tests/flight_app/classifier
+
+# Not part of CI. An input that breaks a parser is saved in tests/fuzz/found.
+FUZZ_SECONDS ?= 180
+fuzz: setup
+	$(BIN)/pip install --quiet atheris
+	for target in packet frame model strip product; do $(BIN)/python -m tests.fuzz $$target $(FUZZ_SECONDS) || exit; done
 
 lint: setup
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ from flight_app.classifier.streams import spans
 
 # Smoothed fields are so tight that any few candidates will do; the filter has spent the instructions.
 CANDIDATES, CONTEXT_CANDIDATES = 128, 16
-TOLERANCE = 0.05
+TOLERANCE = 0.09  # of the solver; tighter changes no accuracy that we can measure
 SAME_SPECTRUM = 1e-5
 
 

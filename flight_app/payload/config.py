@@ -50,9 +50,15 @@ def load_config(path: Path) -> Config:
     try:
         # A code page does no harm in a comment. In a value, which one was meant is anyone's guess.
         source = tidy(data.decode(errors="replace")) if text is None else text
-        return _config(tomllib.loads(source.replace("\xa0", " ")), path.absolute().parent)
+        return _config(tomllib.loads(source.replace("\xa0", " "), parse_float=_float), path.absolute().parent)
     except (tomllib.TOMLDecodeError, RecursionError, InputError) as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _float(written: str) -> float:
+    if re.fullmatch(r"\d{1,3}\.\d{3}", written):
+        raise InputError(f"{written} may be a decimal or thousands: write it without the point")
+    return float(written)
 
 
 def _known(table: Any, allowed: Collection[str], where: str) -> dict[str, Any]:

@@ -30,6 +30,7 @@ class Housekeeping:
         (then, used_then), (now, used) = self._last, self._clocks()
         self._last = now, used
         # Read in the order in which work moves, so that none is missed on its way from one to the next.
+        lines_stored = self._intake.lines_stored
         captures_open = sum(capture.receiving for capture in store.captures.all())
         jobs = len(store.captures.jobs())
         runs = [run.number for run in store.outbox.runs()]
@@ -47,7 +48,7 @@ class Housekeeping:
             "disk_free": store.free_bytes // 2**20,
             "captures_open": captures_open,
             "newest_capture": store.numbers["capture"],
-            "lines_stored": self._intake.lines_stored,
+            "lines_stored": lines_stored,
             "frames_refused": self._intake.frames_refused,
             "jobs": jobs,
             "active_run": self._pipeline.active_run,

@@ -30,10 +30,6 @@ class Commander:
         self._orders: list[Order] = []  # from the oldest that the payload has not yet confirmed
         self._counter = 0
 
-    @property
-    def idle(self) -> bool:
-        return all(order.failure for order in self._orders)
-
     def submit(self, message: Message, values: Values) -> Order:
         encode_command(Command(message, values, 0, 0), self._key, self._packet_bytes)  # refuse bad values now
         self._orders.append(Order(message, values))

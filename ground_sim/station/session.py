@@ -62,7 +62,7 @@ class Session:
         timeout: float | None = None,
         apids: Iterable[Apid] = tuple(Apid),
     ) -> None:
-        self._link, self._recording, self._watch, self.timeout = link, recording, watch, timeout
+        self._link, self._recording, self.watch, self.timeout = link, recording, watch, timeout
         self._channel = channel or Channel()
         self.archive, self.uplink_bytes = Archive(), 0
         self.latest: Values | None = None  # housekeeping
@@ -109,7 +109,7 @@ class Session:
             packets += (new := self.archive.take(data))
             for telemetry in new:
                 self._hear(telemetry)
-        self._watch(packets)
+        self.watch(packets)
         if self.timeout and time.monotonic() - self._heard > self.timeout:
             raise RunError(f"the payload has sent nothing for {self.timeout:g} s on {self._link.telemetry}")
         return packets
@@ -137,6 +137,10 @@ class Session:
         busy = housekeeping["captures_open"] or housekeeping["jobs"] or housekeeping["products_waiting"]
         return not busy and (self.recovery.complete or not self._link.key)
 
+    def submit(self, message: Message, /, **values: Any) -> Order:
+        """Without waiting for it."""
+        return self._commander.submit(message, values)
+
     def _finish(self, orders: list[Order]) -> None:
         waiting, progressed = list(orders), time.monotonic()
         while waiting:
@@ -154,7 +158,7 @@ class Session:
         answer = _ANSWERS.get(message)
         found: dict[int | str, Values] = {}
         for _ in range(_QUERY_TRIES):
-            self._finish([order := self._commander.submit(message, values)])
+            self._finish([order := self.submit(message, **values)])
             if answer is None:
                 return [reply.values for reply in order.replies]
             found |= {next(iter(r.values.values()), 0): r.values for r in order.replies if r.message is answer}
@@ -169,7 +173,7 @@ class Session:
             {"upload": upload, "size": len(data), "offset": at, "data": data[at : at + room]}
             for at in range(0, len(data), room)
         )
-        self._finish([self._commander.submit(d.UPLOAD_PART, part) for part in parts])
+        self._finish([self.submit(d.UPLOAD_PART, **part) for part in parts])
         return upload
 
     def send_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> None:

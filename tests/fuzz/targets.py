@@ -1,0 +1,93 @@
+"""What the fuzzer calls. Each target mends the checksum, which would otherwise hide the parser.
+
+A target may raise InputError, and nothing else. `SEEDS` are whole inputs to start from.
+"""
+
+import hmac
+import zlib
+
+import numpy as np
+
+from flight_app import classify, codec
+from flight_app.protocol import dictionary as d
+from flight_app.protocol import frames, packets, products
+from ground_sim.results.outcome import rebuild
+from ground_sim.station.archive import Archive
+from tests.support.scenes import fields, some_labels
+
+KEY = bytes(32)
+CUBE, TRUTH = fields(lines=5, samples=8, bands=2, classes=2)
+LINE = frames.Frame("line", 1, frames.Geometry(3, 2, 2, "uint16"), 1, bytes(8))
+
+
+def _crc32(data):
+    return data + zlib.crc32(data).to_bytes(4)
+
+
+def _framed(data, trailer=0):
+    return data[:4] + ((len(data) + trailer - 5) % 2**16).to_bytes(2) + data[6:]
+
+
+def _crc16(data):
+    return data + packets.crc16(data).to_bytes(2)
+
+
+def packet(data):
+    archive = Archive()
+    archive.take(data + _crc16(_framed(data)))
+    archive.link_report()
+    for run in archive.runs.values():
+        run.missing()
+    for runs in archive.captures():
+        rebuild(archive, runs)
+    signed = _framed(data, trailer=32)
+    packets.decode_command(_crc16(signed + hmac.digest(KEY, signed, "sha256")), KEY)
+
+
+def frame(data):
+    header, samples = data[8:], data[:8]
+    decoded = frames.decode_frame([header, samples, zlib.crc32(samples + header).to_bytes(4)])
+    assert len(decoded.data) == decoded.geometry.line_bytes
+
+
+def model(data):
+    assert classify(CUBE, model=_crc32(data)).labels.shape == TRUTH.shape
+
+
+def strip(data):
+    decoded = codec.decode_strip(_crc32(data))
+    assert np.array_equal(codec.decode_strip(codec.encode_strip(decoded)).labels, decoded.labels)
+
+
+def product(data):
+    decoders = products.Summary.decode, products.decode_labels, products.decode_quick_look, products.decode_spectra
+    decoders[sum(data[:1]) % 4](data[1:])
+
+
+def _packet_seeds():
+    for message in d.MESSAGES:
+        values = {
+            f.name: f.range[0] or 1 if f.bits else "text" if f.type == "text" else b"\0\0\0\0" for f in message.fields
+        }
+        if message in d.COMMANDS.values():
+            yield packets.encode_command(packets.Command(message, values, 1, 0), KEY)[:-34]
+        else:
+            yield packets.TelemetryEncoder().encode(message, values, 0)[:-2]
+
+
+SEEDS = {
+    packet: list(_packet_seeds()),
+    frame: [LINE.data + frames.encode_frame(LINE)[0]],
+    model: [
+        classify(CUBE, **how).model[:-4]
+        for how in ({"classes": 2}, {"labels": some_labels(TRUTH), "features": "context"})
+    ],
+    strip: [codec.encode_map(labels)[0][:-4] for labels in (fields()[1], CUBE[..., 0] % 256, TRUTH * 0)],
+    product: [
+        b"\0"
+        + products.Summary({1: 2}, 1, 2, 3, "labels", "mnf", 9, 1, 0.5, {"dead_pixels": 0}, {1: "a"}, "").encode(),
+        b"\1" + products.encode_labels(some_labels(TRUTH), {1: "a"}),
+        b"\2" + products.encode_quick_look(1, TRUTH[..., None].repeat(3, axis=2)),
+        b"\3" + products.encode_spectra(np.array([[0, 1]]), np.arange(2), CUBE[0, :1].astype(float)),
+    ],
+}

@@ -1,0 +1,116 @@
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+from flight_app.protocol import dictionary as d
+from ground_sim.station.session import CommandFailed
+from tests.support.bench import bench, messages
+from tests.support.scenes import fields
+
+CUBE, _ = fields(lines=20)
+
+
+def poisoned(action):
+    """A patch that does `action` on a capture of 19 lines."""
+    return f"""
+import os, time, flight_app.classifier.survey as s
+sound = s.Survey.unanswered
+s.Survey.unanswered = lambda self: {action} if self.lines == 19 else sound(self)
+"""
+
+
+def test_a_worker_that_throws_is_reported_and_goes_on():
+    intake = (
+        "import flight_app.payload.intake as i; f = i.decode_frame; i.decode_frame = lambda p: f(p) if p[0] else [][1]"
+    )
+    with bench(patch=poisoned("1 / 0") + intake) as b:
+        b.send([[b""]])
+        assert b.expect(d.WORKER_FAILED)["worker"] == "intake"
+        b.send(messages(CUBE[:19]))
+        assert "ZeroDivisionError" in b.expect(d.WORKER_FAILED, 2)["reason"]
+        assert b.capture(CUBE).labels.all()
+
+
+def test_a_hang_is_reported_starves_the_watchdog_and_ends_the_process(tmp_path_factory, monkeypatch):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(address := str(tmp_path_factory.mktemp("s") / "notify"))
+        monkeypatch.setenv("NOTIFY_SOCKET", address)
+        with bench(patch=poisoned("time.sleep(999)"), worker_timeout=1500) as b:
+            assert systemd.recv(99) == b"READY=1\nWATCHDOG=1"
+            assert systemd.recv(99) == b"WATCHDOG=1"
+            b.send(messages(CUBE[:19]))
+            assert b.expect(d.WORKER_HUNG)["worker"] == "processor"
+            systemd.setblocking(False)
+            with pytest.raises(BlockingIOError):
+                while systemd.recv(99) == b"WATCHDOG=1":
+                    pass
+            assert b.command(d.PING) == [{}]
+            b.session.wait_for_housekeeping(lambda now: now["healthy"] == "no")
+            assert "hung" in b.expect(d.STOPPING)["reason"]
+            assert b.payload.process.wait() == 1
+            assert systemd.recv(99) == b"STOPPING=1"
+
+
+def test_a_capture_that_always_crashes_the_payload_is_set_aside():
+    fatal = poisoned("os._exit(9)")
+    with bench(patch=fatal) as b:
+        b.send(messages(CUBE[:19]))
+        for _ in range(3):
+            assert b.payload.process.wait() == 9
+            b.launch(fatal)
+        assert b.expect(d.CAPTURE_SET_ASIDE)["capture"] == 1
+        assert b.capture(CUBE).labels.all()
+        assert [capture["state"] for capture in b.command(d.LIST_CAPTURES)] == ["set_aside", "stored"]
+
+
+def test_sigterm_stops_cleanly_and_is_not_held_against_the_capture():
+    waiting = poisoned("[(self._workers.checkpoint(), time.sleep(0.01)) for _ in range(10**5)]")
+    with bench(patch=waiting) as b:
+        b.send(messages(CUBE[:19]))
+        for stop in range(1, 4):
+            b.expect(d.RUN_STARTED, stop)
+            b.payload.process.terminate()
+            assert b.expect(d.STOPPING, stop)["reason"] == "SIGTERM"
+            assert b.payload.process.wait() == 0
+            b.start(waiting * (stop < 3))
+        assert b.outcome(1).labels.all()
+
+
+def test_a_wrong_kernel_fails_the_self_test_and_captures_are_still_stored():
+    wrong = "import flight_app.kernels as k; f = k.solve; k.solve = lambda *a: f(*a)[:, ::-1]"
+    with bench(patch=None) as b:
+        b.launch(wrong)
+        assert "misclassified" in b.expect(d.SELF_TEST_FAILED)["reason"]
+        b.send(messages(CUBE))
+        b.expect(d.CAPTURE_STORED)
+        with pytest.raises(CommandFailed, match="self-test"):
+            b.command(d.REPROCESS, capture=1)
+        assert not b.all(d.RUN_STARTED)
+
+
+def test_a_second_payload_leaves_the_store_alone():
+    with bench() as b:
+        second = subprocess.run(
+            [sys.executable, "-m", "flight_app", "--config", b.rig.config_file], capture_output=True, text=True
+        )
+        assert (second.returncode, "another payload" in second.stderr) == (2, True)
+        assert b.command(d.PING) == [{}]
+
+
+def test_200_captures_leave_memory_threads_and_files_flat():
+    def after(captures):
+        for number in captures:
+            b.send(messages(np.roll(CUBE[:4], number, axis=1)))
+        b.expect(d.RUN_FINISHED, number)
+        b.settle(number)
+        process = psutil.Process(b.payload.process.pid)
+        return process.memory_info().rss / 2**20, process.num_threads(), min(process.num_fds() for _ in range(9))
+
+    with bench() as b:
+        early, late = after(range(1, 41)), after(range(41, 201))
+    assert late[0] < early[0] + 2
+    assert late[1:] == early[1:]
