@@ -4,7 +4,7 @@ KERNELS := $(wildcard flight_app/kernels/*.[ch]) flight_app/kernels/CMakeLists.t
 # Most tests wait on other processes, so more of them than cores can run at once.
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-.PHONY: demo test test-arm test-install sanitize fuzz lint board setup
+.PHONY: demo test test-arm test-install sanitize fuzz lint board image bundle setup
 
 demo: .venv/installed
 	$(BIN)/anchorline demo
@@ -13,7 +13,7 @@ test: setup
 	$(PYTEST) tests/flight_app tests/ground_sim tests/system tests/fuzz
 
 test-arm: setup
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --timeout 1100 tests/arm
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --timeout 1100 tests/arm
 
 test-install: setup
 	$(BIN)/pytest tests/install
@@ -32,6 +32,10 @@ FUZZ_SECONDS ?= 180
 fuzz: setup
 	$(BIN)/pip install --quiet atheris
 	for target in packet frame model strip product; do $(BIN)/python -m tests.fuzz $$target $(FUZZ_SECONDS) || exit; done
+	mkdir -p build
+	clang -O1 -g -march=native -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iflight_app/kernels \
+		tests/fuzz/range_coder.c flight_app/kernels/codec.c -o build/fuzz-range-coder
+	build/fuzz-range-coder -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=build/
 
 lint: setup
 	$(BIN)/ruff check .
@@ -41,6 +45,12 @@ lint: setup
 
 board:
 	hardware/build.sh
+
+image: .venv/installed
+	PYTHON="$(CURDIR)/$(BIN)/python" docker/build.sh dist/anchorline-armv7.tar
+
+bundle:
+	hardware/bundle.sh dist
 
 setup: .venv/installed .venv/tools
 

@@ -36,12 +36,11 @@ cached() {
     ) 9>"$folder.lock" && echo "$folder"
 }
 
-# rootfs [PACKAGE...]: prints the folder of a root file system with the flight packages, and those.
-rootfs() {
-    local packages=("${FLIGHT_PACKAGES[@]}" "$@")
-    cached "rootfs-$(echo "${packages[*]}" | fingerprint - "$HARDWARE/rootfs.sh")" \
-        bash "$HARDWARE/rootfs.sh" "${packages[*]}"
-}
+# unpacked PACKAGE...: prints the folder of a root file system with those armhf packages.
+unpacked() { cached "rootfs-$(echo "$*" | fingerprint - "$HARDWARE/rootfs.sh")" bash "$HARDWARE/rootfs.sh" "$*"; }
+
+# rootfs [PACKAGE...]: likewise, with the flight packages too.
+rootfs() { unpacked "${FLIGHT_PACKAGES[@]}" "$@"; }
 
 # application: prints the folder that holds flight_app with its NEON kernels.
 application() {

@@ -20,6 +20,15 @@ for archive in "$state"/cache/archives/*.deb; do
     dpkg-deb --fsys-tarfile "$archive" | tar -x --keep-directory-symlink -C "$root"
 done
 
+# An absolute link would lead out of the folder, to the host's file.
+find "$root" -type l -lname '/*' -print0 | while IFS= read -rd '' link; do
+    ln -sfnr "$root$(readlink "$link")" "$link"
+done
+# Licences stay; manuals go.
+rm -rf "$root"/usr/share/{man,info,locale,lintian}
+find "$root/usr/share/doc" ! -type d ! -type l ! -name copyright -delete
+
+[[ " ${packages[*]} " == *" python3 "* ]] || exit 0
 if [[ ! -e $root/usr/bin/python3.11 ]]; then
     echo "The board runs Debian 12's Python 3.11, which this machine's apt sources do not offer." >&2
     exit 1
@@ -28,12 +37,5 @@ fi
 for library in libblas.so.3 liblapack.so.3 libopenblas.so.0; do
     ln -sf "openblas-pthread/$library" "$root/usr/lib/arm-linux-gnueabihf/$library"
 done
-# An absolute link would lead out of the folder, to the host's file.
-find "$root" -type l -lname '/*' -print0 | while IFS= read -rd '' link; do
-    ln -sfnr "$root$(readlink "$link")" "$link"
-done
-# Licences stay; manuals and scipy's own tests go.
-rm -rf "$root"/usr/share/{man,info,locale,lintian}
-find "$root/usr/share/doc" ! -type d ! -type l ! -name copyright -delete
-find "$root"/usr/lib/python3/dist-packages/{numpy,scipy} -name tests -prune -exec rm -rf {} +
+find "$root"/usr/lib/python3/dist-packages/{numpy,scipy,zmq,psutil} -name tests -prune -exec rm -rf {} +
 precompile "$root" "$root"/usr/lib/python3{,.11}

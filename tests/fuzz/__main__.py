@@ -10,6 +10,8 @@ from pathlib import Path
 
 import atheris
 
+# An editable install's own finder would load the packages past the instrumentation.
+sys.meta_path[:] = [finder for finder in sys.meta_path if "ScikitBuild" not in type(finder).__name__]
 with atheris.instrument_imports(include=["flight_app", "ground_sim"]):
     from flight_app import InputError
     from tests.fuzz import targets
