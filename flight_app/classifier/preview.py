@@ -10,6 +10,7 @@ SPECTRUM_POINTS = 60
 MAX_SPECTRA = 1024
 # Shares of the way through the live bands: red, green and blue for a camera of 400 to 800 nm.
 RGB = (0.6, 0.37, 0.15)
+SATURATION = 0.5  # stretching each band by itself exaggerates colour
 
 
 def quick_look(source: Source, screen: Screen) -> tuple[int, np.ndarray]:
@@ -28,6 +29,7 @@ def quick_look(source: Source, screen: Screen) -> tuple[int, np.ndarray]:
     if len(seen):
         low, high = np.percentile(seen[:: -(-len(seen) // 4096)], (1, 99), axis=0)
         picture = np.clip((picture - low) / np.maximum(high - low, 1e-9), 0, 1) ** 0.8
+        picture = SATURATION * picture + (1 - SATURATION) * picture.mean(axis=2, keepdims=True)
     return step, (255 * np.nan_to_num(picture)).astype(np.uint8)
 
 

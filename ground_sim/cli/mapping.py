@@ -1,5 +1,6 @@
-"""The commands that turn a cube into a map: demo, classify and simulate."""
+"""The commands that take a cube: demo, info, classify and simulate."""
 
+import json
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from ground_sim.results.folder import results_folder
 from ground_sim.results.pictures import overview
 from ground_sim.results.writer import write_outcome
 from ground_sim.scenes import indian_pines, open_cube, open_mask, open_truth
+from ground_sim.scenes.summary import describe
 from ground_sim.simulation.simulate import Conditions, simulate
 
 DEMO_ANCHORS = 160
@@ -32,6 +34,12 @@ def register(commands: Commands) -> None:
     )
     options.add_out(parser, "out/demo")
     _add_target(parser)
+
+    parser = add_command(
+        commands, "info", _info, "show what is understood of a cube", "anchorline info scene.hdr --json"
+    )
+    options.add_cube(parser)
+    parser.add_argument("--json", action="store_true", help="as one JSON object")
 
     parser = add_command(
         commands, "classify", _classify, "run the flight pipeline on a cube, in one process",
@@ -69,6 +77,18 @@ def register(commands: Commands) -> None:
         "--memory-budget", type=between(8, 65_536, int), metavar="MIB", help="the payload's (default: ample)"
     )
     parser.add_argument("--count-instructions", action="store_true", help="count the emulated payload's instructions")
+
+
+def _info(arguments: Arguments) -> None:
+    found = describe(options.cube_from(arguments))
+    if arguments.json:
+        print(json.dumps(found))
+        return
+    wavelengths = found.pop("wavelengths_nm")
+    found["wavelengths"] = f"{wavelengths[0]:g} to {wavelengths[-1]:g} nm" if wavelengths else None
+    for name, value in found.items():
+        text = ", ".join(map(str, value)) if isinstance(value, list) else value
+        print(f"{name.replace('_', ' '):<22}{'none' if text in (None, '') else text}")
 
 
 def _demo(arguments: Arguments) -> None:

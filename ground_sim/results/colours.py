@@ -11,8 +11,8 @@ _FIRST = (
     "#e8a33d #3d8fd9 #46a860 #d9534f #9b6fd0 #f2e25c #35c4c4 #e87fb8 #8c5a35 #b5d95a #28519e #f5c9a5 "
     "#9c2a55 #1d6b4f #b9c4f5 #7f8591 #857d1f #a8ecd0 #5a3585 #f4f4f0"
 ).split()
-_NATURAL = {"water": 1, "sea": 10, "land": 2, "forest": 13, "cloud": 19, "soil": 8, "sand": 11, "urban": 15, "ice": 14}
-_FOR_NAMES = 32  # beyond these, colours lie too close to be handed out at random
+NATURAL = {"water": 1, "sea": 10, "land": 2, "forest": 13, "cloud": 19, "soil": 8, "sand": 11, "urban": 15, "ice": 14}
+FOR_NAMES = 32  # beyond these, colours lie too close to be handed out at random
 
 
 def rgb(colour: str) -> tuple[int, ...]:
@@ -31,7 +31,7 @@ def palette() -> tuple[str, ...]:
     """255 colours. After the chosen ones, each is the furthest from all before it."""
     grid = np.stack(np.meshgrid(*[np.linspace(15, 255, 13)] * 3), axis=-1).reshape(-1, 3)
     lab = oklab(grid)
-    calm = (lab[:, 0] > 0.36) & (np.hypot(lab[:, 1], lab[:, 2]) < 0.17)  # not glaring, nor near unknown's black
+    calm = (lab[:, 0] > 0.55) & (np.hypot(lab[:, 1], lab[:, 2]) < 0.17)  # not glaring, nor near unknown's black
     grid, lab = grid[calm], lab[calm]
     gap = np.square(lab[:, None] - oklab(np.array([rgb(colour) for colour in _FIRST]))).sum(axis=2).min(axis=1)
     colours = list(_FIRST)
@@ -46,9 +46,9 @@ def class_colours(classes: Iterable[int], names: Mapping[int, str]) -> dict[int,
     """Only where two classes would share a colour does the later one, by name, take another."""
     classes = set(classes) - {0}
     slots = {number: number - 1 for number in classes if number not in names}
-    named = sorted((names[n].casefold() not in _NATURAL, names[n].casefold(), n) for n in classes if n in names)
+    named = sorted((names[n].casefold() not in NATURAL, names[n].casefold(), n) for n in classes if n in names)
     for _, name, number in named:
-        wish = _NATURAL.get(name, zlib.crc32(name.encode()) % _FOR_NAMES)
-        order = [(wish + step) % _FOR_NAMES for step in range(_FOR_NAMES)] + list(range(_FOR_NAMES, 255))
+        wish = NATURAL.get(name, zlib.crc32(name.encode()) % FOR_NAMES)
+        order = [(wish + step) % FOR_NAMES for step in range(FOR_NAMES)] + list(range(FOR_NAMES, 255))
         slots[number] = next(slot for slot in order if slot not in slots.values())
     return {0: UNKNOWN} | {number: palette()[slot] for number, slot in sorted(slots.items())}

@@ -37,6 +37,10 @@ class Outcome:
     cube: Cube | None = None
     truth: np.ndarray | None = None
 
+    def answer_text(self, number: int) -> str:
+        """What a label file must say to mean this class."""
+        return self.names[number] if number in self.names and not self.keeps_numbers else str(number or "")
+
 
 def _read(run: RunProducts, kind: str, decode: Callable[[bytes], T], notes: list[str]) -> T | None:
     try:

@@ -1,6 +1,7 @@
 """Writes an outcome's files. docs/results.md describes them."""
 
 import csv
+import importlib.util
 import json
 import time
 from dataclasses import asdict
@@ -11,6 +12,7 @@ import numpy as np
 
 from flight_app import __version__, codec
 from ground_sim.labels import as_cell
+from ground_sim.results import gis, page
 from ground_sim.results.colours import class_colours
 from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import map_picture
@@ -23,7 +25,8 @@ Report = dict[str, Any]
 def _report(outcome: Outcome, seconds: float) -> Report:
     labels = outcome.labels
     pixels = np.bincount(labels.ravel(), minlength=256)
-    classes = sorted({*np.flatnonzero(pixels).tolist(), *outcome.anchors[:, 2].tolist(), *outcome.names} - {0})
+    present = [*np.flatnonzero(pixels), *outcome.anchors[:, 2], *outcome.names]
+    classes = sorted(set(map(int, present if outcome.truth is None else [*present, *np.unique(outcome.truth)])) - {0})
     colours = class_colours(classes, outcome.names)
     unnamed = "cluster" if outcome.source == "clusters" else "class"
     report = {
@@ -65,8 +68,18 @@ def _write_anchors(path: Path, outcome: Outcome) -> None:
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(["anchor", "line", "sample", "class"])
         for anchor, (line, sample, number) in enumerate(outcome.anchors.tolist()):
-            named = number in outcome.names and not outcome.keeps_numbers
-            rows.writerow([anchor, line, sample, as_cell(outcome.names[number]) if named else number or ""])
+            rows.writerow([anchor, line, sample, as_cell(outcome.answer_text(number))])
+
+
+def _write_rasters(folder: Path, outcome: Outcome, report: Report, colours: dict[int, str]) -> None:
+    given = {0: "unknown"} | {entry["class"]: entry["name"] for entry in report["classes"]}
+    names = [given.get(number, f"unused {number}") for number in range(max(given) + 1)]
+    raster = outcome.labels, names, colours, outcome.cube.georeference if outcome.cube else None
+    gis.write_envi(folder / "labels.img", *raster)
+    if importlib.util.find_spec("rasterio"):
+        gis.write_geotiff(folder / "labels.tif", *raster)
+    else:
+        report["notes"].append("there is no GeoTIFF, since rasterio is not installed here")
 
 
 def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
@@ -80,6 +93,8 @@ def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
         np.save(folder / "confidence.npy", outcome.confidence)
     if outcome.model:
         (folder / "model.bin").write_bytes(outcome.model)
+    _write_rasters(folder, outcome, report, colours)
+    (folder / "report.html").write_text(page.render(outcome, report, colours), encoding="utf-8")
     (folder / "report.json").write_text(json.dumps(report, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     return report
 

@@ -15,7 +15,11 @@ __all__ = ["Cube", "Geometry", "open_cube", "open_mask", "open_truth"]
 
 def open_cube(path: Path, variable: str | None = None, geometry: Geometry | None = None) -> Cube:
     cube = open_any(path, Wanted(variable=variable), geometry)
-    if cube.is_label_map:
+    # A raster format has no other way to hold a map than as one band.
+    one_band_of_bytes = (
+        cube.shape[2] == 1 and cube.stored_type == np.uint8 and cube.format.startswith(("ENVI", "GeoTIFF"))
+    )
+    if cube.is_label_map or one_band_of_bytes:
         raise InputError(f"{path} is a label map (a classification), not a cube: give it as --truth")
     try:
         check_geometry(*cube.shape, cube.dtype.itemsize)

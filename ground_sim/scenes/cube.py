@@ -1,7 +1,8 @@
 """A cube on disk, read a few lines at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,24 @@ _CHUNK_BYTES = 2**23
 
 @dataclass(frozen=True)
 class Georeference:
-    transform: tuple[float, ...]  # a, b, c, d, e, f: x = a·sample + b·line + c, y = d·sample + e·line + f
-    crs: str = ""  # as WKT
+    """One of: an ENVI header's own fields, a transform, or control points."""
+
+    envi: dict[str, str] = field(default_factory=dict)
+    transform: tuple[float, ...] = ()  # a, b, c, d, e, f: x = a·sample + b·line + c, y = d·sample + e·line + f
+    control_points: tuple[tuple[float, float, float, float], ...] = ()  # line, sample, x, y
+    crs: str = ""
+
+
+def in_nanometres(values: Sequence[Any], unit: str, bands: int) -> tuple[float, ...]:
+    """Nothing, unless there is a length for every band. Without a unit, small numbers are micrometres."""
+    try:
+        numbers = np.array(values, float)
+    except ValueError:
+        return ()
+    if numbers.shape != (bands,) or not np.isfinite(numbers).all() or unit in ("index", "wavenumber", "ghz", "mhz"):
+        return ()
+    in_microns = unit.startswith(("micro", "um", "µm", "μm")) or (not unit.startswith("n") and numbers.max() < 30)
+    return tuple((numbers * (1000 if in_microns else 1)).round(6).tolist())
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ CREDIT = "Indian Pines: Baumgardner, Biehl and Landgrebe, Purdue University, doi
 CLASS_NAMES = dict(
     enumerate(
         (
-            "Alfalfa", "Corn, no till", "Corn, minimum till", "Corn", "Grass and pasture", "Grass and trees",
-            "Mown pasture", "Windrowed hay", "Oats", "Soybean, no till", "Soybean, minimum till", "Soybean, clean",
+            "Alfalfa", "Corn (no till)", "Corn (minimum till)", "Corn", "Grass and pasture", "Grass and trees",
+            "Mown pasture", "Windrowed hay", "Oats", "Soybean (no till)", "Soybean (minimum till)", "Soybean (clean)",
             "Wheat", "Woods", "Buildings and drives", "Stone and steel towers",
         ),
         start=1,

@@ -7,25 +7,17 @@ import numpy as np
 
 from flight_app.errors import InputError
 from ground_sim.scenes.cube import Cube
+from ground_sim.scenes.staging import staged
 
 # Axes as stored, slowest first: line, sample, band.
 INTERLEAVES = {"bip": "lsb", "bil": "lbs", "bsq": "bls"}
 
 
-def open_raw(
-    path: Path,
-    format: str,
-    shape: tuple[int, int, int],
-    dtype: np.dtype,
-    axes: str,
-    offset: int = 0,
-    exact: bool = True,
-) -> Cube:
-    """With `exact`, the samples must end where the file does."""
+def open_raw(path: Path, format: str, shape: tuple[int, int, int], dtype: np.dtype, axes: str, offset: int = 0) -> Cube:
     if min(shape) < 1:
         raise InputError(f"{path} is empty: its shape is {' × '.join(map(str, shape))}")
     expected, found = offset + math.prod(shape) * dtype.itemsize, path.stat().st_size
-    if found < expected or (exact and found != expected):
+    if found != expected:
         raise InputError(
             f"{path} has {found} bytes, but {' × '.join(map(str, shape))} samples of {dtype.name}"
             f"{f' after a header of {offset}' if offset else ''} take {expected}"
@@ -35,8 +27,6 @@ def open_raw(
     planes, line_bytes = math.prod(stored[:line_axis]), math.prod(stored[line_axis + 1 :]) * dtype.itemsize
 
     def read(start: int, stop: int) -> np.ndarray:
-        if line_axis == 2:  # a line is spread over the whole file
-            return np.array(np.memmap(path, dtype, "r", offset, tuple(stored))[..., start:stop]).transpose(to_bip)
         block = np.empty((planes, (stop - start) * line_bytes), np.uint8)
         with path.open("rb") as file:
             for plane in range(planes):
@@ -45,4 +35,5 @@ def open_raw(
                     raise InputError(f"{path} became shorter while it was being read")
         return block.view(dtype).reshape(*stored[:line_axis], stop - start, *stored[line_axis + 1 :]).transpose(to_bip)
 
-    return Cube(format, shape, dtype, read)
+    cube = Cube(format, shape, dtype, read)
+    return staged(cube) if line_axis == 2 else cube

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
+
 from flight_app.errors import InputError
 from ground_sim.errors import RunError
 
@@ -44,6 +46,9 @@ class Child:
             raise RunError(f"the {self.name} was killed by {signal.Signals(-status).name}")
         last_words = (self._log.read_text(errors="replace").strip().splitlines() or ["no message"])[-1]
         raise (InputError if status == 2 else RunError)(f"the {self.name} ended with status {status}: {last_words}")
+
+    def processor_time(self) -> float:
+        return sum(psutil.Process(self.process.pid).cpu_times()[:2])
 
     def close(self) -> None:
         self.process.terminate()

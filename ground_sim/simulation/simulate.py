@@ -49,11 +49,12 @@ class _Simulation:
         )
         self._counter = folder / "counter" if conditions.count_instructions else None
         python = arm_python(self._counter) if conditions.target == "qemu" else python_command()
-        emulated = conditions.target == "qemu" or "qemu" in python[0]
+        self._emulated = emulated = conditions.target == "qemu" or "qemu" in python[0]
         self._patience = (_EMULATED_PATIENCE if emulated else _PATIENCE) + 2 / (conditions.fps or np.inf)
         self._rig = Rig(sockets, self._parameters(emulated), folder / "store")
         self._payload = stack.enter_context(closing(self._rig.start([*python, *conditions.program])))
         self._sensor: Child | None = None
+        self._sensor_time = 0.0
         self._lines, self._lines_moved = 0, time.monotonic()
         link = self._rig.link if conditions.uplink else replace(self._rig.link, key=None)
         channel = Channel(conditions.loss, conditions.bit_error_rate, method.settings.seed)
@@ -79,8 +80,10 @@ class _Simulation:
         for packet in packets:
             self._note(packet)
         if self._sensor and not self._sensor.finished():
+            if not self._lines and (used := self._sensor.processor_time()) > self._sensor_time:
+                self._sensor_time, self._lines_moved = used, time.monotonic()  # still unpacking its cube
             patience = self._patience / (1 - self._conditions.loss) + 1
-            if time.monotonic() - self._lines_moved > patience * (1 if self._lines else 2):
+            if time.monotonic() - self._lines_moved > patience:
                 raise RunError(f"the sensor has hung: no line has come for {patience:.0f} s")
 
     def _note(self, packet: Telemetry) -> None:
@@ -120,7 +123,7 @@ class _Simulation:
     def run(self, sensor_arguments: list[str]) -> Outcome:
         method, session, fps = self._method, self._session, self._conditions.fps
         session.wait_for_housekeeping(lambda housekeeping: housekeeping["healthy"] == "yes")
-        self._tell(f"the payload is up on the {'emulated Cortex-A9' if self._conditions.target == 'qemu' else 'host'}")
+        self._tell(f"the payload is up on the {'emulated Cortex-A9' if self._emulated else 'host'}")
         if method.model:
             session.command(d.SELECT_MODEL, model=session.send_model(method.model))
             session.command(d.SET_MODE, mode="live")

@@ -1,0 +1,120 @@
+"""`report.html`: one file that needs no network. Its data is JSON, and its scripts only ever set text."""
+
+import base64
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from flight_app.protocol.dictionary import SEVERITIES
+from ground_sim.results import colours as palettes
+from ground_sim.results.outcome import Outcome
+from ground_sim.results.pictures import map_picture
+from ground_sim.station.archive import Archive
+from ground_sim.station.listing import values_as_text
+
+_SCRIPTS = "dom.js", "viewer.js", "charts.js", "answers.js", "labelling.js", "sections.js"
+_MAX_SIDE = 4096  # browsers refuse much larger canvases
+_MAX_POINTS, _MAX_EVENTS = 600, 500
+_PLOTTED = "cpu", "memory", "lines_stored", "products_waiting"
+
+
+def _data_url(picture: Image.Image) -> str:
+    picture.save(buffer := io.BytesIO(), "PNG")
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _layer(labels: np.ndarray, colours: Mapping[int, str]) -> dict[str, Any]:
+    step = -(-max(labels.shape) // _MAX_SIDE)
+    return {"url": _data_url(map_picture(labels[::step, ::step], colours)), "step": step}
+
+
+def _anchors(outcome: Outcome) -> dict[str, Any]:
+    groups = outcome.labels if outcome.clusters is None else outcome.clusters
+    pixels, bands, values = outcome.spectra or (np.zeros((0, 2), int), np.zeros(0, int), np.zeros((0, 0)))
+    spectra = {
+        tuple(pixel): [float(f"{value:.5g}") if np.isfinite(value) else None for value in spectrum]
+        for pixel, spectrum in zip(pixels.tolist(), values.tolist(), strict=True)
+    }
+    wavelengths = outcome.cube.wavelengths if outcome.cube else ()
+    listed = [
+        {
+            "line": line,
+            "sample": sample,
+            "answer": outcome.answer_text(number),
+            "group": int(groups[line, sample]),
+            "spectrum": spectra.get((line, sample)),
+        }
+        for line, sample, number in outcome.anchors.tolist()
+    ]
+    axis = [wavelengths[band] if wavelengths else band for band in bands.tolist()]
+    return {"anchors": listed, "axis": axis, "axisName": "wavelength, nm" if wavelengths else "band"}
+
+
+def _telemetry(archive: Archive) -> dict[str, Any]:
+    reports, events = (
+        sorted(packets, key=lambda p: (p.time, p.sequence)) for packets in (archive.housekeeping, archive.events)
+    )
+    start = min((packet.time for packet in reports[:1] + events[:1]), default=0)
+    reports = reports[:: -(-len(reports) // _MAX_POINTS) or 1]
+    return {
+        "times": [round(packet.time - start, 3) for packet in reports],
+        "series": {name: [packet.values[name] for packet in reports] for name in _PLOTTED},
+        "eventCount": len(events),
+        "events": [
+            [round(e.time - start, 2), SEVERITIES[e.message.subtype - 1], e.message.name, values_as_text(e.values)]
+            for e in events[-_MAX_EVENTS:]
+        ],
+    }
+
+
+def _layers(outcome: Outcome, colours: Mapping[int, str]) -> dict[str, Any]:
+    layers = {"Map": _layer(outcome.labels, colours)}
+    if outcome.clusters is not None:
+        layers["Clusters"] = _layer(
+            outcome.clusters, palettes.class_colours(range(1, int(outcome.clusters.max()) + 1), {})
+        )
+    if outcome.truth is not None:
+        layers["Survey"] = _layer(outcome.truth, colours)
+    if outcome.confidence is not None:
+        layers["Confidence"] = _layer(
+            outcome.confidence, {level: f"#{bytes([level] * 3).hex()}" for level in range(256)}
+        )
+    return layers
+
+
+def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str]) -> str:
+    step, picture = outcome.quick_look or (1, None)
+    data = {
+        "report": report,
+        # Unsaved work is kept under this, so it never shows on another scene or another set of answers.
+        "identity": hashlib.sha256(
+            outcome.anchors.tobytes() + outcome.labels.tobytes() + repr(outcome.names).encode()
+        ).hexdigest(),
+        "layers": _layers(outcome, colours),
+        "picture": None if picture is None else {"url": _data_url(Image.fromarray(picture)), "step": step},
+        "groupsAreClusters": outcome.clusters is not None or outcome.source == "clusters",
+        "known": [
+            {"text": outcome.answer_text(entry["class"]), "name": entry["name"], "colour": entry["colour"]}
+            for entry in report["classes"]
+            if outcome.source != "clusters"
+        ],
+        "palette": {"colours": palettes.palette(), "natural": palettes.NATURAL, "forNames": palettes.FOR_NAMES},
+        "telemetry": outcome.archive and _telemetry(outcome.archive),
+        **_anchors(outcome),
+    }
+
+    def asset(name: str) -> str:
+        return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+    page = (
+        asset("page.html")
+        .replace("/* style */", asset("page.css"))
+        .replace("/* scripts */", "".join(map(asset, _SCRIPTS)))
+    )
+    return page.replace("/* data */", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
