@@ -11,6 +11,6 @@ COPY --chown=1000:1000 volumes/ /
 ENV ANCHORLINE_PYTHON="/usr/bin/qemu-arm-static -cpu cortex-a9 /usr/bin/python3" \
     PYTHONPATH=/opt/anchorline PYTHONUTF8=1 PYTHONDONTWRITEBYTECODE=1 TMPDIR=/store
 USER 1000:1000
-VOLUME /store /results
+VOLUME /store
 WORKDIR /results
 ENTRYPOINT ["/usr/bin/qemu-arm-static", "-cpu", "cortex-a9", "/usr/bin/python3", "/opt/anchorline/entrypoint.py"]

@@ -35,7 +35,7 @@ for path in indian_pines.paths():
 Path(sys.argv[1], "CREDIT").write_text(indian_pines.CREDIT + "\n")' "$home/tensorly/datasets/data")
 precompile "$root" "$home"
 chmod -R a+rX "$context"
-# Whatever --user says, the volumes that Docker makes from these are writable.
+# Whatever --user says, these folders, and volumes that Docker makes from them, are writable.
 chmod 1777 "$context"/volumes/* "$context/rootfs/tmp"
 
 rm -f "$archive"

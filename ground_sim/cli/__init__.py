@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from argparse import ArgumentParser
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -20,6 +21,20 @@ def _fail(reason: object, status: int) -> int:
     return status
 
 
+def parser() -> ArgumentParser:
+    # These load numpy, which must wait until its number of threads is set.
+    from ground_sim.cli import mapping, operations, send, studies
+    from ground_sim.cli.options import Parser
+
+    purpose = "Hyperspectral classification on board a small satellite."
+    top = Parser(prog="anchorline", description=purpose, example="anchorline demo")
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for group in (mapping, operations, send, studies):
+        group.register(commands)
+    return top
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -27,19 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
-        from ground_sim.cli import mapping, operations, send, studies
-        from ground_sim.cli.options import Parser
-
-        parser = Parser(
-            prog="anchorline",
-            description="Hyperspectral classification on board a small satellite.",
-            example="anchorline demo",
-        )
-        parser.add_argument("--version", action="version", version=__version__)
-        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        for group in (mapping, operations, send, studies):
-            group.register(commands)
-        arguments = parser.parse_args(argv)
+        arguments = parser().parse_args(argv)
         arguments.run(arguments)
     except InputError as error:
         return _fail(error, 2)

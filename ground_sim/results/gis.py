@@ -49,6 +49,9 @@ def _as_envi_fields(placement: Georeference) -> dict[str, str]:
     """GDAL knows ENVI's names for projections, so it writes a one-pixel file for us to read them from."""
     if placement.envi:
         return placement.envi
+    if placement.control_points and placement.crs == "EPSG:4326":  # GDAL would keep only the first four
+        points = (f"{sample + 1}, {line + 1}, {y}, {x}" for line, sample, x, y in placement.control_points)
+        return {"geo points": ",\n ".join(points)}
     with tempfile.TemporaryDirectory() as folder:
         with _dataset(Path(folder, "place.img"), "w", driver="ENVI", **_creation_options((1, 1), placement)):
             pass

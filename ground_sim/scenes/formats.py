@@ -70,7 +70,7 @@ def _open(path: Path, wanted: Wanted, geometry: Geometry | None) -> Cube:
         return open_envi(path)
     if start and (header := header_beside(path)):
         return open_envi(header, path)
-    if config := config_for(path):
+    if (not start or path.suffix.lower() in (".bip", ".ini")) and (config := config_for(path)):
         return open_hypso(path, config)
     if not start:
         raise InputError(f"{path} is a folder, and has no {CONFIG}")

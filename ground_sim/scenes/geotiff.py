@@ -17,7 +17,7 @@ def placement_of(dataset: rasterio.DatasetReader) -> Georeference | None:
     points, crs = dataset.gcps
     if points:
         return Georeference(
-            crs=crs.to_wkt() if crs else "", control_points=tuple((p.row, p.col, p.x, p.y) for p in points)
+            crs=crs.to_string() if crs else "", control_points=tuple((p.row, p.col, p.x, p.y) for p in points)
         )
     if dataset.transform.is_identity and not dataset.crs:
         return None

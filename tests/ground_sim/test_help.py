@@ -1,0 +1,29 @@
+import pytest
+
+from ground_sim.cli import parser
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "",
+        "demo",
+        "info",
+        "classify",
+        "simulate",
+        "decode",
+        "station",
+        "sensor",
+        "dictionary",
+        "send",
+        "evaluate",
+        "bench",
+    ],
+)
+def test_every_help_has_an_example_that_parses(command, capsys):
+    with pytest.raises(SystemExit):
+        parser().parse_args([*command.split(), "--help"])
+    examples = capsys.readouterr().out.split("example:\n")[1].splitlines()
+    for example in examples:
+        assert example.startswith(f"  anchorline {command}")
+        assert parser().parse_args(example.split(">")[0].split()[1:]).run

@@ -1,0 +1,102 @@
+"""report.html in a real Chromium."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from playwright.sync_api import sync_playwright
+
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.packets import decode_telemetry
+from tests.support.commandline import map_in, report, succeed
+from tests.support.recordings import split
+from tests.support.scenes import fields
+from tests.support.tools import need
+
+NAMES = ["<b>x</b>", "=1+1", '</script><img src=x onerror="alert(1)">, 雲', "7"]
+
+
+@pytest.fixture
+def page():
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=need("chromium"), args=quiet)
+        page, troubles = browser.new_page(viewport={"width": 1500, "height": 950}), []
+        for event in ("pageerror", "console", "dialog"):
+            page.on(event, lambda trouble: troubles.append(trouble))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or troubles.append(r.url))
+        yield page
+        browser.close()
+    assert troubles == []
+
+
+def test_anchors_labelled_on_the_page_give_those_classes_in_the_map(page, tmp_path):
+    cube, _ = fields()
+    np.save(tmp_path / "cube.npy", cube)
+    succeed("classify", tmp_path / "cube.npy", "--classes", 4, "--anchors", 12, "--out", tmp_path / "survey")
+    clusters = map_in(tmp_path / "survey")
+    page.goto((tmp_path / "survey" / "report.html").as_uri())
+    for name in ("0", *NAMES):
+        page.fill("#class-name", name)
+        page.keyboard.press("Enter")
+        assert page.inner_text("#complaint") == "A class number is from 1 to 254." * (name == "0")
+
+    page.keyboard.press("Shift+Digit1")  # a whole cluster by keyboard
+    page.get_by_role("button", name="cluster 2").click()  # one by mouse
+    page.locator("#choices button").nth(1).click()
+    for anchor in page.locator(".group").nth(2).locator(".anchor").all():  # one anchor at a time
+        anchor.click()
+        page.keyboard.press("3")
+    page.keyboard.press("Shift+Digit1")
+    page.keyboard.press("u")
+    before = page.inner_text("#progress")
+    page.reload()
+    assert page.inner_text("#progress") == before != "12 of 12 labelled"
+
+    listed = np.loadtxt(tmp_path / "survey" / "anchors.csv", int, delimiter=",", skiprows=1, usecols=(1, 2))
+    line, sample = next(pixel for pixel in listed if clusters[tuple(pixel)] == 4)
+    box = page.locator("#picture").bounding_box()
+    scale = min(box["width"] / 37, box["height"] / 48)
+    spot = {"x": box["width"] / 2 + (sample - 18) * scale, "y": box["height"] / 2 + (line - 23.5) * scale}
+    page.click("#picture", position=spot)  # and one picked on the picture
+    assert f"line {line}, sample {sample}" in page.inner_text("#anchor-title")
+    assert page.inner_text("#readout") == f"line {line}, sample {sample}: cluster 4"
+    page.keyboard.press("4")
+    shown = page.locator("#choices .swatch").evaluate_all("all => all.map(s => s.getAttribute('style').slice(-7))")
+    with page.expect_download() as download:
+        page.keyboard.press("s")
+    assert download.value.suggested_filename == "labels.csv"
+    download.value.save_as(tmp_path / "labels.csv")
+    assert '"\'=1+1"' in (tmp_path / "labels.csv").read_text(encoding="utf-8")
+
+    succeed("classify", tmp_path / "cube.npy", "--labels", tmp_path / "labels.csv", "--out", tmp_path / "map")
+    classes = {entry["name"].removeprefix("class "): entry for entry in report(tmp_path / "map")["classes"]}
+    assert_array_equal(map_in(tmp_path / "map"), np.array([0, *(classes[name]["class"] for name in NAMES)])[clusters])
+    assert [classes[name]["colour"] for name in NAMES] == shown
+    page.goto((tmp_path / "map" / "report.html").as_uri())
+    assert page.locator("#legend .name").all_inner_texts() == [*sorted(NAMES[:3]), "class 7"]
+    assert page.locator("main b, main img").count() == 0
+
+
+def test_the_page_from_packets_alone_shows_what_was_lost(page, demo, tmp_path):
+    def is_hit(packet):
+        decoded = decode_telemetry(packet)
+        return decoded.message is d.SEGMENT and (decoded.values["kind"], decoded.values["part"]) == ("strip", 2)
+
+    (tmp_path / "lossy.bin").write_bytes(
+        b"".join(p for p in split((demo.folder / "downlink.bin").read_bytes()) if not is_hit(p))
+    )
+    succeed("decode", tmp_path / "lossy.bin", "--out", tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.inner_text("#notes") == "strips that did not arrive are unknown: 2"
+    assert page.inner_text("#picture-title") == "Quick-look"
+    assert (page.locator(".anchor").count(), page.locator("#housekeeping svg").count()) == (160, 4)
+    assert page.locator("#spectrum path").count() > 0
+    assert "capture_stored" in page.inner_text("#events")
+    assert page.locator("#accuracy").is_hidden()
+    whole = page.locator("#map").screenshot()
+    page.click("#zoom-in")
+    assert page.locator("#map").screenshot() != whole
+
+    page.goto((demo.folder / "report.html").as_uri())
+    assert page.locator("#confusion tbody tr").count() == 16
+    assert f"{report(demo.folder)['accuracy']['overall']:.1%}" in page.inner_text("#figures")
