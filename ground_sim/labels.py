@@ -20,6 +20,18 @@ _COLUMNS = ("line", "sample", "class")
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 100  # rows
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"}  # as R, pandas and databases write nothing
+_CODE_PAGES = [
+    "cp1252",
+    "cp1251",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp950",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+]  # Windows' own
 _FORMULA_START = ("=", "+", "-", "@")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
 
@@ -56,10 +68,15 @@ def _decode(path: Path, encoding: str | None) -> tuple[str, tuple[str, ...]]:
             raise InputError(f"{path} cannot be read as {encoding}: {error}") from error
     if (text := decode_unicode(data)) is not None:
         return text, ()
+    valid = [decode_unicode(row) is not None for row in data.splitlines()]
+    if any(whole and not row.isascii() for whole, row in zip(valid, data.splitlines(), strict=True)):
+        raise InputError(
+            f"{path}: row {valid.index(False) + 1} is not UTF-8, as other rows are: retype it, or give --encoding"
+        )
     from charset_normalizer import from_bytes
 
     # A code page changes how names are spelled, never which pixels share one; the guess is reported.
-    guess = None if not re.search(rb"[\x80-\xff]{3}", data) else from_bytes(data).best()
+    guess = None if not re.search(rb"[\x80-\xff]{3}", data) else from_bytes(data, cp_isolation=_CODE_PAGES).best()
     encoding = guess.encoding if guess else "cp1252"
     note = f"{path.name} is not Unicode, and was read as {encoding}: if the class names look wrong, give --encoding"
     return tidy(data.decode(encoding, errors="backslashreplace")), (note,)

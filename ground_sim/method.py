@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flight_app.classifier.settings import Settings
+from flight_app.errors import InputError
 from ground_sim.labels import Labels
 from ground_sim.results.outcome import Outcome
 from ground_sim.scenes import Cube
@@ -29,7 +30,12 @@ class Method:
     def answer(self, pixels: np.ndarray) -> np.ndarray:
         """Play the analyst: the truth is read at these pixels (m, 2), and nowhere else."""
         assert self.truth is not None
-        return self.truth[pixels[:, 0], pixels[:, 1]]
+        answers = self.truth[pixels[:, 0], pixels[:, 1]]
+        if not answers.any():
+            raise InputError(
+                f"the truth has a class for none of the {len(pixels)} anchors: ask for more, or give --anchor-mask"
+            )
+        return answers
 
     def complete(self, outcome: Outcome, cube: Cube) -> Outcome:
         """Add what only the ground knows."""

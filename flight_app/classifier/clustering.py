@@ -25,6 +25,11 @@ class Clusters:
     note: str  # empty if the graph itself has the number of components asked for
 
 
+def anchors_needed(classes: int | None) -> int:
+    """A component needs more anchors than a row has links; the eigenvectors cost their number cubed."""
+    return min(max(208, 10 * (classes or 0)), 640)
+
+
 def affinities(x: np.ndarray) -> np.ndarray:
     """W_ll (m, m): Gaussian, with each anchor's bandwidth the distance to a near neighbour."""
     squared = np.ascontiguousarray(kernels.Distances(x)(x))
@@ -67,11 +72,11 @@ def components(graph: Graph) -> np.ndarray:
 
 
 def _choose_count(graph: Graph) -> int:
-    """Where the Laplacian's spectrum rises most steeply."""
+    """As many as the graph falls into by itself; or else, where its Laplacian's spectrum rises most steeply."""
+    if (apart := int(components(graph).max()) + 1) > 1:
+        return min(apart, MOST_CHOSEN_CLASSES)
     last = min(MOST_CHOSEN_CLASSES, len(graph[0]) - 1)
     values = scipy.linalg.eigh(_laplacian(graph), eigvals_only=True, subset_by_index=(0, last))
-    if values[-1] < 1e-9:
-        return MOST_CHOSEN_CLASSES
     values = values + 0.4 * values[-1]
     return 2 + int((values[2:] / values[1:-1]).argmax())
 
@@ -113,13 +118,19 @@ def cluster(
     count = count or min(len(x), MOST_CHOSEN_CLASSES)
 
     note = ""
+    learned = graph is not None
     if graph is None:
         graph = np.zeros((len(x), 0), np.int32), np.zeros((len(x), 0), np.float32)
     group = components(graph)
     if len(x) < count:
         note = f"{count} clusters were asked for, but the scene has only {len(x)} distinct spectra"
     elif group.max() + 1 > count:
-        note = f"the anchor graph has no fewer than {group.max() + 1} components: the closest were merged into {count}"
+        cause = (
+            f"has no fewer than {group.max() + 1} components"
+            if learned
+            else f"could not be cut into {count} components"
+        )
+        note = f"the anchor graph {cause}: the closest were merged into {count}"
         group = ward(centroids(x, group)[0], np.bincount(group, sizes), count)[group]
     rank = np.argsort(np.argsort(-np.bincount(group, sizes), kind="stable"))
     return Clusters(rank[group], graph, note)

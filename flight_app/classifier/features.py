@@ -44,6 +44,12 @@ class Basis:
     def _projection(self) -> kernels.Projection:
         return kernels.Projection(self.axes)
 
+    def black(self) -> np.ndarray:
+        """The row (1, PROJECTED.stop) of a spectrum of zeros, were it not screened out."""
+        with np.errstate(all="ignore"):
+            spectrum = (-self.screen.centre * self.screen.gain).clip(-1e9, 1e9).astype(np.float32)[None]
+        return self._rows(spectrum, np.square(spectrum).sum(axis=1), np.zeros(1, np.uint8), samples=1)
+
     def describe(self, lines: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """What `Source.read` gave, as rows (pixels, PROJECTED.stop)."""
         return self._rows(*self.screen.apply(*lines), samples=lines[0].shape[1])

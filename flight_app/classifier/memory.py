@@ -1,7 +1,7 @@
 """An upper estimate of the memory that a capture needs, over that of the idle process."""
 
 from flight_app import kernels
-from flight_app.classifier import anchors, context, features, mapping, survey
+from flight_app.classifier import anchors, clustering, context, features, mapping, survey
 from flight_app.classifier.streams import THREADS, chunk_lines
 from flight_app.errors import InputError
 
@@ -17,9 +17,7 @@ def memory_needed(samples: int, bands: int, sample_bytes: int, theta: int, ancho
     chunks = _IN_FLIGHT * chunk_lines(samples) * samples * (bands * (sample_bytes + scaling) + 2 * _ROW)
     window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * features.SCREEN_PIXELS * bands * sample_bytes + 10 * 8 * bands**2
-    landmarks = max(
-        min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), 2 * classes, survey.CLUSTER_ANCHORS
-    )
+    landmarks = max(min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), clustering.anchors_needed(classes))
     learning = max(statistics, 24 * landmarks**2)
     sample = 4 * survey.SAMPLE_PIXELS * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding

@@ -10,6 +10,7 @@ from flight_app.classifier.streams import spans
 LOCAL = 6.0  # times that to its tenth nearest sampled pixel,
 RIVAL = 0.5  # times that to the nearest anchor of another class,
 SCENE = 4.0  # and times the lower quartile of all pixels' distances to an anchor.
+SEEN = 0.1  # of a spectrum's length, left in the residual
 BEYOND = 0.75  # how far past an anchor a line through it and another runs, in lengths
 
 
@@ -31,29 +32,34 @@ def fit_reach(spectra: np.ndarray, answers: np.ndarray, sample: np.ndarray) -> n
 
 
 class Novelty:
-    def __init__(self, spectra: np.ndarray, reach: np.ndarray) -> None:
+    def __init__(self, spectra: np.ndarray, reach: np.ndarray, black: np.ndarray) -> None:
+        """`black` (1, 13) is a spectrum of zeros: shade is a mixture with it, if PCA has seen brightness vary."""
         self._spectra, self._reach = spectra, reach
-        self._to_spectra = kernels.Distances(spectra)
+        if black[0, 0] < SEEN * np.linalg.norm(black) < 1e6:
+            self._spectra, self._reach = np.vstack([spectra, black]), np.append(reach, reach.min())
+        self._to_spectra = kernels.Distances(self._spectra)
 
     def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
         """Those `judged` rows of x that are out of reach of their `likely` anchor, of their nearest, and of
-        any mixture of the nearest with another. The cheap tests come first."""
+        any mixture of either with another. The cheap tests come first."""
         doubtful = np.flatnonzero(judged & (kernels.gaps(x, self._spectra, likely) > self._reach.take(likely)))
         found = [doubtful[:0]]
         for start, stop in spans(len(doubtful), DISTANCE_CELLS // (4 * len(self._reach))):
             squared = self._to_spectra(kernels.take(x, doubtful[start:stop]))
             closest, least = (column[:, 0] for column in kernels.smallest(squared, 1))
-            if len(far := np.flatnonzero(least > self._reach[closest])):
-                off = self._off_the_lines(squared[far], closest[far], least[far, None])
-                found.append(doubtful[start + far[off > self._reach[closest[far]]]])
+            far = np.flatnonzero(least > self._reach[closest])
+            for anchor in (closest, likely[doubtful[start:stop]]):
+                if len(far):
+                    far = far[self._off_the_lines(squared[far], anchor[far]) > self._reach[anchor[far]]]
+            found.append(doubtful[start + far])
         return np.concatenate(found)
 
-    def _off_the_lines(self, to_anchors: np.ndarray, closest: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """Least squared distance to a line through the closest anchor and another, from squared distances.
+    def _off_the_lines(self, to_anchors: np.ndarray, anchor: np.ndarray) -> np.ndarray:
+        """Least squared distance to a line through `anchor` and another, from squared distances.
 
         Mixtures lie between two anchors; a purer or brighter pixel lies a little beyond.
         """
-        lengths = self._to_spectra(self._spectra[closest])
+        own, lengths = np.take_along_axis(to_anchors, anchor[:, None], axis=1), self._to_spectra(self._spectra[anchor])
         along = (own + lengths - to_anchors) / 2
         share = np.maximum(along / (lengths + np.float32(1e-9)), -BEYOND)
         return (own - share * (2 * along - share * lengths)).min(axis=1)

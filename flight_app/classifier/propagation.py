@@ -34,7 +34,9 @@ class Propagator:
             self._regression = kernels.Projection(
                 np.pad(model.coefficients, ((0, 0), (0, columns - len(model.classes))))
             )
-        self._novelty = None if model.spectra is None or model.reach is None else Novelty(model.spectra, model.reach)
+        self._novelty = None
+        if model.spectra is not None and model.reach is not None:
+            self._novelty = Novelty(model.spectra, model.reach, model.basis.black()[:, SPECTRUM])
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """Feature rows (n, WIDTH) to uint16 (n,): the class, 0 if unknown, plus 256 × the confidence out of 255."""

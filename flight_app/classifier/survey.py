@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flight_app.classifier import anchors
-from flight_app.classifier.clustering import cluster
+from flight_app.classifier.clustering import anchors_needed, cluster
 from flight_app.classifier.features import FAULT, RESIDUAL, SPECTRUM, fit_basis
 from flight_app.classifier.mapping import FaultCounts, MapBlock, feature_rows, map_blocks
 from flight_app.classifier.model import Model, fit_model
@@ -20,7 +20,6 @@ from flight_app.limits import MAX_CLASS, MAX_LABELS
 
 SAMPLE_PIXELS = 8192
 ODD_PIXELS = 32
-CLUSTER_ANCHORS = 208
 OVERLAPPING = 0.3  # see anchors.overlap
 FIELDS_A_CLASS = 5
 FIELDS_COVERED = 0.17  # of the variance, left within the anchors' groups
@@ -109,7 +108,7 @@ class Survey:
         return np.pad(self.proposed, ((0, 0), (0, 1)))
 
     def _landmarks(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        count = max(CLUSTER_ANCHORS, 2 * (self.settings.classes or 0))
+        count = anchors_needed(self.settings.classes)
         return anchors.centroids(x, anchors.kmeans(x, count, self._random(_CLUSTERING)))
 
     def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:

@@ -95,6 +95,8 @@ def check_endpoint(name: str, endpoint: str) -> str:
 
 
 def _config(content: dict[str, Any], folder: Path) -> Config:
+    if not content:
+        raise InputError("it sets nothing, as if it had been saved empty; `version = 1` alone takes every default")
     top = _known(content, ("version", *_TABLES), "the file")
     _VERSION.parse(top.get("version", 1))
     store, sensor, link, parameters = (_known(top.get(name, {}), keys, f"[{name}]") for name, keys in _TABLES.items())

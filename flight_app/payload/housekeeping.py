@@ -1,9 +1,9 @@
 """Gathers the housekeeping report."""
 
 import os
-import resource
 import time
 from collections import Counter
+from pathlib import Path
 
 import psutil
 
@@ -12,6 +12,11 @@ from flight_app.payload.pipeline import Pipeline
 from flight_app.payload.store import Store
 from flight_app.protocol.dictionary import HOUSEKEEPING
 from flight_app.protocol.schema import Values
+
+
+def _peak_kibibytes() -> int:
+    """psutil has no peak on Linux, and getrusage would count that of the process which started us."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 class Housekeeping:
@@ -42,7 +47,7 @@ class Housekeeping:
             "mode": store.parameters["mode"],
             "cpu": 100 * (used - used_then) / max(now - then, 0.05),
             "memory": self._process.memory_info().rss // 1024,
-            "peak_memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+            "peak_memory": _peak_kibibytes(),
             "threads": self._process.num_threads(),
             "open_files": self._process.num_fds(),
             "disk_free": store.free_bytes // 2**20,

@@ -33,7 +33,8 @@ class Payload:
         self._store = store = Store(config, reports)
         self._context = zmq.Context()
         # ZeroMQ drops the connection of a peer whose message is past MAXMSGSIZE, before allocating for it.
-        self._frames = self._bind(zmq.PULL, config.frames, RCVHWM=QUEUED_FRAMES, MAXMSGSIZE=2 * MAX_LINE_BYTES)
+        largest = min(2 * MAX_LINE_BYTES, store.parameters["memory_budget"] * 2**20 // (4 * QUEUED_FRAMES))
+        self._frames = self._bind(zmq.PULL, config.frames, RCVHWM=QUEUED_FRAMES, MAXMSGSIZE=largest)
         self._uplink = self._bind(zmq.PULL, config.commands, RCVHWM=64, MAXMSGSIZE=16 * MAX_PACKET_BYTES)
         self._telemetry = self._bind(
             zmq.XPUB,

@@ -77,10 +77,11 @@ def test_a_wrong_row_is_named(row, reason, tmp_path):
         ("1,2,3\n", "no row names the columns"),
         ("line,sample,class\n1,2,\n", "no row has a class"),
         ("line,sample,class,class\n", "two columns named class"),
+        (CLEAN.encode() + "0,0,Forêt".encode("cp1252"), "row 7 is not UTF-8"),
         (b"PK\x03\x04", "workbook"),
-        ("line,sample,class\n" + "".join(f"{n % 10},{n // 10},1\n" for n in range(4097)), "more than 4,096"),
+        ("line,sample,class\n" + "".join(f"{n % 10},{n // 10},1\n" for n in range(4001)), "more than 4,000"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_wrong_file_is_named(content, reason, tmp_path):
     with pytest.raises(InputError, match=reason):

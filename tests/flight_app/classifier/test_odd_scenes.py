@@ -83,3 +83,9 @@ def test_clusters_are_as_many_as_asked_or_as_the_data_show(classes):
 
 def test_fewer_clusters_than_the_graph_has_components_is_explained():
     assert "no fewer than 4 components" in classify(fields()[0], classes=2, features="pixel").notes[0]
+
+
+def test_shade_is_not_unknown():
+    cube, truth = fields(noise=5)
+    shaded = cube * np.random.default_rng(0).uniform(0.85, 1.15, (*truth.shape, 1))
+    assert classify(shaded, labels=some_labels(truth, each=1)).labels.all()

@@ -54,10 +54,11 @@ def test_however_it_is_saved(tmp_path, data):
         (TEXT.replace("ipc://up", "up:99"), "tcp://ADDRESS:PORT"),
         (TEXT.replace("data", "då").encode("cp1252"), "save the file as UTF-8"),
         (TEXT.replace('"live"', "live"), "line 8"),
+        ("", "saved empty"),
         ("version = 2", "version is 2"),
         ("#" * 70_000, "limit"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_mistakes_are_named(tmp_path, data, reason):
     with pytest.raises(InputError, match=reason):
