@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/anchorline demo
 
 test: setup
-	$(PYTEST) tests/flight_app tests/ground_sim tests/system tests/fuzz
+	$(PYTEST) tests/flight_app tests/ground_sim tests/system tests/formats tests/fuzz
 
 test-arm: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --timeout 1100 tests/arm
