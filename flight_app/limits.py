@@ -8,7 +8,7 @@ MAX_BANDS = 1_024
 MAX_PIXELS = 2**28
 MAX_LINE_BYTES = 8 * 2**20
 MAX_ANCHORS = 1_024  # proposed by the payload
-MAX_LABELS = 4_000  # answered by the analyst
+MAX_LABELS = 4_096  # answered by the analyst
 MAX_CLASS = 254
 MAX_NAME_LENGTH = 80
 

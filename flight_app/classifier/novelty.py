@@ -11,6 +11,7 @@ LOCAL = 6.0  # times that to its tenth nearest sampled pixel,
 RIVAL = 0.5  # times that to the nearest anchor of another class,
 SCENE = 4.0  # and times the lower quartile of all pixels' distances to an anchor.
 SEEN = 0.1  # of a spectrum's length, left in the residual
+SHADE = 0.4  # how much darker or brighter a material may be; darker still, everything looks alike
 BEYOND = 0.75  # how far past an anchor a line through it and another runs, in lengths
 
 
@@ -35,9 +36,10 @@ class Novelty:
     def __init__(self, spectra: np.ndarray, reach: np.ndarray, black: np.ndarray) -> None:
         """`black` (1, 13) is a spectrum of zeros: shade is a mixture with it, if PCA has seen brightness vary."""
         self._spectra, self._reach = spectra, reach
-        if black[0, 0] < SEEN * np.linalg.norm(black) < 1e6:
-            self._spectra, self._reach = np.vstack([spectra, black]), np.append(reach, reach.min())
-        self._to_spectra = kernels.Distances(self._spectra)
+        self._to_spectra = kernels.Distances(spectra)
+        shade = SHADE if black[0, 0] < SEEN * np.linalg.norm(black) < 1e6 else 0
+        self._to_ends = kernels.Distances(np.vstack([spectra, black]))
+        self._shares = np.array([(-BEYOND, np.inf)] * len(spectra) + [(-shade, shade)], np.float32).T
 
     def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
         """Those `judged` rows of x that are out of reach of their `likely` anchor, of their nearest, and of
@@ -45,21 +47,22 @@ class Novelty:
         doubtful = np.flatnonzero(judged & (kernels.gaps(x, self._spectra, likely) > self._reach.take(likely)))
         found = [doubtful[:0]]
         for start, stop in spans(len(doubtful), DISTANCE_CELLS // (4 * len(self._reach))):
-            squared = self._to_spectra(kernels.take(x, doubtful[start:stop]))
-            closest, least = (column[:, 0] for column in kernels.smallest(squared, 1))
+            some = kernels.take(x, doubtful[start:stop])
+            closest, least = (column[:, 0] for column in kernels.smallest(self._to_spectra(some), 1))
             far = np.flatnonzero(least > self._reach[closest])
             for anchor in (closest, likely[doubtful[start:stop]]):
                 if len(far):
-                    far = far[self._off_the_lines(squared[far], anchor[far]) > self._reach[anchor[far]]]
+                    far = far[self._off_the_lines(some[far], anchor[far]) > self._reach[anchor[far]]]
             found.append(doubtful[start + far])
         return np.concatenate(found)
 
-    def _off_the_lines(self, to_anchors: np.ndarray, anchor: np.ndarray) -> np.ndarray:
-        """Least squared distance to a line through `anchor` and another, from squared distances.
+    def _off_the_lines(self, x: np.ndarray, anchor: np.ndarray) -> np.ndarray:
+        """Least squared distance to a line through `anchor` and another.
 
         Mixtures lie between two anchors; a purer or brighter pixel lies a little beyond.
         """
-        own, lengths = np.take_along_axis(to_anchors, anchor[:, None], axis=1), self._to_spectra(self._spectra[anchor])
-        along = (own + lengths - to_anchors) / 2
-        share = np.maximum(along / (lengths + np.float32(1e-9)), -BEYOND)
+        to_ends, lengths = self._to_ends(x), self._to_ends(self._spectra[anchor])
+        own = np.take_along_axis(to_ends, anchor[:, None], axis=1)
+        along = (own + lengths - to_ends) / 2
+        share = np.clip(along / (lengths + np.float32(1e-9)), *self._shares)
         return (own - share * (2 * along - share * lengths)).min(axis=1)

@@ -16,7 +16,7 @@ from flight_app.classifier.streams import spans
 
 # Smoothed fields are so tight that any few candidates will do; the filter has spent the instructions.
 CANDIDATES, CONTEXT_CANDIDATES = 128, 16
-TOLERANCE = 0.09  # of the solver; tighter changes no accuracy that we can measure
+TOLERANCE = 0.09  # on the error of F*, relative; only its largest entry matters
 SAME_SPECTRUM = 1e-5
 
 
@@ -81,10 +81,8 @@ class Propagator:
 
     def _votes(self, anchor: np.ndarray, distance: np.ndarray) -> np.ndarray:
         """Z U"""
-        seeds, z = (
-            np.zeros((len(anchor), self._one_hot.shape[1]), np.float32),
-            kernels.affinities(distance, self._tuning.sharpness),
-        )
+        seeds = np.zeros((len(anchor), self._one_hot.shape[1]), np.float32)
+        z = kernels.affinities(distance, self._tuning.sharpness)
         starts = np.arange(0, seeds.size, seeds.shape[1])
         for rank in (0, 1):
             seeds.ravel()[starts + self._model.answers.take(anchor[:, rank])] += z[:, rank]

@@ -141,9 +141,8 @@ class Survey:
             line, sample, _ = labels[~usable][0]
             note = f"labels on bad pixels were not used: {(~usable).sum()}, the first at line {line}, sample {sample}"
         fills, candidates = self.settings.uses_neighbours, self._spaces.candidates
-        return fit_model(
-            self.basis, fills, candidates, rows[usable], labels[usable, 2], self._scene_rows, names or {}
-        ), note
+        answered = rows[usable], labels[usable, 2]
+        return fit_model(self.basis, fills, candidates, *answered, self._scene_rows, names or {}), note
 
     def map(self, model: Model, tuning: Tuning = TUNED) -> Iterator[MapBlock]:
         theta = self.settings.theta

@@ -79,7 +79,7 @@ def test_a_wrong_row_is_named(row, reason, tmp_path):
         ("line,sample,class,class\n", "two columns named class"),
         (CLEAN.encode() + "0,0,Forêt".encode("cp1252"), "row 7 is not UTF-8"),
         (b"PK\x03\x04", "workbook"),
-        ("line,sample,class\n" + "".join(f"{n % 10},{n // 10},1\n" for n in range(4001)), "more than 4,000"),
+        ("line,sample,class\n" + "".join(f"{n % 10},{n // 10},1\n" for n in range(4097)), "more than 4,096"),
     ],
     ids=range(6),
 )

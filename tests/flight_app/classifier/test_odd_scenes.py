@@ -85,7 +85,10 @@ def test_fewer_clusters_than_the_graph_has_components_is_explained():
     assert "no fewer than 4 components" in classify(fields()[0], classes=2, features="pixel").notes[0]
 
 
-def test_shade_is_not_unknown():
+def test_shade_is_known_and_dark_water_is_not():
     cube, truth = fields(noise=5)
     shaded = cube * np.random.default_rng(0).uniform(0.85, 1.15, (*truth.shape, 1))
-    assert classify(shaded, labels=some_labels(truth, each=1)).labels.all()
+    shaded[44:] *= 0.1
+    known = classify(shaded, labels=some_labels(truth[:44], each=1)).labels > 0
+    assert known[:44].all()
+    assert not known[44:].any()
