@@ -8,6 +8,7 @@ from flight_app.protocol import dictionary as d
 from flight_app.protocol.frames import decode_frame
 from tests.support.bench import bench
 from tests.support.commandline import spawn, succeed
+from tests.support.tools import ROOT
 
 
 def test_unpaced_it_waits_for_a_payload_that_starts_later(scene):
@@ -37,3 +38,11 @@ def test_paced_it_drops_lines_rather_than_wait(scene, tmp_path_factory, monkeypa
     monkeypatch.setattr("ground_sim.sensor._PACED_LINGER_SECONDS", 0)
     printed = succeed("sensor", scene.file, "--fps", 5000, "--frames", f"ipc://{tmp_path_factory.mktemp('s')}/nobody")
     assert int(re.search(r"dropped (\d+)", printed)[1]) > 50
+
+
+def test_the_example_in_the_camera_page_feeds_the_payload(scene):
+    example = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "camera.md").read_text(), re.DOTALL)[1], example)
+    with bench() as b:
+        example["send_capture"](b.camera, (line.tobytes() for line in scene.cube), scene.cube.shape)
+        assert b.expect(d.CAPTURE_STORED)["lines_stored"] == 100
