@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import os
 from pathlib import Path
 
 from flight_app.errors import InputError
@@ -16,10 +17,11 @@ _MARKS = (
 def read_small(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_large else file.read(limit + 1)  # a pipe has no size to ask for
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if len(data) > limit:
+    if too_large or len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit:,} bytes")
     return data
 

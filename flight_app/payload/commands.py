@@ -39,8 +39,9 @@ class Commands:
         except (Refusal, OSError) as error:
             failure, reason = explain(error)
             self.counts[failure] += 1
-            self._reports.send(d.REJECTED, request=request_id(packet), failure=failure, reason=reason)
-            self._reports.event(d.COMMAND_REFUSED, reason=reason)
+            # Whoever lacks the key must not be able to fill the downlink with rejections.
+            if self._reports.event(d.COMMAND_REFUSED, reason=reason) or failure != "forged":
+                self._reports.send(d.REJECTED, request=request_id(packet), failure=failure, reason=reason)
             return
         self.counts["accepted"] += 1
         try:

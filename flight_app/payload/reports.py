@@ -63,13 +63,15 @@ class Reports:
             queue.append(Report(message, values, time.time()))
         self.ring()
 
-    def event(self, message: Message, /, **values: Any) -> None:
+    def event(self, message: Message, /, **values: Any) -> bool:
+        """Whether it went out, and was not held back."""
         with self._lock:
             allowance = self._allowances.setdefault(message, _Allowance(EVENT_BURST, time.monotonic()))
             if message.subtype == _INFO or allowance.take():
                 self._emit(message, allowance, values)
-            else:
-                allowance.suppressed, allowance.newest = allowance.suppressed + 1, values
+                return True
+            allowance.suppressed, allowance.newest = allowance.suppressed + 1, values
+            return False
 
     def damage(self, reason: str) -> None:
         self.event(STORE_DAMAGED, reason=reason)

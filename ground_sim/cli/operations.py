@@ -96,7 +96,9 @@ def _station(arguments: Arguments) -> None:
 
 def _sensor(arguments: Arguments) -> None:
     cube = options.noise_from(arguments).spoil(options.cube_from(arguments))
-    dropped = sensor.replay(cube, options.endpoint_from(arguments, "frames"), arguments.fps, arguments.captures)
+    endpoint = options.endpoint_from(arguments, "frames")
+    print(f"sending to {endpoint}" + ("" if arguments.fps else ", as fast as a payload there accepts"))
+    dropped = sensor.replay(cube, endpoint, arguments.fps, arguments.captures)
     print(f"sent {arguments.captures * cube.shape[0] - dropped} lines, dropped {dropped}")
 
 

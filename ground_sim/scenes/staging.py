@@ -3,9 +3,10 @@
 import math
 import os
 import tempfile
-from collections.abc import Callable
+import weakref
 from dataclasses import replace
 from functools import cache
+from typing import IO
 
 import numpy as np
 
@@ -21,8 +22,9 @@ def staged(cube: Cube) -> Cube:
     lines, line_bytes = cube.shape[0], math.prod(cube.shape[1:]) * cube.stored_type.itemsize
 
     @cache
-    def copy() -> Callable[[], int]:
+    def copy() -> IO[bytes]:
         file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(cube, file.close)
         for start, stop in spans(lines, max(BLOCK_BYTES // line_bytes, 1)):
             try:
                 block = cube.read_stored(start, stop)
@@ -33,10 +35,10 @@ def staged(cube: Cube) -> Cube:
             for line in block:
                 file.write(np.ascontiguousarray(line, cube.stored_type).data)
         file.flush()
-        return file.fileno  # the bound method keeps the file open
+        return file
 
     def read(start: int, stop: int) -> np.ndarray:
-        data = os.pread(copy()(), (stop - start) * line_bytes, start * line_bytes)
+        data = os.pread(copy().fileno(), (stop - start) * line_bytes, start * line_bytes)
         return np.frombuffer(data, cube.stored_type).reshape(stop - start, *cube.shape[1:])
 
     return replace(cube, read_stored=read)

@@ -164,3 +164,11 @@ def test_a_pass_from_the_command_line(scene, tmp_path):
         b.kill()
         unanswered = call("send", *link, "--timeout", 0.3, "ping")
         assert (unanswered.status, "has sent nothing" in unanswered.err) == (1, True)
+
+
+def test_a_flood_of_forgeries_is_counted_and_hardly_answered():
+    with bench() as b:
+        for counter in range(300):
+            b.uplink.send(encode_command(Command(d.PING, {}, counter, 0), bytes(32)))
+        uptime = b.session.wait_for_housekeeping(lambda now: now["commands_forged"] == 300)["uptime"]
+        assert len(b.all(d.REJECTED)) <= 6 + uptime

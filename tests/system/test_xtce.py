@@ -85,7 +85,7 @@ def test_the_reference_page_is_current():
     assert succeed("dictionary") == (ROOT / "docs" / "dictionary.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")  # it warns of bits left over
 def test_space_packet_parser(packets, tmp_path):
     succeed("dictionary", "--xtce", tmp_path / "anchorline.xml")
     definition = spp.load_xtce(tmp_path / "anchorline.xml")
