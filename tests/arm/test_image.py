@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tarfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -87,25 +88,29 @@ def test_it_plays_a_mounted_cube(image, tmp_path):
 
 
 def test_the_host_drives_the_payload_inside(image, tmp_path):
-    store, ports = volume(tmp_path / "store"), free_ports(3)
-    (store / "payload.toml").write_text(
-        '[sensor]\nframes = "tcp://127.0.0.1:{}"\n[link]\ntelemetry = "tcp://127.0.0.1:{}"\ncommands = "tcp://127.0.0.1:{}"'.format(
-            *ports
-        )
-    )
+    """As compose.yaml runs it, with a mounted configuration and the store on the image's own volume."""
+    config = volume(tmp_path / "config") / "payload.toml"
+    text = (ROOT / "docker" / "compose-payload.toml").read_text()
+    for usual, port in enumerate(free_ports(3), 5570):
+        text = text.replace(f"0.0.0.0:{usual}", f"127.0.0.1:{port}")
+    assert "0.0.0.0" not in text
+    config.write_text(text)
     np.save(tmp_path / "cube.npy", CUBE)
-    link = ["--config", store / "payload.toml"]
-    with image.start({"/store": store}, "payload", "--config", "/store/payload.toml") as run:
+    with image.start({"/config": config.parent}, "payload", "--config", "/config/payload.toml") as run:
         try:
-            succeed("sensor", tmp_path / "cube.npy", *link)
-            eventually(lambda: "lines_stored=48" in succeed("send", *link, "--timeout", 60, "list-captures"))
-            succeed(
-                "send", *link, "--timeout", 60, "labels", 1, write_labels(tmp_path / "labels.csv", some_labels(TRUTH))
-            )
-            succeed("station", *link, "--timeout", 60, "--until-idle", "--out", tmp_path / "pass")
+            (payload,) = eventually(lambda: emulated(run))
+            store = Path(f"/proc/{payload.pid}/root/store")
+            eventually(lambda: (store / "lock").exists())
+            link = ["--config", config, "--key", store / "command.key", "--timeout", 60]
+            succeed("send", *link, "ping")
+            succeed("sensor", tmp_path / "cube.npy", "--config", config)
+            eventually(lambda: "lines_stored=48" in succeed("send", *link, "list-captures"))
+            succeed("send", *link, "labels", 1, write_labels(tmp_path / "labels.csv", some_labels(TRUTH)))
+            succeed("station", *link, "--until-idle", "--out", tmp_path / "pass")
+            assert " /store " in Path(f"/proc/{payload.pid}/mountinfo").read_text()
+            assert {path.stat().st_uid for path in store.rglob("*")} == {1000}
         finally:
             for process in emulated(run):
                 process.terminate()
         assert run.wait() == 0
     assert_array_equal(map_in(tmp_path / "pass" / "capture-1-run-2"), TRUTH)
-    assert {path.stat().st_uid for path in (store / "store").rglob("*")} == {1000}

@@ -7,6 +7,7 @@ from flight_app.classifier.streams import regroup
 from tests.support.scenes import analyst, fields, some_labels
 
 CUBE, TRUTH = fields()
+NOISY, LABELS = fields(noise=400)[0], some_labels(TRUTH)
 
 
 @pytest.mark.parametrize("features", ["auto", "pixel", "context", "pca"])
@@ -36,7 +37,9 @@ def test_the_seed_decides():
 
 @pytest.mark.parametrize("dtype", ["int16", "int32", "uint64", "float32", "float64", ">u2"])
 def test_the_type_of_the_samples_does_not_matter(dtype):
-    assert_array_equal(classify(CUBE.astype(dtype), classes=7).labels, classify(CUBE, classes=7).labels)
+    assert_array_equal(
+        classify(NOISY.astype(dtype), labels=LABELS).confidence, classify(NOISY, labels=LABELS).confidence
+    )
 
 
 def test_class_numbers_are_kept_and_row_order_is_not():
