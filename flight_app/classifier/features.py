@@ -48,13 +48,14 @@ class Basis:
         """The row (1, PROJECTED.stop) of a spectrum of zeros, were it not screened out."""
         with np.errstate(all="ignore"):
             spectrum = (-self.screen.centre * self.screen.gain).clip(-1e9, 1e9).astype(np.float32)[None]
-        return self._rows(spectrum, np.square(spectrum).sum(axis=1), np.zeros(1, np.uint8), samples=1)
+        return self.project(spectrum, np.square(spectrum).sum(axis=1), np.zeros(1, np.uint8), samples=1)
 
     def describe(self, lines: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """What `Source.read` gave, as rows (pixels, PROJECTED.stop)."""
-        return self._rows(*self.screen.apply(*lines), samples=lines[0].shape[1])
+        return self.project(*self.screen.apply(*lines), samples=lines[0].shape[1])
 
-    def _rows(self, spectra: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> np.ndarray:
+    def project(self, spectra: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> np.ndarray:
+        """The same, from what `Screen.apply` gave."""
         rows = np.empty((len(spectra), PROJECTED.stop), np.float32)
         self._projection(spectra, out=rows[:, PROJECTED])
         explained = kernels.gaps(rows[:, PCA], _ORIGIN, np.zeros(len(rows), np.int32))
@@ -62,9 +63,8 @@ class Basis:
         rows[:, RESIDUAL] = np.sqrt(residual)
         if self.screen.noisy_scene and np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS:
             good = (fault == Fault.NONE).reshape(-1, samples)
-            fault = (
-                fault | kernels.noisy(residual.reshape(good.shape), good, self.typical_residual**2, NOISY_RATIO).ravel()
-            )
+            noisy = kernels.noisy(residual.reshape(good.shape), good, self.typical_residual**2, NOISY_RATIO)
+            fault = fault + noisy.ravel()  # NONE becomes NOISY
         rows[:, FAULT] = fault
         return rows
 
@@ -137,7 +137,7 @@ def fit_basis(source: Source, arrived: np.ndarray, workers: Workers, noise_adjus
         signal.add(kernels.take(spectra, np.flatnonzero(fault == Fault.NONE)))
     _, axes = principal_axes(signal.covariance, PROJECTED.stop - PROJECTED.start)
     basis = Basis(screen, axes.astype(np.float32), np.inf, 1.0)
-    rows = np.concatenate([basis._rows(*chunk, samples)[:, : RESIDUAL + 1].copy() for chunk in screened(every=4)])
+    rows = np.concatenate([basis.project(*chunk, samples)[:, : RESIDUAL + 1].copy() for chunk in screened(every=4)])
     good = rows[rows[:, FAULT] == Fault.NONE, RESIDUAL]
     basis = replace(basis, typical_residual=float(np.median(good)) if len(good) else 0.0)
     if not noise_adjusted:
@@ -146,7 +146,7 @@ def fit_basis(source: Source, arrived: np.ndarray, workers: Workers, noise_adjus
     # Neighbours in a line share an exposure, so their difference is noise even when lines are shifted.
     steps = Moments(bands)
     for spectra, energy, fault in screened():
-        fault = basis._rows(spectra, energy, fault, samples)[:, FAULT]
+        fault = basis.project(spectra, energy, fault, samples)[:, FAULT]
         signal.add(spectra[fault == Fault.NOISY], sign=-1)
         clean = fault == Fault.NONE
         pairs = clean[1:] & clean[:-1]

@@ -170,5 +170,6 @@ def fit_screen(pixels: np.ndarray, columns: np.ndarray) -> Screen:
     dead_columns = np.zeros(columns.shape[1], bool)
     if noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
         dead_columns = np.count_nonzero(_varies(columns), axis=1) == 0
+        dead_columns &= not dead_columns.all()  # then it is the bands looked at that are dead
     dead_bands = bands - int(np.count_nonzero(varied if varied.any() else alive))
     return Screen(centre, gain, limit, probes, floor, ceiling, dead_columns, noisy_scene, dead_bands)

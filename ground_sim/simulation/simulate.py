@@ -44,9 +44,9 @@ class _Simulation:
     ) -> None:
         self._stack, self._method, self._conditions, self._tell = stack, method, conditions, tell
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="anchorline-")))
-        sockets = (
-            folder if len(str(folder)) < 80 else Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
-        )
+        sockets = folder
+        if len(str(folder)) > 80:  # the path of a socket is limited to about 100 bytes
+            sockets = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
         self._counter = folder / "counter" if conditions.count_instructions else None
         python = arm_python(self._counter) if conditions.target == "qemu" else python_command()
         self._emulated = emulated = conditions.target == "qemu" or "qemu" in python[0]

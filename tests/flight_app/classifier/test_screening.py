@@ -67,3 +67,10 @@ def test_a_border_without_data_stays_unknown_and_its_labels_are_reported():
     assert not found.labels[:, :6].any()
     assert_array_equal(found.labels[:, 6:], TRUTH[:, 6:])
     assert "line 9, sample 0" in found.notes[0]
+
+
+def test_a_few_live_bands_among_dead_ones():
+    cube = CUBE * (np.arange(40) % 5 == 2)
+    found = classify(cube, labels=analyst(TRUTH), anchors=12)
+    assert (found.screening["dead_bands"], found.screening["dead_columns"]) == (32, 0)
+    assert_array_equal(found.labels, TRUTH)
