@@ -86,6 +86,7 @@ def _info(arguments: Arguments) -> None:
         return
     wavelengths = found.pop("wavelengths_nm")
     found["wavelengths"] = f"{wavelengths[0]:g} to {wavelengths[-1]:g} nm" if wavelengths else None
+    found["georeferenced"] = "yes" if found["georeferenced"] else "no"
     for name, value in found.items():
         text = ", ".join(map(str, value)) if isinstance(value, list) else value
         print(f"{name.replace('_', ' '):<22}{'none' if text in (None, '') else text}")

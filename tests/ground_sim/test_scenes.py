@@ -159,13 +159,15 @@ def test_a_damaged_header_or_configuration_is_read_rightly_or_refused(tmp_path_f
 
 
 @pytest.mark.parametrize("name", ["aviris_classic", "plantcv", "resonon_spy", "specim_fenix"])
-def test_real_instruments_read_as_gdal_reads_them(data, name):
+def test_real_instruments_read_as_gdal_reads_them_and_classify(data, name, tmp_path):
     (header,) = (data / "envi" / name).glob("*.hdr")
     (samples,) = set(header.parent.iterdir()) - {header}
     with rasterio.open(samples) as gdal:
         for path in (header, samples):
             assert_array_equal(open_cube(path)[:], gdal.read().transpose(1, 2, 0))
     assert len(open_cube(header).wavelengths) == open_cube(header).shape[2]
+    succeed("classify", header, "--out", tmp_path)
+    assert map_in(tmp_path).all()
 
 
 @pytest.mark.parametrize("name", ["gdal_classification", "spy_classification"])
