@@ -71,6 +71,13 @@ def components(graph: Graph) -> np.ndarray:
     return np.unique(root, return_inverse=True)[1]
 
 
+def natural_parts(x: np.ndarray, links: int) -> int:
+    """How many components the anchors' graph has before any is forced."""
+    if len(x) < links + 2:
+        return len(x)
+    return int(components(_sparsest_rows(2 - 2 * affinities(x), links)).max()) + 1
+
+
 def _choose_count(graph: Graph) -> int:
     """As many as the graph falls into by itself; or else, where its Laplacian's spectrum rises most steeply."""
     if (apart := int(components(graph).max()) + 1) > 1:

@@ -91,17 +91,19 @@ def fit_spaces(sample: np.ndarray, features: str, coherence: float) -> Spaces:
         return Spaces(((pca, 1),), pca, pca)
     half_white = _with_residual(_part(sample, PCA, 0.5), sample)
     spectral = Space("spectral", (half_white,))
+    # With no labels to discount them, the last components would only add noise.
+    leading = Space(spectral.name, (_with_residual(_part(sample, slice(PCA.start, PCA.start + 8), 0.5), sample),))
     if coherence < COHERENT and features != "context":
-        return Spaces(((spectral, 1),), spectral, spectral)
+        return Spaces(((spectral, 1),), leading, spectral)
     adjusted = _part(sample, MNF, 0)
     mnf = Space("mnf", (adjusted,), alpha=0.92)  # here much of a pixel's place is noise, which the graph averages
     # A few dozen labels give a noisy error, so a space must beat the all-rounder by a margin.
     single_pixel = (spectral, 1.0), (mnf, 1.35)
     if features == "pixel":
-        return Spaces(single_pixel, spectral, mnf)
+        return Spaces(single_pixel, leading, mnf)
     smooth = _part(sample, CONTEXT, CONTEXT_WHITENING, CONTEXT_FLOOR, on_sphere=True)
     context, blend = Space("context", (smooth,)), Space("context+spectral", (smooth, half_white))
     fields = Space(blend.name, (smooth, half_white.scaled(SPECTRAL_SHARE)))
     if features == "context":
         return Spaces(((context, 1),), context, fields)
-    return Spaces((*single_pixel, (context, 1.2), (blend, 1.5)), spectral, mnf, context, fields)
+    return Spaces((*single_pixel, (context, 1.2), (blend, 1.5)), leading, mnf, context, fields)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flight_app.classifier import anchors
-from flight_app.classifier.clustering import anchors_needed, cluster
+from flight_app.classifier.clustering import anchors_needed, cluster, natural_parts
 from flight_app.classifier.features import FAULT, RESIDUAL, SPECTRUM, fit_basis
 from flight_app.classifier.mapping import FaultCounts, MapBlock, feature_rows, map_blocks
 from flight_app.classifier.model import Model, fit_model
@@ -20,7 +20,7 @@ from flight_app.limits import MAX_CLASS, MAX_LABELS
 
 SAMPLE_PIXELS = 8192
 ODD_PIXELS = 32
-OVERLAPPING = 0.3  # see anchors.overlap
+OVERLAPPING = 0.22  # see anchors.overlap
 FIELDS_A_CLASS = 5
 FIELDS_COVERED = 0.17  # of the variance, left within the anchors' groups
 _SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING = range(4)
@@ -117,7 +117,8 @@ class Survey:
         x = space.embed(self._rows)
         centres, sizes, group = self._landmarks(x)
         # Where spectra fall into clear groups, those are the clusters. Only where they do not may context decide.
-        if classes and (context := self._spaces.context) and context is not space:
+        context = self._spaces.context
+        if classes and context and context is not space and 2 * natural_parts(centres, tuning.links) <= classes:
             overlapping = anchors.overlap(x, anchors.ward(centres, sizes, classes)[group]) > OVERLAPPING
             if overlapping and self._fields(FIELDS_A_CLASS * classes) is not None:
                 space = context

@@ -70,6 +70,6 @@ def test_shifted_lines_do_not_make_auto_worse_than_pixel(pines):
 
 def test_clustering_beats_k_means(pines, data):
     studies = [replace(each, methods=("flight", "baselines")) for each in (pines, *(public(data, n) for n in PUBLIC))]
-    trials = [trial for each in studies for seed in range(3) for trial in each.clustering(seed)]
+    trials = [trial for each in studies for seed in SEEDS for trial in each.clustering(seed)]
     ours, theirs = (mean((t for t in trials if t.method == method), "ACC") for method in ("flight", "k-means"))
     assert ours >= theirs + 0.08
