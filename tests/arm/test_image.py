@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tarfile
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -50,10 +51,17 @@ def volume(folder):
     return folder
 
 
-def emulated(process):
-    return [
-        child for child in psutil.Process(process.pid).children(recursive=True) if child.name().startswith("qemu-arm")
-    ]
+def emulated(run, mark):
+    """The ARM process with `mark` among its arguments, once there is one, and its user."""
+
+    def find():
+        for child in psutil.Process(run.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if child.name().startswith("qemu-arm") and mark in child.cmdline():
+                    return child, child.uids().real
+        return None
+
+    return eventually(find, 300)
 
 
 def test_the_archive_is_small_and_holds_no_key_and_no_mirror(image):
@@ -74,8 +82,8 @@ def test_the_archive_is_small_and_holds_no_key_and_no_mirror(image):
 
 def test_with_a_results_volume_and_nothing_else_it_plays_the_demo(image, tmp_path):
     with image.start({"/results": volume(tmp_path / "results")}) as run:
-        three = eventually(lambda: len(found := emulated(run)) == 3 and found, 300)
-        assert {process.uids().real for process in three} == {1000}
+        three = dict(emulated(run, mark) for mark in (image.config["Entrypoint"][-1], "flight_app", "sensor"))
+        assert list(three.values()) == [1000] * 3
         assert run.wait() == 0
     assert report(tmp_path / "results")["accuracy"]["overall"] >= 0.93
 
@@ -97,8 +105,8 @@ def test_the_host_drives_the_payload_inside(image, tmp_path):
     config.write_text(text)
     np.save(tmp_path / "cube.npy", CUBE)
     with image.start({"/config": config.parent}, "payload", "--config", "/config/payload.toml") as run:
+        payload, _ = emulated(run, "payload")
         try:
-            (payload,) = eventually(lambda: emulated(run))
             store = Path(f"/proc/{payload.pid}/root/store")
             eventually(lambda: (store / "lock").exists())
             link = ["--config", config, "--key", store / "command.key", "--timeout", 60]
@@ -110,7 +118,6 @@ def test_the_host_drives_the_payload_inside(image, tmp_path):
             assert " /store " in Path(f"/proc/{payload.pid}/mountinfo").read_text()
             assert {path.stat().st_uid for path in store.rglob("*")} == {1000}
         finally:
-            for process in emulated(run):
-                process.terminate()
+            payload.terminate()
         assert run.wait() == 0
     assert_array_equal(map_in(tmp_path / "pass" / "capture-1-run-2"), TRUTH)

@@ -71,6 +71,7 @@ def sending(b, chance, number):
 
 
 def saving(b, chance, _):
+    b.command(d.SAVE_PARAMETERS)
     saved = [b.command(d.GET_PARAMETER, parameter="product_quota")[0]["value"]]
 
     def save_on_and_on():
