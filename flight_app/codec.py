@@ -7,7 +7,6 @@ labels in use, as a list or, from 32 of them, as a 256-bit set.
 
 import struct
 import warnings
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -16,6 +15,7 @@ import numpy as np
 from flight_app import kernels
 from flight_app.errors import InputError
 from flight_app.limits import check_geometry
+from flight_app.sealed import crc_holds, with_crc
 
 __all__ = ["decode_map", "encode_map"]
 
@@ -92,11 +92,11 @@ def encode_strip(strip: Strip) -> bytes:
         _VERSION << 4 | coding, strip.map_lines, strip.labels.shape[1], strip.first_line, len(palette) - 1
     )
     data = header + (palette if len(palette) < _SET_BYTES else np.packbits(used)).tobytes() + body
-    return data + zlib.crc32(data).to_bytes(4)
+    return with_crc(data)
 
 
 def decode_strip(data: bytes) -> Strip:
-    if len(data) <= _HEADER.size + 4 or zlib.crc32(data[:-4]) != int.from_bytes(data[-4:]):
+    if len(data) <= _HEADER.size + 4 or not crc_holds(data):
         raise InputError("the strip fails its CRC")
     kind, map_lines, samples, first_line, last_symbol = _HEADER.unpack_from(data)
     if kind not in (_VERSION << 4 | _PACKED, _VERSION << 4 | _RANGE_CODED):

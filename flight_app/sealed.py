@@ -10,15 +10,23 @@ from flight_app.errors import InputError
 T = TypeVar("T")
 
 
-def seal(magic: bytes, version: int, content: Any) -> bytes:
-    data = magic + version.to_bytes(2) + msgpack.packb(content)
+def with_crc(data: bytes) -> bytes:
     return data + zlib.crc32(data).to_bytes(4)
+
+
+def crc_holds(data: bytes) -> bool:
+    """Whether there is some data, and its CRC-32 follows it."""
+    return len(data) > 4 and zlib.crc32(data[:-4]) == int.from_bytes(data[-4:])
+
+
+def seal(magic: bytes, version: int, content: Any) -> bytes:
+    return with_crc(magic + version.to_bytes(2) + msgpack.packb(content))
 
 
 def unseal(data: bytes, magic: bytes, version: int, what: str) -> dict[Any, Any]:
     if not data.startswith(magic):
         raise InputError(f"this is not an Anchorline {what}")
-    if len(data) < 10 or zlib.crc32(data[:-4]) != int.from_bytes(data[-4:]):
+    if len(data) < 10 or not crc_holds(data):
         raise InputError(f"the {what} is damaged: it fails its CRC")
     if (found := int.from_bytes(data[4:6])) != version:
         raise InputError(f"the {what} has version {found}, and this release reads version {version}")

@@ -2,14 +2,13 @@
 
 import os
 import threading
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from flight_app.errors import InputError
-from flight_app.sealed import seal, unseal
+from flight_app.sealed import crc_holds, seal, unseal
 
 STORE_VERSION = 1
 OnDamage = Callable[[str], None]
@@ -68,9 +67,7 @@ class TwinFile:
     def read(self) -> bytes | None:
         """The newest whole copy, with which the other is mended; None if nothing was ever written."""
         copies = [path.read_bytes() if path.exists() else None for path in self._paths]
-        whole = [
-            data for data in copies if data and len(data) > 4 and zlib.crc32(data[:-4]) == int.from_bytes(data[-4:])
-        ]
+        whole = [data for data in copies if data and crc_holds(data)]
         name = f"{self._paths[0].parent.name}/{self._paths[0].stem}"
         if not whole and copies[1] is None:
             return None  # at most, the first write was cut short

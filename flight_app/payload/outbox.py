@@ -23,6 +23,7 @@ from flight_app.payload.reports import Reports
 from flight_app.protocol.dictionary import KINDS, PRODUCTS_DROPPED, SEGMENT
 from flight_app.protocol.packets import Refusal
 from flight_app.protocol.schema import Values
+from flight_app.sealed import with_crc
 
 MAX_RUNS = 1024
 EVERY = 0xFFFF
@@ -110,7 +111,7 @@ class Outbox:
         fields = run.contents, KINDS.index(kind), part, parts, len(data), zlib.crc32(data)
         header = _HEADER.pack(STORE_VERSION, *fields)
         with self._path(run).open("ab") as file:
-            file.write(header + zlib.crc32(header).to_bytes(4) + data)
+            file.write(with_crc(header) + data)
         product = Product(*fields, offset=run.size + len(header) + 4)
         run.size = product.offset + len(data)
         if at_once:
