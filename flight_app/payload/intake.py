@@ -85,20 +85,24 @@ class Intake(Worker):
         else:
             self.frames_refused += 1
 
+    def _own_job(self, bands: int) -> tuple[Job, str]:
+        """What the mode asks for; or a survey, and why the model cannot be used."""
+        parameters = self._store.parameters
+        if parameters.get("mode") != "live":
+            return Job(), ""
+        try:
+            return Job(model=self._store.models.last_good(parameters["model"], bands)[0]), ""
+        except InputError as error:
+            return Job(), str(error)
+
     def _begin(self, frame: Frame) -> _Open | None:
         for other in list(self._open.values()):
             # Only a start message proves that the camera has moved on.
             if frame.kind == "start" or len(self._open) >= MAX_OPEN:
                 self._close(other, d.END_MISSING)
-        parameters, unfit = self._store.parameters, ""
-        job = Job()
-        if parameters.get("mode") == "live":
-            try:
-                job.model = self._store.models.last_good(parameters["model"], frame.geometry.bands)[0]
-            except InputError as error:
-                unfit = str(error)
+        job, unfit = self._own_job(frame.geometry.bands)
         try:
-            slice_size(parameters, frame.geometry)
+            slice_size(self._store.parameters, frame.geometry)
             check_disk(self._store, frame.geometry, surveyed=not job.model)
             capture = self._captures.create(frame.token, frame.geometry, job)
         except (InputError, OSError) as error:
@@ -124,8 +128,10 @@ class Intake(Worker):
                     return None
                 capture.receiving = True
                 if not any(job.counter is None for job in capture.jobs):
-                    live = self._store.parameters.get("mode") == "live"
-                    capture.jobs.append(Job(model=self._store.parameters["model"] * live))
+                    job, unfit = self._own_job(frame.geometry.bands)
+                    capture.jobs.append(job)
+                    if unfit:
+                        self.reports.event(d.MODEL_REFUSED, capture=capture.number, reason=unfit)
                 self._captures.save(capture)
                 return opened
         return None if frame.token in self._refused else self._begin(frame)

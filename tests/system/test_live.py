@@ -30,6 +30,18 @@ def test_a_model_for_other_bands_is_refused_and_the_capture_is_surveyed(scene, t
     assert "for 9 bands" in refused("simulate", scene.file, "--model", tmp_path / "model.bin", "--out", tmp_path)
 
 
+def test_a_late_line_has_its_capture_surveyed_again_if_the_model_does_not_fit(scene):
+    start, late, *rest = messages(scene.cube)
+    with bench() as b:
+        b.go_live(classify(scene.cube[..., :9], classes=2).model)
+        assert not b.capture(scene.cube, [start, *rest]).labels[0].any()
+        b.send([late])
+        b.session.wait(lambda: len(b.all(d.RUN_FINISHED) + b.all(d.RUN_FAILED)) == 2)
+        assert not b.all(d.RUN_FAILED)
+        assert b.expect(d.MODEL_REFUSED, 2)["capture"] == 1
+        assert b.outcome(1).labels.all()
+
+
 def test_a_second_capture_is_stored_while_the_first_is_processed(scene):
     held = "import time, flight_app.classifier.survey as s; s.Survey.unanswered = lambda self: time.sleep(99)"
     with bench(patch=held) as b:
