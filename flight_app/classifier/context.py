@@ -50,22 +50,28 @@ def _filter(window: np.ndarray, start: int, stop: int, smooth: bool) -> Iterator
     samples = window.shape[1]
     rows = window.reshape(-1, PROJECTED.stop)
     fault = rows[:, FAULT].astype(np.uint8)
+    step = chunk_lines(samples)
+    chunks = [((start + low) * samples, (start + high) * samples) for low, high in spans(stop - start, step)]
+    if not smooth and (fault < Fault.DEAD).all():  # nothing to fill, either
+        yield from (widen(rows[low:high]) for low, high in chunks)
+        return
     flat = kernels.take(rows[:, UNFILTERED])
     values = flat.reshape(-1, samples, kernels.CHANNELS)
 
     good = (fault == Fault.NONE) | (fault == Fault.WILD)
     donor = kernels.donors(values, good.reshape(-1, samples), FILL_REACH)
-    filled = np.flatnonzero(~good & (donor >= 0))
+    bad = np.flatnonzero(~good)
+    filled = bad[donor[bad] >= 0]
     flat[filled] = flat[donor[filled]]
     if smooth:
-        present = ((donor >= 0) | (fault < Fault.DEAD)).reshape(-1, samples)
+        present = fault < Fault.DEAD
+        present[filled] = True
         for rate in EDGE_RATES:
-            kernels.smooth(values, present, GUIDES, rate, DECAY)
+            kernels.smooth(values, present.reshape(-1, samples), GUIDES, rate, DECAY)
 
     # A noisy pixel keeps its own spectrum, and a lost line stays unknown.
     blind = filled[(fault[filled] >= Fault.DEAD) & (fault[filled] < Fault.LOST)]
-    for low, high in spans((stop - start) * samples, chunk_lines(samples) * samples):
-        low, high = low + start * samples, high + start * samples
+    for low, high in chunks:
         full = np.empty((high - low, WIDTH), np.float32)
         kernels.take(rows[low:high, : CONTEXT.start], out=full[:, : CONTEXT.start])
         kernels.take(flat[low:high], out=full[:, CONTEXT])

@@ -77,10 +77,13 @@ class Moments:
         self._sum, self._products = np.zeros(bands), np.zeros((bands, bands))
 
     def add(self, x: np.ndarray, sign: int = 1) -> None:
-        if len(x):
-            self.count += sign * len(x)
-            self._sum += sign * kernels.group_sums(x, np.zeros(len(x), np.int32), 1)[0]
-            self._products += kernels.Projection(x)(x.T if sign > 0 else -x.T)
+        if not len(x):
+            return
+        self.count += sign * len(x)
+        self._sum += sign * kernels.group_sums(x, np.zeros(len(x), np.int32), 1)[0]
+        bands = np.ascontiguousarray(x.T, np.float32)
+        for start, stop in spans(len(bands), 3 * kernels.PANEL):  # only the lower triangle is needed
+            self._products[start:, start:stop] += sign * kernels.Projection(x[:, start:stop])(bands[start:])
 
     @property
     def mean(self) -> np.ndarray:
@@ -88,7 +91,8 @@ class Moments:
 
     @property
     def covariance(self) -> np.ndarray:
-        return self._products / max(self.count, 1) - np.outer(self.mean, self.mean)
+        products = np.tril(self._products) + np.tril(self._products, -1).T
+        return products / max(self.count, 1) - np.outer(self.mean, self.mean)
 
 
 def principal_axes(

@@ -24,11 +24,12 @@ class Propagator:
     def __init__(self, model: Model, tuning: Tuning) -> None:
         self._model, self._tuning = model, tuning
         self._to_anchors = kernels.Distances(model.anchors)
-        self._place = tour(model.anchors).astype(np.min_scalar_type(len(model.anchors)))
+        self._place = tour(model.anchors)
         self._candidates = CONTEXT_CANDIDATES if model.space.needs_context else CANDIDATES
         self._steps = _steps_needed(model.space.alpha) if tuning.steps is None else tuning.steps
         columns = kernels.score_columns(len(model.classes))
         self._one_hot = np.eye(columns, dtype=np.float32)[model.answers]
+        self._labels = np.pad(model.classes, (0, columns - len(model.classes)))
         self._regression = None
         if model.coefficients is not None:
             self._regression = kernels.Projection(
@@ -44,23 +45,23 @@ class Propagator:
         x = model.space.embed(rows)
         anchor, distance, seeds = self.stage_one(x)
 
-        order = _by_anchors(self._place.take(anchor), distance)
+        # Pixels with like rows of Z now lie together, which stands in for the paper's top-k of Z Δ⁻¹ Zᵀ.
+        order = kernels.order(anchor, distance, self._place)
         known = self._known(rows, anchor[:, 0])
         if not known.all():
             order = order[known[order]]
         if not len(order):
             return result
-        order = order.astype(np.int32)
         anchor, distance = _pairs_in(order, anchor), _pairs_in(order, distance)
         scores = kernels.take(seeds, order)
         if self._steps:
             scores = self.stage_two(kernels.take(x, order), anchor, distance, scores)
 
-        winner, share = kernels.winners(scores)
+        verdict = kernels.winners(scores, self._labels)
         # An answer holds for its own pixel; where no class has support, the nearest anchor decides.
-        direct = np.flatnonzero((distance[:, 0] < SAME_SPECTRUM) | (share <= 0) | (winner >= len(model.classes)))
-        winner[direct] = model.answers[anchor[direct, 0]]
-        result[order] = (share * np.float32(254) + np.float32(1)).astype(np.uint16) << 8 | model.classes.take(winner)
+        direct = np.flatnonzero((distance[:, 0] < SAME_SPECTRUM) | (verdict.astype(np.uint8) == 0))
+        verdict[direct] = verdict[direct] & 0xFF00 | model.classes[model.answers[anchor[direct, 0]]]
+        result[order] = verdict
         return result
 
     def stage_one(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -125,10 +126,3 @@ def _steps_needed(alpha: float) -> int:
     """The eigenvalues of I − αS lie within 1 ± α, which bounds how fast conjugate gradients converge."""
     rate = alpha / (1 + math.sqrt(1 - alpha**2))
     return math.ceil(math.log(TOLERANCE) / math.log(rate))
-
-
-def _by_anchors(place: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """An order in which pixels with like rows of Z lie together: by nearest anchor, then by the second,
-    then by where they lie between the two. It stands in for the paper's top-k of Z Δ⁻¹ Zᵀ."""
-    between = np.minimum(distance[:, 0] / (distance[:, 1] + np.float32(1e-6)), 1) * np.float32(255)
-    return np.lexsort((between.astype(np.uint8), place[:, 1], place[:, 0]))  # short keys get a radix sort

@@ -49,7 +49,7 @@ class Space:
 
     def embed(self, rows: np.ndarray) -> np.ndarray:
         embedded = [part.embed(rows) for part in self.parts]
-        return embedded[0] if len(embedded) == 1 else np.hstack(embedded)
+        return embedded[0] if len(embedded) == 1 else _side_by_side(embedded)
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,15 @@ class Spaces:
     # In a scene of a few large fields, these take the place of the two above.
     context: Space | None = None
     for_fields: Space | None = None
+
+
+def _side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
+    """np.hstack, which is slow on short rows."""
+    joined, first = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks)), np.float32), 0
+    for block in blocks:
+        kernels.take(block, out=joined[:, first : first + block.shape[1]])
+        first += block.shape[1]
+    return joined
 
 
 def _part(sample: np.ndarray, columns: slice, whitening: float, floor: float = 0.0, on_sphere: bool = False) -> Part:

@@ -7,7 +7,8 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
-add_library(kernels SHARED codec.c decay.c fill.c fold.c graph.c multiply.c rows.c screen.c select.c smooth.c solve.c)
+add_library(kernels SHARED
+  codec.c decay.c fill.c fold.c graph.c multiply.c order.c rows.c screen.c select.c smooth.c solve.c)
 set_target_properties(kernels PROPERTIES C_STANDARD 11 SUFFIX .so)
 target_link_libraries(kernels PRIVATE m)
 

@@ -13,6 +13,7 @@ MAX_CANDIDATES = 256
 CLASS_GROUP = 16
 MAX_COLUMNS = 4096
 _FOLDED_BYTES = 4800
+_ORDER_STEPS = 256
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -46,7 +47,7 @@ def _stride_of_output(out: np.ndarray) -> int:
 
 def _indices(index: np.ndarray, bound: int) -> np.ndarray:
     index = _dense(index, np.int32)
-    if index.size and index.view(np.uint32).max() >= bound:
+    if not call("all_below", index, index.size, bound):  # as unsigned numbers, so no negative one passes
         raise ValueError(f"kernel needs indices below {bound}")
     return index
 
@@ -144,12 +145,13 @@ def sharpen(scores: np.ndarray) -> None:
     call("sharpen", scores, _stride_of_output(scores), *scores.shape)
 
 
-def winners(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's best column, and its share of the positive scores: 0 where there are none."""
+def winners(scores: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """uint16 (n,): the label of the best column, 0 if no score is positive, plus 256 × its share from 1 to 255."""
     _require_scores(scores)
-    winner, share = np.empty(len(scores), np.int32), np.empty(len(scores), np.float32)
-    call("winners", _dense(scores), *scores.shape, winner, share)
-    return winner, share
+    _require(labels.shape == scores.shape[1:], "one label a column")
+    verdict = np.empty(len(scores), np.uint16)
+    call("winners", _dense(scores), *scores.shape, _dense(labels, np.uint8), verdict)
+    return verdict
 
 
 def decay(squared: np.ndarray, rate: float) -> np.ndarray:
@@ -214,6 +216,15 @@ def smooth(values: np.ndarray, present: np.ndarray, guides: int, rate: float, of
     lines, samples = present.shape
     work = np.empty((lines + 1) * samples, np.float32)
     call("smooth", values, _dense(present, bool), lines, samples, guides, rate, offset, work)
+
+
+def order(anchor: np.ndarray, distance: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """Row numbers by place[anchor[:, 0]], then by place[anchor[:, 1]], then by the ratio of the two distances."""
+    rows, count = len(anchor), len(place)
+    _require(anchor.shape == distance.shape == (rows, 2), "two anchors a pixel")
+    work, found = np.empty(4 * rows + count + _ORDER_STEPS, np.int32), np.empty(rows, np.int32)
+    call("order", _indices(anchor, count), _dense(distance), rows, _indices(place, count), count, work, found)
+    return found
 
 
 def neighbours(x: np.ndarray, k: int, candidates: int) -> tuple[np.ndarray, np.ndarray]:

@@ -9,22 +9,23 @@
 
 enum { SPAN = AL_FOLDED_BYTES / 16, BATCH = 512 };
 
-void al_fold(const uint8_t *data, int words, uint32_t *work) {
+void al_fold(const uint32_t *data, int words, uint32_t *work) {
     /* The first SPAN words of `work` are the latest to be dropped; the batch follows them. */
     uint32_t *batch = work + 4 * SPAN;
     memset(work, 0, AL_FOLDED_BYTES);
+    work[0] = UINT32_MAX; /* the CRC's initial value, which only the first word takes in */
     for (int done = 0; done < words;) {
         int dropping = words - SPAN - done, count = dropping > BATCH ? BATCH : dropping > 0 ? dropping : SPAN;
-        memcpy(batch, data + 16 * (size_t)done, 16 * (size_t)count);
-        if (!done) batch[0] = ~batch[0]; /* the CRC's initial value */
+        const uint32_t *from = data + 4 * (size_t)done;
         uint32_t *to = batch;
         const uint32_t *tap[4] = {to - 4 * 145, to - 4 * 183, to - 4 * 211, to - 4 * SPAN};
         if (dropping <= 0) { /* the last SPAN words stay, so they take but do not give */
+            memcpy(batch, from, AL_FOLDED_BYTES);
             for (int t = 0; t < 4; t++)
                 for (ptrdiff_t i = 0; tap[t] + i < batch; i++) batch[i] ^= tap[t][i];
         } else {
             UNROLLED_BY(4) for (int n = count; n > 0; n--) {
-                u4 word = u4_load(to);
+                u4 word = u4_next(&from);
                 UNROLLED for (int t = 0; t < 4; t++) word = u4_xor(word, u4_next(&tap[t]));
                 u4_put(&to, word);
             }

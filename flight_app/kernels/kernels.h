@@ -11,6 +11,7 @@
 #define AL_MAX_SPAN 32    /* panels of pixels among which a pixel's neighbours are sought */
 #define AL_CLASS_GROUP 16 /* classes solved together */
 #define AL_MAX_COLUMNS 4096
+#define AL_ORDER_STEPS 256
 #define AL_NOISY_REACH 4
 #define AL_FOLDED_BYTES 4800
 
@@ -27,6 +28,7 @@ void al_take(const float *x, int stride, const int32_t *index, int rows, int col
 void al_gaps(const float *x, int stride, int rows, int columns, const float *points, const int32_t *index,
              float *squared);
 void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, float *sums);
+int al_all_below(const uint32_t *values, int count, uint32_t bound);
 
 /* select.c: the k least of each row of non-negative values, least first. Values that agree to
  * 11 bits tie, and the lower column wins. */
@@ -34,8 +36,9 @@ void al_smallest(const float *values, int stride, int rows, int columns, int k, 
 /* In these two, `columns` is a multiple of 4, and at most 256.
  * Raises the scores, taken as at least 0.001, to the fourth power, and makes each row sum to one. */
 void al_sharpen(float *scores, int stride, int rows, int columns);
-/* The column of each row's largest value, and its share of the row's positive values. */
-void al_winners(const float *scores, int rows, int columns, int32_t *winner, float *share);
+/* The low byte is the label of each row's largest column, or 0 if no value is positive. The high byte
+ * is that column's share of the positive values, from 1 for none to 255 for all. */
+void al_winners(const float *scores, int rows, int columns, const uint8_t *label, uint16_t *verdict);
 
 /* decay.c: x = exp(-(rate * sqrt(x) + offset)) and x = exp(-x), in place, never below 2^-40. */
 void al_decay(float *x, int count, float rate, float offset);
@@ -52,7 +55,7 @@ void al_noisy(const float *residual, const uint8_t *good, int lines, int samples
 
 /* fold.c: leaves at the start of `work` AL_FOLDED_BYTES whose CRC-32, begun from a register of zero, is
  * that of the 16-byte words of `data`, which must be longer. `work` holds 16 KiB. */
-void al_fold(const uint8_t *data, int words, uint32_t *work);
+void al_fold(const uint32_t *data, int words, uint32_t *work);
 
 /* fill.c: for each pixel, the index of the good pixel that stands in for it: itself, a
  * neighbour, or -1. `values` is [lines][samples][AL_CHANNELS]. */
@@ -62,6 +65,11 @@ void al_donors(const float *values, const uint8_t *good, int lines, int samples,
  * The first `guides` (at most 8) channels mark the edges. `work` holds (lines + 1) * samples. */
 void al_smooth(float *values, const uint8_t *present, int lines, int samples, int guides, float rate,
                float offset, float *work);
+
+/* order.c: the rows by the place of their nearest anchor, then by that of their second, then by the ratio
+ * of the two distances. Places are below `anchors`. `work` holds 4 * rows + anchors + AL_ORDER_STEPS. */
+void al_order(const int32_t *anchor, const float *distance, int rows, const int32_t *place, int anchors,
+              int32_t *work, int32_t *order);
 
 /* graph.c: each row's k nearest among the `span` panels of rows around it; k is below both
  * `rows` and (span - 1) * AL_PANEL. `packed` holds (1 + dims) * (rows + span * AL_PANEL). */

@@ -3,21 +3,28 @@
 #include "simd.h"
 
 INLINE void take(const float *x, int stride, const int32_t *index, int rows, float *out, int out_stride,
-                 const int columns) {
+                 const int vectors, int rest) {
     for (int row = 0; row < rows; row++, out += out_stride) {
         const float *from = x + (size_t)(index ? index[row] : row) * stride;
         float *to = out;
-        UNROLLED_BY(8) for (int n = columns / 4; n > 0; n--) f4_put(&to, f4_next(&from));
-        for (int i = 0; i < (columns & 3); i++) to[i] = from[i];
+        UNROLLED_BY(8) for (int n = vectors; n > 0; n--) f4_put(&to, f4_next(&from));
+        for (int i = 0; i < rest; i++) to[i] = from[i];
     }
 }
 
 void al_take(const float *x, int stride, const int32_t *index, int rows, int columns, float *out, int out_stride) {
-    switch (columns) { /* the widths that every pixel passes through get loops without a count */
-    case AL_CLASS_GROUP: take(x, stride, index, rows, out, out_stride, AL_CLASS_GROUP); break;
-    case AL_CHANNELS: take(x, stride, index, rows, out, out_stride, AL_CHANNELS); break;
-    default: take(x, stride, index, rows, out, out_stride, columns);
+#define CASE(vectors) case vectors: take(x, stride, index, rows, out, out_stride, vectors, columns & 3); break;
+    switch (columns / 4) { /* the widths that every pixel passes through get loops without a count */
+        CASE(3) CASE(4) CASE(5) CASE(6) CASE(8)
+        default: take(x, stride, index, rows, out, out_stride, columns / 4, columns & 3);
     }
+}
+
+int al_all_below(const uint32_t *values, int count, uint32_t bound) {
+    u4 highest = u4_all(0);
+    UNROLLED_BY(4) for (int n = count / 4; n > 0; n--) highest = u4_max(highest, u4_next(&values));
+    for (int i = 0; i < (count & 3); i++) highest = u4_max(highest, u4_all(values[i]));
+    return !count || ~u4_least(u4_xor(highest, u4_all(UINT32_MAX))) < bound;
 }
 
 void al_gaps(const float *x, int stride, int rows, int columns, const float *points, const int32_t *index,

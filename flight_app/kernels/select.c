@@ -19,7 +19,7 @@ INLINE uint32_t select_some(const float *values, int columns, uint32_t from, int
     u4 kept[DEEPEST], column = u4_load(FIRST_FOUR), none = u4_all(UINT32_MAX), floor = u4_all(from);
     const float *next = values;
     UNROLLED for (int i = 0; i < depth; i++) kept[i] = none;
-    UNROLLED_BY(2) for (int n = columns / 4; n > 0; n--) {
+    UNROLLED_BY(4) for (int n = columns / 4; n > 0; n--) {
         u4 key = u4_blend(u4_all(COLUMN_MASK), column, f4_bits(f4_next(&next)));
         insert(kept, resumed ? u4_sub(key, floor) : key, depth); /* keys already taken wrap round to the top */
         column = u4_add(column, u4_all(4));
@@ -73,7 +73,7 @@ void al_sharpen(float *scores, int stride, int rows, int columns) {
     }
 }
 
-void al_winners(const float *scores, int rows, int columns, int32_t *winner, float *share) {
+void al_winners(const float *scores, int rows, int columns, const uint8_t *label, uint16_t *verdict) {
     enum { MASK = 255 };
     for (int row = 0; row < rows; row++) {
         u4 column = u4_load(FIRST_FOUR), best = u4_all(UINT32_MAX);
@@ -86,8 +86,9 @@ void al_winners(const float *scores, int rows, int columns, int32_t *winner, flo
             column = u4_add(column, u4_all(4));
         }
         float total = f4_sum(sum);
-        winner[row] = (int32_t)(u4_least(best) & MASK);
-        share[row] = total > 0 ? scores[winner[row]] / total : 0;
+        uint32_t winner = u4_least(best) & MASK;
+        float share = total > 0 ? scores[winner] / total : 0;
+        verdict[row] = (uint16_t)(share > 0 ? (uint32_t)(share * 254 + 1) << 8 | label[winner] : 1 << 8);
         scores = next;
     }
 }

@@ -128,6 +128,13 @@ INLINE f4 f4_next(const float **p) {
     return a;
 }
 
+INLINE f4 f4_splat_and_step(const float **p, int step) {
+    f4 a = f4_splat(*p);
+    *p += step;
+    OPAQUE(*p);
+    return a;
+}
+
 INLINE void f4_put(float **p, f4 a) {
     f4_store(*p, a);
     *p += 4;

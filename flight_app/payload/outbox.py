@@ -45,7 +45,7 @@ class Product:
 class Run:
     number: int
     capture: int
-    state: str
+    path: Path  # its suffix is the state
     size: int = 0
     contents: int = 0
     held: list[Product] = field(default_factory=list)
@@ -55,8 +55,11 @@ class Run:
         self.contents = sum(1 << KINDS.index(kind) for kind in kinds)
 
     @property
-    def name(self) -> str:
-        return f"{self.number:08}-{self.capture:08}.{self.state}"
+    def state(self) -> str:
+        return self.path.suffix[1:]
+
+    def become(self, state: str) -> None:
+        self.path = self.path.rename(self.path.with_suffix(f".{state}"))
 
 
 class Outbox:
@@ -80,7 +83,7 @@ class Outbox:
             if path.suffix == ".making":
                 path.unlink()
                 continue
-            run = self._runs[number] = Run(number, capture, path.suffix[1:], path.stat().st_size)
+            run = self._runs[number] = Run(number, capture, path, path.stat().st_size)
             if run.state == "waiting":
                 self._queue(run, self._products(run))
 
@@ -96,8 +99,9 @@ class Outbox:
     def making(self, capture: int) -> Iterator[Run]:
         """A new run, which is kept only if the block ends well."""
         with self._lock:
-            run = Run(self._numbers.next("run"), capture, "making")
-            self._path(run).touch()
+            number = self._numbers.next("run")
+            run = Run(number, capture, self._folder / f"{number:08}-{capture:08}.making")
+            run.path.touch()
             self._runs[run.number] = run
         try:
             yield run
@@ -110,7 +114,7 @@ class Outbox:
         """Unless `at_once`, a product is held until the run is whole, so that its summary goes first."""
         fields = run.contents, KINDS.index(kind), part, parts, len(data), zlib.crc32(data)
         header = _HEADER.pack(STORE_VERSION, *fields)
-        with self._path(run).open("ab") as file:
+        with run.path.open("ab") as file:
             file.write(with_crc(header) + data)
         product = Product(*fields, offset=run.size + len(header) + 4)
         run.size = product.offset + len(data)
@@ -120,10 +124,10 @@ class Outbox:
             run.held.append(product)
 
     def _finish(self, run: Run) -> None:
-        with self._path(run).open("ab") as file:
+        with run.path.open("ab") as file:
             os.fsync(file.fileno())
         with self._lock:
-            self._rename(run, "waiting")
+            run.become("waiting")
             sync_directory(self._folder)
             self._queue(run, run.held)
             run.held = []
@@ -138,7 +142,7 @@ class Outbox:
 
     def _remove(self, run: Run) -> None:
         with self._lock:
-            self._path(run).unlink(missing_ok=True)
+            run.path.unlink(missing_ok=True)
             del self._runs[run.number], self._due_by_run[run.number]
             self._due = {key: due for key, due in self._due.items() if key[1] != run.number}
             self._order = sorted(self._due)
@@ -168,10 +172,10 @@ class Outbox:
                 del self._due[heapq.heappop(self._order)]
                 self._due_by_run[run.number] -= 1
             start = segment * self._segment_bytes
-            with self._path(run).open("rb", buffering=0) as file:
+            with run.path.open("rb", buffering=0) as file:
                 data = os.pread(file.fileno(), min(self._segment_bytes, product.size - start), product.offset + start)
             if not self._due_by_run[run.number] and run.state == "waiting":
-                self._rename(run, "sent")
+                run.become("sent")
         place = {"store": self._numbers["store"], "capture": run.capture, "run": run.number}
         return place | vars(product) | {"segment": segment, "segments": self._segments(product), "data": data}
 
@@ -180,19 +184,12 @@ class Outbox:
             raise Refusal("not_found", f"there is no run {number}")
         return self._runs[number]
 
-    def _path(self, run: Run) -> Path:
-        return self._folder / run.name
-
-    def _rename(self, run: Run, state: str) -> None:
-        self._path(run).rename(self._path(run).with_suffix(f".{state}"))
-        run.state = state
-
     def _segments(self, product: Product) -> int:
         return -(-product.size // self._segment_bytes)
 
     def _products(self, run: Run) -> Iterator[Product]:
         """Those that are whole on disk."""
-        with self._path(run).open("rb") as file:
+        with run.path.open("rb") as file:
             while file.tell() < run.size:
                 header = file.read(_HEADER.size)
                 if zlib.crc32(header).to_bytes(4) != file.read(4) or not header:

@@ -16,6 +16,7 @@ from flight_app.limits import check_geometry
 from flight_app.sealed import entry, unpack_map
 
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
+_LITTLE_ENDIAN = {name: np.dtype(name).newbyteorder("<") for name in SAMPLE_TYPES}
 _VERSION = 1
 _MAX_HEADER_BYTES = 1024
 
@@ -41,7 +42,7 @@ class Geometry:
 
     @property
     def sample_type(self) -> np.dtype:
-        return np.dtype(self.dtype).newbyteorder("<")
+        return _LITTLE_ENDIAN[self.dtype]
 
     @property
     def line_bytes(self) -> int:

@@ -34,11 +34,11 @@ class Field:
     choices: tuple[str, ...] = ()  # the names of the values from 0 up
     default: int | str | None = None
 
-    @property
+    @cached_property
     def bits(self) -> int:
         return int(self.type[1:]) if self.type in _CODES else 0
 
-    @property
+    @cached_property
     def range(self) -> tuple[int, int]:
         return (0, len(self.choices) - 1) if self.choices else self.limits or (0, 2**self.bits - 1)
 
@@ -80,7 +80,7 @@ class Message:
     def numbers(self) -> tuple[Field, ...]:
         return tuple(field for field in self.fields if field.bits)
 
-    @property
+    @cached_property
     def tail(self) -> Field | None:
         return self.fields[-1] if len(self.fields) > len(self.numbers) else None
 

@@ -36,7 +36,7 @@ def test_ties_go_to_the_lower_column_and_infinities_come_last():
     assert kernels.smallest(values, 5)[0].tolist() == [[1, 3, 2, 4, 0]]
 
 
-@pytest.mark.parametrize("columns", [1, 3, 4, 16, 17, 20, 46])
+@pytest.mark.parametrize("columns", [1, 3, 4, 13, 16, 17, 20, 26, 33, 46])
 def test_row_operations(columns):
     x, points, index = normal(11, columns + 2)[:, 1:-1], normal(3, columns), np.arange(11) % 3
     assert_allclose(kernels.unit_rows(x.copy(), 0.1), x / np.sqrt((x**2).sum(axis=1, keepdims=True) + 0.1), rtol=1e-5)
@@ -63,10 +63,19 @@ def test_scores(columns):
     x = normal(23, columns)
     kernels.sharpen(sharp := x.copy())
     assert_allclose(sharp, oracles.sharpen(x), rtol=1e-4)
-    winner, share = kernels.winners(x)
+    x[0], labels = -1, np.arange(columns) % 250 + 3
+    confidence, label = np.divmod(kernels.winners(x, labels), 256)
     positive = np.maximum(x, 0)
-    assert_array_equal(winner, positive.argmax(axis=1))
-    assert_allclose(share, positive.max(axis=1) / (positive.sum(axis=1) + 1e-30), rtol=1e-5)
+    assert_array_equal(label, labels[positive.argmax(axis=1)] * positive.any(axis=1))
+    assert_allclose(confidence, 0.5 + 254 * positive.max(axis=1) / (positive.sum(axis=1) + 1e-30), atol=0.501)
+
+
+@pytest.mark.parametrize(("rows", "anchors"), [(1, 1), (7, 2), (1001, 5), (50, 300)])
+def test_order(rows, anchors):
+    random = np.random.default_rng(rows)
+    anchor, place = random.integers(anchors, size=(rows, 2)), random.permutation(anchors)
+    distance = np.sort(random.integers(9, size=(rows, 2))).astype(np.float32)  # with ties and zeros
+    assert_array_equal(kernels.order(anchor, distance, place), oracles.order(anchor, distance, place))
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 1001])
@@ -126,6 +135,15 @@ def test_solver_reaches_the_closed_form(nodes, classes):
     weight, seeds = random.random((nodes, 3)), random.random((nodes, classes))
     seeds[:, -1] = 0  # a class without labels must stay at zero
     assert_allclose(kernels.solve(target, weight, seeds, 0.9, 40), oracles.solve(target, weight, seeds, 0.9), rtol=1e-4)
+
+
+@pytest.mark.parametrize("wrong", [-1, 3])
+@pytest.mark.parametrize("position", range(7))
+def test_one_index_out_of_range_is_refused(position, wrong):
+    index = np.full(7, 2)
+    index[position] = wrong
+    with pytest.raises(ValueError, match="indices below 3"):
+        kernels.take(normal(3, 2), index)
 
 
 def test_what_would_overrun_a_buffer_is_refused():

@@ -12,6 +12,11 @@ def sharpen(scores):
     return powers / powers.sum(axis=1, keepdims=True)
 
 
+def order(anchor, distance, place):
+    between = 255 * distance[:, 0] / (distance[:, 1] + np.float32(1e-6))
+    return np.lexsort((between.astype(int), place[anchor[:, 1]], place[anchor[:, 0]]))
+
+
 def smooth(values, present, guides, rate, offset):
     def weights(axis):
         step = np.linalg.norm(np.diff(values[..., :guides].astype(float), axis=axis), axis=2)
