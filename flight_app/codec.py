@@ -14,12 +14,11 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.errors import InputError
-from flight_app.limits import check_geometry
+from flight_app.limits import STRIP_LINES, check_geometry
 from flight_app.sealed import crc_holds, with_crc
 
 __all__ = ["decode_map", "encode_map"]
 
-STRIP_LINES = 32
 _VERSION = 1
 _PACKED, _RANGE_CODED = 0, 1
 _HEADER = struct.Struct(">BHHHB")

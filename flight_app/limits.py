@@ -11,6 +11,7 @@ MAX_ANCHORS = 1_024  # proposed by the payload
 MAX_LABELS = 4_096  # answered by the analyst
 MAX_CLASS = 254
 MAX_NAME_LENGTH = 80
+STRIP_LINES = 32  # a map is made, coded and sent so many lines at a time; stored strips depend on it
 
 
 def check_geometry(lines: int, samples: int, bands: int = 1, sample_bytes: int = 1) -> None:

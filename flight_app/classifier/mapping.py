@@ -12,14 +12,13 @@ from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.settings import TUNED, Tuning
 from flight_app.classifier.streams import Source, Workers, chunk_lines, regroup, spans
-
-MAP_BLOCK_LINES = 32  # one strip of the codec
+from flight_app.limits import STRIP_LINES
 
 
 @dataclass(frozen=True)
 class MapBlock:
     first_line: int
-    labels: np.ndarray  # (≤ MAP_BLOCK_LINES, samples) uint8; 0 is unknown
+    labels: np.ndarray  # (≤ STRIP_LINES, samples) uint8; 0 is unknown
     confidence: np.ndarray  # likewise, out of 255
 
 
@@ -63,12 +62,12 @@ def map_blocks(
     rows: Iterable[np.ndarray], samples: int, model: Model, theta: int, workers: Workers, tuning: Tuning = TUNED
 ) -> Iterator[MapBlock]:
     slices = workers.map(Propagator(model, tuning), regroup(rows, theta))
-    for number, block in enumerate(regroup(slices, MAP_BLOCK_LINES * samples)):
+    for number, block in enumerate(regroup(slices, STRIP_LINES * samples)):
         labels, confidence = (
             block.astype(np.uint8).reshape(-1, samples),
             (block >> 8).astype(np.uint8).reshape(-1, samples),
         )
-        yield MapBlock(number * MAP_BLOCK_LINES, labels, confidence)
+        yield MapBlock(number * STRIP_LINES, labels, confidence)
 
 
 def live(source: Source, model: Model, theta: int, workers: Workers) -> tuple[Iterator[MapBlock], FaultCounts]:

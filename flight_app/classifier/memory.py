@@ -1,9 +1,10 @@
 """An upper estimate of the memory that a capture needs, over that of the idle process."""
 
 from flight_app import kernels
-from flight_app.classifier import anchors, clustering, context, features, mapping, survey
+from flight_app.classifier import anchors, clustering, context, features, survey
 from flight_app.classifier.streams import THREADS, chunk_lines
 from flight_app.errors import InputError
+from flight_app.limits import STRIP_LINES
 
 MIN_THETA = 256
 _ROW = 4 * features.WIDTH
@@ -22,7 +23,7 @@ def memory_needed(samples: int, bands: int, sample_bytes: int, theta: int, ancho
     sample = 4 * survey.SAMPLE_PIXELS * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
     slices = THREADS * ((theta + landmarks) * node + 8 * anchors.DISTANCE_CELLS) + 2 * theta * _ROW
-    strips = 16 * mapping.MAP_BLOCK_LINES * samples
+    strips = 16 * STRIP_LINES * samples
     return (
         _SLACK + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))
     )  # survey or live

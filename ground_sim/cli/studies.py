@@ -11,7 +11,7 @@ from flight_app.errors import InputError
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between
-from ground_sim.evaluation.presets import PRESETS
+from ground_sim.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 from ground_sim.results.folder import results_folder
 from ground_sim.scenes import indian_pines, open_truth
 
@@ -44,7 +44,7 @@ def register(commands: Commands) -> None:
         "--per-class",
         nargs="+",
         type=between(1, 1024, int),
-        default=(3, 5, 10, 30),
+        default=ANCHORS_A_CLASS,
         metavar="N",
         help="anchors a class",
     )

@@ -18,12 +18,11 @@ from flight_app.limits import MAX_ANCHORS
 from flight_app.payload.scratch import ScratchFile
 from ground_sim.evaluation import baselines, metrics
 from ground_sim.evaluation.literal import Literal
-from ground_sim.evaluation.presets import PaperParameters
+from ground_sim.evaluation.presets import ANCHORS_A_CLASS, PaperParameters
 from ground_sim.noise import Noise
 from ground_sim.scenes.cube import from_array
 
 STANDARD = 5  # anchors a class, wherever that is not what varies
-ANCHORS_A_CLASS = (3, 5, 10, 30)
 NOISE_SCALES = (0.1, 0.2, 0.3)
 WIDEST_GRAPH = 240  # the flight graph has no dense form; this is as many edges as it takes
 

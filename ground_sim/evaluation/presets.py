@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+ANCHORS_A_CLASS = (3, 5, 10, 30)
+
 
 @dataclass(frozen=True)
 class PaperParameters:

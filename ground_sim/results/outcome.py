@@ -8,6 +8,7 @@ import numpy as np
 
 from flight_app import codec
 from flight_app.errors import InputError
+from flight_app.limits import STRIP_LINES
 from flight_app.protocol import products
 from ground_sim.scenes import Cube
 from ground_sim.station.archive import Archive
@@ -67,8 +68,8 @@ def _map(run: RunProducts, summary: products.Summary | None, notes: list[str]) -
         shape = strip.map_lines, strip.labels.shape[1]
         labels = np.zeros(shape, np.uint8) if labels is None else labels
         if labels.shape == shape:
-            labels[strip.first_line : strip.first_line + codec.STRIP_LINES] = strip.labels
-            placed.add(strip.first_line // codec.STRIP_LINES)
+            labels[strip.first_line : strip.first_line + STRIP_LINES] = strip.labels
+            placed.add(strip.first_line // STRIP_LINES)
     if labels is None:
         raise InputError(f"nothing of run {run.number} can be read: {'; '.join(notes)}")
     return labels, sorted(set(range(codec.strip_count(len(labels)))) - placed)

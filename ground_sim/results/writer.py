@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from flight_app import __version__, codec
+from flight_app import __version__
+from flight_app.limits import STRIP_LINES
 from ground_sim.labels import as_cell
 from ground_sim.results import gis, page
 from ground_sim.results.colours import class_colours
@@ -48,8 +49,8 @@ def _report(outcome: Outcome, seconds: float) -> Report:
         "lost_strips": [
             {
                 "strip": n,
-                "first_line": n * codec.STRIP_LINES,
-                "lines": min(codec.STRIP_LINES, len(labels) - n * codec.STRIP_LINES),
+                "first_line": n * STRIP_LINES,
+                "lines": min(STRIP_LINES, len(labels) - n * STRIP_LINES),
             }
             for n in outcome.lost_strips
         ],
