@@ -1,6 +1,7 @@
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # before numpy loads
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or hundreds of child processes would each compile the sources
 
 from pathlib import Path
 

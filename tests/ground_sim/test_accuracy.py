@@ -1,6 +1,7 @@
 """The floors in docs/accuracy.md, with the defaults and ten seeds."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -70,6 +71,7 @@ def test_shifted_lines_do_not_make_auto_worse_than_pixel(pines):
 
 def test_clustering_beats_k_means(pines, data):
     studies = [replace(each, methods=("flight", "baselines")) for each in (pines, *(public(data, n) for n in PUBLIC))]
-    trials = [trial for each in studies for seed in SEEDS for trial in each.clustering(seed)]
+    # Only the first two methods: the third, fuzzy c-means, is slow and has no floor.
+    trials = [trial for each in studies for seed in SEEDS for trial in islice(each.clustering(seed), 2)]
     ours, theirs = (mean((t for t in trials if t.method == method), "ACC") for method in ("flight", "k-means"))
     assert ours >= theirs + 0.08
