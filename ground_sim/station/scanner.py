@@ -5,7 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from flight_app.errors import InputError
-from flight_app.protocol.packets import MAX_PACKET_BYTES, PacketError, Telemetry, decode_telemetry, stated_size, topic
+from flight_app.protocol.packets import (
+    MAX_PACKET_BYTES,
+    PacketError,
+    Telemetry,
+    crc16,
+    decode_telemetry,
+    stated_size,
+    topic,
+)
 from flight_app.protocol.schema import Apid
 
 # One of our APIDs, an unsegmented packet, a plausible length, and PUS-C.
@@ -15,6 +23,7 @@ _START = re.compile(
     + b")[\xc0-\xff].[\x00-\x0f].\x20",
     re.DOTALL,
 )
+_START_BYTES = 7
 
 
 @dataclass
@@ -26,13 +35,30 @@ class LinkCounts:
     skipped_bytes: int = 0  # of everything that was not a whole packet
 
 
+def _candidate(data: bytes, header: re.Match[bytes]) -> bytes:
+    return data[header.start() : header.start() + min(stated_size(header[0]), MAX_PACKET_BYTES)]
+
+
+def _is_overrun(data: bytes, start: int, end: int) -> bool:
+    """Whether a whole packet begins within these bytes and ends after them.
+
+    Once in 65,536 times, a cut packet and the start of the next pass the CRC together.
+    """
+    while match := _START.search(data, start + 1, end + _START_BYTES - 1):
+        start, other = match.start(), _candidate(data, match)
+        if start + len(other) > end and len(other) == stated_size(other) and not crc16(other):
+            return True
+    return False
+
+
 def scan(data: bytes, counts: LinkCounts) -> Iterator[Telemetry]:
     """After a fault the search goes on from the next byte, so a damaged length hides nothing."""
     done = position = 0
     while match := _START.search(data, position):
-        start = match.start()
-        packet = data[start : start + min(stated_size(match[0]), MAX_PACKET_BYTES)]
+        start, packet = match.start(), _candidate(data, match)
         try:
+            if not crc16(packet) and _is_overrun(data, start, start + len(packet)):
+                raise PacketError("a packet is cut short")
             telemetry = decode_telemetry(packet)
         except PacketError:
             counts.corrupt += 1

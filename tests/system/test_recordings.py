@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.packets import TelemetryEncoder, decode_telemetry
+from flight_app.protocol.packets import TelemetryEncoder, crc16, decode_telemetry
 from tests.support.bench import bench
 from tests.support.commandline import map_in, refused, report, succeed
 from tests.support.recordings import split
@@ -38,6 +38,24 @@ def test_every_whole_packet_is_recovered_and_the_rest_is_counted(demo, packets, 
     assert (link["repeated"], link["skipped_bytes"]) == (len(packets[::3]), junk + len(packets[0]) - 1)
     assert link["sequence_gaps"] == 0
     assert sorted(map(str, listed(tmp_path / "damaged.bin"))) == sorted(map(str, listed(demo.folder / "downlink.bin")))
+
+
+def test_a_cut_packet_that_passes_its_crc_by_chance_hides_nothing_and_is_no_value(tmp_path):
+    def stopping(reason):
+        return TelemetryEncoder().encode(d.STOPPING, {"suppressed": 0, "reason": reason}, 0)
+
+    whole, cut = stopping("whole"), stopping("cut short")[:-10]
+    fakes = (cut[:-2] + guess.to_bytes(2) for guess in range(2**16))
+    cut = next(fake for fake in fakes if not crc16(fake + whole[:10]))
+    (tmp_path / "chance.bin").write_bytes(cut + whole)
+    assert [packet["values"]["reason"] for packet in listed(tmp_path / "chance.bin")] == ["whole"]
+
+
+def test_a_packet_within_a_product_is_not_taken_for_one(packets, tmp_path):
+    segment = next(packet for packet in map(decode_telemetry, packets) if packet.message is d.SEGMENT)
+    inner = TelemetryEncoder().encode(d.STOPPING, {"suppressed": 0, "reason": "inner"}, 0)
+    (tmp_path / "nested.bin").write_bytes(2 * TelemetryEncoder().encode(d.SEGMENT, segment.values | {"data": inner}, 0))
+    assert {packet["name"] for packet in listed(tmp_path / "nested.bin")} == {"segment"}
 
 
 def test_a_sequence_wrap_is_no_gap_and_a_lost_packet_is_one(demo, packets, tmp_path):
