@@ -3,12 +3,14 @@ import shutil
 import subprocess
 
 import numpy as np
+import pytest
 
 from ground_sim.scenes import indian_pines
 from tests.support.commandline import map_in, report, succeed
 from tests.support.scenes import some_labels, write_labels
 from tests.support.tools import ROOT
 
+pytestmark = pytest.mark.xdist_group("image")  # so that these never queue behind the whole board, the longest test
 HARDWARE = ROOT / "hardware"
 
 
