@@ -35,13 +35,14 @@ def _arguments() -> argparse.Namespace:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from flight_app.classifier.streams import Workers
+    # Each branch imports only what it uses: on the board, the whole payload is slow to load.
     from flight_app.payload.config import create_key, load_config
-    from flight_app.payload.loop import Payload
-    from flight_app.payload.selftest import self_test
 
     config = load_config(arguments.config) if arguments.config else None
     if arguments.self_test or config is None:
+        from flight_app.classifier.streams import Workers
+        from flight_app.payload.selftest import self_test
+
         with closing(Workers()) as workers:
             self_test(workers)
         print("self-test passed")
@@ -52,6 +53,8 @@ def _run(arguments: argparse.Namespace) -> int:
         for name, value in vars(config).items():
             print(f"{name} = {dict(sorted(value.items())) if isinstance(value, dict) else value}")
     else:
+        from flight_app.payload.loop import Payload
+
         logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
         status = Payload(config).run()
         logging.shutdown()
