@@ -4,13 +4,16 @@ KERNELS := $(wildcard flight_app/kernels/*.[ch]) flight_app/kernels/CMakeLists.t
 # Most tests wait on other processes, so more of them than cores can run at once.
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-.PHONY: demo test test-arm test-install sanitize fuzz lint board image bundle setup
+.PHONY: demo test test-accuracy test-arm test-install sanitize fuzz lint board image bundle setup
 
 demo: .venv/installed
 	$(BIN)/anchorline demo
 
 test: setup
 	$(PYTEST) tests/flight_app tests/ground_sim tests/system tests/formats tests/fuzz
+
+test-accuracy: setup
+	$(BIN)/pytest tests/accuracy
 
 test-arm: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --timeout 1100 tests/arm

@@ -1,6 +1,7 @@
 """The bundle, installed as docs/deployment.md says on a whole emulated board, where limits are real.
 
 ANCHORLINE_NOMINAL=1 flies the synthetic nominal capture in place of a small one, and prints the peak memory.
+It then goes on to an update that fails only as a service, and to a frozen payload, whose restarts take minutes.
 """
 
 import os
@@ -97,7 +98,7 @@ def test_updates_install_beside_the_old_release_and_broken_ones_roll_back(dist, 
 def test_the_whole_board(dist, tmp_path):
     need("qemu-system-arm", "cpio")
     cube, truth = fields(lines=100, samples=120, bands=40)
-    if os.environ.get("ANCHORLINE_NOMINAL"):
+    if in_full := os.environ.get("ANCHORLINE_NOMINAL"):
         scene = cubes.make(tmp_path, "nominal")
         cube, truth = np.load(scene.cube), np.load(scene.truth)
     (files := tmp_path / "files").mkdir()
@@ -141,6 +142,8 @@ def test_the_whole_board(dist, tmp_path):
                 assert last["boots"] == 2
                 go_on()
                 assert said("killed") == "oom_kill 0"
+                if not in_full:
+                    return
                 assert said("rolled back") == ", and active"
                 boots = session.wait_for_housekeeping(lambda now: now["boots"] > 2)["boots"]
                 go_on()
