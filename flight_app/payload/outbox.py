@@ -23,7 +23,7 @@ from flight_app.payload.reports import Reports
 from flight_app.protocol.dictionary import KINDS, PRODUCTS_DROPPED, SEGMENT
 from flight_app.protocol.packets import Refusal
 from flight_app.protocol.schema import Values
-from flight_app.sealed import with_crc
+from flight_app.sealed import crc_holds, with_crc
 
 MAX_RUNS = 1024
 EVERY = 0xFFFF
@@ -191,11 +191,11 @@ class Outbox:
         """Those that are whole on disk."""
         with run.path.open("rb") as file:
             while file.tell() < run.size:
-                header = file.read(_HEADER.size)
-                if zlib.crc32(header).to_bytes(4) != file.read(4) or not header:
+                header = file.read(_HEADER.size + 4)
+                if len(header) < _HEADER.size + 4 or not crc_holds(header):
                     self._reports.damage(f"the rest of run {run.number} is unreadable")
                     return
-                product = Product(*_HEADER.unpack(header)[1:], offset=file.tell())  # type: ignore[misc]
+                product = Product(*_HEADER.unpack_from(header)[1:], offset=file.tell())  # type: ignore[misc]
                 if zlib.crc32(file.read(product.size)) == product.checksum:
                     yield product
                 else:
