@@ -50,6 +50,10 @@ def _run(arguments: argparse.Namespace) -> int:
         create_key(config.key_file)
         print(f"wrote {config.key_file}; the station needs a copy")
     elif arguments.check:
+        from flight_app.pipeline.files import read_calibration
+
+        if config.calibration:
+            read_calibration(config.calibration)
         for name, value in vars(config).items():
             print(f"{name} = {dict(sorted(value.items())) if isinstance(value, dict) else value}")
     else:

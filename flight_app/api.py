@@ -3,19 +3,25 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flight_app.classifier.mapping import MapBlock, live
+from flight_app.classifier.calibration import Calibration, load_calibration, make_calibration
+from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.model_file import dump_model, load_model
+from flight_app.classifier.observation import Observation, observe
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.streams import ArraySource, Workers
-from flight_app.classifier.survey import Survey, check_labels
 from flight_app.errors import InputError
 from flight_app.limits import check_geometry
-from flight_app.payload.scratch import ScratchFile
+from flight_app.metadata import require_metadata
+from flight_app.pipeline.files import read_calibration
+from flight_app.pipeline.process import Request, Result, process
+from flight_app.pipeline.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Classification:
     model: bytes  # pass as `model` to classify other captures alike
     screening: dict[str, int]  # counts of what was kept out of the statistics
     notes: tuple[str, ...]  # where the result is not just as asked
+    fit: str | None = None  # with `model`: "good" or "poor"
+    fit_score: float | None = None  # from 0 to 1; good from 0.5
 
 
 def classify(
@@ -41,6 +49,9 @@ def classify(
     theta: int = Settings.theta,
     seed: int = Settings.seed,
     anchor_mask: ArrayLike | None = None,
+    extend: bytes | None = None,
+    calibration: str | PathLike[str] | bytes | Mapping[str, ArrayLike] | None = None,
+    capture: Mapping[str, Any] | None = None,
 ) -> Classification:
     """Classify a cube of (lines, samples, bands): an array, or anything with a shape that slices by line.
 
@@ -48,6 +59,10 @@ def classify(
     (`anchors`, 2) of the proposed anchors and returns a class for each, 0 for no answer. `names` are
     kept in the model. With neither `labels` nor `model`, the map is of `classes` clusters.
     `anchor_mask` (lines, samples) is non-zero where anchors may be proposed.
+
+    `extend` is a model to which the labels are added. `calibration` is an .npz file, its bytes or its
+    arrays. `capture` says what is known of the cube, with the optional keys of a start frame: name, time,
+    place, exposure, sun_zenith, wavelengths and saturation.
 
     Raises InputError, a ValueError, for input that cannot be used.
     """
@@ -58,28 +73,49 @@ def classify(
     if allowed is not None and allowed.shape != shape:
         raise InputError(f"the anchor mask is {allowed.shape}, and the cube {shape}")
     if labels is not None and model is not None:
-        raise InputError("give labels or a model, not both")
-    if labels is not None and not callable(labels):
-        labels = check_labels(np.asarray(labels), *shape)
+        raise InputError("give labels or a model, not both; `extend` adds labels to a model")
+    if extend is not None and labels is None:
+        raise InputError("extending a model needs labels")
+    observation = observe(source, require_metadata(capture or {}, source.shape[2]), _calibration(calibration))
+    given = extend if model is None else model
+    request = Request(
+        settings,
+        None if given is None else load_model(given),
+        labels if labels is None or callable(labels) else np.asarray(labels),
+        names or {},
+        allowed,
+    )
+    result, classes_found, confidence = map_whole(observation, request)
+    return Classification(
+        classes_found,
+        confidence,
+        result.anchors,
+        result.model.space.name,
+        dump_model(result.model),
+        result.faults.as_dict(),
+        result.notes,
+        result.fit.verdict if result.fit else None,
+        result.fit.score if result.fit else None,
+    )
 
+
+def map_whole(observation: Observation, request: Request) -> tuple[Result, np.ndarray, np.ndarray]:
+    """The result, with its map and confidence held whole."""
     with ExitStack() as stack:
-        workers = stack.enter_context(closing(Workers()))
-        if model is not None:
-            fitted, note, listed = load_model(model), "", np.zeros((0, 3), np.int64)
-            blocks, faults = live(source, fitted, theta, workers)
-        else:
-            scratch = stack.enter_context(closing(ScratchFile()))
-            survey = Survey(source, scratch, workers, settings, allowed=allowed)
-            if labels is None:
-                listed = survey.unanswered()
-                fitted, note = survey.cluster_model()
-            else:
-                listed = _ask(labels, survey) if callable(labels) else np.asarray(labels)
-                fitted, note = survey.labelled_model(listed, names)
-            blocks, faults = survey.map(fitted), survey.faults
-        maps = _assemble(blocks, shape)
-    notes = (note,) if note else ()
-    return Classification(*maps, listed, fitted.space.name, dump_model(fitted), faults.as_dict(), notes)
+        workspace = Workspace(stack.enter_context(closing(Workers())))
+        stack.callback(workspace.forget)
+        result = process(observation, request, workspace)
+        return result, *_assemble(result.blocks, observation.source.shape[:2])
+
+
+def _calibration(given: str | PathLike[str] | bytes | Mapping[str, ArrayLike] | None) -> Calibration | None:
+    if isinstance(given, Mapping):
+        if "gain" not in given or set(given) - {"gain", "offset", "wavelengths"}:
+            raise InputError(f"a calibration has gain, and may have offset and wavelengths, not {', '.join(given)}")
+        return make_calibration(**{name: np.asarray(table) for name, table in given.items()})
+    if isinstance(given, str | PathLike):
+        return read_calibration(Path(given))
+    return None if given is None else load_calibration(given)
 
 
 def _source(cube: Any) -> ArraySource:
@@ -89,13 +125,6 @@ def _source(cube: Any) -> ArraySource:
     if (dtype := np.asarray(cube[0:1]).dtype).kind not in "uif":
         raise InputError(f"a cube holds real numbers, not {dtype}")
     return ArraySource(cube)
-
-
-def _ask(analyst: Callable[[np.ndarray], ArrayLike], survey: Survey) -> np.ndarray:
-    answers = np.asarray(analyst(survey.proposed.copy()))
-    if answers.shape != (len(survey.proposed),):
-        raise InputError(f"{len(survey.proposed)} anchors were given answers of shape {answers.shape}")
-    return np.column_stack([survey.proposed, answers])
 
 
 def _assemble(blocks: Iterable[MapBlock], shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ MAX_ANCHORS = 1_024  # proposed by the payload
 MAX_LABELS = 4_096  # answered by the analyst
 MAX_CLASS = 254
 MAX_NAME_LENGTH = 80
+MAX_CALIBRATION_BYTES = 64 * 2**20
 STRIP_LINES = 32  # a map is made, coded and sent so many lines at a time; stored strips depend on it
 
 

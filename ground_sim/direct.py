@@ -4,13 +4,16 @@ from dataclasses import asdict
 
 import numpy as np
 
-import flight_app
+from flight_app.api import map_whole
 from flight_app.classifier import preview
-from flight_app.classifier.features import learn_screen, sample_lines
-from flight_app.classifier.model_file import load_model
+from flight_app.classifier.model_file import dump_model, load_model
+from flight_app.classifier.observation import Observation, observe
+from flight_app.classifier.sampling import sample_pixels
+from flight_app.classifier.screen_fitting import fit_screen
 from flight_app.classifier.screening import Screen
 from flight_app.classifier.streams import ArraySource
 from flight_app.errors import InputError
+from flight_app.pipeline.process import Request
 from ground_sim.evaluation.presets import PaperParameters
 from ground_sim.method import Method
 from ground_sim.results.outcome import Outcome
@@ -18,20 +21,20 @@ from ground_sim.scenes import Cube
 
 
 def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outcome:
-    labels = method.labels.rows if method.labels else None if method.truth is None else method.answer
-    found = flight_app.classify(
-        cube, labels=labels, names=method.names, model=method.model, anchor_mask=mask, **asdict(method.settings)
-    )
-    model = load_model(found.model)
-    outcome = Outcome(found.labels, found.anchors, cube.shape[2], found.features, method.source, model.names)
-    outcome.notes, outcome.confidence, outcome.model = list(found.notes), found.confidence, found.model
-    confidence = found.confidence.sum(dtype=np.int64) / 255 / max(np.count_nonzero(found.labels), 1)
+    answers = method.labels.rows if method.labels else None if method.truth is None else method.answer
+    request = Request(method.settings, load_model(method.model) if method.model else None, answers, method.names, mask)
+    result, labels, confidence = map_whole(observe(ArraySource(cube), cube.metadata, method.calibration), request)
+    model = result.model
+    outcome = Outcome(labels, result.anchors, cube.shape[2], model.space.name, method.source, model.names)
+    outcome.notes, outcome.confidence, outcome.model = list(result.notes), confidence, dump_model(model)
     outcome.facts = {
         "theta": method.settings.theta,
-        "mean_confidence": round(float(confidence), 4),
-        "screening": found.screening,
+        "mean_confidence": round(float(confidence.sum(dtype=np.int64) / 255 / max(np.count_nonzero(labels), 1)), 4),
+        "screening": result.faults.as_dict(),
     }
-    _add_previews(outcome, cube, model.basis.screen)
+    if result.fit:
+        outcome.facts |= {"fit": result.fit.verdict, "fit_score": result.fit.score}
+    _add_previews(outcome, result.observation, result.screen)
     return method.complete(outcome, cube)
 
 
@@ -39,8 +42,8 @@ def classify_as_published(cube: Cube, method: Method, parameters: PaperParameter
     from ground_sim.evaluation.literal import Literal, whole  # scikit-learn is slow to load
 
     settings, note = method.settings, ""
-    if method.model or settings.features not in ("auto", "pca"):
-        raise InputError("the paper's method has no stored models, and no features but pca")
+    if method.model or method.calibration or settings.features not in ("auto", "pca"):
+        raise InputError("the paper's method has no stored models, no calibration, and no features but pca")
     literal = Literal(whole(cube), parameters, mask)
     if method.labels:
         anchors = method.labels.rows
@@ -55,13 +58,12 @@ def classify_as_published(cube: Cube, method: Method, parameters: PaperParameter
         labels = literal.classify(anchors)
     outcome = Outcome(labels, anchors, cube.shape[2], "pca", method.source, method.names, notes=[note] * bool(note))
     outcome.facts = {"method": "paper", **asdict(parameters)}
-    _add_previews(
-        outcome, cube, learn_screen(ArraySource(cube), sample_lines(np.ones(len(labels), bool), cube.shape[1]))
-    )
+    observation = Observation(ArraySource(cube), cube.metadata)
+    _add_previews(outcome, observation, fit_screen(sample_pixels(observation), observation))
     return method.complete(outcome, cube)
 
 
-def _add_previews(outcome: Outcome, cube: Cube, screen: Screen) -> None:
-    source = ArraySource(cube)
-    outcome.quick_look = preview.quick_look(source, screen)
-    outcome.spectra = preview.anchor_spectra(source, screen, outcome.anchors)
+def _add_previews(outcome: Outcome, observation: Observation, screen: Screen) -> None:
+    outcome.metadata = observation.as_sent
+    outcome.quick_look = preview.quick_look(observation, screen)
+    outcome.spectra = preview.anchor_spectra(observation, screen, outcome.anchors)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flight_app.classifier.calibration import Calibration
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
 from ground_sim.labels import Labels
@@ -17,11 +18,14 @@ class Method:
     labels: Labels | None = None
     truth: np.ndarray | None = None
     truth_names: dict[int, str] = field(default_factory=dict)
-    model: bytes | None = None
+    model: bytes | None = None  # is applied; or, with labels or a truth, extended
+    calibration: Calibration | None = None
 
     @property
     def source(self) -> str:
-        return "model" if self.model else "labels" if self.labels or self.truth is not None else "clusters"
+        if self.labels or self.truth is not None:
+            return "labels"
+        return "model" if self.model else "clusters"
 
     @property
     def names(self) -> dict[int, str]:
@@ -40,6 +44,10 @@ class Method:
     def complete(self, outcome: Outcome, cube: Cube) -> Outcome:
         """Add what only the ground knows."""
         outcome.cube, outcome.truth, outcome.keeps_numbers = cube, self.truth, self.truth is not None
+        if self.model and self.truth is not None and self.truth_names:  # its classes go by the model's numbers
+            numbers = {name.casefold(): number for number, name in outcome.names.items()}
+            table = [numbers.get(self.truth_names.get(n, "").casefold(), n) for n in range(256)]
+            outcome.truth = np.array(table, np.uint8)[self.truth]
         outcome.notes = [*cube.notes, *(self.labels.notes if self.labels else ()), *outcome.notes]
         outcome.facts |= {
             "seed": self.settings.seed,

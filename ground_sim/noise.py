@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ground_sim.scenes import Cube
+from ground_sim.simulation.light import as_samples
 
 GAUSSIAN_DEVIATION = 0.05  # of each band's range
 FLOAT_FULL_WELL = 10_000  # photons in the brightest sample of a cube that is not in counts
@@ -57,8 +58,6 @@ class Noise:
                 line[blurred] += random.normal(size=line[blurred].shape) * GAUSSIAN_DEVIATION * (high - low)
                 line[stuck] = random.integers(2, size=(stuck.sum(), 1)) * high.max()
             block[:, dead] = 0
-            if counts:
-                block = block.round().clip(np.iinfo(cube.dtype).min, np.iinfo(cube.dtype).max)
-            return block.astype(cube.dtype)
+            return as_samples(block, cube.dtype)
 
         return replace(cube, stored_type=cube.dtype, read_stored=read, ignore_value=None)

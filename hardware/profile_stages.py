@@ -21,7 +21,12 @@ from flight_app.__main__ import main
 
 STAGES = {
     "check and spool frames": ["payload.intake:Intake._take"],
-    "learn PCA and MNF": ["classifier.survey:fit_basis"],
+    "learn PCA and MNF": [
+        "classifier.survey:fit_basis",
+        "classifier.survey:fit_screen",
+        "classifier.survey:fit_reference",
+    ],
+    "match the light": ["pipeline.process:match_early", "pipeline.process:match_capture"],
     "screen": ["classifier.screening:Screen.apply"],
     "project": ["classifier.features:Basis.describe"],
     "context filter": ["kernels:smooth", "kernels:donors"],
@@ -32,7 +37,7 @@ STAGES = {
     "graph": ["classifier.propagation:Propagator.graph"],
     "solve": ["classifier.propagation:Propagator.stage_two"],
     "code strips": ["codec:encode_strip"],
-    "previews": ["payload.pipeline:Pipeline._quick_look", "classifier.preview:anchor_spectra"],
+    "previews": ["pipeline.products:quick_look", "classifier.preview:anchor_spectra"],
 }
 _SLOT_WORDS = 8  # see counter.c
 

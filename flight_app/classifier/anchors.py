@@ -53,11 +53,16 @@ def _seeds(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray
     return x[chosen]
 
 
-def ward(centres: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
-    """Merge weighted points, least added variance first, into `count` groups; gives each point's group."""
+def ward(centres: np.ndarray, sizes: np.ndarray, count: int, kind: np.ndarray | None = None) -> np.ndarray:
+    """Merge weighted points, least added variance first, into `count` groups; gives each point's group.
+
+    Points of different `kind` are never merged.
+    """
     sizes = sizes.astype(np.float32)
     cost = kernels.Distances(centres)(centres) / np.add.outer(1 / sizes, 1 / sizes)
     np.fill_diagonal(cost, np.inf)
+    if kind is not None:
+        cost[kind[:, None] != kind] = np.inf
     partner = cost.argmin(axis=1)
     points = np.arange(len(centres))
     group = points.copy()

@@ -5,6 +5,7 @@ BLOCK + MARGIN more, and memory does not depend on the length of the capture.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +31,16 @@ def widen(rows: np.ndarray) -> np.ndarray:
     return full
 
 
-def with_context(chunks: Iterable[np.ndarray], lines: int, samples: int, smooth: bool) -> Iterator[np.ndarray]:
+@dataclass(frozen=True)
+class Neighbourhood:
+    """What a pixel's neighbours are used for."""
+
+    clip: bool  # to tell a saturated region from a hot pixel
+    fill: bool
+    smooth: bool
+
+
+def with_context(chunks: Iterable[np.ndarray], lines: int, samples: int, use: Neighbourhood) -> Iterator[np.ndarray]:
     """Projected rows in, full rows out. A filled pixel counts as WILD: classified, but never an anchor."""
     incoming = regroup(chunks, samples)
     window = np.empty((min(lines, BLOCK + 2 * MARGIN), samples, PROJECTED.stop), np.float32)
@@ -43,27 +53,43 @@ def with_context(chunks: Iterable[np.ndarray], lines: int, samples: int, smooth:
         while first + held < min(stop + MARGIN, lines):
             window[held] = next(incoming)
             held += 1
-        yield from _filter(window[:held], start - first, stop - first, smooth)
+        yield from _filter(window[:held], start - first, stop - first, use)
 
 
-def _filter(window: np.ndarray, start: int, stop: int, smooth: bool) -> Iterator[np.ndarray]:
+def _in_regions(marked: np.ndarray) -> np.ndarray:
+    """The marked pixels that lie in a marked square of three by three, or beside one."""
+
+    def around(mask: np.ndarray, join: np.ufunc) -> np.ndarray:
+        padded = np.pad(mask, 1, "reflect")
+        down = join(join(padded[:-2], padded[1:-1]), padded[2:])
+        return join(join(down[:, :-2], down[:, 1:-1]), down[:, 2:])
+
+    return marked & around(around(around(marked, np.logical_and), np.logical_or), np.logical_or)
+
+
+def _filter(window: np.ndarray, start: int, stop: int, use: Neighbourhood) -> Iterator[np.ndarray]:
     samples = window.shape[1]
     rows = window.reshape(-1, PROJECTED.stop)
     fault = rows[:, FAULT].astype(np.uint8)
     step = chunk_lines(samples)
     chunks = [((start + low) * samples, (start + high) * samples) for low, high in spans(stop - start, step)]
-    if not smooth and (fault < Fault.DEAD).all():  # nothing to fill, either
-        yield from (widen(rows[low:high]) for low, high in chunks)
+    if use.clip and (saturated := fault == Fault.SATURATED).any():
+        fault[_in_regions(saturated.reshape(-1, samples)).ravel()] = Fault.CLIPPED
+    if not use.smooth and not (use.fill and (fault >= Fault.DEAD).any()):
+        for low, high in chunks:
+            full = widen(rows[low:high])
+            full[:, FAULT] = fault[low:high]
+            yield full
         return
     flat = kernels.take(rows[:, UNFILTERED])
     values = flat.reshape(-1, samples, kernels.CHANNELS)
 
-    good = (fault == Fault.NONE) | (fault == Fault.WILD)
+    good = (fault == Fault.NONE) | (fault == Fault.WILD) | (fault == Fault.CLIPPED)
     donor = kernels.donors(values, good.reshape(-1, samples), FILL_REACH)
     bad = np.flatnonzero(~good)
     filled = bad[donor[bad] >= 0]
     flat[filled] = flat[donor[filled]]
-    if smooth:
+    if use.smooth:
         present = fault < Fault.DEAD
         present[filled] = True
         for rate in EDGE_RATES:
@@ -77,5 +103,6 @@ def _filter(window: np.ndarray, start: int, stop: int, smooth: bool) -> Iterator
         kernels.take(flat[low:high], out=full[:, CONTEXT])
         here = blind[np.searchsorted(blind, low) : np.searchsorted(blind, high)]
         full[here - low, : CONTEXT.start] = rows[donor[here], : CONTEXT.start]
-        full[here - low, FAULT] = Fault.WILD
+        full[:, FAULT] = fault[low:high]
+        full[here - low, FAULT] = np.maximum(fault[donor[here]], Fault.WILD)
         yield full

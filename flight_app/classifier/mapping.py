@@ -1,18 +1,21 @@
 """A capture as a stream: lines to feature rows, and feature rows to blocks of the map."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight_app.classifier.context import widen, with_context
+from flight_app.classifier.context import Neighbourhood, with_context
 from flight_app.classifier.features import FAULT, Basis
+from flight_app.classifier.matching import Match
 from flight_app.classifier.model import Model
 from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.screening import Fault
-from flight_app.classifier.settings import TUNED, Tuning
+from flight_app.classifier.settings import TUNED
 from flight_app.classifier.streams import Source, Workers, chunk_lines, regroup, spans
 from flight_app.limits import STRIP_LINES
+
+BLANK_CONFIDENCE = 64  # at most, where a capture is all dark or all saturated
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class FaultCounts:
             fault = rows[:, FAULT].astype(np.uint8)
             self._pixels += np.bincount(fault[fault > Fault.NONE], minlength=len(self._pixels))
             if not self._column_seen.all():
-                self._column_seen |= (fault < Fault.DEAD).reshape(-1, len(self._column_seen)).any(axis=0)
+                seen = (fault < Fault.DEAD) | (fault == Fault.SATURATED)
+                self._column_seen |= seen.reshape(-1, len(self._column_seen)).any(axis=0)
             yield rows
 
     def as_dict(self) -> dict[str, int]:
@@ -55,25 +59,26 @@ def feature_rows(
     lines, samples, _ = source.shape
     raw = (source.read(start, stop) for start, stop in spans(lines, chunk_lines(samples)))
     projected = faults.watch(workers.map(basis.describe, raw))
-    return with_context(projected, lines, samples, smooth) if fill else map(widen, projected)
+    return with_context(projected, lines, samples, Neighbourhood(basis.screen.keeps_clipped, fill, smooth))
 
 
 def map_blocks(
-    rows: Iterable[np.ndarray], samples: int, model: Model, theta: int, workers: Workers, tuning: Tuning = TUNED
+    rows: Iterable[np.ndarray], samples: int, propagator: Propagator, theta: int, workers: Workers, blank: bool
 ) -> Iterator[MapBlock]:
-    slices = workers.map(Propagator(model, tuning), regroup(rows, theta))
+    slices = workers.map(propagator, regroup(rows, theta))
     for number, block in enumerate(regroup(slices, STRIP_LINES * samples)):
         labels, confidence = (
             block.astype(np.uint8).reshape(-1, samples),
             (block >> 8).astype(np.uint8).reshape(-1, samples),
         )
-        yield MapBlock(number * STRIP_LINES, labels, confidence)
+        yield MapBlock(number * STRIP_LINES, labels, confidence.clip(0, BLANK_CONFIDENCE) if blank else confidence)
 
 
-def live(source: Source, model: Model, theta: int, workers: Workers) -> tuple[Iterator[MapBlock], FaultCounts]:
+def live(
+    source: Source, model: Model, match: Match, theta: int, workers: Workers
+) -> tuple[Iterator[MapBlock], FaultCounts]:
     """Classify with a stored model in one pass; the counts are complete when the blocks are."""
-    _, samples, bands = source.shape
-    model.require_bands(bands)
-    faults = FaultCounts(samples, model.basis)
-    rows = feature_rows(source, model.basis, workers, faults, model.fills, model.space.needs_context)
-    return map_blocks(rows, samples, model, theta, workers), faults
+    samples, basis = source.shape[1], replace(model.basis, screen=match.screen)
+    faults = FaultCounts(samples, basis)
+    rows = feature_rows(source, basis, workers, faults, model.fills, model.space.needs_context)
+    return map_blocks(rows, samples, Propagator(model, TUNED, match.trust), theta, workers, bool(match.blank)), faults

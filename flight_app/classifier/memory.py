@@ -1,7 +1,7 @@
 """An upper estimate of the memory that a capture needs, over that of the idle process."""
 
 from flight_app import kernels
-from flight_app.classifier import anchors, clustering, context, features, survey
+from flight_app.classifier import anchors, clustering, context, features, sampling, survey
 from flight_app.classifier.streams import THREADS, chunk_lines
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
@@ -12,12 +12,15 @@ _IN_FLIGHT = THREADS + 1
 _SLACK = 6 * 2**20  # the allocator's, and the linear algebra's work space
 
 
-def memory_needed(samples: int, bands: int, sample_bytes: int, theta: int, anchor_count: int, classes: int) -> int:
+def memory_needed(
+    samples: int, bands: int, sample_bytes: int, theta: int, anchor_count: int, classes: int, calibrated: bool = False
+) -> int:
     """Bytes. The number of lines plays no part."""
     scaling = 4 if sample_bytes == 2 else 20  # other types are scaled in float64
+    scaling, tables = (16, 48 * samples * bands) if calibrated else (scaling, 0)
     chunks = _IN_FLIGHT * chunk_lines(samples) * samples * (bands * (sample_bytes + scaling) + 2 * _ROW)
     window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
-    statistics = 3 * features.SCREEN_PIXELS * bands * sample_bytes + 10 * 8 * bands**2
+    statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
     landmarks = max(min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), clustering.anchors_needed(classes))
     learning = max(statistics, 24 * landmarks**2)
     sample = 4 * survey.SAMPLE_PIXELS * _ROW
@@ -25,15 +28,22 @@ def memory_needed(samples: int, bands: int, sample_bytes: int, theta: int, ancho
     slices = THREADS * ((theta + landmarks) * node + 8 * anchors.DISTANCE_CELLS) + 2 * theta * _ROW
     strips = 16 * STRIP_LINES * samples
     return (
-        _SLACK + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))
+        _SLACK + tables + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))
     )  # survey or live
 
 
 def fit_theta(
-    budget: int, theta: int, samples: int, bands: int, sample_bytes: int, anchor_count: int, classes: int
+    budget: int,
+    theta: int,
+    samples: int,
+    bands: int,
+    sample_bytes: int,
+    anchor_count: int,
+    classes: int,
+    calibrated: bool = False,
 ) -> int:
     """`theta`, halved until the capture fits in `budget` bytes."""
-    while (need := memory_needed(samples, bands, sample_bytes, theta, anchor_count, classes)) > budget:
+    while (need := memory_needed(samples, bands, sample_bytes, theta, anchor_count, classes, calibrated)) > budget:
         if theta <= MIN_THETA:
             raise InputError(
                 f"it needs {-(-need // 2**20)} MiB even with θ = {theta}, and the budget is {budget // 2**20} MiB"

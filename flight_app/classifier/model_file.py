@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from flight_app.classifier.features import PROJECTED, SPECTRUM, WIDTH, Basis
-from flight_app.classifier.model import Model
-from flight_app.classifier.screening import PROBES, Screen
+from flight_app.classifier.features import CONTEXT, PROJECTED, SPECTRUM, WIDTH, Basis
+from flight_app.classifier.model import Lessons, Model
+from flight_app.classifier.reference import CENTRES, COMPONENTS, Reference
+from flight_app.classifier.screening import PROBES, Rails, Screen
 from flight_app.classifier.spaces import Part, Space
 from flight_app.errors import InputError
 from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_SAMPLES
+from flight_app.metadata import Metadata, read_metadata
 from flight_app.sealed import entry, pairs, seal, unseal
 
 MAX_MODEL_BYTES = 4 * 2**20
@@ -21,7 +23,7 @@ def _packed(array: np.ndarray | None, dtype: str) -> dict[str, Any] | None:
 
 
 def dump_model(model: Model) -> bytes:
-    basis, screen = model.basis, model.basis.screen
+    basis, screen, rails = model.basis, model.basis.screen, model.basis.screen.rails
     parts = [
         {
             "first_column": part.first_column,
@@ -35,11 +37,11 @@ def dump_model(model: Model) -> bytes:
         "centre": _packed(screen.centre, "<f8"),
         "gain": _packed(screen.gain, "<f8"),
         "limit": _packed(screen.limit, "<f4"),
-        "probes": _packed(screen.probes, "<u2"),
-        "floor": _packed(screen.floor, "<f8"),
-        "ceiling": _packed(screen.ceiling, "<f8"),
+        "probes": _packed(rails.probes, "<u2"),
+        "floor": _packed(rails.floor, "<f8"),
+        "ceiling": _packed(rails.ceiling, "<f8"),
         "dead_columns": _packed(screen.dead_columns, "u1"),
-        "noisy_scene": screen.noisy_scene,
+        "noisy_scene": rails.noisy_scene,
         "dead_bands": screen.dead_bands,
         "axes": _packed(basis.axes, "<f4"),
         "typical_residual": basis.typical_residual,
@@ -59,6 +61,18 @@ def dump_model(model: Model) -> bytes:
         "reach": _packed(model.reach, "<f4"),
         "names": model.names,
     }
+    # Release 1 passes over these.
+    if rails.keeps_clipped:
+        content |= {"saturation": rails.saturation, "clipped": _packed(model.clipped, "u1")}
+    if model.reference:
+        content["reference"] = {key: _packed(array, "<f4") for key, array in vars(model.reference).items()}
+        content |= {"capture": model.metadata.as_map(), "captures": model.captures}
+    if lessons := model.lessons:
+        content["lessons"] = {
+            "spectra": _packed(lessons.spectra, "<f2"),
+            "context": _packed(lessons.context, "<f4"),
+            "weights": _packed(lessons.weights, "<f4"),
+        }
     return seal(_MAGIC, _VERSION, content)
 
 
@@ -88,15 +102,20 @@ def _basis(content: dict[str, Any]) -> Basis:
     axes = _array(content, "axes", "<f4", range(1, MAX_BANDS + 1), PROJECTED.stop - PROJECTED.start)
     bands, largest = len(axes), float(np.finfo(float).max)
     probes = _array(content, "probes", "<u2", range(1, PROBES + 1), within=(0, bands - 1))
+    rails = Rails(
+        probes,
+        _array(content, "floor", "<f8", len(probes), within=None),
+        _array(content, "ceiling", "<f8", len(probes), within=None),
+        _number(content, "saturation", 0, np.inf) if "saturation" in content else np.inf,
+        entry(content, "noisy_scene", bool),
+        keeps_clipped="saturation" in content,
+    )
     screen = Screen(
         _array(content, "centre", "<f8", bands, within=(-largest, largest)),
         _array(content, "gain", "<f8", bands, within=(0, largest)),
         _array(content, "limit", "<f4", bands),
-        probes,
-        _array(content, "floor", "<f8", len(probes), within=None),
-        _array(content, "ceiling", "<f8", len(probes), within=None),
+        rails,
         _array(content, "dead_columns", "u1", range(MAX_SAMPLES + 1)) > 0,
-        entry(content, "noisy_scene", bool),
         entry(content, "dead_bands", int),
     )
     return Basis(screen, axes, _number(content, "typical_residual", 0, 1e15), entry(content, "coherence", float))
@@ -110,6 +129,32 @@ def _part(content: Any) -> Part:
     return Part(first, matrix, _array(content, "bias", "<f4", matrix.shape[1]), entry(content, "on_sphere", bool))
 
 
+def _reference(content: Any, bands: int) -> Reference:
+    axes = _array(content, "axes", "<f4", bands, range(1, COMPONENTS + 1), within=(-2, 2))
+    rank = axes.shape[1]
+    centres = _array(content, "centres", "<f4", range(1, 4 * CENTRES), rank, within=(-1e7, 1e7))
+    within = _array(content, "within", "<f4", rank, rank)
+    if (variances := np.linalg.eigvalsh(within.astype(np.float64)))[0] < -1e-3 * variances[-1] - 1e-9:
+        raise InputError("within is not a covariance")
+    return Reference(
+        _array(content, "mean", "<f4", bands, within=(-1e7, 1e7)),
+        axes,
+        centres,
+        _array(content, "shares", "<f4", len(centres), within=(1e-9, 1)),
+        _array(content, "spreads", "<f4", len(centres), within=(1e-3, 1e9)),
+        within,
+        _array(content, "noise", "<f4", bands, within=(0, 1e15)),
+    )
+
+
+def _lessons(content: Any, count: int, bands: int) -> Lessons:
+    return Lessons(
+        _array(content, "spectra", "<f2", count, bands),
+        _array(content, "context", "<f4", count, CONTEXT.stop - CONTEXT.start),
+        _array(content, "weights", "<f4", count, within=(1, 1e9)),
+    )
+
+
 def _model(content: dict[str, Any]) -> Model:
     if len(parts := entry(content, "parts", list)) not in (1, 2):
         raise InputError("a space has one or two parts")
@@ -119,8 +164,12 @@ def _model(content: dict[str, Any]) -> Model:
     count = len(anchors)
     targets = _array(content, "link_targets", "<u2", count, range(256), within=(0, count - 1))
     regressed, bounded = content.get("coefficients") is not None, content.get("reach") is not None
+    basis, later = _basis(content), "reference" in content
+    bands = len(basis.axes)
+    if later and not 1 <= entry(content, "captures", int) < 2**31:
+        raise InputError("captures is out of range")
     return Model(
-        _basis(content),
+        basis,
         entry(content, "fills", bool),
         space,
         anchors,
@@ -128,11 +177,16 @@ def _model(content: dict[str, Any]) -> Model:
         _array(content, "answers", "u1", count, within=(0, len(classes) - 1)).astype(np.intp),
         targets.astype(np.int32),
         _array(content, "link_weights", "<f4", *targets.shape, within=(0, 2)),
+        _array(content, "clipped", "u1", count) > 0 if "clipped" in content else np.zeros(count, bool),
         _array(content, "coefficients", "<f4", count, len(classes)) if regressed else None,
         _number(content, "rate", 0, 1e15),
         _array(content, "spectra", "<f4", count, SPECTRUM.stop - SPECTRUM.start) if bounded else None,
         _array(content, "reach", "<f4", count) if bounded else None,
         pairs(content, "names", int, str),
+        _lessons(content["lessons"], count, bands) if "lessons" in content else None,
+        _reference(content["reference"], bands) if later else None,
+        read_metadata(entry(content, "capture", dict), bands)[0] if later else Metadata(),
+        content["captures"] if later else 1,
     )
 
 

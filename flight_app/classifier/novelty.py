@@ -4,6 +4,7 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.anchors import DISTANCE_CELLS, nearest
+from flight_app.classifier.reference import FOREIGN, Reference, whitener
 from flight_app.classifier.streams import spans
 
 # An anchor's reach is the largest of three distances:
@@ -66,3 +67,32 @@ class Novelty:
         along = (own + lengths - to_ends) / 2
         share = np.clip(along / (lengths + np.float32(1e-9)), *self._shares)
         return (own - share * (2 * along - share * lengths)).min(axis=1)
+
+
+class Familiarity:
+    """The stricter test for another capture. An anchor reaches far, since all of its own capture must be mapped."""
+
+    def __init__(self, reference: Reference, axes: np.ndarray, anchors: np.ndarray | None) -> None:
+        """`axes` (bands, d) are the model's principal components, and `anchors` (m, d) lie along them."""
+        along = axes.T @ reference.axes
+        floor = 1e-4 * np.square(reference.centres).sum(axis=1).mean() / len(along) + 1e-9  # for a drawn scene
+        covariance = along @ reference.within @ along.T + (axes.T * reference.noise) @ axes + floor * np.eye(len(along))
+        self._whiten = kernels.Projection(whitener(covariance))
+        centres = self._whiten(reference.spectra @ axes)
+        self._limits = FOREIGN * len(along) * reference.spreads.clip(0.5)
+        self._anchors = None
+        if anchors is not None:
+            self._anchors = np.ascontiguousarray(self._whiten(anchors))
+            self._anchor_limits = self._limits[nearest(self._anchors, kernels.Distances(centres))[0][:, 0]]
+        self._to_centres = kernels.Distances(centres)
+
+    def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        """Those `judged` rows of x (n, d) that are far from their `likely` anchor and from every centre."""
+        x = self._whiten(x)
+        if self._anchors is not None:
+            judged = judged & (kernels.gaps(x, self._anchors, likely) > self._anchor_limits.take(likely))
+        doubtful = np.flatnonzero(judged)
+        if not len(doubtful):
+            return doubtful
+        centre, distance = nearest(kernels.take(x, doubtful), self._to_centres, min(2, len(self._limits)))
+        return doubtful[(distance > self._limits[centre]).all(axis=1)]

@@ -1,15 +1,16 @@
 """Two-stage label propagation over one slice of θ pixels. Nothing here is θ × θ."""
 
 import math
+from enum import Enum, auto
 
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import DISTANCE_CELLS, tour
+from flight_app.classifier.anchors import DISTANCE_CELLS, nearest, tour
 from flight_app.classifier.clustering import Graph
-from flight_app.classifier.features import FAULT, SPECTRUM
+from flight_app.classifier.features import FAULT, PCA, SPECTRUM
 from flight_app.classifier.model import Model
-from flight_app.classifier.novelty import Novelty
+from flight_app.classifier.novelty import Familiarity, Novelty
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.settings import Tuning
 from flight_app.classifier.streams import spans
@@ -18,11 +19,20 @@ from flight_app.classifier.streams import spans
 CANDIDATES, CONTEXT_CANDIDATES = 128, 16
 TOLERANCE = 0.09  # on the error of F*, relative; only its largest entry matters
 SAME_SPECTRUM = 1e-5
+CLIPPED_CONFIDENCE = 191  # at most, out of 255
+
+
+class Trust(Enum):
+    """Which pixels of a capture a model may classify."""
+
+    ALL = auto()  # those within reach of its anchors
+    FAMILIAR = auto()  # of those, only the ones like something that it has seen: the capture holds something else too
+    NONE = auto()  # only saturated regions, which light does not change
 
 
 class Propagator:
-    def __init__(self, model: Model, tuning: Tuning) -> None:
-        self._model, self._tuning = model, tuning
+    def __init__(self, model: Model, tuning: Tuning, trust: Trust = Trust.ALL) -> None:
+        self._model, self._tuning, self._trust = model, tuning, trust
         self._to_anchors = kernels.Distances(model.anchors)
         self._place = tour(model.anchors)
         self._candidates = CONTEXT_CANDIDATES if model.space.needs_context else CANDIDATES
@@ -37,7 +47,13 @@ class Propagator:
             )
         self._novelty = None
         if model.spectra is not None and model.reach is not None:
-            self._novelty = Novelty(model.spectra, model.reach, model.basis.black()[:, SPECTRUM])
+            self._novelty = Novelty(
+                model.spectra, model.reach, model.basis.field_rows(model.basis.screen.black[None])[:, SPECTRUM]
+            )
+        self._familiarity = None
+        if trust is Trust.FAMILIAR and model.reference:
+            anchors = None if model.spectra is None else model.spectra[:, PCA.start - SPECTRUM.start :]
+            self._familiarity = Familiarity(model.reference, model.basis.axes[:, : PCA.stop - PCA.start], anchors)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """Feature rows (n, WIDTH) to uint16 (n,): the class, 0 if unknown, plus 256 × the confidence out of 255."""
@@ -47,6 +63,11 @@ class Propagator:
 
         # Pixels with like rows of Z now lie together, which stands in for the paper's top-k of Z Δ⁻¹ Zᵀ.
         order = kernels.order(anchor, distance, self._place)
+        clipped = np.flatnonzero(rows[:, FAULT] == Fault.CLIPPED)
+        if len(clipped) and model.clipped.any():
+            result[clipped] = self._clipped_verdicts(kernels.take(x, clipped))
+        if self._trust is Trust.NONE:
+            return result
         known = self._known(rows, anchor[:, 0])
         if not known.all():
             order = order[known[order]]
@@ -107,13 +128,26 @@ class Propagator:
         labels = np.concatenate([seeds if self._tuning.seed_pixels else np.zeros_like(seeds), self._one_hot])
         return kernels.solve(*self.graph(x, anchor, distance), labels, self._model.space.alpha, self._steps)[: len(x)]
 
+    def _clipped_verdicts(self, x: np.ndarray) -> np.ndarray:
+        """Little is left of a saturated spectrum, so the class is that of the nearest anchor which is saturated too."""
+        model = self._model
+        answers = model.answers[model.clipped]
+        answer = answers[nearest(x, kernels.Distances(model.anchors[model.clipped]))[0][:, 0]]
+        confidence = CLIPPED_CONFIDENCE * np.bincount(answers) // len(answers)
+        return model.classes[answer] + 256 * confidence.clip(1)[answer]
+
     def _known(self, rows: np.ndarray, closest: np.ndarray) -> np.ndarray:
         fault = rows[:, FAULT]
-        known = fault < Fault.DEAD
+        known = fault < Fault.CLIPPED
+        # With context, a noisy pixel is judged by its neighbours and not by its own spectrum.
+        judged = known & (fault != Fault.NOISY) if self._model.space.needs_context else known.copy()
         if self._novelty:
-            # With context, a noisy pixel is judged by its neighbours and not by its own spectrum.
-            judged = known & (fault != Fault.NOISY) if self._model.space.needs_context else known
             known[self._novelty.strangers(rows[:, SPECTRUM], closest, judged)] = False
+        if self._familiarity:
+            known[self._familiarity.strangers(rows[:, PCA], closest, judged)] = False
+            if len(noisy := np.flatnonzero((fault == Fault.NOISY) & ~judged)) and judged.any():
+                others = np.flatnonzero(judged)
+                known[noisy] = known[others[np.searchsorted(others, noisy).clip(max=len(others) - 1)]]
         return known
 
 

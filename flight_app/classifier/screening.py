@@ -1,16 +1,16 @@
 """Finds the pixels and bands that say nothing of the ground, and scales the rest to about ±1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.classifier.calibration import Calibration
+from flight_app.classifier.sampling import PixelSample
 
 PROBES = 8  # bands enough to tell that a whole spectrum is stuck
 WILD_BANDS = 3  # a pixel that is far out in more bands is of another material, not hit by a spike
-WILD_FACTOR = 3.0  # times a band's 99th percentile of deviation
 ABSURD_ENERGY = 1e12
-MIN_LINES_FOR_COLUMNS = 4
 
 
 class Fault:
@@ -19,10 +19,58 @@ class Fault:
     NONE = 0
     NOISY = 1  # usable, but far noisier than its neighbours
     WILD = 2  # a few samples were spikes, and are mended from the bands beside them
-    DEAD = 3
-    SATURATED = 4
-    NON_FINITE = 5
-    LOST = 6
+    CLIPPED = 3  # saturated along with its neighbours, as a bright cloud is
+    DEAD = 4
+    SATURATED = 5
+    NON_FINITE = 6
+    LOST = 7
+
+
+@dataclass(frozen=True)
+class Rails:
+    """The counts at which a camera sticks."""
+
+    probes: np.ndarray  # (≤ PROBES,) band numbers
+    floor: np.ndarray  # (probes,) where dead pixels sit; NaN if there is no such level
+    ceiling: np.ndarray  # (probes,) likewise for saturated ones
+    saturation: float  # where every band clips; infinite if that is not known
+    noisy_scene: bool  # False for drawn scenes, where a flat or repeated spectrum is no fault
+    keeps_clipped: bool  # False for a model of release 1, which knows no saturated regions
+
+    def faults(self, counts: np.ndarray) -> np.ndarray:
+        """NONE, DEAD or SATURATED for each of (pixels, bands)."""
+        fault = np.zeros(len(counts), np.uint8)
+        if len(suspects := self._suspects(counts)):
+            fault[suspects] = self._stuck(np.ascontiguousarray(counts[suspects[:, None], self.probes].T))
+        return fault
+
+    def _suspects(self, counts: np.ndarray) -> np.ndarray:
+        """The few pixels that a look at a few bands does not show to be free of any rail."""
+        first = counts[:, self.probes[0]]
+        suspect = first == counts[:, self.probes[-1]]
+        if not np.isnan(self.floor[0]):
+            suspect |= first == self.floor[0]
+        if not np.isnan(self.ceiling[0]):
+            for band, level in zip(self.probes[: (len(self.probes) + 1) // 2], self.ceiling, strict=False):
+                suspect |= counts[:, band] == level
+        if self.saturation < np.inf:
+            for band in self.probes[: len(self.probes) // 2 + 1]:
+                suspect |= counts[:, band] >= self.saturation
+        return np.flatnonzero(suspect)
+
+    def _stuck(self, probe: np.ndarray) -> np.ndarray:
+        """From the probe bands (probes, pixels)."""
+        fault = np.zeros(probe.shape[1], np.uint8)
+        if self.noisy_scene and len(probe) == PROBES:
+            flat = np.flatnonzero((probe == probe[0]).all(axis=0))
+            fault[flat] = np.where(probe[0, flat] > 0, Fault.SATURATED, Fault.DEAD)
+        if not np.isnan(self.ceiling).all():
+            fault[2 * (probe == self.ceiling[:, None]).sum(axis=0) > len(probe)] = Fault.SATURATED
+        if self.saturation < np.inf:
+            fault[2 * (probe >= self.saturation).sum(axis=0) >= len(probe)] = Fault.SATURATED
+        if not np.isnan(self.floor).all():
+            fault[(probe == self.floor[:, None]).all(axis=0)] = Fault.DEAD
+        return fault
 
 
 @dataclass(frozen=True)
@@ -30,56 +78,89 @@ class Screen:
     centre: np.ndarray  # (bands,) float64
     gain: np.ndarray  # (bands,) float64; 0 for a dead band
     limit: np.ndarray  # (bands,) a scaled sample beyond this may be a spike
-    probes: np.ndarray  # (≤ PROBES,) band numbers
-    floor: np.ndarray  # (probes,) where dead pixels sit; NaN if there is no such level
-    ceiling: np.ndarray  # (probes,) likewise for saturated ones
+    rails: Rails
     dead_columns: np.ndarray  # (samples,) bool
-    noisy_scene: bool  # False for drawn scenes, where a flat or repeated spectrum is no fault
     dead_bands: int
+    calibration: Calibration | None = None  # of the capture at hand; a stored model has none
 
-    def apply(self, raw: np.ndarray, arrived: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    @property
+    def keeps_clipped(self) -> bool:
+        return self.rails.keeps_clipped
+
+    @property
+    def black(self) -> np.ndarray:
+        """A spectrum of zeros, scaled."""
+        with np.errstate(all="ignore"):
+            return (-self.centre * self.gain).clip(-1e9, 1e9)
+
+    def for_capture(self, own: "Screen") -> "Screen":
+        """A model's scale, with the faults that another capture's `own` screen has found."""
+        rails = own.rails
+        # Cloud may come only after the lines at hand. A level that the capture exceeds was another camera's.
+        if rails.saturation == np.inf and (own.centre + own.limit / own.gain.max() / 3).max() < self.rails.saturation:
+            rails = replace(rails, saturation=self.rails.saturation)
+        gain = np.where(own.gain > 0, self.gain, 0)
+        return replace(own, centre=self.centre, gain=gain, limit=self.limit, rails=rails)
+
+    def in_light(self, gain: np.ndarray, offset: np.ndarray) -> "Screen":
+        """One that divides scaled spectra by `gain` and takes `offset` off, at no further cost."""
+        live = self.gain > 0
+        centre = gain * (self.centre + np.divide(offset, self.gain, where=live, out=np.zeros(len(live))))
+        return replace(self, centre=centre, gain=self.gain / gain)
+
+    def finds_the_same_faults(self, other: "Screen") -> bool:
+        rails = zip(vars(self.rails).values(), vars(other.rails).values(), strict=True)
+        return (
+            np.array_equal(self.gain > 0, other.gain > 0)
+            and np.array_equal(self.dead_columns, other.dead_columns)
+            and all(np.array_equal(a, b, equal_nan=True) for a, b in rails)
+        )
+
+    def apply(self, raw: np.ndarray, arrived: np.ndarray, step: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Lines (n, samples, bands) to scaled spectra (pixels, bands), their energies and their faults.
 
-        Spectra with nothing left in them come back as zeros.
+        Every `step`th sample is taken. Spectra with nothing left in them come back as zeros.
         """
-        lines, samples, bands = raw.shape
-        raw = raw.reshape(-1, bands)
-        spectra = self._scale(raw)
+        bands = raw.shape[2]
+        counts = raw[:, ::step].reshape(-1, bands)
+        values = self.calibration.radiance(raw)[:, ::step].reshape(-1, bands) if self.calibration else counts
+        fault = self.rails.faults(counts).reshape(len(raw), -1)
+        if len(self.dead_columns) == raw.shape[1]:
+            fault[:, self.dead_columns[::step]] = Fault.DEAD
+        fault[~arrived] = Fault.LOST
+        return self._screen(values, fault.ravel())
+
+    def apply_to_sample(self, sample: PixelSample) -> tuple[np.ndarray, np.ndarray]:
+        """Scaled spectra, and their faults."""
+        fault = self.rails.faults(sample.counts)
+        fault[self.dead_columns[sample.samples]] = Fault.DEAD
+        return self._screen(sample.values, fault)[::2]
+
+    def _screen(self, values: np.ndarray, fault: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        spectra = self._scale(values)
         energy, beyond = kernels.inspect(spectra, self.limit)
-        fault = np.zeros(len(raw), np.uint8)
-        if len(suspects := self._suspects(raw)):
-            fault[suspects] = _stuck(raw[suspects][:, self.probes].T, self.floor, self.ceiling, self.noisy_scene)
-        if len(self.dead_columns) == samples:
-            fault.reshape(lines, samples)[:, self.dead_columns] = Fault.DEAD
         spiked = np.flatnonzero(beyond > 0)
         spiked = spiked[(beyond[spiked] <= WILD_BANDS) & (fault[spiked] == Fault.NONE)]
-        if len(spiked) and bands > 2 * WILD_BANDS:
+        if len(spiked) and values.shape[1] > 2 * WILD_BANDS:
             spectra[spiked], mended = self._mend(spectra[spiked])
             energy[spiked] = kernels.inspect(spectra[spiked], self.limit)[0]
             fault[spiked[mended]] = Fault.WILD
-        fault[~(energy < ABSURD_ENERGY)] = Fault.NON_FINITE
-        fault.reshape(lines, samples)[~arrived] = Fault.LOST
-        if len(blind := np.flatnonzero(fault >= Fault.DEAD)):
-            spectra[blind], energy[blind] = 0, 0
+        absurd = np.flatnonzero(~(energy < ABSURD_ENERGY))
+        fault[absurd] = np.maximum(fault[absurd], Fault.NON_FINITE)
+        blind = np.flatnonzero(fault >= Fault.DEAD)
+        if self.keeps_clipped:
+            blind = blind[fault[blind] != Fault.SATURATED]
+        spectra[blind], energy[blind] = 0, 0
         return spectra, energy, fault
 
-    def _suspects(self, raw: np.ndarray) -> np.ndarray:
-        """The few pixels that a look at two or three bands does not show to be free of any rail."""
-        first = raw[:, self.probes[0]]
-        suspect = first == raw[:, self.probes[-1]]
-        if not np.isnan(self.floor[0]):
-            suspect |= first == self.floor[0]
-        if not np.isnan(self.ceiling[0]):
-            for band, level in zip(self.probes[: (len(self.probes) + 1) // 2], self.ceiling, strict=False):
-                suspect |= raw[:, band] == level
-        return np.flatnonzero(suspect)
-
-    def _scale(self, raw: np.ndarray) -> np.ndarray:
-        # Whole-number centres and a gain that is a power of two make both paths exact, and so equal.
-        if raw.dtype == np.uint16:
-            return kernels.centre(raw, self.centre, self.gain)
+    def _scale(self, values: np.ndarray) -> np.ndarray:
+        # In a model's own light, whole-number centres and a gain that is a power of two make both paths exact.
+        if values.dtype == np.uint16:
+            return kernels.centre(values, self.centre, self.gain)
         with np.errstate(all="ignore"):
-            spectra = ((raw - self.centre) * self.gain).astype(np.float32)
+            if self.calibration:  # its radiances are float32 already
+                return (values - self.centre.astype(np.float32)) * self.gain.astype(np.float32)
+            spectra = ((values - self.centre) * self.gain).astype(np.float32)
         spectra[:, self.gain == 0] = 0
         return spectra
 
@@ -92,84 +173,3 @@ class Screen:
         spike[spike] = np.abs(spectra[rows, bands][spike] - median[spike]) > 0.75 * self.limit[bands[spike]]
         spectra[rows[spike], bands[spike]] = median[spike]
         return spectra, np.unique(rows[spike])
-
-
-def _stuck(probe: np.ndarray, floor: np.ndarray, ceiling: np.ndarray, noisy_scene: bool) -> np.ndarray:
-    """Faults (pixels,) from the probe bands (probes, pixels)."""
-    probe = np.ascontiguousarray(probe)
-    fault = np.zeros(probe.shape[1], np.uint8)
-    if noisy_scene and len(probe) == PROBES:
-        flat = np.flatnonzero((probe == probe[0]).all(axis=0))
-        fault[flat] = np.where(probe[0, flat] > 0, Fault.SATURATED, Fault.DEAD)
-    if not np.isnan(ceiling).all():
-        fault[2 * (probe == ceiling[:, None]).sum(axis=0) > len(probe)] = Fault.SATURATED
-    if not np.isnan(floor).all():
-        fault[(probe == floor[:, None]).all(axis=0)] = Fault.DEAD
-    return fault
-
-
-def _spread(values: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` of the rows, evenly spaced."""
-    return values[np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)]
-
-
-def _varies(pixels: np.ndarray) -> np.ndarray:
-    return (pixels != pixels[:1]).any(axis=0)
-
-
-def _rail(probe: np.ndarray, level: np.ndarray, least_bands: int) -> np.ndarray:
-    """`level`, if several pixels sit on it: in a noisy scene only a fault repeats a spectrum."""
-    sitting = np.count_nonzero((probe == level).sum(axis=1) >= least_bands)
-    return level.astype(np.float64) if sitting > 2 else np.full(len(level), np.nan)
-
-
-def _is_noisy(probe: np.ndarray) -> bool:
-    """Whether, the few commonest spectra aside, most pixels differ from all others."""
-    order = np.lexsort(probe.T)
-    starts = np.flatnonzero(np.r_[True, (probe[order[1:]] != probe[order[:-1]]).any(axis=1), True])
-    repeats = np.sort(np.diff(starts))[:-4]
-    return len(repeats) >= 16 and 2 * len(repeats) > int(repeats.sum())
-
-
-def fit_screen(pixels: np.ndarray, columns: np.ndarray) -> Screen:
-    """Learn a screen from raw pixels (n, bands), and a few bands of whole lines (lines, samples, any)."""
-    bands = pixels.shape[1]
-    finite = np.isfinite(pixels)
-    alive = finite.sum(axis=0) > finite.sum(axis=0).max() / 2
-    pixels = pixels[finite[:, alive].all(axis=1)]
-    if not len(pixels) or not alive.any():  # nothing to learn from: every pixel will fail as non-finite
-        pixels, alive = np.zeros((1, bands)), np.ones(bands, bool)
-
-    # A band that is constant but for the black and white pixels is still constant.
-    shaped = pixels[_varies(pixels[:, alive].T)]
-    varied = alive & _varies(shaped if len(shaped) > 16 else pixels)
-    probes = _spread(np.flatnonzero(varied if varied.any() else alive), PROBES)
-    probe = pixels[:, probes]
-    noisy_scene = _is_noisy(probe)
-    floor = ceiling = np.full(len(probes), np.nan)
-    if noisy_scene and len(probes) >= 4:
-        floor = _rail(probe, probe.min(axis=0), len(probes))
-        ceiling = _rail(probe, probe.max(axis=0), len(probes) // 2 + 1)
-    elif probe.any() and len(probes) >= 4:
-        floor = np.zeros(len(probes))
-    good = pixels[_stuck(probe.T, floor, ceiling, noisy_scene) == Fault.NONE]
-    good = good if len(good) else pixels
-    varied = alive & _varies(good)
-    alive = varied if noisy_scene and varied.any() else alive
-
-    centre, deviation = np.zeros(bands), np.zeros(bands)
-    for band in np.flatnonzero(alive):
-        ordered = np.sort(good[:, band]).astype(np.float64)
-        centre[band], tail = ordered[len(ordered) // 2], len(ordered) // 100
-        deviation[band] = max(ordered[-1 - tail] - centre[band], centre[band] - ordered[tail])
-    size = deviation.max() or np.abs(centre).max() or 1.0
-    gain = np.where(alive, np.ldexp(1.0, int(np.clip(-np.frexp(size)[1], -1022, 1022))), 0.0)
-    typical = np.median(deviation[alive]) or size
-    limit = (WILD_FACTOR * gain * np.maximum(deviation, typical / 4)).astype(np.float32)
-
-    dead_columns = np.zeros(columns.shape[1], bool)
-    if noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
-        dead_columns = np.count_nonzero(_varies(columns), axis=1) == 0
-        dead_columns &= not dead_columns.all()  # then it is the bands looked at that are dead
-    dead_bands = bands - int(np.count_nonzero(varied if varied.any() else alive))
-    return Screen(centre, gain, limit, probes, floor, ceiling, dead_columns, noisy_scene, dead_bands)

@@ -1,16 +1,19 @@
 """The spaces in which pixels are compared. No one of them is best on every scene."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
 from flight_app import kernels
-from flight_app.classifier.features import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, Moments, principal_axes
+from flight_app.classifier.features import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, UNFILTERED, Basis
+from flight_app.classifier.light import leftover_light
+from flight_app.classifier.moments import Moments, principal_axes
 
 CONTEXT_WHITENING = 0.9  # 1 gives all components equal variance
 CONTEXT_FLOOR = 0.1  # variance that the filter leaves of unit noise, and that whitening must not amplify
+SPECTRAL_LIGHT = 4.0  # times the variance of leftover light: there it can be discounted more, at no cost
 SPHERE_FLOOR = 0.01
 COHERENT = 2.5  # below this ratio of signal to noise, neighbours say nothing of each other
 SPECTRAL_SHARE = 0.25  # beside context, when anchors are spread over the scene
@@ -29,9 +32,11 @@ class Part:
     def _projection(self) -> kernels.Projection:
         return kernels.Projection(self.matrix, self.bias)
 
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        return self._projection(rows[:, self.first_column : self.first_column + len(self.matrix)])
+
     def embed(self, rows: np.ndarray) -> np.ndarray:
-        x = self._projection(rows[:, self.first_column : self.first_column + len(self.matrix)])
-        return kernels.unit_rows(x, SPHERE_FLOOR) if self.on_sphere else x
+        return kernels.unit_rows(self.project(rows), SPHERE_FLOOR) if self.on_sphere else self.project(rows)
 
     def scaled(self, factor: float) -> "Part":
         return Part(self.first_column, self.matrix * factor, self.bias * factor, self.on_sphere)
@@ -73,15 +78,29 @@ def _side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
     return joined
 
 
-def _part(sample: np.ndarray, columns: slice, whitening: float, floor: float = 0.0, on_sphere: bool = False) -> Part:
-    """Centred, whitened in part, and of unit total variance over the sample."""
+def _part(sample: np.ndarray, columns: slice, whitening: float, nuisance: np.ndarray | None = None) -> Part:
+    """Centred, whitened in part, and of unit total variance over the sample.
+
+    `nuisance` is a covariance that the sample does not show, and that whitening must not amplify.
+    """
     moments = Moments(columns.stop - columns.start)
     moments.add(sample[:, columns])
-    variances, axes = principal_axes(moments.covariance, len(moments.mean))
-    scales = (variances + floor + 1e-30) ** (-whitening / 2) * (variances > 0)
-    total = (variances * scales**2).sum()
-    matrix = axes * scales / np.sqrt(total) if total else np.eye(len(axes))
-    return Part(columns.start, matrix.astype(np.float32), (-moments.mean @ matrix).astype(np.float32), on_sphere)
+    covariance = moments.covariance
+    variances, axes = principal_axes(covariance if nuisance is None else covariance + nuisance, len(covariance))
+    matrix = axes * (variances + 1e-30) ** (-whitening / 2)
+    total = np.trace(matrix.T @ covariance @ matrix)
+    matrix = matrix / np.sqrt(total) if total > 1e-9 * bool(whitening) else np.eye(len(axes))
+    return Part(columns.start, matrix.astype(np.float32), (-moments.mean @ matrix).astype(np.float32), False)
+
+
+def _nuisance(basis: Basis, columns: slice) -> np.ndarray:
+    """The covariance, in those columns, of what matching leaves of a change of light.
+
+    One scene hardly varies in the directions in which light changes, so whitening would magnify just those.
+    """
+    axes = basis.axes[:, columns.start - PCA.start : columns.stop - PCA.start]
+    changes = leftover_light(-basis.screen.black, basis.screen.gain > 0) @ axes
+    return changes.T @ changes
 
 
 def _with_residual(part: Part, sample: np.ndarray) -> Part:
@@ -93,26 +112,34 @@ def _with_residual(part: Part, sample: np.ndarray) -> Part:
     )
 
 
-def fit_spaces(sample: np.ndarray, features: str, coherence: float) -> Spaces:
+def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
     """The spaces that `features` allows, scaled to a sample of rows (n, WIDTH)."""
     if features == "pca":
         pca = Space("pca", (_part(sample, PAPER_PCA, 0),))
         return Spaces(((pca, 1),), pca, pca)
-    half_white = _with_residual(_part(sample, PCA, 0.5), sample)
-    spectral = Space("spectral", (half_white,))
+    # Anchors and clusters concern this scene alone. Classes are also wanted in other light.
+    spectral = Space("spectral", (_with_residual(_part(sample, PCA, 0.5), sample),))
     # With no labels to discount them, the last components would only add noise.
     leading = Space(spectral.name, (_with_residual(_part(sample, slice(PCA.start, PCA.start + 8), 0.5), sample),))
-    if coherence < COHERENT and features != "context":
-        return Spaces(((spectral, 1),), leading, spectral)
-    adjusted = _part(sample, MNF, 0)
-    mnf = Space("mnf", (adjusted,), alpha=0.92)  # here much of a pixel's place is noise, which the graph averages
+    half_white = _with_residual(_part(sample, PCA, 0.5, SPECTRAL_LIGHT * _nuisance(basis, PCA)), sample)
+    all_rounder = Space(spectral.name, (half_white,))
+    if basis.coherence < COHERENT and features != "context":
+        return Spaces(((all_rounder, 1),), leading, spectral)
+    mnf = Space(
+        "mnf", (_part(sample, MNF, 0),), alpha=0.92
+    )  # much of a pixel's place is noise, which the graph averages
     # A few dozen labels give a noisy error, so a space must beat the all-rounder by a margin.
-    single_pixel = (spectral, 1.0), (mnf, 1.35)
+    single_pixel = (all_rounder, 1.0), (mnf, 1.35)
     if features == "pixel":
         return Spaces(single_pixel, leading, mnf)
-    smooth = _part(sample, CONTEXT, CONTEXT_WHITENING, CONTEXT_FLOOR, on_sphere=True)
-    context, blend = Space("context", (smooth,)), Space("context+spectral", (smooth, half_white))
-    fields = Space(blend.name, (smooth, half_white.scaled(SPECTRAL_SHARE)))
+    floor = CONTEXT_FLOOR * np.eye(kernels.CHANNELS)
+    smooth, steady = (
+        replace(_part(sample, CONTEXT, CONTEXT_WHITENING, nuisance), on_sphere=True)
+        for nuisance in (floor, floor + _nuisance(basis, UNFILTERED))
+    )
+    context, blend = Space("context", (steady,)), Space("context+spectral", (steady, half_white))
+    regions = Space(context.name, (smooth,))
+    fields = Space(blend.name, (smooth, spectral.parts[0].scaled(SPECTRAL_SHARE)))
     if features == "context":
-        return Spaces(((context, 1),), context, fields)
-    return Spaces((*single_pixel, (context, 1.2), (blend, 1.5)), leading, mnf, context, fields)
+        return Spaces(((context, 1),), regions, fields)
+    return Spaces((*single_pixel, (context, 1.2), (blend, 1.5)), leading, mnf, regions, fields)

@@ -23,6 +23,9 @@ class Source(Protocol):
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Raw lines (n, samples, bands), and which of them arrived (n,)."""
 
+    def arrived(self, start: int, stop: int) -> np.ndarray:
+        """Only the second of those."""
+
 
 class Scratch(Protocol):
     """Room for one float32 row a pixel."""
@@ -55,7 +58,10 @@ class ArraySource:
         self.shape: tuple[int, int, int] = cube.shape
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        return np.asarray(self._cube[start:stop]), np.ones(stop - start, bool)
+        return np.asarray(self._cube[start:stop]), self.arrived(start, stop)
+
+    def arrived(self, start: int, stop: int) -> np.ndarray:
+        return np.ones(stop - start, bool)
 
 
 class Workers:

@@ -176,6 +176,14 @@ def centre(raw: np.ndarray, middle: np.ndarray, gain: np.ndarray) -> np.ndarray:
     return out
 
 
+def blend(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each element of rows (n, length) as a sum of those around it, by weights (taps, length)."""
+    _require(len(weights) % 2 and weights.shape[1:] == x.shape[1:], "an odd number of weights an element")
+    out = np.empty(x.shape, np.float32)
+    call("blend", _dense(x), *x.shape, _dense(weights), len(weights), out)
+    return out
+
+
 def inspect(x: np.ndarray, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each spectrum's squared length, and how many of its bands exceed `limit` in size."""
     _require(limit.shape == x.shape[1:], "one limit a band")

@@ -53,6 +53,9 @@ void al_inspect(const float *x, int rows, int bands, const float *limit, float *
 void al_noisy(const float *residual, const uint8_t *good, int lines, int samples, float typical, float ratio,
               uint8_t *noisy);
 
+/* blend.c: out[i] = the sum of weights[tap][i] * x[i + tap - taps / 2], within each row. `taps` is odd. */
+void al_blend(const float *x, int rows, int length, const float *weights, int taps, float *out);
+
 /* fold.c: leaves at the start of `work` AL_FOLDED_BYTES whose CRC-32, begun from a register of zero, is
  * that of the 16-byte words of `data`, which must be longer. `work` holds 16 KiB. */
 void al_fold(const uint32_t *data, int words, uint32_t *work);

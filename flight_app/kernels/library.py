@@ -23,6 +23,7 @@ _SIGNATURES = {
     "decay": "piff",
     "fade": "pi",
     "centre": "piippp",
+    "blend": "piipip",
     "inspect": "piippp",
     "donors": "ppiiip",
     "smooth": "ppiiiffp",

@@ -4,14 +4,14 @@ from flight_app.classifier.clustering import MOST_CHOSEN_CLASSES
 from flight_app.classifier.memory import fit_theta
 from flight_app.errors import InputError
 from flight_app.payload.parameters import Parameters
-from flight_app.payload.scratch import ROW_BYTES
 from flight_app.payload.store import Store
+from flight_app.pipeline.scratch import ROW_BYTES
 from flight_app.protocol.frames import Geometry
 
 _MIB = 2**20
 
 
-def slice_size(parameters: Parameters, geometry: Geometry, anchors: int = 0, classes: int = 0) -> int:
+def slice_size(parameters: Parameters, geometry: Geometry, calibrated: bool, anchors: int = 0, classes: int = 0) -> int:
     """θ, or as much of it as fits. Anchors and classes default to the parameters'."""
     try:
         return fit_theta(
@@ -22,6 +22,7 @@ def slice_size(parameters: Parameters, geometry: Geometry, anchors: int = 0, cla
             geometry.sample_type.itemsize,
             anchors or parameters["anchors"],
             classes or parameters["classes"] or MOST_CHOSEN_CLASSES,
+            calibrated,
         )
     except InputError as error:
         raise InputError(

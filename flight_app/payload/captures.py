@@ -2,10 +2,11 @@
 
 import shutil
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from flight_app.metadata import Metadata, read_metadata
 from flight_app.payload.durable import Damaged, Numbers, OnDamage, Record, sync_directory
 from flight_app.payload.spool import Spool
 from flight_app.protocol.frames import Geometry
@@ -16,10 +17,15 @@ MAX_COMMANDED_JOBS = 32
 
 @dataclass(eq=False)
 class Job:
-    model: int = 0  # classify with this model, or else
-    labels: bytes = b""  # propagate these labels, or else survey
+    model: int = 0  # apply this model, or extend it with the labels
+    labels: bytes = b""  # with neither, it is a survey
     counter: int | None = None  # of the command that asked for it; None for a new capture's own job
     attempts: int = 0  # starts that did not end
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it can start before the capture has ended."""
+        return bool(self.model) and not self.labels
 
 
 @dataclass(eq=False)
@@ -31,6 +37,7 @@ class Capture:
     receiving: bool = True
     set_aside: bool = False
     jobs: list[Job] = field(default_factory=list)
+    metadata: Metadata = field(default_factory=Metadata)  # in a file of its own
     # Not stored:
     frontier: int = 0  # one past the highest line that has come
     fresh: bool = False  # its lines passed their CRC in this process, and no job has ended since
@@ -75,7 +82,17 @@ class Captures:
             shutil.rmtree(folder)
             return
         content |= {"geometry": Geometry(**content["geometry"]), "jobs": [Job(**job) for job in content["jobs"]]}
-        self._captures[number] = Capture(number, folder, **content)
+        self._captures[number] = capture = Capture(number, folder, **content)
+        with suppress(Damaged):
+            capture.metadata = read_metadata(self._metadata_record(folder).load() or {}, capture.geometry.bands)[0]
+
+    def _metadata_record(self, folder: Path) -> Record:
+        return Record(folder / "metadata", b"ALME", self._on_damage)
+
+    def describe(self, capture: Capture, metadata: Metadata) -> None:
+        if metadata != capture.metadata:
+            self._metadata_record(capture.folder).save(metadata.as_map())
+            capture.metadata = metadata
 
     def save(self, capture: Capture) -> None:
         with self.changed:
@@ -90,13 +107,14 @@ class Captures:
                 }
             )
 
-    def create(self, token: int, geometry: Geometry, job: Job) -> Capture:
+    def create(self, token: int, geometry: Geometry, metadata: Metadata, job: Job) -> Capture:
         number = self._numbers.next("capture")
         capture = Capture(number, self._folder / f"{number:08}", token, geometry, jobs=[job], fresh=True)
         capture.folder.mkdir()
         try:
             with closing(Spool(capture.folder, geometry)) as spool:
                 spool.reserve()
+            self.describe(capture, metadata)
             with self.changed:
                 self.save(capture)
                 sync_directory(self._folder)
@@ -137,7 +155,7 @@ class Captures:
     def take_job(self) -> tuple[Capture, Job] | None:
         """A live capture first, then the oldest; a survey waits for its capture to close."""
         with self.changed:
-            ready = [c for c in self._captures.values() if c.jobs and (c.jobs[0].model or not c.receiving)]
+            ready = [c for c in self._captures.values() if c.jobs and (c.jobs[0].is_live or not c.receiving)]
             capture = max(ready, key=lambda c: (c.receiving, -c.number), default=None)
             self.running = (capture, capture.jobs[0]) if capture else None
             return self.running

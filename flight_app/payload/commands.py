@@ -4,8 +4,9 @@ import struct
 from collections import Counter
 from collections.abc import Iterable
 
+from flight_app.classifier.extension import require_labelled
+from flight_app.classifier.labels import check_labels
 from flight_app.classifier.model_file import load_model
-from flight_app.classifier.survey import check_labels
 from flight_app.errors import InputError
 from flight_app.payload.captures import Capture, Job
 from flight_app.payload.processor import Processor
@@ -122,6 +123,13 @@ class Handlers:
         check_labels(decode_labels(data)[0], stored.geometry.lines, stored.geometry.samples)
         return stored, Job(labels=data)
 
+    def extend_model(self, capture: int, upload: int, model: int) -> Deferred:
+        stored, job = self.apply_labels(capture, upload)
+        base, job.model = self._models.load(model), model
+        base.require_bands(stored.geometry.bands)
+        require_labelled(base)
+        return stored, job
+
     def list_products(self) -> None:
         runs = self._outbox.runs()
         self._list(
@@ -180,3 +188,9 @@ class Handlers:
 
     def upload_part(self, upload: int, size: int, offset: int, data: bytes) -> None:
         self._store.uploads.put(upload, size, offset, data)
+
+    def install_calibration(self, upload: int) -> None:
+        self._store.calibrations.install(self._store.uploads.get(upload))
+
+    def remove_calibration(self) -> None:
+        self._store.calibrations.remove()

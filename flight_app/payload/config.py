@@ -27,7 +27,7 @@ _VERSION = Field("version", "u32", "", limits=(1, 1))
 _PACKET_BYTES = Field("packet_bytes", "u16", "", limits=(MIN_PACKET_BYTES, MAX_PACKET_BYTES))
 _TABLES = {
     "store": ("directory",),
-    "sensor": ("frames",),
+    "sensor": ("frames", "calibration"),
     "link": ("telemetry", "commands", "key_file", "packet_bytes"),
     "parameters": tuple(PARAMETERS),
 }
@@ -42,6 +42,7 @@ class Config:
     commands: str = DEFAULT_ENDPOINTS["commands"]
     packet_bytes: int = DEFAULT_PACKET_BYTES
     parameters: dict[str, int | str] = field(default_factory=dict)
+    calibration: Path | None = None
 
 
 def load_config(path: Path) -> Config:
@@ -113,6 +114,7 @@ def _config(content: dict[str, Any], folder: Path) -> Config:
         key_file=folder / Path(_text(link, "key_file", "command.key")).expanduser(),
         packet_bytes=int(_PACKET_BYTES.parse(link.get("packet_bytes", DEFAULT_PACKET_BYTES))),
         parameters={name: PARAMETERS[name].parse(value) for name, value in parameters.items()},
+        calibration=folder / Path(_text(sensor, "calibration", "")).expanduser() if "calibration" in sensor else None,
         **endpoints,
     )
 

@@ -97,6 +97,12 @@ class Record:
     def save(self, content: dict[str, Any]) -> None:
         self._file.write(seal(self._magic, STORE_VERSION, content))
 
+    def exists(self) -> bool:
+        return self._file.exists()
+
+    def delete(self) -> None:
+        self._file.delete()
+
     def load(self) -> dict[str, Any] | None:
         data = self._file.read()
         return None if data is None else unseal(data, self._magic, STORE_VERSION, self._what)

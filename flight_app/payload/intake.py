@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flight_app.classifier.observation import runs_the_other_way
 from flight_app.errors import InputError
+from flight_app.metadata import Metadata
 from flight_app.payload.budget import check_disk, slice_size
 from flight_app.payload.captures import Capture, Job
 from flight_app.payload.reports import Reports
@@ -15,7 +17,7 @@ from flight_app.payload.spool import Spool
 from flight_app.payload.store import Store
 from flight_app.payload.worker import Worker, explain
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.frames import Frame, OversizedFrame, ShortFrame, decode_frame
+from flight_app.protocol.frames import Frame, Geometry, OversizedFrame, ShortFrame, decode_frame
 from flight_app.protocol.schema import Message
 
 QUEUED_FRAMES = 4
@@ -76,7 +78,12 @@ class Intake(Worker):
         opened = self._open.get(frame.token)
         if frame.kind == "start":
             if not opened or not opened.awaits_end or opened.capture.geometry != frame.geometry:
-                self._begin(frame)
+                opened = self._begin(frame)
+            elif opened.capture.metadata == Metadata():  # its lines overtook it
+                self._captures.describe(opened.capture, frame.metadata)
+            if opened and frame.metadata_faults:
+                reason = "; ".join(frame.metadata_faults)
+                self.reports.event(d.METADATA_REFUSED, capture=opened.capture.number, reason=reason)
         elif frame.kind == "end":
             if opened:
                 self._close(opened)
@@ -85,13 +92,15 @@ class Intake(Worker):
         else:
             self.frames_refused += 1
 
-    def _own_job(self, bands: int) -> tuple[Job, str]:
+    def _own_job(self, geometry: Geometry, metadata: Metadata) -> tuple[Job, str]:
         """What the mode asks for; or a survey, and why the model cannot be used."""
         parameters = self._store.parameters
         if parameters.get("mode") != "live":
             return Job(), ""
         try:
-            return Job(model=self._store.models.last_good(parameters["model"], bands)[0]), ""
+            number, model = self._store.models.last_good(parameters["model"], geometry.bands)
+            runs_the_other_way(model.metadata.wavelengths, self._store.calibrations.wavelengths(geometry, metadata))
+            return Job(model=number), ""
         except InputError as error:
             return Job(), str(error)
 
@@ -100,11 +109,11 @@ class Intake(Worker):
             # Only a start message proves that the camera has moved on.
             if frame.kind == "start" or len(self._open) >= MAX_OPEN:
                 self._close(other, d.END_MISSING)
-        job, unfit = self._own_job(frame.geometry.bands)
+        job, unfit = self._own_job(frame.geometry, frame.metadata)
         try:
-            slice_size(self._store.parameters, frame.geometry)
+            slice_size(self._store.parameters, frame.geometry, bool(self._store.calibrations.current))
             check_disk(self._store, frame.geometry, surveyed=not job.model)
-            capture = self._captures.create(frame.token, frame.geometry, job)
+            capture = self._captures.create(frame.token, frame.geometry, frame.metadata, job)
         except (InputError, OSError) as error:
             self._refused.append(frame.token)
             self.reports.event(d.CAPTURE_REFUSED, reason=explain(error)[1])
@@ -128,7 +137,7 @@ class Intake(Worker):
                     return None
                 capture.receiving = True
                 if not any(job.counter is None for job in capture.jobs):
-                    job, unfit = self._own_job(frame.geometry.bands)
+                    job, unfit = self._own_job(capture.geometry, capture.metadata)
                     capture.jobs.append(job)
                     if unfit:
                         self.reports.event(d.MODEL_REFUSED, capture=capture.number, reason=unfit)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flight_app.classifier.observation import Observation
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.survey import Survey
@@ -16,7 +17,7 @@ def self_test(workers: Workers) -> None:
     noise = np.random.default_rng(0).random((*expected.shape, 9))
     cube = (2000 + 900 * np.sin(expected[..., None] * np.arange(1, 10)) + 20 * noise).astype(np.uint16)
     cube[5, 3] = 0  # a dead pixel, to be filled
-    survey = Survey(ArraySource(cube), MemoryScratch(), workers, Settings(theta=100))
+    survey = Survey(Observation(ArraySource(cube)), MemoryScratch(), workers, Settings(theta=100))
     pixels = np.array([(1, 1), (9, 4), (2, 9), (7, 9), (3, 19), (10, 15)])
     model, _ = survey.labelled_model(np.column_stack([pixels, expected[tuple(pixels.T)]]))
     labels = np.concatenate([block.labels for block in survey.map(model)])

@@ -4,6 +4,7 @@ import fcntl
 import shutil
 
 from flight_app.errors import InputError
+from flight_app.payload.calibrations import Calibrations
 from flight_app.payload.captures import Captures
 from flight_app.payload.config import Config
 from flight_app.payload.durable import Numbers
@@ -32,6 +33,7 @@ class Store:
         self.captures = Captures(folder, self.numbers, reports.damage)
         self.models = Models(folder, self.numbers, reports.damage)
         self.outbox = Outbox(folder, self.numbers, self.parameters, reports, config.packet_bytes - TELEMETRY_OVERHEAD)
+        self.calibrations = Calibrations(folder, config.calibration, reports)
         self.uploads = Uploads(folder)
         self.journal = Journal(folder, reports)
         self.journal.close_interrupted([job.counter for job in self.captures.jobs()])

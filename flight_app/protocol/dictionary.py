@@ -95,6 +95,9 @@ REPROCESS = _command(
     Field("model", "u32", "The model to use; 0 surveys the capture afresh", default=0),
 )  # fmt: skip
 APPLY_LABELS = _command("apply_labels", (129, 5), "Propagate uploaded labels over a capture", _capture, _upload)
+EXTEND_MODEL = _command(
+    "extend_model", (129, 6), "Add uploaded labels of a capture to a model, as a new model", _capture, _upload, _model
+)
 LIST_PRODUCTS = _command("list_products", (130, 2), "List the runs whose products are stored")
 DELETE_PRODUCTS = _command("delete_products", (130, 4), "Delete the products of a run", _run)
 RESEND_RUN = _command("resend_run", (130, 5), "Send all the products of a run again", _run)
@@ -108,11 +111,15 @@ INSTALL_MODEL = _command("install_model", (131, 4), "Check an uploaded model and
 DOWNLOAD_MODEL = _command("download_model", (131, 5), "Send a model as a product", _model)
 DELETE_MODEL = _command("delete_model", (131, 6), "Delete a model that is not selected", _model)
 UPLOAD_PART = _command(
-    "upload_part", (132, 1), "Store part of a set of labels or of a model", _upload,
+    "upload_part", (132, 1), "Store part of a set of labels, a model or a calibration", _upload,
     Field("size", "u32", "Size of the whole", "bytes", (1, 4 * 2**20)),
     Field("offset", "u32", "Where this part goes", "bytes"),
     Field("data", "bytes", "The part"),
 )  # fmt: skip
+INSTALL_CALIBRATION = _command(
+    "install_calibration", (133, 1), "Check an uploaded calibration, and use it in place of the configured one", _upload
+)
+REMOVE_CALIBRATION = _command("remove_calibration", (133, 2), "Go back to the configured calibration, or to none")
 
 # Replies
 ACCEPTED = _reply("accepted", (1, 1), "The command is authentic, new and well formed", _request)
@@ -220,6 +227,9 @@ FRAME_OVERSIZED = _event(
     21, "frame_oversized", "low", "A frame has too many bytes, or states a size past the limits", _reason
 )
 FRAME_CORRUPT = _event(22, "frame_corrupt", "low", "A frame failed its CRC or made no sense", _reason)
+METADATA_REFUSED = _event(
+    23, "metadata_refused", "low", "A key of a start message made no sense, and is left out", _capture, _reason
+)
 RUN_STARTED = _event(30, "run_started", "info", "Processing has begun", _capture, _run)
 RUN_FINISHED = _event(
     31, "run_finished", "info", "The products are stored", _capture, _run, Field("duration", "u32", "Time taken", "ms")
@@ -239,6 +249,18 @@ MODEL_REFUSED = _event(
 )
 PRODUCTS_DROPPED = _event(
     36, "products_dropped", "medium", "Unsent products were deleted to keep the quota", _capture, _run
+)
+FIT_POOR = _event(
+    37, "fit_poor", "medium", "The model does not suit the capture; what cannot be trusted is unknown", _capture, _run,
+    Field("score", "u16", "The fit; good is 500 or more", "thousandths"), _reason,
+)  # fmt: skip
+CAPTURE_BLANK = _event(38, "capture_blank", "medium", "The capture is all dark or all saturated", _capture, _reason)
+MAP_SUPERSEDED = _event(
+    39, "map_superseded", "info", "The whole capture's light is not that of its first lines; it is mapped again",
+    _capture, _run,
+)  # fmt: skip
+CALIBRATION_REFUSED = _event(
+    40, "calibration_refused", "medium", "The calibration cannot be used, so the counts are", _capture, _reason
 )
 
 COMMANDS = {message.name: message for message in MESSAGES if message.apid == Apid.COMMANDS}

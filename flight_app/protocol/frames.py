@@ -5,7 +5,7 @@ Every header states the whole geometry, so any one line is enough to open a capt
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 import msgpack
 import numpy as np
@@ -13,12 +13,13 @@ import numpy as np
 from flight_app import kernels
 from flight_app.errors import InputError
 from flight_app.limits import check_geometry
+from flight_app.metadata import Metadata, read_metadata
 from flight_app.sealed import entry, unpack_map
 
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 _LITTLE_ENDIAN = {name: np.dtype(name).newbyteorder("<") for name in SAMPLE_TYPES}
 _VERSION = 1
-_MAX_HEADER_BYTES = 1024
+_MAX_HEADER_BYTES = 16_384  # room for a wavelength for each of the most bands
 
 
 class ShortFrame(InputError):
@@ -57,11 +58,13 @@ class Frame:
     line: int = 0
     data: bytes = b""
     data_crc: int = 0  # of the samples alone; set by decoding
+    metadata: Metadata = field(default_factory=Metadata)  # of a start
+    metadata_faults: tuple[str, ...] = ()  # why some of it was left out; set by decoding
 
 
 def encode_frame(frame: Frame) -> list[bytes]:
     header = {"version": _VERSION, "kind": frame.kind, "token": frame.token, "line": frame.line}
-    packed = msgpack.packb(header | asdict(frame.geometry))
+    packed = msgpack.packb(header | asdict(frame.geometry) | frame.metadata.as_map())
     return [packed, frame.data, zlib.crc32(packed, zlib.crc32(frame.data)).to_bytes(4)]
 
 
@@ -89,4 +92,5 @@ def decode_frame(parts: Sequence[bytes]) -> Frame:
         raise InputError(f"line {line} fails its CRC")
     if not 0 <= line < geometry.lines:
         raise InputError(f"line {line} is outside a capture of {geometry.lines} lines")
-    return Frame(kind, entry(header, "token", int), geometry, line, data, data_crc)
+    metadata, faults = read_metadata(header, geometry.bands) if kind == "start" else (Metadata(), [])
+    return Frame(kind, entry(header, "token", int), geometry, line, data, data_crc, metadata, tuple(faults))

@@ -1,7 +1,7 @@
 """The contents of products and uploads, but for strips and models. Each is a version byte and a msgpack map."""
 
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgpack
@@ -9,6 +9,7 @@ import numpy as np
 
 from flight_app.errors import InputError
 from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH, check_geometry
+from flight_app.metadata import Metadata, read_metadata
 from flight_app.sealed import entry, pairs, unpack_map
 
 _VERSION = 1
@@ -48,9 +49,16 @@ class Summary:
     screening: dict[str, int]
     names: dict[int, str]
     note: str
+    fit: str | None = None  # of a model that was applied: good or poor
+    fit_score: float | None = None
+    capture: Metadata = field(default_factory=Metadata)
 
     def encode(self) -> bytes:
-        return _pack(**asdict(self))
+        capture = self.capture.as_map()
+        if "wavelengths" in capture:
+            capture["wavelengths"] = np.array(capture["wavelengths"], ">f4").tobytes()
+        content = vars(self) | {"capture": capture or None}
+        return _pack(**{key: value for key, value in content.items() if value is not None})
 
     @classmethod
     def decode(cls, data: bytes) -> "Summary":
@@ -70,7 +78,16 @@ class Summary:
             pairs(content, "screening", str, int),
             _names(content),
             entry(content, "note", str),
+            entry(content, "fit", str) if "fit" in content else None,
+            entry(content, "fit_score", float) if "fit" in content else None,
+            _metadata(entry(content, "capture", dict), bands) if "capture" in content else Metadata(),
         )
+
+
+def _metadata(content: dict[str, Any], bands: int) -> Metadata:
+    if isinstance(packed := content.get("wavelengths"), bytes) and len(packed) == 4 * bands:
+        content = content | {"wavelengths": [float(f"{each:.7g}") for each in np.frombuffer(packed, ">f4").tolist()]}
+    return read_metadata(content, bands)[0]
 
 
 def _pack_rows(rows: np.ndarray) -> bytes:

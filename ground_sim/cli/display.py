@@ -21,6 +21,8 @@ def show(report: Report, out: Path, picture: str = "labels.png") -> None:
         "map": f"{report['lines']} × {report['samples']}, {len(report['classes'])} {kind},"
         f" {report['unknown_pixels'] / pixels:.1%} unknown, {report['features'] or 'unreported'} features"
     }
+    if fit := report.get("fit"):
+        rows["fit"] = f"{fit}, {report['fit_score']:.2f}"
     if scores := report.get("accuracy"):
         rows["accuracy"] = (
             f"{scores['overall']:.4f} overall, {scores['average']:.4f} average, kappa {scores['kappa']:.4f}"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
+from flight_app.pipeline.files import read_calibration
 from ground_sim import direct
 from ground_sim.cli import options
 from ground_sim.cli.display import progress, show
@@ -20,6 +21,7 @@ from ground_sim.scenes.summary import describe
 from ground_sim.simulation.simulate import Conditions, simulate
 
 DEMO_ANCHORS = 160
+DEMO_LIGHT = 1
 
 
 def _add_target(parser: Parser) -> None:
@@ -63,7 +65,7 @@ def register(commands: Commands) -> None:
     options.add_cube(parser)
     options.add_out(parser)
     options.add_method(parser)
-    options.add_noise(parser)
+    options.add_camera(parser)
     _add_target(parser)
     parser.add_argument(
         "--fps", type=between(0.01, 1e6), metavar="N", help="lines a second (default: as fast as the payload accepts)"
@@ -86,6 +88,7 @@ def _info(arguments: Arguments) -> None:
         return
     wavelengths = found.pop("wavelengths_nm")
     found["wavelengths"] = f"{wavelengths[0]:g} to {wavelengths[-1]:g} nm" if wavelengths else None
+    found |= found.pop("capture")
     found["georeferenced"] = "yes" if found["georeferenced"] else "no"
     for name, value in found.items():
         text = ", ".join(map(str, value)) if isinstance(value, list) else value
@@ -99,14 +102,23 @@ def _demo(arguments: Arguments) -> None:
     settings = Settings(anchors=DEMO_ANCHORS, classes=len(indian_pines.CLASS_NAMES))
     method = Method(settings, None, open_truth(truth_path, cube.shape[:2])[0], indian_pines.CLASS_NAMES)
     print(indian_pines.CREDIT)
+    tell = progress(started)
     with results_folder(arguments.out) as folder:
-        outcome = simulate(
-            cube, [str(cube_path)], method, Conditions(arguments.target), folder / "downlink.bin", progress(started)
-        )
+        outcome = simulate(cube, [str(cube_path)], method, Conditions(arguments.target), folder / "downlink.bin", tell)
         outcome.facts["credit"] = indian_pines.CREDIT
         overview(outcome).save(folder / "overview.png", optimize=True)
         report = write_outcome(folder, outcome, started)
+
+        tell("the same ground again, in other light: live, with the model that was just learned")
+        (later := folder / "next-capture").mkdir()
+        live, camera = Method(settings, model=outcome.model), [f"--light={DEMO_LIGHT}", str(cube_path)]
+        relit = simulate(cube, camera, live, Conditions(arguments.target), later / "downlink.bin", tell)
+        relit.truth, relit.facts["credit"] = outcome.truth, indian_pines.CREDIT
+        overview(relit).save(later / "overview.png", optimize=True)
+        next_report = write_outcome(later, relit, started)
     show(report, arguments.out, "overview.png")
+    print("\nThe next capture, in other light and with no new label:")
+    show(next_report, arguments.out / later.name, "overview.png")
 
 
 def _classify(arguments: Arguments) -> None:
@@ -129,9 +141,11 @@ def _simulate(arguments: Arguments) -> None:
     started = time.monotonic()
     cube = options.cube_from(arguments)
     method = options.method_from(arguments, cube)
+    if arguments.instrument:
+        read_calibration(arguments.instrument).require_shape(*cube.shape[1:])
     if method.truth is not None:
         method = replace(method, truth=options.noise_from(arguments).move(method.truth))
-    sensor = [*options.repeat(arguments, options.NOISE_OPTIONS), *options.repeat_cube(arguments)]
+    sensor = [*options.repeat(arguments, options.CAMERA_OPTIONS), *options.repeat_cube(arguments)]
     budget = {"memory_budget": arguments.memory_budget} if arguments.memory_budget else {}
     conditions = Conditions(
         arguments.target,

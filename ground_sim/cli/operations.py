@@ -4,6 +4,7 @@ import sys
 import time
 from pathlib import Path
 
+from flight_app.classifier.calibration import dump_calibration
 from flight_app.errors import InputError
 from flight_app.payload.config import DEFAULT_ENDPOINTS
 from ground_sim import sensor
@@ -14,6 +15,9 @@ from ground_sim.dictionary.reference import reference
 from ground_sim.dictionary.xtce import xtce
 from ground_sim.results.folder import results_folder
 from ground_sim.results.writer import write_archive
+from ground_sim.scenes import open_cube
+from ground_sim.scenes.hypso_tables import from_hypso_tables
+from ground_sim.simulation.instrument import resized
 from ground_sim.station.archive import Archive
 from ground_sim.station.console import Console
 from ground_sim.station.listing import FORMS, values_as_text, write_listing
@@ -55,7 +59,23 @@ def register(commands: Commands) -> None:
         "--fps", type=between(0.01, 1e6), metavar="N", help="lines a second, never waiting (default: lose nothing)"
     )
     parser.add_argument("--captures", type=between(1, 10**6, int), default=1, metavar="N", help="send it so many times")
-    options.add_noise(parser)
+    options.add_camera(parser)
+
+    parser = add_command(
+        commands, "calibration", _calibration, "make a calibration file from HYPSO's published tables",
+        "anchorline calibration radiometric.csv smile.csv destriping.csv --out hypso1.npz",
+    )  # fmt: skip
+    parser.add_argument(
+        "tables", type=Path, nargs="+", metavar="TABLE", help="radiometric, smile, destriping: as .npz, .npy or CSV"
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE", required=True, help="the .npz file to write")
+    parser.add_argument(
+        "--bin-factor", type=between(1, 4096, int), default=9, metavar="N", help="samples summed in a band (default: 9)"
+    )
+    parser.add_argument(
+        "--camera-order", action="store_true", help="bands from red to blue, for a camera that sends no wavelengths"
+    )
+    parser.add_argument("--like", type=Path, metavar="CUBE", help="resize the tables to this cube, for --instrument")
 
     parser = add_command(
         commands, "dictionary", _dictionary, "write the dictionary of commands and telemetry; by default, print it",
@@ -95,11 +115,26 @@ def _station(arguments: Arguments) -> None:
 
 
 def _sensor(arguments: Arguments) -> None:
-    cube = options.noise_from(arguments).spoil(options.cube_from(arguments))
+    cube = options.as_the_camera_sees(options.cube_from(arguments), arguments)
     endpoint = options.endpoint_from(arguments, "frames")
     print(f"sending to {endpoint}" + ("" if arguments.fps else ", as fast as a payload there accepts"))
     dropped = sensor.replay(cube, endpoint, arguments.fps, arguments.captures)
     print(f"sent {arguments.captures * cube.shape[0] - dropped} lines, dropped {dropped}")
+
+
+def _calibration(arguments: Arguments) -> None:
+    calibration = from_hypso_tables(arguments.tables, arguments.bin_factor)
+    if arguments.like:
+        calibration = resized(calibration, *open_cube(arguments.like).shape[1:])
+    if arguments.camera_order:
+        calibration = calibration.with_bands_reversed()
+    try:
+        with arguments.out.open("xb") as file:
+            file.write(dump_calibration(calibration))
+    except OSError as error:
+        raise InputError(f"cannot write {arguments.out}: {error.strerror}") from error
+    samples, bands = calibration.gain.shape
+    print(f"wrote {arguments.out}: {samples} samples × {bands} bands, {(calibration.gain == 0).sum():,} dead elements")
 
 
 def _dictionary(arguments: Arguments) -> None:

@@ -10,24 +10,27 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from flight_app.classifier.model_file import MAX_MODEL_BYTES, load_model
 from flight_app.classifier.settings import FEATURES, Settings
 from flight_app.errors import InputError
 from flight_app.payload.config import DEFAULT_ENDPOINTS, check_endpoint, load_config, read_key
+from flight_app.pipeline.files import read_calibration, read_model
 from flight_app.protocol.frames import SAMPLE_TYPES
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
-from flight_app.text import read_small
 from ground_sim.evaluation.presets import PRESETS, PaperParameters
 from ground_sim.labels import read_labels
 from ground_sim.method import Method
 from ground_sim.noise import Noise
 from ground_sim.scenes import Cube, Geometry, open_cube, open_truth
 from ground_sim.scenes.raw import INTERLEAVES
+from ground_sim.simulation.instrument import through_instrument
+from ground_sim.simulation.light import in_new_light
 from ground_sim.station.session import Link
 
 Commands = Any  # argparse keeps the class of its subparsers private
 Arguments = argparse.Namespace
 NOISE_OPTIONS = ("gaussian", "impulse", "poisson", "dead_columns", "shift", "noise_seed")
+CAMERA_OPTIONS = (*NOISE_OPTIONS, "light", "instrument")
+_CAPTURE_OPTIONS = ("exposure", "sun_zenith", "saturation")
 _CUBE_OPTIONS = ("variable", "shape", "dtype", "interleave", "byte_order", "header_bytes")
 
 
@@ -82,6 +85,10 @@ def add_cube(parser: Parser, default: str | None = None) -> None:
     group.add_argument("--interleave", type=str.lower, choices=INTERLEAVES, help="its order of samples (default: bip)")
     group.add_argument("--byte-order", choices=("little", "big"), help="its byte order (default: little)")
     group.add_argument("--header-bytes", type=between(0, 2**40, int), metavar="N", help="bytes to skip at its start")
+    group = parser.add_argument_group("the capture", "These overrule what the file says.")
+    group.add_argument("--exposure", type=between(1e-6, 1e7), metavar="MS", help="of one line")
+    group.add_argument("--sun-zenith", type=between(0, 180), metavar="DEGREES", help="the sun's angle from the zenith")
+    group.add_argument("--saturation", type=between(1e-30, 1e30), metavar="COUNTS", help="where the camera clips")
 
 
 def cube_from(arguments: Arguments) -> Cube:
@@ -93,7 +100,9 @@ def cube_from(arguments: Arguments) -> Cube:
         dtype = np.dtype(arguments.dtype).newbyteorder(">" if arguments.byte_order == "big" else "<")
         shape = int(sizes[1]), int(sizes[2]), int(sizes[3])
         geometry = Geometry(shape, dtype, arguments.interleave or "bip", arguments.header_bytes or 0)
-    return open_cube(arguments.cube, arguments.variable, geometry)
+    cube = open_cube(arguments.cube, arguments.variable, geometry)
+    given = {name: value for name in _CAPTURE_OPTIONS if (value := getattr(arguments, name)) is not None}
+    return replace(cube, capture=cube.capture | given)
 
 
 def repeat(arguments: Arguments, names: tuple[str, ...]) -> list[str]:
@@ -102,7 +111,7 @@ def repeat(arguments: Arguments, names: tuple[str, ...]) -> list[str]:
 
 
 def repeat_cube(arguments: Arguments) -> list[str]:
-    return [*repeat(arguments, _CUBE_OPTIONS), str(arguments.cube.absolute())]
+    return [*repeat(arguments, _CUBE_OPTIONS + _CAPTURE_OPTIONS), str(arguments.cube.absolute())]
 
 
 def add_encoding(parser: Any) -> None:
@@ -126,6 +135,12 @@ def add_method(parser: Parser) -> None:
         "--model", type=Path, metavar="FILE", help="the model.bin of an earlier run: classify in one pass"
     )
     group.add_argument(
+        "--extend", type=Path, metavar="MODEL", help="with --labels or --truth: add them to this model.bin"
+    )
+    group.add_argument(
+        "--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile, as an .npz file"
+    )
+    group.add_argument(
         "--anchors",
         type=int,
         default=Settings.anchors,
@@ -147,24 +162,23 @@ def add_method(parser: Parser) -> None:
     add_truth_variable(group)
 
 
-def read_model(path: Path, bands: int | None = None) -> bytes:
-    data = read_small(path, MAX_MODEL_BYTES)
-    try:
-        model = load_model(data)
-        model.require_bands(bands or model.bands)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    return data
-
-
 def method_from(arguments: Arguments, cube: Cube) -> Method:
     theta = Settings.theta if arguments.theta is None else arguments.theta
     settings = Settings(arguments.anchors, arguments.classes, arguments.features, theta, arguments.seed)
+    if arguments.extend and not (arguments.labels or arguments.truth):
+        raise InputError("--extend adds labels to a model, so it needs --labels or --truth")
+    model = arguments.model or arguments.extend
+    method = Method(
+        settings,
+        model=read_model(model, cube.shape[2]) if model else None,
+        calibration=read_calibration(arguments.calibration) if arguments.calibration else None,
+    )
     if arguments.labels:
-        return Method(settings, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding))
+        return replace(method, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding))
     if arguments.truth:
-        return Method(settings, None, *open_truth(arguments.truth, cube.shape[:2], arguments.truth_variable))
-    return Method(settings, model=read_model(arguments.model, cube.shape[2]) if arguments.model else None)
+        truth, names = open_truth(arguments.truth, cube.shape[:2], arguments.truth_variable)
+        return replace(method, truth=truth, truth_names=names)
+    return method
 
 
 def add_paper(parser: Parser) -> None:
@@ -190,7 +204,14 @@ def paper_from(arguments: Arguments) -> PaperParameters:
     return replace(PRESETS[arguments.preset or "indian-pines"].parameters, **paper_options(arguments))
 
 
-def add_noise(parser: Parser) -> None:
+def add_camera(parser: Parser) -> None:
+    group = parser.add_argument_group("the simulated camera")
+    group.add_argument(
+        "--light", type=between(0, 2**32 - 1, int), metavar="SEED", help="draw another exposure, sunlight and haze"
+    )
+    group.add_argument(
+        "--instrument", type=Path, metavar="FILE", help="lay this calibration's gain, offset and smile over the cube"
+    )
     group = parser.add_argument_group("sensor faults", "P is a share from 0 to 1.")
     for flag, effect in (
         ("--gaussian", "of pixels, with Gaussian noise of 5 %% of each band's range"),
@@ -209,6 +230,14 @@ def add_noise(parser: Parser) -> None:
 
 def noise_from(arguments: Arguments) -> Noise:
     return Noise(*(getattr(arguments, name) for name in NOISE_OPTIONS))
+
+
+def as_the_camera_sees(cube: Cube, arguments: Arguments) -> Cube:
+    if arguments.light is not None:
+        cube = in_new_light(cube, arguments.light)
+    if arguments.instrument:
+        cube = through_instrument(cube, read_calibration(arguments.instrument))
+    return noise_from(arguments).spoil(cube)
 
 
 def add_link(parser: Parser) -> None:

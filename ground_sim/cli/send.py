@@ -1,4 +1,4 @@
-"""`anchorline send`: any command in the dictionary, and the three that move files."""
+"""`anchorline send`: any command in the dictionary, and those that move files."""
 
 import difflib
 import re
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flight_app.errors import InputError
 from flight_app.payload.outbox import EVERY
+from flight_app.pipeline.files import read_calibration, read_model
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.cli import options
@@ -18,6 +19,8 @@ from ground_sim.station.session import Session
 
 _WITH_FILES = {
     "labels": ("CAPTURE FILE", "Uplink a label file, and propagate it over the capture"),
+    "extend": ("MODEL CAPTURE FILE", "Uplink a label file, and add it to the model, as a new one"),
+    "upload_calibration": ("FILE", "Uplink a calibration, and use it from now on"),
     "upload_model": ("FILE", "Uplink a model.bin, and report its number"),
     "save_model": ("MODEL FILE", "Download a model into a new file"),
 }
@@ -71,7 +74,7 @@ def _values(message: Message, words: list[str]) -> Values:
     return values | ({"segments": _segments(words[2:])} if message is d.RESEND else {})
 
 
-def _labels(session: Session, words: list[str], encoding: str | None) -> None:
+def _labels(session: Session, words: list[str], encoding: str | None, extend: int | None = None) -> None:
     number = _values(d.DELETE_CAPTURE, words)["capture"]
     stored = {entry["capture"]: entry for entry in session.command(d.LIST_CAPTURES)}
     if number not in stored:
@@ -79,7 +82,7 @@ def _labels(session: Session, words: list[str], encoding: str | None) -> None:
     labels = read_labels(Path(words[1]), (stored[number]["lines"], stored[number]["samples"]), encoding)
     for note in labels.notes:
         print(f"note: {note}")
-    session.send_labels(number, labels.rows, labels.names)
+    session.send_labels(number, labels.rows, labels.names, extend)
 
 
 def _send(arguments: Arguments) -> None:
@@ -96,8 +99,12 @@ def _send(arguments: Arguments) -> None:
     with closing(Session(options.link_from(arguments), timeout=arguments.timeout, apids=apids)) as session:
         if name == "labels":
             _labels(session, words, arguments.encoding)
+        elif name == "extend":
+            _labels(session, words[1:], arguments.encoding, _values(d.DOWNLOAD_MODEL, words)["model"])
+        elif name == "upload_calibration":
+            session.send_calibration(read_calibration(Path(words[0])))
         elif name == "upload_model":
-            print(f"model={session.send_model(options.read_model(Path(words[0])))}")
+            print(f"model={session.send_model(read_model(Path(words[0])))}")
         elif name == "save_model":
             if (path := Path(words[1])).exists():
                 raise InputError(f"{path} exists already")

@@ -15,7 +15,7 @@ from ground_sim.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 from ground_sim.results.folder import results_folder
 from ground_sim.scenes import indian_pines, open_truth
 
-TABLES = ("classification", "random", "clustering", "ablation", "noise", "sweeps")
+TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
 SCENES = ("nominal", "wide", "sea")
 PARTS = ("host", "peers", "paced", "scaling", "board")
 METHODS = ("flight", "paper", "baselines")
@@ -92,8 +92,9 @@ def _bench(arguments: Arguments) -> None:
 
 def _evaluate(arguments: Arguments) -> None:
     from ground_sim.evaluation import baselines, tables
-    from ground_sim.evaluation.experiments import Study
+    from ground_sim.evaluation.experiments import Study, Trial
     from ground_sim.evaluation.literal import whole
+    from ground_sim.evaluation.transfer import transfer
 
     if not arguments.cube:
         arguments.cube, survey = indian_pines.paths()
@@ -112,10 +113,10 @@ def _evaluate(arguments: Arguments) -> None:
     summaries = {}
     with results_folder(arguments.out) as folder:
         for name in dict.fromkeys(arguments.tables):
-            trials = []
+            trials: list[Trial] = []
             for seed in range(arguments.seeds):
                 tell(f"{name}: seed {seed + 1} of {arguments.seeds}")
-                trials += getattr(study, name)(seed)
+                trials += transfer(study, seed) if name == "transfer" else getattr(study, name)(seed)
             if summary := tables.summarise(trials):
                 summaries[name], table = summary, tables.headline(name, summary)
                 print(f"\n{table}")

@@ -68,6 +68,21 @@ class Supervised:
         return methods
 
 
+def svm_across(taught: np.ndarray, labels: np.ndarray, cube: np.ndarray) -> np.ndarray:
+    """The map of `cube`, from labels (m, 3) on the cube `taught`. Each cube's bands are standardised by themselves."""
+
+    def standardised(values: np.ndarray) -> np.ndarray:
+        return np.nan_to_num((values - np.nanmean(values, axis=(0, 1))) / (np.nanstd(values, axis=(0, 1)) + 1e-12))
+
+    line, sample, classes = labels.T
+    if len(set(classes)) == 1:
+        return np.full(cube.shape[:2], classes[0], np.uint8)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The number of unique classes")
+        svm = SVC(C=100).fit(standardised(taught)[line, sample], classes)
+    return svm.predict(standardised(cube).reshape(-1, cube.shape[2])).reshape(cube.shape[:2]).astype(np.uint8)
+
+
 def k_means(x: np.ndarray, count: int, seed: int) -> np.ndarray:
     return 1 + KMeans(count, n_init=1, random_state=seed).fit_predict(x)
 

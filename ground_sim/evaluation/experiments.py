@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from flight_app.classifier.model import Model
+from flight_app.classifier.observation import Observation
 from flight_app.classifier.settings import TUNED, Settings, Tuning
 from flight_app.classifier.streams import ArraySource, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.limits import MAX_ANCHORS
-from flight_app.payload.scratch import ScratchFile
+from flight_app.pipeline.scratch import ScratchFile
 from ground_sim.evaluation import baselines, metrics
 from ground_sim.evaluation.literal import Literal
 from ground_sim.evaluation.presets import ANCHORS_A_CLASS, PaperParameters
@@ -81,7 +82,7 @@ class Study:
     def _survey(self, seed: int, each: int = STANDARD) -> Iterator[Survey]:
         settings = Settings(self._count(each), len(self._classes), self.features, self.paper.theta, seed)
         with closing(Workers()) as workers, closing(ScratchFile()) as scratch:
-            yield Survey(ArraySource(self.cube), scratch, workers, settings, allowed=self.truth > 0)
+            yield Survey(Observation(ArraySource(self.cube)), scratch, workers, settings, allowed=self.truth > 0)
 
     def _flight(
         self, seed: int, each: int = STANDARD, labels: np.ndarray | None = None, tuning: Tuning = TUNED

@@ -15,7 +15,7 @@ from flight_app.errors import InputError
 _STAGING = ".unfinished"
 _RESULT = re.compile(
     r"labels\.(npy|png|tif|img|hdr|tif\.aux\.xml)|report\.(json|html)|anchors\.csv|confidence\.npy|overview\.png"
-    r"|(model|downlink)\.bin|model-\d+\.bin|capture-\d+(-\d+)?|tables\.md|plot-\w+\.png"
+    r"|(model|downlink)\.bin|model-\d+\.bin|capture-\d+(-\d+)?|next-capture|tables\.md|plot-\w+\.png"
 )
 
 

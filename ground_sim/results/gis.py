@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.results.colours import UNKNOWN, rgb
+from ground_sim.results.colours import rgb
 from ground_sim.scenes.cube import Georeference
 from ground_sim.scenes.envi import GEOREFERENCE_KEYS
 from ground_sim.scenes.envi_header import Header
@@ -84,20 +84,12 @@ def write_envi(
     path.with_suffix(".hdr").write_text("ENVI\n" + "".join(f"{k} = {v}\n" for k, v in fields.items()), encoding="utf-8")
 
 
-def _from_envi_fields(placement: Georeference) -> Georeference | None:
-    """The other way round: GDAL reads them from a small file of ours."""
-    from ground_sim.scenes.geotiff import placement_of
-
-    with tempfile.TemporaryDirectory() as folder:
-        write_envi(path := Path(folder, "place.img"), np.zeros((2, 2), np.uint8), ["none"], {0: UNKNOWN}, placement)
-        with _dataset(path, driver="ENVI") as envi:
-            return placement_of(envi)
-
-
 def write_geotiff(
     path: Path, labels: np.ndarray, names: list[str], colours: Mapping[int, str], placement: Georeference | None
 ) -> None:
-    placement = _from_envi_fields(placement) if placement and placement.envi else placement
+    from ground_sim.scenes.geotiff import placement_of_envi_fields
+
+    placement = placement_of_envi_fields(placement.envi) if placement and placement.envi else placement
     with _dataset(
         path, "w", driver="GTiff", compress="deflate", nodata=0, **_creation_options(labels.shape, placement)
     ) as tiff:

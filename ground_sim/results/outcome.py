@@ -9,6 +9,7 @@ import numpy as np
 from flight_app import codec
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
+from flight_app.metadata import Metadata
 from flight_app.protocol import products
 from ground_sim.scenes import Cube
 from ground_sim.station.archive import Archive
@@ -37,6 +38,8 @@ class Outcome:
     archive: Archive | None = None
     cube: Cube | None = None
     truth: np.ndarray | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+    capture: int | None = None  # its number on board
 
     def answer_text(self, number: int) -> str:
         """What a label file must say to mean this class."""
@@ -92,9 +95,9 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
         notes=notes,
         lost_strips=lost,
         archive=archive,
+        capture=run.capture,
     )
     outcome.facts = {
-        "capture": run.capture,
         "run": run.number,
         "downlink_bytes": archive.size,
         "map_bytes": sum(map(len, run.whole["strip"].values())),
@@ -102,14 +105,17 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
     }
     if summary:
         outcome.bands, outcome.features, outcome.source = summary.bands, summary.features, summary.source
-        outcome.names = summary.names
+        outcome.names, outcome.metadata = summary.names, summary.capture
         outcome.facts |= {
             "theta": summary.theta,
             "model": summary.model,
             "mean_confidence": summary.confidence,
             "screening": summary.screening,
         }
-        notes += [summary.note] * bool(summary.note)
+        if summary.fit:
+            outcome.facts |= {"fit": summary.fit, "fit_score": summary.fit_score}
+        if summary.note:
+            notes.append(summary.note)
     else:
         notes.append("the summary did not arrive")
     if lost:

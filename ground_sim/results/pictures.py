@@ -21,11 +21,17 @@ def map_picture(labels: np.ndarray, colours: Mapping[int, str]) -> Image.Image:
 def overview(outcome: Outcome) -> Image.Image:
     """The quick-look, the clusters, the class map and the survey, side by side."""
     panels = []
+    origin = "the stored model" if outcome.source == "model" else f"{np.count_nonzero(outcome.anchors[:, 2])} labels"
     if outcome.quick_look:
-        panels.append(("Quick-look, with the anchors", Image.fromarray(outcome.quick_look[1])))
+        panels.append(
+            (
+                "Quick-look, with the anchors" if len(outcome.anchors) else "Quick-look",
+                Image.fromarray(outcome.quick_look[1]),
+            )
+        )
     for caption, labels, names in (
         ("Clusters, found on board", outcome.clusters, {}),
-        (f"Class map from {np.count_nonzero(outcome.anchors[:, 2])} labels", outcome.labels, outcome.names),
+        (f"Class map from {origin}", outcome.labels, outcome.names),
         ("Ground survey", outcome.truth, outcome.names),
     ):
         if labels is not None:

@@ -57,6 +57,10 @@ def _report(outcome: Outcome, seconds: float) -> Report:
         "notes": outcome.notes,
         **outcome.facts,
     }
+    if outcome.capture is not None:
+        report["capture"] = report["capture_number"] = outcome.capture
+    if known := outcome.metadata.as_map():
+        report["capture"] = known
     if outcome.truth is not None:
         report["accuracy"] = asdict(accuracy(labels, outcome.truth))
     return report

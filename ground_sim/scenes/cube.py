@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flight_app.classifier.streams import spans
+from flight_app.metadata import Metadata, read_metadata
 
 _CHUNK_BYTES = 2**23
 
@@ -46,6 +47,12 @@ class Cube:
     class_names: dict[int, str] = field(default_factory=dict)
     is_label_map: bool = False
     notes: tuple[str, ...] = ()  # what had to be assumed
+    capture: dict[str, Any] = field(default_factory=dict)  # other keys of a start frame that the file knows
+
+    @property
+    def metadata(self) -> Metadata:
+        """What makes no sense is left out."""
+        return read_metadata(self.capture | {"wavelengths": self.wavelengths or None}, self.shape[2])[0]
 
     @property
     def dtype(self) -> np.dtype:

@@ -1,8 +1,10 @@
 """ENVI: a text header beside raw samples."""
 
+import importlib.util
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from flight_app.errors import InputError
 from flight_app.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
 from ground_sim.scenes.cube import Cube, Georeference, in_nanometres
 from ground_sim.scenes.envi_header import Header
+from ground_sim.scenes.metadata import as_number, as_time, centre_of
 from ground_sim.scenes.raw import INTERLEAVES, open_raw
 
 GEOREFERENCE_KEYS = "map info", "projection info", "coordinate system string", "geo points"
@@ -124,4 +127,26 @@ def open_envi(header_path: Path, data: Path | None = None) -> Cube:
         georeference=Georeference(envi=placement) if placement else None,
         class_names={number: name for number, name in enumerate(names[: MAX_CLASS + 1]) if number and name},
         is_label_map="classification" in header.word("file type"),
+        capture=_capture(header, cube, bool(placement)),
     )
+
+
+def _capture(header: Header, cube: Cube, is_placed: bool) -> dict[str, Any]:
+    elevation = as_number(header.word("sun elevation"))
+    # Specim and Resonon, whose cameras write such headers, each have a word of their own for the exposure in ms.
+    exposure = as_number(header.word("exposure") or header.word("tint") or header.word("shutter"))
+    return {
+        "time": as_time(header.word("acquisition time")),
+        "place": centre_of(placement_in(header), cube.shape) if is_placed else None,
+        "exposure": exposure,
+        "sun_zenith": None if elevation is None else 90 - elevation,
+    }
+
+
+def placement_in(header: Header) -> Georeference | None:
+    """GDAL knows ENVI's names for projections, so it reads them from a small file with these fields."""
+    if not importlib.util.find_spec("rasterio"):
+        return None
+    from ground_sim.scenes.geotiff import placement_of_envi_fields
+
+    return placement_of_envi_fields({key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields})

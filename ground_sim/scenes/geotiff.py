@@ -1,5 +1,6 @@
 """GeoTIFF, through GDAL."""
 
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from rasterio.enums import ColorInterp
 from flight_app.errors import InputError
 from ground_sim.scenes.arrays import Wanted, as_three_axes
 from ground_sim.scenes.cube import Cube, Georeference, in_nanometres
+from ground_sim.scenes.metadata import centre_of
 from ground_sim.scenes.staging import staged
 
 
@@ -22,6 +24,18 @@ def placement_of(dataset: rasterio.DatasetReader) -> Georeference | None:
     if dataset.transform.is_identity and not dataset.crs:
         return None
     return Georeference(transform=tuple(dataset.transform)[:6], crs=dataset.crs.to_wkt() if dataset.crs else "")
+
+
+def placement_of_envi_fields(fields: dict[str, str]) -> Georeference | None:
+    layout = "ENVI\nsamples = 2\nlines = 2\nbands = 1\ndata type = 1\ninterleave = bsq\n"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "place.hdr").write_text(layout + "".join(f"{k} = {{{v}}}\n" for k, v in fields.items()), "utf-8")
+        Path(folder, "place.img").write_bytes(bytes(4))
+        with (
+            warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
+            rasterio.open(Path(folder, "place.img"), driver="ENVI") as dataset,
+        ):
+            return placement_of(dataset)
 
 
 def open_geotiff(path: Path, wanted: Wanted) -> Cube:
@@ -51,5 +65,6 @@ def open_geotiff(path: Path, wanted: Wanted) -> Cube:
         ignore_value=dataset.nodata,
         georeference=placement_of(dataset),
         is_label_map=dataset.colorinterp[0] == ColorInterp.palette,
+        capture={"place": centre_of(placement_of(dataset), shape)},
     )
     return staged(cube)

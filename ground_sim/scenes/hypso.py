@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from flight_app.errors import InputError
 from flight_app.text import read_small
 from ground_sim.scenes.cube import Cube
 from ground_sim.scenes.envi_header import as_text
+from ground_sim.scenes.metadata import as_number
 from ground_sim.scenes.raw import open_raw
 
 CONFIG = "capture_config.ini"
+FULL_SCALE = 4095  # of one sample of the detector; a band is the sum of bin_factor of them
 _KEYS = "frame_count", "row_count", "column_count", "bin_factor"
 
 
@@ -55,4 +58,15 @@ def open_hypso(path: Path, config: Path) -> Cube:
             raise InputError(f"{config} describes a HYPSO capture, but its folder holds {problem}")
         path = found[0]
     stored = open_raw(path, "HYPSO raw", shape, np.dtype("<u2"), "lsb")
-    return replace(stored, read_stored=lambda start, stop: stored.read_stored(start, stop)[..., ::-1])
+    return replace(
+        stored, read_stored=lambda start, stop: stored.read_stored(start, stop)[..., ::-1], capture=_capture(config)
+    )
+
+
+def _capture(config: Path) -> dict[str, Any]:
+    text = as_text(read_small(config, 2**16))
+    exposure, binning = (
+        as_number(found[1]) if (found := re.search(rf"""^\s*{key}\s*[=:]\s*["']?(.*)""", text, re.I | re.M)) else None
+        for key in ("exposure", "bin_factor")
+    )
+    return {"name": config.absolute().parent.name, "exposure": exposure, "saturation": FULL_SCALE * (binning or 0)}

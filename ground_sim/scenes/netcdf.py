@@ -10,6 +10,7 @@ import numpy as np
 
 from ground_sim.scenes.arrays import Wanted, as_three_axes, choose, that_fit
 from ground_sim.scenes.cube import Cube, Georeference, in_nanometres
+from ground_sim.scenes.metadata import as_time, centre_of
 from ground_sim.scenes.staging import staged
 
 _CONTROL_POINTS_A_SIDE = 9
@@ -54,11 +55,21 @@ def _control_points(datasets: dict[str, Any], shape: tuple[int, ...]) -> Georefe
     return Georeference(crs="EPSG:4326", control_points=points) if len(points) >= 3 else None
 
 
+def _capture(file: Any, datasets: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    zeniths = (d for name, d in datasets.items() if name.endswith("solar_zenith") and d.shape == shape)
+    times = (as_time(file.attrs[key]) for key in ("time_coverage_start", "date_aquired") if key in file.attrs)
+    settings = file.get("metadata/capture_config")
+    return {
+        "time": next(times, None),
+        "exposure": None if settings is None else _number(settings, "exposure"),
+        "sun_zenith": next((float(zenith[shape[0] // 2, shape[1] // 2]) for zenith in zeniths), None),
+    }
+
+
 def open_netcdf(path: Path, wanted: Wanted) -> Cube:
     datasets: dict[str, Any] = {}
-    h5py.File(path, "r").visititems(
-        lambda n, item: datasets.update({n: item} if isinstance(item, h5py.Dataset) and item.shape else {})
-    )
+    file = h5py.File(path, "r")
+    file.visititems(lambda n, item: datasets.update({n: item} if isinstance(item, h5py.Dataset) and item.shape else {}))
     series = _band_series(datasets)
     arrays = {n: (*bands[0].shape, len(bands)) for n, bands in series.items()} | {
         n: d.shape for n, d in datasets.items()
@@ -106,6 +117,7 @@ def open_netcdf(path: Path, wanted: Wanted) -> Cube:
         read,
         wavelengths=in_nanometres(np.ravel(listed).tolist(), "", shape[2]),
         ignore_value=None if is_packed else fill,
-        georeference=_control_points(datasets, shape[:2]),
+        georeference=(placement := _control_points(datasets, shape[:2])),
+        capture=_capture(file, datasets, shape[:2]) | {"place": centre_of(placement, shape)},
     )
     return staged(cube)

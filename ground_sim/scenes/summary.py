@@ -26,5 +26,6 @@ def describe(cube: Cube) -> dict[str, Any]:
         "ignore_value": cube.ignore_value if np.isfinite(cube.ignore_value or 0) else None,
         "samples_without_data": without_data,
         "georeferenced": cube.georeference is not None,
+        "capture": {key: value for key, value in cube.metadata.as_map().items() if key != "wavelengths"},
         "notes": list(cube.notes),
     }

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from flight_app.classifier.calibration import Calibration, dump_calibration
 from flight_app.payload.config import create_key, load_config
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.station.session import Link
@@ -14,12 +15,22 @@ FAST_LINK = {"downlink_rate": 10**9, "housekeeping_period": 50}
 class Rig:
     """Its sockets are files in `folder`, whose path must be short."""
 
-    def __init__(self, folder: Path, parameters: Mapping[str, int | str], store: Path | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        parameters: Mapping[str, int | str],
+        store: Path | None = None,
+        calibration: Calibration | None = None,
+    ) -> None:
         self.folder, self.config_file = folder, folder / "payload.toml"
         settings = "\n".join(f"{name} = {json.dumps(value)}" for name, value in parameters.items())
+        sensor = 'frames = "ipc://frames"\n'
+        if calibration:
+            (folder / "calibration.npz").write_bytes(dump_calibration(calibration))
+            sensor += 'calibration = "calibration.npz"\n'
         self.config_file.write_text(
             f"[store]\ndirectory = {json.dumps(str(store or 'store'), ensure_ascii=False)}\n"
-            '[sensor]\nframes = "ipc://frames"\n'
+            f"[sensor]\n{sensor}"
             '[link]\ntelemetry = "ipc://telemetry"\ncommands = "ipc://commands"\n'
             f"[parameters]\n{settings}\n",
             encoding="utf-8",

@@ -51,7 +51,7 @@ class _Simulation:
         python = arm_python(self._counter) if conditions.target == "qemu" else python_command()
         self._emulated = emulated = conditions.target == "qemu" or "qemu" in python[0]
         self._patience = (_EMULATED_PATIENCE if emulated else _PATIENCE) + 2 / (conditions.fps or np.inf)
-        self._rig = Rig(sockets, self._parameters(emulated), folder / "store")
+        self._rig = Rig(sockets, self._parameters(emulated), folder / "store", method.calibration)
         self._payload = stack.enter_context(closing(self._rig.start([*python, *conditions.program])))
         self._sensor: Child | None = None
         self._sensor_time = 0.0
@@ -90,7 +90,7 @@ class _Simulation:
         message, values = packet.message, packet.values
         if message in (d.SELF_TEST_FAILED, d.WORKER_FAILED, d.WORKER_HUNG):
             raise RunError(f"the payload reports {message.name}: {values.get('reason') or values['worker']}")
-        if message in (d.CAPTURE_REFUSED, d.RUN_FAILED):
+        if message in (d.CAPTURE_REFUSED, d.RUN_FAILED, d.MODEL_REFUSED, d.CALIBRATION_REFUSED):
             raise InputError(f"the payload reports {message.name}: {values['reason']}")
         if message is d.HOUSEKEEPING and values["lines_stored"] > self._lines:
             self._lines, self._lines_moved = values["lines_stored"], time.monotonic()
@@ -98,6 +98,8 @@ class _Simulation:
             self._tell(f"capturing {values['lines']} lines × {values['samples']} samples × {values['bands']} bands")
         elif message is d.CAPTURE_STORED:
             self._tell(f"{values['lines_stored']} lines are stored on board")
+        elif message is d.MAP_SUPERSEDED:
+            self._tell("the whole capture's light is not that of its first lines, so it is mapped again")
         elif message is d.RUN_FINISHED:
             self._tell(f"the payload made a map in {values['duration'] / 1000:.1f} s")
 
@@ -124,8 +126,9 @@ class _Simulation:
         method, session, fps = self._method, self._session, self._conditions.fps
         session.wait_for_housekeeping(lambda housekeeping: housekeeping["healthy"] == "yes")
         self._tell(f"the payload is up on the {'emulated Cortex-A9' if self._emulated else 'host'}")
-        if method.model:
-            session.command(d.SELECT_MODEL, model=session.send_model(method.model))
+        model = session.send_model(method.model) if method.model else None
+        if method.source == "model":
+            session.command(d.SELECT_MODEL, model=model)
             session.command(d.SET_MODE, mode="live")
         before, self._lines_moved = self._count(), time.monotonic()
         pace = ["--fps", str(fps)] if fps else []
@@ -135,7 +138,7 @@ class _Simulation:
             pixels = outcome.anchors[:, :2]
             rows = method.labels.rows if method.labels else np.column_stack([pixels, method.answer(pixels)])
             self._tell(f"{len(pixels)} anchors came down; {np.count_nonzero(rows[:, 2])} labels go up")
-            session.send_labels(outcome.facts["capture"], rows, method.names)
+            session.send_labels(outcome.capture or 0, rows, method.names, model)
             outcome = self._settle()
         assert session.latest
         outcome.facts |= {

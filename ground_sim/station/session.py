@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import zmq
 
+from flight_app.classifier.calibration import Calibration, dump_calibration
 from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD, DEFAULT_PACKET_BYTES, MAX_PACKET_BYTES, Telemetry, topic
@@ -176,8 +177,16 @@ class Session:
         self._finish([self.submit(d.UPLOAD_PART, **part) for part in parts])
         return upload
 
-    def send_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> None:
-        self.command(d.APPLY_LABELS, capture=capture, upload=self.upload(encode_labels(rows, names)))
+    def send_labels(self, capture: int, rows: np.ndarray, names: dict[int, str], extend: int | None = None) -> None:
+        """With `extend`, they are added to that model."""
+        upload = self.upload(encode_labels(rows, names))
+        if extend is None:
+            self.command(d.APPLY_LABELS, capture=capture, upload=upload)
+        else:
+            self.command(d.EXTEND_MODEL, capture=capture, upload=upload, model=extend)
+
+    def send_calibration(self, calibration: Calibration) -> None:
+        self.command(d.INSTALL_CALIBRATION, upload=self.upload(dump_calibration(calibration)))
 
     def send_model(self, model: bytes) -> int:
         """Gives its number on board."""

@@ -153,3 +153,11 @@ def test_what_would_overrun_a_buffer_is_refused():
         kernels.Projection(normal(3, 2))(normal(1, 2))
     with pytest.raises(ValueError, match="k ≤ columns"):
         kernels.smallest(normal(2, 2), 3)
+
+
+@pytest.mark.parametrize(("length", "taps"), [(1, 3), (7, 1), (40, 3), (75, 7)])
+def test_blend(length, taps):
+    random = np.random.default_rng(0)
+    x, weights = random.random((3, length), np.float32), random.random((taps, length), np.float32)
+    padded = np.pad(x, ((0, 0), (taps // 2, taps // 2)))
+    assert_array_equal(kernels.blend(x, weights), sum(weights[n] * padded[:, n : n + length] for n in range(taps)))

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import metrics as reference
 
+from flight_app.classifier.observation import Observation
 from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.settings import Settings, Tuning
 from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
@@ -30,7 +31,9 @@ def files(tmp_path):
 def test_the_flight_solver_matches_the_closed_form_on_its_own_graph(clustered):
     cube, truth = fields(lines=20, noise=400)
     with closing(Workers()) as workers:
-        survey = Survey(ArraySource(cube), scratch := MemoryScratch(), workers, Settings(classes=4, features="pixel"))
+        survey = Survey(
+            Observation(ArraySource(cube)), scratch := MemoryScratch(), workers, Settings(classes=4, features="pixel")
+        )
         model, _ = survey.cluster_model() if clustered else survey.labelled_model(some_labels(truth))
     x = model.space.embed(scratch.read(0, truth.size))
     converged, flown = Propagator(model, Tuning(steps=60)), Propagator(model, Tuning())

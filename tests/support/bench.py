@@ -4,9 +4,11 @@ import itertools
 import sys
 import tempfile
 import time
+import zlib
 from contextlib import contextmanager
 from pathlib import Path
 
+import msgpack
 import zmq
 
 from flight_app.protocol import dictionary as d
@@ -24,6 +26,12 @@ _tokens = itertools.count(1)
 def messages(cube):
     """Start, lines and end, encoded."""
     return [encode_frame(frame) for frame in sensor.frames(from_array(cube), next(_tokens))]
+
+
+def with_keys(parts, **keys):
+    """A start frame with more in its header."""
+    header = msgpack.packb(msgpack.unpackb(parts[0]) | keys)
+    return [header, b"", zlib.crc32(header).to_bytes(4)]
 
 
 class Bench:

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+from flight_app.classifier.calibration import make_calibration
+from ground_sim.scenes.cube import from_array
+from ground_sim.simulation.instrument import through_instrument
+from ground_sim.simulation.light import in_new_light
+
 
 def spectra(classes, bands):
     x = np.linspace(0, 1, bands)
@@ -29,3 +34,32 @@ def some_labels(truth, each=3, seed=0):
 def write_labels(path, rows):
     path.write_text("line,sample,class\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows), encoding="utf-8")
     return path
+
+
+def under_cloud(cube, truth, number, share=0.4, brightness=1.0, saturation=36_855):
+    """A cloud of that class over the left of the scene, from end to end. It clips in its first 60 % of bands."""
+    lines, samples, bands = cube.shape
+    covered = np.arange(samples) < share * samples + 2 * np.sin(np.arange(lines) / 5)[:, None]
+    random = np.random.default_rng(0)
+    spectrum = brightness * saturation * np.interp(np.linspace(0, 1, bands), (0, 0.6, 0.65, 1), (1.6, 1.2, 0.8, 0.4))
+    cloud = spectrum * random.uniform(0.9, 1.1, (lines, samples, 1)) + random.normal(0, 30, cube.shape)
+    cube = np.where(covered[..., None], cloud.clip(0, saturation), cube)
+    return cube.astype(np.uint16), np.where(covered, number, truth).astype(np.uint8)
+
+
+def relit(cube, seed):
+    return in_new_light(from_array(cube), seed)[:]
+
+
+def camera_tables(samples, bands, smile=4.0):
+    """A camera with dark edges, stripes and a smile of so many nm."""
+    across, random = np.linspace(-1, 1, samples)[:, None], np.random.default_rng(0)
+    return {
+        "gain": (1 + 0.3 * across**2 + 0.1 * across) * random.normal(1, 0.01, (samples, bands)),
+        "offset": np.full((samples, bands), 72.0),
+        "wavelengths": np.linspace(400, 790, bands) + smile * across**2,
+    }
+
+
+def through(cube, tables):
+    return through_instrument(from_array(cube), make_calibration(**tables))[:]

@@ -41,7 +41,7 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
         tuple(pixel): [float(f"{value:.5g}") if np.isfinite(value) else None for value in spectrum]
         for pixel, spectrum in zip(pixels.tolist(), values.tolist(), strict=True)
     }
-    wavelengths = outcome.cube.wavelengths if outcome.cube else ()
+    wavelengths = outcome.metadata.wavelengths or ()
     listed = [
         {
             "line": line,
@@ -52,6 +52,8 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
         }
         for line, sample, number in outcome.anchors.tolist()
     ]
+    if len(wavelengths) <= bands.max(initial=0):
+        wavelengths = ()
     axis = [wavelengths[band] if wavelengths else band for band in bands.tolist()]
     return {"anchors": listed, "axis": axis, "axisName": "wavelength, nm" if wavelengths else "band"}
 

@@ -2,15 +2,30 @@
 const term = ([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
 const spaced = (name) => name.replaceAll("_", " ");
 
+function describeCapture({ name, time, place, exposure, sun_zenith: zenith, wavelengths, saturation }) {
+  const degrees = (value, positive, negative) => `${Math.abs(value).toFixed(2)}° ${value < 0 ? negative : positive}`;
+  return [
+    name,
+    time !== undefined && `${new Date(1000 * time).toISOString().slice(0, 19).replace("T", " ")} UTC`,
+    place && `${degrees(place[0], "N", "S")} ${degrees(place[1], "E", "W")}`,
+    exposure && `${Number(exposure.toPrecision(4))} ms`,
+    zenith !== undefined && `sun ${zenith.toFixed(0)}° from the zenith`,
+    wavelengths && `${wavelengths[0].toFixed(0)} to ${wavelengths.at(-1).toFixed(0)} nm`,
+    saturation && `saturates at ${whole(saturation)}`,
+  ];
+}
+
 function showHeader() {
   const from = { clusters: "clusters, found without labels", labels: "classes from labelled anchors", model: "classes from a stored model" };
   byId("subtitle").textContent = [
-    report.capture && `Capture ${report.capture}`,
+    report.capture_number && `Capture ${report.capture_number}`,
+    ...describeCapture(typeof report.capture === "object" ? report.capture : {}),
     `${whole(report.lines)} lines × ${whole(report.samples)} samples${report.bands ? ` × ${report.bands} bands` : ""}`,
     from[report.source],
     report.features && `${report.features} features`,
   ].filter(Boolean).join(" · ");
   byId("figures").append(...[
+    ["Model's fit", report.fit && html("span", { id: "fit", class: report.fit }, `${report.fit}, ${report.fit_score.toFixed(2)}`)],
     ["Overall accuracy", report.accuracy && percent(report.accuracy.overall)],
     ["Labels used", report.labels_used && whole(report.labels_used)],
     ["Mean confidence", report.mean_confidence && percent(report.mean_confidence)],

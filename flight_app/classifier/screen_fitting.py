@@ -1,0 +1,158 @@
+"""Learns a screen from a sample of a capture: its dead bands and columns, its rails, and its scale."""
+
+import numpy as np
+
+from flight_app.classifier.observation import Observation
+from flight_app.classifier.sampling import PixelSample
+from flight_app.classifier.screening import PROBES, Fault, Rails, Screen
+
+WILD_FACTOR = 3.0  # times a band's 99th percentile of deviation
+MIN_LINES_FOR_COLUMNS = 4
+FEW_PIXELS = 64  # a band may be constant over so few by chance
+LOWEST_SATURATION = 255  # counts
+BLANK_SHARE = 0.98
+
+
+def fit_screen(sample: PixelSample, observation: Observation, keeps_clipped: bool = True) -> Screen:
+    """Rails are found in the counts, and the scale in the calibrated values."""
+    bands = sample.counts.shape[1]
+    finite = np.isfinite(sample.values)
+    alive = finite.sum(axis=0) > finite.sum(axis=0).max() / 2
+    whole = finite[:, alive].all(axis=1)
+    counts, values = sample.counts[whole], sample.values[whole]
+    if not len(values) or not alive.any():  # nothing to learn from: every pixel will fail as non-finite
+        counts = values = np.zeros((1, bands))
+        alive = np.ones(bands, bool)
+
+    # A band that is constant but for the black and white pixels is still constant.
+    shaped = values[_varies(counts[:, alive].T)]
+    varied = alive & _varies(shaped if len(shaped) > 16 else values)
+    if keeps_clipped and _is_mostly_clipped(counts[:, alive]):
+        varied = alive
+    probes = _spread(np.flatnonzero(varied if varied.any() else alive), PROBES)
+    rails = _fit_rails(counts[:, probes], probes, observation.metadata.saturation, keeps_clipped)
+    good = values[rails.faults(counts) == Fault.NONE]
+    too_few = len(good) < min(FEW_PIXELS, len(values) / 2) if keeps_clipped else not len(good)
+    good = values if too_few else good
+    varied = alive if too_few and keeps_clipped else alive & _varies(good)
+    if rails.noisy_scene and varied.any():
+        alive = varied
+    elif observation.calibration:
+        alive &= good.any(axis=0) | ~good.any()  # the bands that it dropped
+
+    centre, deviation = np.zeros(bands), np.zeros(bands)
+    middle, tail = len(good) // 2, len(good) // 100
+    for band in np.flatnonzero(alive):
+        low, centre[band], high = np.partition(good[:, band], (tail, middle, -1 - tail))[
+            [tail, middle, -1 - tail]
+        ].tolist()
+        deviation[band] = max(high - centre[band], centre[band] - low)
+    size = deviation.max() or np.abs(centre).max() or 1.0
+    gain = np.where(alive, np.ldexp(1.0, int(np.clip(-np.frexp(size)[1], -1022, 1022))), 0.0)
+    typical = np.median(deviation[alive]) or size
+    limit = (WILD_FACTOR * gain * np.maximum(deviation, typical / 4)).astype(np.float32)
+    dead_bands = bands - int(np.count_nonzero(varied if varied.any() else alive))
+    return Screen(
+        centre, gain, limit, rails, _dead_columns(sample, rails, observation), dead_bands, observation.calibration
+    )
+
+
+def blank_note(sample: PixelSample, screen: Screen) -> str:
+    """Says so if a capture shows nothing, being all dark or all saturated."""
+    counts = sample.counts[:, screen.gain > 0]
+    counts = counts[np.isfinite(counts).all(axis=1)].astype(np.float64)
+    if not counts.size:
+        return ""
+    consequence = "so its map says little of the ground"
+    if np.mean(screen.rails.faults(sample.counts) == Fault.SATURATED) >= BLANK_SHARE:
+        return f"the capture is all saturated, {consequence}"
+    counts = counts[:: -(-len(counts) // 512)] / (np.abs(counts).max() or 1)
+    level = np.median(counts)
+    if np.mean(counts == level) >= BLANK_SHARE:
+        state = "all dark" if level <= 0 else "all dark or all saturated"
+        return f"the capture is {state}: it has one value throughout, {consequence}"
+    # A dark frame is a level and noise: no pixel is brighter than another, and no band much brighter than another.
+    offsets = counts - counts.mean(axis=0)
+    noise, bands = np.sqrt(np.square(np.diff(offsets, axis=1)).sum() / max(2 * offsets[:, 1:].size, 1)), counts.shape[1]
+    featureless = (
+        bands >= PROBES and len(counts) >= FEW_PIXELS and offsets.mean(axis=1).std() < 1.2 * noise / np.sqrt(bands)
+    )
+    if featureless and counts.mean(axis=0).std() < 2 * noise:
+        by_chance = noise * (np.sqrt(len(counts)) + np.sqrt(bands))  # the largest singular value of noise alone
+        if np.linalg.norm(offsets, 2) < 1.2 * by_chance:
+            return f"the capture is all dark: it shows only noise, {consequence}"
+    return ""
+
+
+def _is_mostly_clipped(counts: np.ndarray) -> bool:
+    """Whether most bands are constant only because cloud fills the capture."""
+    top = counts.max()
+    return bool(top >= LOWEST_SATURATION and np.mean(counts[::8] == top) >= 0.4)
+
+
+def _spread(values: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of the rows, evenly spaced."""
+    return values[np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)]
+
+
+def _varies(pixels: np.ndarray) -> np.ndarray:
+    return (pixels != pixels[:1]).any(axis=0)
+
+
+def _rail(probe: np.ndarray, level: np.ndarray, least_bands: int) -> np.ndarray:
+    """`level`, if several pixels sit on it: in a noisy scene only a fault repeats a spectrum."""
+    sitting = np.count_nonzero((probe == level).sum(axis=1) >= least_bands)
+    return level.astype(np.float64) if sitting > 2 else np.full(len(level), np.nan)
+
+
+def _repeats(probe: np.ndarray) -> np.ndarray:
+    """How often each spectrum occurs, but for the few commonest."""
+    order = np.lexsort(probe.T)
+    starts = np.flatnonzero(np.r_[True, (probe[order[1:]] != probe[order[:-1]]).any(axis=1), True])
+    return np.sort(np.diff(starts))[:-4]
+
+
+def _saturation(probe: np.ndarray) -> float:
+    """The one count at which all bands clip, if pixels sit on it in half of their bands."""
+    bands = probe.shape[1]
+    reached = np.sort(np.sort(probe, axis=1)[:, bands // 2])
+    # A few hot pixels may lie above it. With few bands, a level below the top could be common by chance.
+    candidates = [(reached[-1], 3)]
+    if bands == PROBES:
+        candidates.insert(0, (reached[-1 - len(reached) // 100], max(len(reached) // 200, 3)))
+    for level, least in candidates:
+        if level >= LOWEST_SATURATION and np.count_nonzero(2 * (probe == level).sum(axis=1) >= bands) >= least:
+            return float(level)
+    return np.inf
+
+
+def _fit_rails(probe: np.ndarray, probes: np.ndarray, declared: float | None, keeps_clipped: bool) -> Rails:
+    repeats = _repeats(probe)
+    is_drawn = len(repeats) < 16
+    noisy_scene = not is_drawn and 2 * len(repeats) > int(repeats.sum())
+    floor = ceiling = np.full(len(probes), np.nan)
+    if noisy_scene and len(probes) >= 4:
+        floor = _rail(probe, probe.min(axis=0), len(probes))
+        ceiling = _rail(probe, probe.max(axis=0), len(probes) // 2 + 1)
+    elif probe.any() and len(probes) >= 4:
+        floor = np.zeros(len(probes))
+    saturation = np.inf
+    if keeps_clipped and len(probes) >= 3:
+        at_its_type_s_top = probe.dtype.kind in "ui" and probe.max() == np.iinfo(probe.dtype).max
+        saturation = _saturation(probe) if at_its_type_s_top or not is_drawn else np.inf
+    if keeps_clipped and declared:
+        saturation = min(declared, saturation)
+    if saturation < np.inf:
+        ceiling = np.full(len(probes), np.nan)
+    return Rails(probes, floor, ceiling, saturation, noisy_scene, keeps_clipped)
+
+
+def _dead_columns(sample: PixelSample, rails: Rails, observation: Observation) -> np.ndarray:
+    columns = sample.columns
+    dead = np.zeros(columns.shape[1], bool)
+    if rails.noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
+        dead = np.count_nonzero(_varies(columns), axis=1) == 0
+        dead &= not dead.all()  # then it is the bands looked at that are dead
+        if rails.keeps_clipped:  # a cloud may well cover a column from end to end
+            dead &= rails.faults(sample.last_line) != Fault.SATURATED
+    return dead | observation.calibration.dead_columns if observation.calibration else dead

@@ -1,0 +1,118 @@
+"""The floors in docs/accuracy.md for a model on other captures. With -s, the figures are printed."""
+
+from collections import defaultdict
+from functools import cache
+from itertools import permutations
+
+import numpy as np
+import pytest
+from sklearn.svm import SVC
+
+from flight_app import classify
+from flight_app.classifier.calibration import dump_calibration
+from ground_sim.evaluation.experiments import Study
+from ground_sim.evaluation.presets import PaperParameters
+from ground_sim.evaluation.transfer import transfer
+from ground_sim.scenes.cube import from_array
+from ground_sim.scenes.hypso_tables import from_hypso_tables
+from ground_sim.simulation.instrument import resized, through_instrument
+from tests.support.public import OLDER, accuracy, scene, show, teach
+from tests.support.scenes import under_cloud
+
+SEEDS = range(20, 26)  # none of them was tuned on
+
+
+@cache
+def transfers(data, name):
+    study, found = Study(*scene(data, name), PaperParameters(), ("flight",)), defaultdict(list)
+    for seed in SEEDS:
+        for trial in transfer(study, seed):
+            found[trial.setting].append(trial.scores)
+    return found
+
+
+def mean(data, name, setting, measure="OA"):
+    return np.mean([scores[measure] for scores in transfers(data, name)[setting]])
+
+
+@pytest.mark.parametrize("name", OLDER)
+def test_the_same_ground_in_new_light(data, name):
+    assert show(name, mean(data, name, "same capture") - mean(data, name, "new light")) <= 0.02
+
+
+def test_a_part_in_new_light(data):
+    assert (
+        show("part", np.mean([mean(data, n, "a part, old light") - mean(data, n, "a part, new light") for n in OLDER]))
+        <= 0.03
+    )
+
+
+def test_the_other_half_in_new_light(data):
+    losses = [mean(data, n, "other half, old light") - mean(data, n, "other half, new light") for n in OLDER]
+    assert show("half", np.mean(losses)) <= 0.05
+
+
+def test_fit_tells_good_from_bad(data):
+    good = ("same capture", "new light", "a part, new light", "other half, new light")
+    assert show("poor, of good", np.mean([mean(data, n, s, "poor fit") for n in OLDER for s in good])) <= 0.05
+    bad = [
+        each["poor fit"] for n in OLDER for s in ("bands reversed", "bands shifted") for each in transfers(data, n)[s]
+    ]
+    for taught, other in permutations(OLDER, 2):
+        (cube, truth), foreign = scene(data, taught), scene(data, other)[0]
+        foreign = foreign[..., np.linspace(0, foreign.shape[2] - 1, cube.shape[2]).astype(int)]
+        bad.append(classify(foreign, model=teach(cube, truth, SEEDS[0]).model).fit == "poor")
+    assert show("poor, of bad", np.mean(bad)) >= 0.95
+
+
+def test_real_dates_and_their_clouds(data):
+    scores = []
+    for seed in SEEDS:
+        for date in (2, 3, 4):
+            model = teach(*scene(data, f"slovenia_{date}"), seed, each=10).model
+            for other in {0, 1, 2, 3, 4} - {date}:
+                cube, truth = scene(data, f"slovenia_{other}")
+                found = classify(cube, model=model)
+                assert (found.fit, found.labels.any()) == (("poor", False) if truth is None else ("good", True))
+                scores += [] if truth is None else [accuracy(found.labels, truth)]
+    assert show("dates", np.mean(scores)) >= 0.87
+
+
+@pytest.mark.parametrize("name", OLDER)
+def test_through_hypso_s_tables_and_mirrored(data, name):
+    cube, truth = scene(data, name)
+    tables = resized(from_hypso_tables([data / "hypso" / "calibration_hypso1_nominal.npz"], 9), *cube.shape[1:])
+    there, back = (through_instrument(from_array(each), tables)[:] for each in (cube, cube[:, ::-1]))
+    calibration, losses = dump_calibration(tables), []
+    for seed in SEEDS:
+        flown = classify(back, model=teach(there, truth, seed, calibration=calibration).model, calibration=calibration)
+        losses.append(accuracy(teach(cube, truth, seed).labels, truth) - accuracy(flown.labels[:, ::-1], truth))
+    assert show(name, np.mean(losses)) <= 0.02
+
+
+def test_one_model_of_many_real_captures(data):
+    scenes = [scene(data, path.stem) for path in sorted((data / "hypso1-colour").glob("*.npz"))]
+    scenes = [(cube[::4, ::4], truth[::4, ::4]) for cube, truth in scenes]
+    labels = [teach(cube, truth, SEEDS[0], anchors=30).anchors for cube, truth in scenes]
+    ours, theirs = [], []
+    for fold in range(4):
+        model, taught = None, [n for n in range(len(scenes)) if n % 4 != fold]
+        for n in taught:
+            model = classify(scenes[n][0], labels=labels[n], extend=model).model
+        x = np.concatenate([scenes[n][0][labels[n][:, 0], labels[n][:, 1]] for n in taught]) / 255
+        svm = SVC(C=100).fit(x, np.concatenate([labels[n][:, 2] for n in taught]))
+        for cube, truth in scenes[fold::4]:
+            ours.append(accuracy(classify(cube, model=model).labels, truth))
+            theirs.append(np.mean(svm.predict(cube[truth > 0] / 255) == truth[truth > 0]))
+    assert show("ours", np.mean(ours)) >= show("SVM", np.mean(theirs))
+
+
+@pytest.mark.parametrize("name", ["indian_pines", "jasper", "178_niger"])
+def test_clipped_cloud_takes_its_class(data, name):
+    cube, truth = scene(data, name)
+    cloud = 3
+    if name != "178_niger":
+        cube, truth = under_cloud(cube, truth, cloud := 99)
+    labels = teach(cube, truth, SEEDS[0]).labels
+    assert show(name, np.mean(labels[truth == cloud] == cloud)) >= 0.98
+    assert accuracy(labels, truth) >= 0.93
