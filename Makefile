@@ -13,7 +13,7 @@ test: setup
 	$(PYTEST) tests/flight_app tests/ground_sim tests/system tests/formats tests/fuzz
 
 test-accuracy: setup
-	$(BIN)/pytest tests/accuracy
+	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/accuracy
 
 test-arm: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --timeout 1100 tests/arm

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,8 @@ class Classification:
     notes: tuple[str, ...]  # where the result is not just as asked
     fit: str | None = None  # with `model`: "good" or "poor"
     fit_score: float | None = None  # from 0 to 1; good from 0.5
+    # (d, 4) line, sample and class of the labels that the others contradict, and the class that those suggest
+    doubted_labels: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), np.int64))
 
 
 def classify(
@@ -52,6 +54,8 @@ def classify(
     extend: bytes | None = None,
     calibration: str | PathLike[str] | bytes | Mapping[str, ArrayLike] | None = None,
     capture: Mapping[str, Any] | None = None,
+    ask: int = 0,
+    rounds: int = 1,
 ) -> Classification:
     """Classify a cube of (lines, samples, bands): an array, or anything with a shape that slices by line.
 
@@ -60,13 +64,15 @@ def classify(
     kept in the model. With neither `labels` nor `model`, the map is of `classes` clusters.
     `anchor_mask` (lines, samples) is non-zero where anchors may be proposed.
 
+    The function is asked in so many `rounds`. `ask` more pixels, to label next, end the result's `anchors`.
+
     `extend` is a model to which the labels are added. `calibration` is an .npz file, its bytes or its
     arrays. `capture` says what is known of the cube, with the optional keys of a start frame: name, time,
     place, exposure, sun_zenith, wavelengths and saturation.
 
     Raises InputError, a ValueError, for input that cannot be used.
     """
-    settings = Settings(anchors, classes, features, theta, seed)
+    settings = Settings(anchors, classes, features, theta, seed, ask, rounds)
     source = _source(cube if hasattr(cube, "shape") else np.asarray(cube))
     shape = source.shape[:2]
     allowed = None if anchor_mask is None else np.ascontiguousarray(np.asarray(anchor_mask) != 0)
@@ -76,6 +82,10 @@ def classify(
         raise InputError("give labels or a model, not both; `extend` adds labels to a model")
     if extend is not None and labels is None:
         raise InputError("extending a model needs labels")
+    if ask and labels is None:
+        raise InputError("`ask` proposes pixels after a class map, so it needs labels")
+    if rounds != 1 and not callable(labels):
+        raise InputError("`rounds` needs a function that answers, as `labels`")
     observation = observe(source, require_metadata(capture or {}, source.shape[2]), _calibration(calibration))
     given = extend if model is None else model
     request = Request(
@@ -96,6 +106,7 @@ def classify(
         result.notes,
         result.fit.verdict if result.fit else None,
         result.fit.score if result.fit else None,
+        result.review.doubted if result.review else np.zeros((0, 4), np.int64),
     )
 
 

@@ -14,6 +14,7 @@ from flight_app.classifier.screening import Screen
 from flight_app.classifier.streams import ArraySource
 from flight_app.errors import InputError
 from flight_app.pipeline.process import Request
+from flight_app.pipeline.products import worth_a_look
 from ground_sim.evaluation.presets import PaperParameters
 from ground_sim.method import Method
 from ground_sim.results.outcome import Outcome
@@ -34,7 +35,10 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
     }
     if result.fit:
         outcome.facts |= {"fit": result.fit.verdict, "fit_score": result.fit.score}
+    if result.review:
+        outcome.labels_used, outcome.doubted = len(result.review.used), result.review.doubted.tolist()
     _add_previews(outcome, result.observation, result.screen)
+    outcome.chips = preview.chips(result.observation, result.screen, worth_a_look(result))
     return method.complete(outcome, cube)
 
 
@@ -44,6 +48,8 @@ def classify_as_published(cube: Cube, method: Method, parameters: PaperParameter
     settings, note = method.settings, ""
     if method.model or method.calibration or settings.features not in ("auto", "pca"):
         raise InputError("the paper's method has no stored models, no calibration, and no features but pca")
+    if settings.ask or settings.rounds > 1:
+        raise InputError("the paper's method has one round of labels")
     literal = Literal(whole(cube), parameters, mask)
     if method.labels:
         anchors = method.labels.rows
@@ -57,6 +63,8 @@ def classify_as_published(cube: Cube, method: Method, parameters: PaperParameter
     else:
         labels = literal.classify(anchors)
     outcome = Outcome(labels, anchors, cube.shape[2], "pca", method.source, method.names, notes=[note] * bool(note))
+    if method.source != "clusters":
+        outcome.labels_used = len(literal.answered(anchors)[0])
     outcome.facts = {"method": "paper", **asdict(parameters)}
     observation = Observation(ArraySource(cube), cube.metadata)
     _add_previews(outcome, observation, fit_screen(sample_pixels(observation), observation))

@@ -35,7 +35,7 @@ class Method:
         """Play the analyst: the truth is read at these pixels (m, 2), and nowhere else."""
         assert self.truth is not None
         answers = self.truth[pixels[:, 0], pixels[:, 1]]
-        if not answers.any():
+        if not answers.any() and self.settings.rounds == 1:
             raise InputError(
                 f"the truth has a class for none of the {len(pixels)} anchors: ask for more, or give --anchor-mask"
             )

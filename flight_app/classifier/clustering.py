@@ -1,19 +1,29 @@
 """Labels without an analyst: an anchor graph with exactly c components (constrained Laplacian rank)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from flight_app import kernels
-from flight_app.classifier.anchors import centroids, ward
+from flight_app.classifier.anchors import centroids, kmeans, nearest, ward
+from flight_app.classifier.features import RESIDUAL
+from flight_app.classifier.mixture import Landmarks, settle
+from flight_app.classifier.moments import Moments
 from flight_app.classifier.settings import Tuning
+from flight_app.classifier.spaces import Space
 
 MAX_ROUNDS = 24
 MOST_CHOSEN_CLASSES = 16
 BANDWIDTH_RANK = 5
 NO_EDGE = 1e-3
+LEADING = 4  # components by which cuts are compared; later ones favour splitting a class by its variety
+BLUR = 3.2
+OWN_SHAPE = 0.6
+SETTLING_ROUNDS, REFINING_ROUNDS = 12, 5
+REFINED = 6
+CLUSTER_COST = 0.025  # log likelihood a pixel that a further cluster must add
 
 Graph = tuple[np.ndarray, np.ndarray]  # targets and weights, (nodes, edges a node)
 
@@ -28,6 +38,14 @@ class Clusters:
 def anchors_needed(classes: int | None) -> int:
     """A component needs more anchors than a row has links; the eigenvectors cost their number cubed."""
     return min(max(208, 10 * (classes or 0)), 640)
+
+
+def landmarks_of(x: np.ndarray, classes: int | None, random: np.random.Generator) -> tuple[Landmarks, np.ndarray]:
+    """k-means centres of rows x, and which of them each row belongs to."""
+    centres, sizes, group = centroids(x, kmeans(x, anchors_needed(classes), random))
+    scatter = Moments(x.shape[1])
+    scatter.add(x - centres[group])
+    return Landmarks(centres, sizes, scatter.covariance), group
 
 
 def affinities(x: np.ndarray) -> np.ndarray:
@@ -78,14 +96,13 @@ def natural_parts(x: np.ndarray, links: int) -> int:
     return int(components(_sparsest_rows(2 - 2 * affinities(x), links)).max()) + 1
 
 
-def _choose_count(graph: Graph) -> int:
-    """As many as the graph falls into by itself; or else, where its Laplacian's spectrum rises most steeply."""
-    if (apart := int(components(graph).max()) + 1) > 1:
-        return min(apart, MOST_CHOSEN_CLASSES)
-    last = min(MOST_CHOSEN_CLASSES, len(graph[0]) - 1)
-    values = scipy.linalg.eigh(_laplacian(graph), eigvals_only=True, subset_by_index=(0, last))
-    values = values + 0.4 * values[-1]
-    return 2 + int((values[2:] / values[1:-1]).argmax())
+def _choose_count(landmarks: Landmarks, graph: Graph) -> int:
+    """As many as still add to a mixture's likelihood. Too many is the lesser fault: an analyst can merge them."""
+    fewest = int(np.clip(components(graph).max() + 1, 2, MOST_CHOSEN_CLASSES))
+    counts = [count for count in range(fewest, MOST_CHOSEN_CLASSES + 1) if count < fewest + 5 or count % 2 == 0]
+    centres = landmarks.centres.astype(np.float32)
+    gains = [settle(landmarks, ward(centres, landmarks.sizes, n), 3)[1] - CLUSTER_COST * n for n in counts]
+    return counts[int(np.argmax(gains))]
 
 
 def _constrain_rank(
@@ -110,34 +127,75 @@ def _constrain_rank(
     return best
 
 
+def _rank_constrained(
+    landmarks: Landmarks, cost: np.ndarray, count: int, links: int, beta: float, checkpoint: Callable[[], None]
+) -> np.ndarray:
+    """The graph's components; the closest are merged, if it has too many."""
+    graph = _constrain_rank(cost, _sparsest_rows(cost.copy(), links), count, beta, checkpoint)
+    group = np.arange(len(cost)) if graph is None else components(graph)
+    return ward(centroids(landmarks.centres, group)[0], np.bincount(group, landmarks.sizes), count)[group]
+
+
+def _plain_starts(landmarks: Landmarks, count: int, random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Ward's and k-means' groups, in this space and in one whose leading components count for more."""
+    x, sizes = landmarks.centres, landmarks.sizes
+    deviations = np.sqrt(np.average(np.square(x - np.average(x, 0, sizes)), 0, sizes))
+    drawn = np.repeat(np.arange(len(x)), np.ceil(4 * sizes / sizes.mean()).astype(int))
+    for scaled in (x, (x * deviations / (deviations.max() + 1e-12)).astype(np.float32)):
+        yield ward(scaled, sizes, count)
+        for _ in range(3):
+            centres = centroids(scaled[drawn], kmeans(scaled[drawn], count, random, rounds=6))[0]
+            yield nearest(scaled, kernels.Distances(centres))[0][:, 0]
+
+
+def _likeliest(
+    landmarks: Landmarks, starts: list[np.ndarray], count: int, rounds: int, own_shape: float
+) -> list[np.ndarray]:
+    """The groups that the starts settle into, best first, without those that lost a cluster on the way."""
+    settled = sorted((settle(landmarks, start, rounds, own_shape) for start in starts), key=lambda each: -each[1])
+    return [group for group, _ in settled if len(np.unique(group)) == count]
+
+
 def cluster(
-    x: np.ndarray, sizes: np.ndarray, count: int | None, tuning: Tuning, checkpoint: Callable[[], None]
+    landmarks: Landmarks,
+    space: Space,
+    count: int | None,
+    tuning: Tuning,
+    random: np.random.Generator,
+    checkpoint: Callable[[], None],
 ) -> Clusters:
-    """Cluster anchors x (m, d), which stand for `sizes` pixels each."""
+    """One cut of the graph swings with its landmarks. So several are settled as mixtures, and the likeliest is kept."""
+    x, sizes = landmarks.centres, landmarks.sizes
     # Every component needs more anchors than a row has links.
     links = min(tuning.links, len(x) // (2 * (count or 2)), len(x) - 2)
-    graph = None
-    if links >= 2:
-        cost = 2 - 2 * affinities(x)
-        graph = _sparsest_rows(cost.copy(), links)
-        count = count or _choose_count(graph)
-        graph = _constrain_rank(cost, graph, count, tuning.beta, checkpoint)
-    count = count or min(len(x), MOST_CHOSEN_CLASSES)
-
-    note = ""
-    learned = graph is not None
-    if graph is None:
-        graph = np.zeros((len(x), 0), np.int32), np.zeros((len(x), 0), np.float32)
-    group = components(graph)
-    if len(x) < count:
+    if links < 2:
+        wanted = count or MOST_CHOSEN_CLASSES
         note = f"{count} clusters were asked for, but the scene has only {len(x)} distinct spectra"
-    elif group.max() + 1 > count:
-        cause = (
-            f"has no fewer than {group.max() + 1} components"
-            if learned
-            else f"could not be cut into {count} components"
-        )
-        note = f"the anchor graph {cause}: the closest were merged into {count}"
-        group = ward(centroids(x, group)[0], np.bincount(group, sizes), count)[group]
-    rank = np.argsort(np.argsort(-np.bincount(group, sizes), kind="stable"))
-    return Clusters(rank[group], graph, note)
+        no_edges = np.zeros((len(x), 0), np.int32), np.zeros((len(x), 0), np.float32)
+        return Clusters(_largest_first(ward(x, sizes, wanted), sizes), no_edges, note if len(x) < (count or 0) else "")
+
+    cost = 2 - 2 * affinities(x)
+    unconstrained = _sparsest_rows(cost.copy(), links)
+    first = 1 if space.parts[0].first_column == RESIDUAL else 0
+    leading = landmarks.along(slice(None) if space.needs_context else slice(first, first + LEADING), BLUR)
+    count = count or _choose_count(leading, unconstrained)
+    group, note = components(unconstrained), ""
+    parts = int(group.max()) + 1
+    if parts != count:
+        widths = dict.fromkeys([links, max(min(links * 3 // 2, len(x) // (2 * count)), links)])
+        cuts = [_rank_constrained(landmarks, cost, count, h, tuning.beta, checkpoint) for h in widths]
+        starts = [*cuts, *_plain_starts(landmarks, count, random)]
+        settled = _likeliest(leading, starts, count, SETTLING_ROUNDS, 0.0)[:REFINED]
+        refined = _likeliest(landmarks.along(slice(first, None), BLUR), settled, count, REFINING_ROUNDS, OWN_SHAPE)
+        group = (refined or settled or cuts)[0]
+    if parts > count:
+        note = f"the anchor graph has no fewer than {parts} components: the closest were merged into {count}"
+
+    # With the groups as the embedding and β without bound, no edge is left between them.
+    apart = group[:, None] != group
+    targets, weights = _sparsest_rows(cost + np.float32(100) * apart, links)
+    return Clusters(_largest_first(group, sizes), (targets, weights * ~np.take_along_axis(apart, targets, 1)), note)
+
+
+def _largest_first(group: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    return np.argsort(np.argsort(-np.bincount(group, sizes), kind="stable"))[group]

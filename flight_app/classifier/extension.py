@@ -1,6 +1,6 @@
 """Adds a capture's labels to a model, without the captures that it was learned from."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,6 @@ from flight_app.classifier.spaces import Space, fit_spaces
 from flight_app.classifier.streams import Scratch, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.errors import InputError
-from flight_app.limits import MAX_CLASS
 from flight_app.metadata import Metadata
 
 MOST_ANCHORS = 160  # or as many as the model had: this bounds its size, and its cost a pixel
@@ -39,25 +38,6 @@ def require_labelled(model: Model) -> None:
         raise InputError("a model of clusters has no labels to add to: extend one that was learned from labels")
 
 
-def renumber(model: Model, numbers: Iterable[int], names: Mapping[int, str]) -> tuple[np.ndarray, dict[int, str]]:
-    """A table (256,) from the class numbers of new labels to the model's, and the names of the extended model.
-
-    A class with a name is the model's class of that name, or a new one. A bare number means that number.
-    """
-    numbers, known = sorted(set(numbers) - {0}), {name.casefold(): number for number, name in model.names.items()}
-    taken = {*model.classes.tolist(), *model.names, *(number for number in numbers if number not in names)}
-    table, extended = np.arange(256), dict(model.names)
-    for number in (number for number in numbers if number in names):
-        if (name := names[number].casefold()) not in known:
-            free = [each for each in (number, *range(1, MAX_CLASS + 1)) if each not in taken]
-            if not free:
-                raise InputError(f"with these labels the model would have more than {MAX_CLASS} classes")
-            known[name], extended[free[0]] = free[0], names[number]
-            taken.add(free[0])
-        table[number] = known[name]
-    return table, extended
-
-
 class Extension:
     """Surveys the capture in the model's light and features. `labels` (n, 3) have the model's class numbers."""
 
@@ -69,6 +49,7 @@ class Extension:
         scratch: Scratch,
         workers: Workers,
         settings: Settings,
+        allowed: np.ndarray | None,
     ) -> None:
         settings = replace(settings, features=_features(base, settings.features))
         sample = sample_pixels(observation)
@@ -88,15 +69,17 @@ class Extension:
         if earlier_share < 1:
             basis = fit_basis(observation, screen, workers, settings.features != "pca", earlier, earlier_share)
             basis = _with_context_of(base, basis)
-        self.survey = Survey(observation, scratch, workers, settings, basis=basis)
-        added, self._labels, note = self.survey.examples(labels)
-        self.note = "; ".join(filter(None, (note, _UNMATCHED if is_unmatched else "")))
+        self.survey = Survey(observation, scratch, workers, settings, allowed, basis)
+        added, _, self.review = self.survey.examples(labels)
+        if is_unmatched:
+            self.review = replace(self.review, note="; ".join(filter(None, (self.review.note, _UNMATCHED))))
 
         old = _earlier_examples(base, basis)
         both = Examples(*(np.concatenate(pair) for pair in zip(vars(old).values(), vars(added).values(), strict=True)))
+        both = both.picked(~both.doubted)
         # The anchors stand in for the earlier captures, whose context is not kept.
         rows = _pooled(
-            old.rows if base.clipped.all() else old.rows[~base.clipped], self.survey.scene_rows, earlier_share
+            old.rows if base.clipped.all() else old.rows[~base.clipped], self.survey.candidates.scene, earlier_share
         )
         space = choose_space(fit_spaces(rows, settings.features, basis).candidates, both, RIDGE)
         merged = _merged(both, space, max(MOST_ANCHORS, len(old.labels)))
@@ -110,7 +93,7 @@ class Extension:
     def map(self) -> Iterator[MapBlock]:
         """A labelled pixel keeps its label, though its anchor may have been merged."""
         for block in self.survey.map(self.model):
-            line, sample, label = (self._labels - [block.first_line, 0, 0]).T
+            line, sample, label = (self.review.used - [block.first_line, 0, 0]).T
             here = (line >= 0) & (line < len(block.labels))
             block.labels[line[here], sample[here]] = label[here]
             block.confidence[line[here], sample[here]] = block.confidence[line[here], sample[here]].clip(1)
@@ -178,7 +161,14 @@ def _earlier_examples(model: Model, basis: Basis) -> Examples:
     if model.space.needs_context:
         rows[:, CONTEXT] = lessons.context
     rows[:, FAULT] = np.where(model.clipped, Fault.CLIPPED, Fault.NONE)
-    return Examples(rows, lessons.spectra.astype(np.float32), model.classes[model.answers], lessons.weights)
+    return Examples(
+        rows,
+        lessons.spectra.astype(np.float32),
+        model.classes[model.answers],
+        lessons.weights,
+        model.small,
+        model.doubted,
+    )
 
 
 def _pooled(earlier: np.ndarray, added: np.ndarray, earlier_share: float) -> np.ndarray:
@@ -192,11 +182,11 @@ def _merged(examples: Examples, space: Space, count: int) -> Examples:
     """At most `count` examples, or one of each kind: the closest of the same class become their mean."""
     if len(examples.labels) <= count:
         return examples
-    kind = 2 * examples.labels.astype(int) + (examples.rows[:, FAULT] == Fault.CLIPPED)
+    kind = 4 * examples.labels.astype(int) + 2 * examples.small + (examples.rows[:, FAULT] == Fault.CLIPPED)
     group = ward(space.embed(examples.rows), examples.weights, max(count, len(set(kind))), kind)
     weights = np.bincount(group, examples.weights)
     share = (examples.weights / weights[group]).astype(np.float32)[:, None]
     rows, spectra = (kernels.group_sums(x * share, group, len(weights)) for x in (examples.rows, examples.spectra))
     first = np.unique(group, return_index=True)[1]
     rows[:, FAULT] = examples.rows[first, FAULT]
-    return Examples(rows, spectra, examples.labels[first], weights)
+    return Examples(rows, spectra, examples.labels[first], weights, examples.small[first], examples.doubted[first])

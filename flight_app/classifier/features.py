@@ -32,7 +32,6 @@ NOT_ADJUSTED = 1.0  # the coherence of a basis that has no MNF
 PATTERN_WEIGHT = 3.0  # times its variance counts as noise, since the context filter averages little of it away
 NOISY_RATIO = 2.0  # of residual energy, against the neighbours' and against the scene's median
 NOISY_MIN_BANDS = 32  # with fewer, chance alone reaches that ratio
-_ORIGIN = np.zeros((1, PCA.stop - PCA.start), np.float32)
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Basis:
         """The same, from what `Screen.apply` gave."""
         rows = np.empty((len(spectra), PROJECTED.stop), np.float32)
         self._projection(spectra, out=rows[:, PROJECTED])
-        explained = kernels.gaps(rows[:, PCA], _ORIGIN, np.zeros(len(rows), np.int32))
+        explained = kernels.squared_lengths(rows[:, PCA])
         residual = np.maximum(energy * np.float32(1 - 1e-5) - explained, 0)  # less the rounding error
         rows[:, RESIDUAL] = np.sqrt(residual)
         if self.screen.rails.noisy_scene and np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS:

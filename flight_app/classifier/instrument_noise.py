@@ -6,7 +6,7 @@ from flight_app import kernels
 from flight_app.classifier.moments import Moments, principal_axes
 
 PATTERN_SHARE = 0.5  # of the variance in some direction lies between columns, if the camera draws it
-PATTERN_SIZE = 0.02  # of a typical spectrum; anything larger is ground, such as a coast that runs along the track
+PATTERN_SIZE = 0.04  # of a typical spectrum; anything larger is ground, such as a coast that runs along the track
 FEWEST_LINES = 8
 # Interpolating between bands errs by about so much of a spectrum's second, third and fourth differences.
 RESAMPLING_ERRORS = (0.15, 0.08, 0.04)

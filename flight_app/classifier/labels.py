@@ -1,5 +1,7 @@
 """An analyst's answers: rows of line, sample and class."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 
 from flight_app.errors import InputError
@@ -28,3 +30,33 @@ def check_labels(labels: np.ndarray, lines: int, samples: int) -> np.ndarray:
     if not any(answers.values()):
         raise InputError("no pixel has a class")
     return np.array([(*pixel, number) for pixel, number in sorted(answers.items())], np.int64)
+
+
+def renumber(
+    labels: np.ndarray, names: Mapping[int, str], classes: Iterable[int], known: Mapping[int, str]
+) -> tuple[np.ndarray, dict[int, str]]:
+    """New `labels` (n, 3) in the numbers of earlier `classes`, whose names are `known`; and the names of both.
+
+    A class with a name is the earlier class of that name, or a new one. A bare number means that number.
+    """
+    numbers, by_name = sorted(set(labels[:, 2].tolist()) - {0}), {name.casefold(): n for n, name in known.items()}
+    taken = {*classes, *known, *(number for number in numbers if number not in names)}
+    table, all_names = np.arange(256), dict(known)
+    for number in (number for number in numbers if number in names):
+        if (name := names[number].casefold()) not in by_name:
+            free = [each for each in (number, *range(1, MAX_CLASS + 1)) if each not in taken]
+            if not free:
+                raise InputError(f"with these labels there would be more than {MAX_CLASS} classes")
+            by_name[name], all_names[free[0]] = free[0], names[number]
+            taken.add(free[0])
+        table[number] = by_name[name]
+    return np.column_stack([labels[:, :2], table[labels[:, 2]]]), all_names
+
+
+def with_more(
+    earlier: np.ndarray, known: Mapping[int, str], labels: np.ndarray, names: Mapping[int, str]
+) -> tuple[np.ndarray, dict[int, str]]:
+    """Both sets of labels, and their names. A later answer for a pixel replaces the earlier one."""
+    labels, all_names = renumber(labels, names, earlier[:, 2].tolist(), known)
+    answers = {(line, sample): number for line, sample, number in [*earlier.tolist(), *labels.tolist()]}
+    return np.array([(*pixel, number) for pixel, number in sorted(answers.items())], np.int64), all_names

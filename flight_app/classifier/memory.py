@@ -1,7 +1,7 @@
 """An upper estimate of the memory that a capture needs, over that of the idle process."""
 
 from flight_app import kernels
-from flight_app.classifier import anchors, clustering, context, features, sampling, survey
+from flight_app.classifier import anchors, asking, candidates, clustering, context, features, sampling
 from flight_app.classifier.streams import THREADS, chunk_lines
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
@@ -22,8 +22,10 @@ def memory_needed(
     window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
     landmarks = max(min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), clustering.anchors_needed(classes))
-    learning = max(statistics, 24 * landmarks**2)
-    sample = 4 * survey.SAMPLE_PIXELS * _ROW
+    learning = max(
+        statistics, 24 * landmarks**2, 4 * asking.PIXELS * (2 * asking.CHOICES + 2 * min(anchor_count, 1024))
+    )
+    sample = 4 * candidates.SAMPLE_PIXELS * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
     slices = THREADS * ((theta + landmarks) * node + 8 * anchors.DISTANCE_CELLS) + 2 * theta * _ROW
     strips = 16 * STRIP_LINES * samples

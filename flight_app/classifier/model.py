@@ -11,13 +11,14 @@ from flight_app.classifier.clustering import Graph
 from flight_app.classifier.features import CONTEXT, FAULT, SPECTRUM, Basis
 from flight_app.classifier.novelty import fit_reach
 from flight_app.classifier.reference import Reference
+from flight_app.classifier.regression import MAX_REGRESSION, regress
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.spaces import Space
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata
 
 RIDGE = 0.01
-MAX_REGRESSION = 512  # anchors; so many that plain votes do as well, at far less cost
+SILENCED = 1e6  # a ridge that leaves an anchor no say
 ANCHOR_LINKS = 4
 
 
@@ -29,6 +30,11 @@ class Examples:
     spectra: np.ndarray  # (m, bands) screened
     labels: np.ndarray  # (m,) class numbers
     weights: np.ndarray  # (m,) how many labels each stands for
+    small: np.ndarray  # (m,) bool; see Model
+    doubted: np.ndarray  # (m,) bool
+
+    def picked(self, which: np.ndarray | slice) -> "Examples":
+        return Examples(*(column[which] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,8 @@ class Model:
     link_targets: np.ndarray  # (m, h) the anchor block of the graph
     link_weights: np.ndarray  # (m, h)
     clipped: np.ndarray  # (m,) bool: the anchors that lie in saturated regions
+    small: np.ndarray  # (m,) bool: those on small things, which the context filter smooths away
+    doubted: np.ndarray  # (m,) bool: those whose label holds for their own pixel alone
     coefficients: np.ndarray | None = None  # (m, c) replace U in stage one
     rate: float = 0.0  # of the kernel that the coefficients go with
     spectra: np.ndarray | None = None  # (m, 13) for telling what is unlike every anchor
@@ -65,6 +73,10 @@ class Model:
     def bands(self) -> int:
         return len(self.basis.axes)
 
+    @property
+    def silent(self) -> np.ndarray:
+        return _silent(self.doubted, self.small, self.space)
+
     @cached_property
     def class_gap(self) -> float:
         """The usual squared distance from an anchor to the nearest of another class."""
@@ -78,29 +90,21 @@ class Model:
             raise InputError(f"the model is for {self.bands} bands, and the capture has {bands}")
 
 
-def _regress(x: np.ndarray, one_hot: np.ndarray, weights: np.ndarray, ridge: float) -> tuple[np.ndarray, float, float]:
-    """Kernel ridge regression of the labels: coefficients, the kernel's rate, the leave-one-out error.
-
-    Plain votes Z U count a class as often as it has anchors nearby; K⁻¹ U discounts the crowd.
-    """
-    squared = np.ascontiguousarray(kernels.Distances(x)(x))
-    np.fill_diagonal(squared, 0)
-    rate = float(np.float32(1 / np.sqrt(max(np.median(squared), 1e-4))))
-    kernel = kernels.decay(squared, rate).astype(np.float64)
-    inverse = np.linalg.inv(kernel + np.diag(ridge / weights))
-    coefficients = inverse @ one_hot
-    left_out = coefficients / np.diag(inverse)[:, None]
-    return coefficients.astype(np.float32), rate, float(np.average(np.square(left_out).sum(axis=1), weights=weights))
+def _silent(doubted: np.ndarray, small: np.ndarray, space: Space) -> np.ndarray:
+    """The anchors that propagate nothing. The context of a small thing is that of the ground around it."""
+    return doubted | small if space.is_context_alone and not (doubted | small).all() else doubted
 
 
 def choose_space(candidates: tuple[tuple[Space, float], ...], examples: Examples, ridge: float) -> Space:
     """The space in which the other anchors best predict each anchor's label."""
     if len(candidates) == 1:
         return candidates[0][0]
+    examples = examples.picked(slice(None, None, -(-len(examples.labels) // MAX_REGRESSION)))
     one_hot = (examples.labels[:, None] == np.unique(examples.labels)).astype(float)
-    some = slice(None, None, -(-len(one_hot) // MAX_REGRESSION))
-    rows, given = examples.rows[some], (one_hot[some], examples.weights[some], ridge)
-    errors = [_regress(space.embed(rows), *given)[2] * handicap for space, handicap in candidates]
+    errors = []
+    for space, handicap in candidates:
+        left_out = regress(space.embed(examples.rows), ridge / examples.weights).left_out(one_hot)
+        errors.append(handicap * np.average(np.square(left_out - one_hot).sum(axis=1), weights=examples.weights))
     return candidates[int(np.argmin(errors))][0]
 
 
@@ -117,7 +121,9 @@ def fit_model(basis: Basis, fills: bool, space: Space, examples: Examples, sampl
     x, spectra = np.ascontiguousarray(space.embed(examples.rows)), examples.rows[:, SPECTRUM].copy()
     coefficients, rate = None, 0.0
     if len(x) <= MAX_REGRESSION:
-        coefficients, rate, _ = _regress(x, np.eye(len(classes))[answers], examples.weights, ridge)
+        silent = _silent(examples.doubted, examples.small, space)
+        regression = regress(x, np.where(silent, SILENCED, ridge / examples.weights))
+        coefficients, rate = regression.coefficients(np.eye(len(classes))[answers]).astype(np.float32), regression.rate
     lessons = Lessons(
         examples.spectra.clip(-6e4, 6e4).astype(np.float16),
         examples.rows[:, CONTEXT].copy(),
@@ -132,6 +138,8 @@ def fit_model(basis: Basis, fills: bool, space: Space, examples: Examples, sampl
         answers,
         *_links(x, answers),
         clipped=examples.rows[:, FAULT] == Fault.CLIPPED,
+        small=examples.small,
+        doubted=examples.doubted,
         coefficients=coefficients,
         rate=rate,
         spectra=spectra,

@@ -16,6 +16,7 @@ from flight_app.sealed import entry, pairs, seal, unseal
 
 MAX_MODEL_BYTES = 4 * 2**20
 _MAGIC, _VERSION = b"ALMD", 1
+_MARKS = "clipped", "small", "doubted"
 
 
 def _packed(array: np.ndarray | None, dtype: str) -> dict[str, Any] | None:
@@ -63,7 +64,7 @@ def dump_model(model: Model) -> bytes:
     }
     # Release 1 passes over these.
     if rails.keeps_clipped:
-        content |= {"saturation": rails.saturation, "clipped": _packed(model.clipped, "u1")}
+        content |= {"saturation": rails.saturation} | {mark: _packed(getattr(model, mark), "u1") for mark in _MARKS}
     if model.reference:
         content["reference"] = {key: _packed(array, "<f4") for key, array in vars(model.reference).items()}
         content |= {"capture": model.metadata.as_map(), "captures": model.captures}
@@ -168,6 +169,11 @@ def _model(content: dict[str, Any]) -> Model:
     bands = len(basis.axes)
     if later and not 1 <= entry(content, "captures", int) < 2**31:
         raise InputError("captures is out of range")
+    clipped, small, doubted = (
+        _array(content, mark, "u1", count) > 0 if mark in content else np.zeros(count, bool) for mark in _MARKS
+    )
+    if doubted.all():
+        raise InputError("every label is doubted")
     return Model(
         basis,
         entry(content, "fills", bool),
@@ -177,7 +183,9 @@ def _model(content: dict[str, Any]) -> Model:
         _array(content, "answers", "u1", count, within=(0, len(classes) - 1)).astype(np.intp),
         targets.astype(np.int32),
         _array(content, "link_weights", "<f4", *targets.shape, within=(0, 2)),
-        _array(content, "clipped", "u1", count) > 0 if "clipped" in content else np.zeros(count, bool),
+        clipped,
+        small,
+        doubted,
         _array(content, "coefficients", "<f4", count, len(classes)) if regressed else None,
         _number(content, "rate", 0, 1e15),
         _array(content, "spectra", "<f4", count, SPECTRUM.stop - SPECTRUM.start) if bounded else None,

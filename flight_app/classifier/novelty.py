@@ -69,17 +69,21 @@ class Novelty:
         return (own - share * (2 * along - share * lengths)).min(axis=1)
 
 
+def scatter_whitener(reference: Reference, axes: np.ndarray) -> np.ndarray:
+    """For principal components along `axes` (bands, d): makes the scatter around a centre about one each way."""
+    along = axes.T @ reference.axes
+    floor = 1e-4 * np.square(reference.centres).sum(axis=1).mean() / len(along) + 1e-9  # for a drawn scene
+    return whitener(along @ reference.within @ along.T + (axes.T * reference.noise) @ axes + floor * np.eye(len(along)))
+
+
 class Familiarity:
     """The stricter test for another capture. An anchor reaches far, since all of its own capture must be mapped."""
 
     def __init__(self, reference: Reference, axes: np.ndarray, anchors: np.ndarray | None) -> None:
         """`axes` (bands, d) are the model's principal components, and `anchors` (m, d) lie along them."""
-        along = axes.T @ reference.axes
-        floor = 1e-4 * np.square(reference.centres).sum(axis=1).mean() / len(along) + 1e-9  # for a drawn scene
-        covariance = along @ reference.within @ along.T + (axes.T * reference.noise) @ axes + floor * np.eye(len(along))
-        self._whiten = kernels.Projection(whitener(covariance))
+        self._whiten = kernels.Projection(scatter_whitener(reference, axes))
         centres = self._whiten(reference.spectra @ axes)
-        self._limits = FOREIGN * len(along) * reference.spreads.clip(0.5)
+        self._limits = FOREIGN * axes.shape[1] * reference.spreads.clip(0.5)
         self._anchors = None
         if anchors is not None:
             self._anchors = np.ascontiguousarray(self._whiten(anchors))

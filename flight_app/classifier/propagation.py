@@ -13,6 +13,7 @@ from flight_app.classifier.model import Model
 from flight_app.classifier.novelty import Familiarity, Novelty
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.settings import Tuning
+from flight_app.classifier.small_things import SmallThings
 from flight_app.classifier.streams import spans
 
 # Smoothed fields are so tight that any few candidates will do; the filter has spent the instructions.
@@ -39,6 +40,7 @@ class Propagator:
         self._steps = _steps_needed(model.space.alpha) if tuning.steps is None else tuning.steps
         columns = kernels.score_columns(len(model.classes))
         self._one_hot = np.eye(columns, dtype=np.float32)[model.answers]
+        self._one_hot[model.silent] = 0
         self._labels = np.pad(model.classes, (0, columns - len(model.classes)))
         self._regression = None
         if model.coefficients is not None:
@@ -54,6 +56,9 @@ class Propagator:
         if trust is Trust.FAMILIAR and model.reference:
             anchors = None if model.spectra is None else model.spectra[:, PCA.start - SPECTRUM.start :]
             self._familiarity = Familiarity(model.reference, model.basis.axes[:, : PCA.stop - PCA.start], anchors)
+        self._small_things = None
+        if model.space.is_context_alone and model.small.any() and model.spectra is not None and model.reference:
+            self._small_things = SmallThings(model, model.spectra, model.reference)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """Feature rows (n, WIDTH) to uint16 (n,): the class, 0 if unknown, plus 256 × the confidence out of 255."""
@@ -81,8 +86,12 @@ class Propagator:
         verdict = kernels.winners(scores, self._labels)
         # An answer holds for its own pixel; where no class has support, the nearest anchor decides.
         direct = np.flatnonzero((distance[:, 0] < SAME_SPECTRUM) | (verdict.astype(np.uint8) == 0))
+        if self._small_things:  # the ground beside one has the very same context
+            direct = direct[~model.small[anchor[direct, 0]]]
         verdict[direct] = verdict[direct] & 0xFF00 | model.classes[model.answers[anchor[direct, 0]]]
         result[order] = verdict
+        if self._small_things:
+            self._small_things.overrule(rows, rows[:, FAULT] < Fault.CLIPPED, result)
         return result
 
     def stage_one(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -105,6 +114,8 @@ class Propagator:
         """Z U"""
         seeds = np.zeros((len(anchor), self._one_hot.shape[1]), np.float32)
         z = kernels.affinities(distance, self._tuning.sharpness)
+        if self._model.doubted.any():
+            z[self._model.doubted[anchor]] = 0
         starts = np.arange(0, seeds.size, seeds.shape[1])
         for rank in (0, 1):
             seeds.ravel()[starts + self._model.answers.take(anchor[:, rank])] += z[:, rank]

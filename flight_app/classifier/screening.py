@@ -116,17 +116,19 @@ class Screen:
             and all(np.array_equal(a, b, equal_nan=True) for a, b in rails)
         )
 
-    def apply(self, raw: np.ndarray, arrived: np.ndarray, step: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def apply(
+        self, raw: np.ndarray, arrived: np.ndarray, columns: slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Lines (n, samples, bands) to scaled spectra (pixels, bands), their energies and their faults.
 
-        Every `step`th sample is taken. Spectra with nothing left in them come back as zeros.
+        Only those `columns` are taken. Spectra with nothing left in them come back as zeros.
         """
         bands = raw.shape[2]
-        counts = raw[:, ::step].reshape(-1, bands)
-        values = self.calibration.radiance(raw)[:, ::step].reshape(-1, bands) if self.calibration else counts
+        counts = raw[:, columns].reshape(-1, bands)
+        values = self.calibration.radiance(raw)[:, columns].reshape(-1, bands) if self.calibration else counts
         fault = self.rails.faults(counts).reshape(len(raw), -1)
         if len(self.dead_columns) == raw.shape[1]:
-            fault[:, self.dead_columns[::step]] = Fault.DEAD
+            fault[:, self.dead_columns[columns]] = Fault.DEAD
         fault[~arrived] = Fault.LOST
         return self._screen(values, fault.ravel())
 

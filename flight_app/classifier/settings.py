@@ -4,10 +4,17 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from flight_app.errors import InputError
-from flight_app.limits import MAX_ANCHORS, MAX_CLASS
+from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_ROUNDS
 
 FEATURES = ("auto", "pixel", "context", "pca")
-RANGES = {"anchors": (1, MAX_ANCHORS), "classes": (1, MAX_CLASS), "theta": (1, 100_000), "seed": (0, 2**32 - 1)}
+RANGES = {
+    "anchors": (1, MAX_ANCHORS),
+    "classes": (1, MAX_CLASS),
+    "theta": (1, 100_000),
+    "seed": (0, 2**32 - 1),
+    "ask": (0, MAX_ASKED),
+    "rounds": (1, MAX_ROUNDS),
+}
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,8 @@ class Settings:
     features: str = "auto"
     theta: int = 3000
     seed: int = 0
+    ask: int = 0  # pixels to propose after a class map
+    rounds: int = 1  # over which an analyst is asked for the anchors
 
     def __post_init__(self) -> None:
         if self.features not in FEATURES:

@@ -52,6 +52,10 @@ class Space:
     def needs_context(self) -> bool:
         return any(part.first_column == CONTEXT.start for part in self.parts)
 
+    @property
+    def is_context_alone(self) -> bool:
+        return self.needs_context and len(self.parts) == 1
+
     def embed(self, rows: np.ndarray) -> np.ndarray:
         embedded = [part.embed(rows) for part in self.parts]
         return embedded[0] if len(embedded) == 1 else _side_by_side(embedded)
@@ -67,6 +71,15 @@ class Spaces:
     # In a scene of a few large fields, these take the place of the two above.
     context: Space | None = None
     for_fields: Space | None = None
+
+    def second_opinion(self, chosen: Space) -> tuple[Space, float] | None:
+        """Where each field lies apart, a right label can be far from its class.
+
+        Gives a space in which that is less so, and how many times further than another class it may be there.
+        """
+        if chosen.needs_context:
+            return self.for_anchors, 2.5
+        return (self.candidates[0][0], 4.0) if chosen.name == "mnf" else None
 
 
 def _side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
@@ -126,7 +139,7 @@ def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
     if basis.coherence < COHERENT and features != "context":
         return Spaces(((all_rounder, 1),), leading, spectral)
     mnf = Space(
-        "mnf", (_part(sample, MNF, 0),), alpha=0.92
+        "mnf", (_part(sample, MNF, 0),), alpha=0.945
     )  # much of a pixel's place is noise, which the graph averages
     # A few dozen labels give a noisy error, so a space must beat the all-rounder by a margin.
     single_pixel = (all_rounder, 1.0), (mnf, 1.35)

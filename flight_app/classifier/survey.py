@@ -1,38 +1,47 @@
 """Learning from a whole capture: features once, then anchors, clusters and class maps from them."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier import anchors
-from flight_app.classifier.clustering import anchors_needed, cluster, natural_parts
-from flight_app.classifier.features import FAULT, RESIDUAL, SPECTRUM, WIDTH, Basis, fit_basis
+from flight_app.classifier.asking import ask
+from flight_app.classifier.candidates import gather
+from flight_app.classifier.clustering import cluster, landmarks_of, natural_parts
+from flight_app.classifier.features import FAULT, Basis, fit_basis
 from flight_app.classifier.labels import check_labels
 from flight_app.classifier.mapping import FaultCounts, MapBlock, feature_rows, map_blocks
 from flight_app.classifier.model import RIDGE, Examples, Model, choose_space, fit_model
 from flight_app.classifier.observation import Observation
+from flight_app.classifier.oddness import Oddness, RoughOddness
 from flight_app.classifier.propagation import Propagator
+from flight_app.classifier.proposals import as_fields, propose
 from flight_app.classifier.reference import fit_reference
-from flight_app.classifier.sampling import Reservoir, sample_at, sample_pixels
+from flight_app.classifier.regression import are_plausible, doubt
+from flight_app.classifier.sampling import sample_at, sample_pixels
 from flight_app.classifier.screen_fitting import blank_note, fit_screen
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.settings import TUNED, Settings, Tuning
-from flight_app.classifier.spaces import fit_spaces
+from flight_app.classifier.spaces import COHERENT, Space, fit_spaces
 from flight_app.classifier.streams import Scratch, Workers, spans
 from flight_app.errors import InputError
-from flight_app.limits import MAX_ANCHORS
 
-SAMPLE_PIXELS = 8192
-ODD_PIXELS = 32
-CLIPPED_ANCHORS = 3
 CLIPPED_CLUSTER = 0.01  # saturated regions are a cluster of their own from this share of the scene
 OVERLAPPING = 0.22  # see anchors.overlap
 FIELDS_A_CLASS = 5
-FIELDS_COVERED = 0.17  # of the variance, left within the anchors' groups
-_SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING = range(4)
+_SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING, _ASKING = range(5)
+
+
+@dataclass(frozen=True)
+class Review:
+    """What became of a set of labels."""
+
+    used: np.ndarray  # (n, 3) line, sample and class
+    doubted: np.ndarray  # (d, 4) the same of those that the others contradict, and the class that they suggest
+    note: str  # of those that could not be used
 
 
 class Survey:
@@ -61,9 +70,13 @@ class Survey:
         self.basis = basis or fit_basis(observation, screen, workers, noise_adjusted=settings.features != "pca")
         self.faults = FaultCounts(self.samples, self.basis)
         spatial = settings.uses_neighbours
-        self._sample(feature_rows(observation.source, self.basis, workers, self.faults, spatial, spatial), allowed)
-        self._spaces = fit_spaces(self.scene_rows, settings.features, self.basis)
-        self._divisions: dict[int, np.ndarray | None] = {}
+        rows = self._kept(feature_rows(observation.source, self.basis, workers, self.faults, spatial, spatial))
+        self.candidates = gather(rows, allowed, RoughOddness(self.basis, self.reference), self._random(_SAMPLING))
+        self._spaces = fit_spaces(self.candidates.scene, settings.features, self.basis)
+        # Where neighbours are unrelated, nothing is small.
+        self._oddness = None
+        if self.basis.coherence >= COHERENT:
+            self._oddness = Oddness(self.candidates.scene, self.candidates.fair.rows, spatial)
 
     def serves(self, observation: Observation, settings: Settings) -> bool:
         """Whether its features and anchors are those that a new survey of the same lines would have."""
@@ -71,125 +84,86 @@ class Survey:
         own = self.observation
         return all(same) and own.metadata == observation.metadata and own.calibration is observation.calibration
 
-    def _random(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.settings.seed, purpose])
+    def _random(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, *purpose])
 
-    def _sample(self, chunks: Iterator[np.ndarray], allowed: np.ndarray | None) -> None:
-        """One sample of the scene, one of the pixels that may be anchors, and one of the saturated regions."""
-        random, first, clipped_pixels = self._random(_SAMPLING), 0, 0
-        scene, odd = Reservoir(SAMPLE_PIXELS, WIDTH), Reservoir(ODD_PIXELS, WIDTH)
-        candidates = scene if allowed is None else Reservoir(SAMPLE_PIXELS, WIDTH)
-        clipped = Reservoir(MAX_ANCHORS, WIDTH)
+    def _kept(self, chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         for rows in chunks:
             self._scratch.append(rows)
-            drawn = random.random(len(rows))
-            may_be_anchor = True if allowed is None else allowed.ravel()[first : first + len(rows)]
-            if (is_clipped := rows[:, FAULT] == Fault.CLIPPED).any():
-                clipped.offer(first, rows, np.where(is_clipped & may_be_anchor, drawn, np.inf))
-                clipped_pixels += int(np.count_nonzero(is_clipped))
-            keys = drawn
-            keys[rows[:, FAULT] > Fault.NOISY] = np.inf
-            scene.offer(first, rows, keys)
-            if allowed is not None:
-                keys = np.where(may_be_anchor, keys, np.inf)
-                candidates.offer(first, rows, keys)
-            # A fair sample may miss a ship. The pixel that PCA explains least is offered as well.
-            oddest = int((rows[:, RESIDUAL] * (keys < np.inf)).argmax())
-            if keys[oddest] < np.inf:
-                odd.offer(first + oddest, rows[oddest, None], -rows[oddest, None, RESIDUAL])
-            first += len(rows)
-        self._clipped_pixels, self._clipped_rows = clipped.contents()
-        self._clipped_share = clipped_pixels / first
-        self.scene_rows = scene.contents()[1] if len(scene.contents()[1]) else self._clipped_rows
-        if not len(self.scene_rows):
-            raise InputError("no pixel is usable: all are dead, saturated, lost or not finite")
-        pixels, rows = (np.concatenate(both) for both in zip(candidates.contents(), odd.contents(), strict=True))
-        if not len(pixels):  # the saturated regions are all that there is
-            pixels, rows = self._clipped_pixels, self._clipped_rows
-            self._clipped_pixels, self._clipped_rows = pixels[:0], rows[:0]
-        if not len(pixels):
-            raise InputError("the anchor mask allows no usable pixel")
-        self._pixels, unique = np.unique(pixels, return_index=True)
-        self._rows = rows[unique]
+            yield rows
 
-    def _fields(self, count: int) -> np.ndarray | None:
-        """The candidates in `count` groups of like context; None if the scene is too fine-grained for so few."""
-        if self._spaces.for_fields and count not in self._divisions:
-            self._workers.checkpoint()
-            x = self._spaces.for_fields.embed(self._rows)
-            group = anchors.divide(x, count, self._random(_DIVIDING))
-            self._divisions[count] = group if anchors.unexplained(x, group) < FIELDS_COVERED else None
-        return self._divisions.get(count)
+    def _places(self, pixels: np.ndarray) -> np.ndarray:
+        return np.stack(np.divmod(pixels, self.samples), axis=1)
+
+    def _rows_at(self, places: np.ndarray) -> np.ndarray:
+        pixels = (places[:, 0] * self.samples + places[:, 1]).tolist()
+        return np.concatenate([self.candidates.scene[:0], *(self._scratch.read(pixel, pixel + 1) for pixel in pixels)])
 
     @cached_property
     def proposed(self) -> np.ndarray:
         """Line and sample (m, 2) of the pixels most worth labelling, in reading order."""
-        random, count = self._random(_PROPOSING), self.settings.anchors
-        pixels = self._propose_clipped(count, random)
-        if count := count - len(pixels):
-            space, group = self._spaces.for_fields, self._fields(count)
-            if space is None or group is None:
-                space = self._spaces.for_anchors
-                group = anchors.divide(space.embed(self._rows), count, random)
-            x = space.embed(self._rows)
-            chosen = anchors.cover_strays(self._rows[:, SPECTRUM], x, anchors.typical_members(x, group))
-            pixels = np.r_[pixels, self._pixels[anchors.top_up(chosen, len(self._pixels), count, random)]]
-        return np.stack(np.divmod(np.sort(pixels), self.samples), axis=1)
-
-    def _propose_clipped(self, anchor_count: int, random: np.random.Generator) -> np.ndarray:
-        """Saturated regions show little, so a few anchors do for them however wide they are."""
-        count = min(max(round(self._clipped_share * anchor_count), int(anchor_count > 1)), CLIPPED_ANCHORS)
-        count = max(count, anchor_count - len(self._pixels))
-        if not count or not len(self._clipped_pixels):
-            return self._clipped_pixels[:0]
-        x = self._clipped_rows[:, SPECTRUM]
-        chosen = anchors.typical_members(x, anchors.kmeans(x, count, random))
-        return self._clipped_pixels[anchors.top_up(chosen, len(x), count, random)]
+        self._workers.checkpoint()
+        randoms = [self._random(_PROPOSING), self._random(_DIVIDING)]
+        return self._places(propose(self.candidates, self._spaces, self._oddness, self.settings.anchors, randoms))
 
     def unanswered(self) -> np.ndarray:
         """The proposed anchors as labels (m, 3) of class 0."""
         return np.pad(self.proposed, ((0, 0), (0, 1)))
 
-    def _landmarks(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        count = anchors_needed(self.settings.classes)
-        return anchors.centroids(x, anchors.kmeans(x, count, self._random(_CLUSTERING)))
+    def ask(self, model: Model, labels: np.ndarray, count: int) -> np.ndarray:
+        """Line and sample (≤ count, 2) of the pixels to label next, given the `model` of these labels (n, 3)."""
+        self._workers.checkpoint()
+        listed, clipped = labels[:, 0] * self.samples + labels[:, 1], self.candidates.clipped
+        asked = clipped.numbers[:0]
+        if count and not model.clipped.any() and not np.isin(clipped.numbers, listed).any():
+            asked = clipped.numbers[len(clipped) // 2 :][:1]
+        pixels = self.candidates.fair.joined(self.candidates.odd)
+        new = np.flatnonzero(~np.isin(pixels.numbers, listed))
+        skipped, random = self._rows_at(labels[labels[:, 2] == 0]), self._random(_ASKING, len(labels))
+        chosen = ask(model, kernels.take(pixels.rows, new), skipped, count - len(asked), random)
+        return self._places(np.r_[asked, pixels.numbers[new[chosen]]])
+
+    def _space_for_clusters(self, classes: int | None, tuning: Tuning) -> Space:
+        """Where spectra fall into clear groups, those are the clusters. Only where they do not may context decide."""
+        space, context = self._spaces.for_clusters, self._spaces.context
+        if not classes or context is None:
+            return space
+        x = space.embed(self.candidates.fair.rows)
+        found, group = landmarks_of(x, classes, self._random(_CLUSTERING))
+        if 2 * natural_parts(found.centres, tuning.links) > classes:
+            return space
+        if anchors.overlap(x, anchors.ward(found.centres, found.sizes, classes)[group]) <= OVERLAPPING:
+            return space
+        count, random = FIELDS_A_CLASS * classes, self._random(_DIVIDING)
+        return space if as_fields(self._spaces.for_fields, self.candidates.scene, count, random) is None else context
 
     def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:
         """A model whose classes are clusters, and a note if they are not just as asked."""
-        space, classes = self._spaces.for_clusters, self.settings.classes
-        clipped_apart = len(self._clipped_rows) > 0 and self._clipped_share >= CLIPPED_CLUSTER and classes != 1
+        classes, rows, clipped_rows = self.settings.classes, self.candidates.fair.rows, self.candidates.clipped.rows
+        clipped_apart = len(clipped_rows) > 0 and self.candidates.clipped_share >= CLIPPED_CLUSTER and classes != 1
         if classes and clipped_apart:
             classes -= 1
-        x = space.embed(self._rows)
-        centres, sizes, group = self._landmarks(x)
-        # Where spectra fall into clear groups, those are the clusters. Only where they do not may context decide.
-        context = self._spaces.context
-        if classes and context and context is not space and 2 * natural_parts(centres, tuning.links) <= classes:
-            overlapping = anchors.overlap(x, anchors.ward(centres, sizes, classes)[group]) > OVERLAPPING
-            if overlapping and self._fields(FIELDS_A_CLASS * classes) is not None:
-                space = context
-                centres, sizes, _ = self._landmarks(space.embed(self._rows))
-        found = cluster(centres, sizes, classes, tuning, self._workers.checkpoint)
-        group, (targets, weights) = found.group, found.graph
-        clipped = np.full(len(group), self._rows[0, FAULT] == Fault.CLIPPED)
-        if len(self._clipped_rows):
-            centre = space.embed(self._clipped_rows).mean(axis=0, keepdims=True)
+        space = self._space_for_clusters(classes, tuning)
+        landmarks = landmarks_of(space.embed(rows), classes, self._random(_CLUSTERING))[0]
+        found = cluster(landmarks, space, classes, tuning, self._random(_CLUSTERING, 1), self._workers.checkpoint)
+        centres, group, (targets, weights) = landmarks.centres, found.group, found.graph
+        clipped = np.full(len(group), rows[0, FAULT] == Fault.CLIPPED)
+        if len(clipped_rows):
+            centre = space.embed(clipped_rows).mean(axis=0, keepdims=True)
             closest = anchors.nearest(centre, kernels.Distances(centres))[0][0, 0]
             group = np.r_[group, group.max() + 1 if clipped_apart else group[closest]]
             centres, clipped = np.vstack([centres, centre]), np.r_[clipped, True]
             targets, weights = (np.pad(edges, ((0, 1), (0, 0))) for edges in (targets, weights))
-        numbers = np.arange(1, group.max() + 2, dtype=np.uint8)
-        model = Model(
-            self.basis, self.settings.uses_neighbours, space, centres, numbers, group, targets, weights, clipped
-        )
+        numbers, none = np.arange(1, group.max() + 2, dtype=np.uint8), np.zeros(len(group), bool)
+        fills = self.settings.uses_neighbours
+        model = Model(self.basis, fills, space, centres, numbers, group, targets, weights, clipped, none, none)
         return replace(model, reference=self.reference, metadata=self.observation.metadata), found.note
 
-    def examples(self, labels: np.ndarray) -> tuple[Examples, np.ndarray, str]:
-        """From rows of line, sample and class (n, 3): those that can be used, twice, and a note of the others."""
+    def examples(self, labels: np.ndarray) -> tuple[Examples, Space, Review]:
+        """From rows of line, sample and class (n, 3): those that can be used, and the space that suits them."""
         labels = check_labels(labels, self.lines, self.samples)
         labels = labels[labels[:, 2] > 0]
-        pixels = labels[:, 0] * self.samples + labels[:, 1]
-        rows = np.concatenate([self._scratch.read(pixel, pixel + 1) for pixel in pixels.tolist()])
+        rows = self._rows_at(labels)
         usable = (rows[:, FAULT] <= Fault.NOISY) | (rows[:, FAULT] == Fault.CLIPPED)
         if not usable.any():
             raise InputError("every labelled pixel is dead, saturated, lost or not finite")
@@ -197,18 +171,32 @@ class Survey:
         if not usable.all():
             line, sample, _ = labels[~usable][0]
             note = f"labels on bad pixels were not used: {(~usable).sum()}, the first at line {line}, sample {sample}"
-        labels = labels[usable]
+        labels, rows = labels[usable], rows[usable]
         spectra = self.basis.screen.apply_to_sample(sample_at(self.observation, labels[:, :2]))[0]
-        return Examples(rows[usable], spectra, labels[:, 2], np.ones(len(labels))), labels, note
+        clipped = rows[:, FAULT] == Fault.CLIPPED
+        small = self._oddness.are_small(rows) & ~clipped if self._oddness else np.zeros(len(rows), bool)
+        examples = Examples(rows, spectra, labels[:, 2], np.ones(len(rows)), small, np.zeros(len(rows), bool))
+        # The labels of small things are too few to show what smoothing costs them.
+        against_context = 1 + (self._oddness.prominence if self._oddness else 0)
+        offered = tuple(
+            (each, handicap * against_context if each.is_context_alone else handicap)
+            for each, handicap in self._spaces.candidates
+        )
+        space = choose_space(offered, examples, RIDGE)
+        # A small thing is rightly unlike the labels around it, and a small field has the context of its neighbours.
+        plausible, second_opinion = np.zeros(len(rows), bool), self._spaces.second_opinion(space)
+        if second_opinion:
+            plausible = are_plausible(second_opinion[0].embed(rows), labels[:, 2], second_opinion[1])
+        suggested = doubt(space.embed(rows), labels[:, 2], small | clipped, plausible)
+        review = Review(labels, np.column_stack([labels, suggested])[suggested > 0], note)
+        return replace(examples, doubted=suggested > 0), space, review
 
-    def labelled_model(self, labels: np.ndarray, names: Mapping[int, str] | None = None) -> tuple[Model, str]:
-        """A model from rows of line, sample and class (n, 3), and a note if some could not be used."""
-        examples, _, note = self.examples(labels)
-        space = choose_space(self._spaces.candidates, examples, RIDGE)
-        model = fit_model(self.basis, self.settings.uses_neighbours, space, examples, self.scene_rows, RIDGE)
-        return replace(
-            model, names=dict(names or {}), reference=self.reference, metadata=self.observation.metadata
-        ), note
+    def labelled_model(self, labels: np.ndarray, names: Mapping[int, str] | None = None) -> tuple[Model, Review]:
+        """From rows of line, sample and class (n, 3)."""
+        examples, space, review = self.examples(labels)
+        model = fit_model(self.basis, self.settings.uses_neighbours, space, examples, self.candidates.scene, RIDGE)
+        metadata = self.observation.metadata
+        return replace(model, names=dict(names or {}), reference=self.reference, metadata=metadata), review
 
     def map(self, model: Model, tuning: Tuning = TUNED) -> Iterator[MapBlock]:
         theta = self.settings.theta

@@ -112,6 +112,10 @@ def gaps(x: np.ndarray, points: np.ndarray, index: np.ndarray) -> np.ndarray:
     return squared
 
 
+def squared_lengths(x: np.ndarray) -> np.ndarray:
+    return gaps(x, np.zeros((1, x.shape[1]), np.float32), np.zeros(len(x), np.int32))
+
+
 def group_sums(x: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
     x, stride = _rows(x)
     _require(group.shape == x.shape[:1], "one group a row")

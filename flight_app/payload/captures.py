@@ -89,6 +89,23 @@ class Captures:
     def _metadata_record(self, folder: Path) -> Record:
         return Record(folder / "metadata", b"ALME", self._on_damage)
 
+    def _labels_record(self, capture: Capture) -> Record:
+        return Record(capture.folder / "labels", b"ALLA", self._on_damage)
+
+    def keep_labels(self, capture: Capture, labels: bytes) -> None:
+        """Those of its latest class map, for the next round to add to."""
+        self._labels_record(capture).save({"labels": labels})
+
+    def last_labels(self, capture: Capture) -> bytes:
+        """Those that its jobs will have used, once all that wait have run."""
+        with self.changed:
+            waiting = [job.labels for job in capture.jobs if job.labels and not job.model]
+        if waiting:
+            return waiting[-1]
+        if not (kept := self._labels_record(capture).load()):
+            raise Refusal("not_found", f"capture {capture.number} has no labels to add to")
+        return kept["labels"]
+
     def describe(self, capture: Capture, metadata: Metadata) -> None:
         if metadata != capture.metadata:
             self._metadata_record(capture.folder).save(metadata.as_map())

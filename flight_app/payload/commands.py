@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from flight_app.classifier.extension import require_labelled
-from flight_app.classifier.labels import check_labels
+from flight_app.classifier.labels import check_labels, with_more
 from flight_app.classifier.model_file import load_model
 from flight_app.errors import InputError
 from flight_app.payload.captures import Capture, Job
@@ -15,7 +15,7 @@ from flight_app.payload.store import Store
 from flight_app.payload.worker import explain
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import PacketError, Refusal, decode_command, request_id
-from flight_app.protocol.products import decode_labels
+from flight_app.protocol.products import decode_labels, encode_labels
 from flight_app.protocol.schema import Message, Values
 
 Deferred = tuple[Capture, Job]  # the command completes when this job does
@@ -122,6 +122,12 @@ class Handlers:
         stored, data = self._processable(capture), self._store.uploads.get(upload)
         check_labels(decode_labels(data)[0], stored.geometry.lines, stored.geometry.samples)
         return stored, Job(labels=data)
+
+    def add_labels(self, capture: int, upload: int) -> Deferred:
+        stored = self._processable(capture)
+        earlier = decode_labels(self._store.captures.last_labels(stored))
+        labels, names = with_more(*earlier, *decode_labels(self._store.uploads.get(upload)))
+        return stored, Job(labels=encode_labels(check_labels(labels, *stored.geometry.shape[:2]), names))
 
     def extend_model(self, capture: int, upload: int, model: int) -> Deferred:
         stored, job = self.apply_labels(capture, upload)

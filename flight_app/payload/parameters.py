@@ -39,5 +39,10 @@ class Parameters:
     @property
     def settings(self) -> Settings:
         return Settings(
-            self["anchors"], self["classes"] or None, str(self.get("features")), self["theta"], self["seed"]
+            self["anchors"],
+            self["classes"] or None,
+            str(self.get("features")),
+            self["theta"],
+            self["seed"],
+            self["ask"],
         )

@@ -67,7 +67,8 @@ class Pipeline:
         self._store, self._reports, self._workers = store, reports, workers
         self._workspace = Workspace(workers, store.folder)
         self._surveyed: tuple[Capture, int] | None = None  # whose survey the workspace may hold, with so many lines
-        self._previewed: np.ndarray | None = None  # the anchors whose spectra were sent
+        self._previewed: set[tuple[int, ...]] = set()  # the pixels whose spectra were sent
+        self._detailed = False
         self.active_run = self.progress = 0
 
     def forget_deleted(self) -> None:
@@ -76,7 +77,7 @@ class Pipeline:
 
     def _forget(self) -> None:
         self._workspace.forget()
-        self._surveyed = self._previewed = None
+        self._surveyed, self._previewed = None, set()
 
     def run(self, capture: Capture, job: Job) -> tuple[int, int]:
         """Gives the number of the last run, and how many stored lines it took in."""
@@ -84,6 +85,7 @@ class Pipeline:
         def on_rot(line: int) -> None:
             self._reports.damage(f"line {line} of capture {capture.number} fails its CRC")
 
+        self._detailed = bool(self._store.parameters["detail"])
         with closing(Spool(capture.folder, capture.geometry, None if capture.fresh else on_rot)) as spool:
             return (self._apply if job.is_live else self._learn)(capture, job, spool)
 
@@ -119,7 +121,7 @@ class Pipeline:
         observation, theta, result = self._observe(capture, source), request.settings.theta, None
         if capture.receiving:
             with self._making(capture) as run:
-                run.announce("summary", "strip", "quicklook")
+                self._announce(run, "quicklook")
                 begun = begin_live(observation, model, request.settings, self._workspace)
                 tally = self._add_map(run, begun)
                 result = process(observation, request, self._workspace, begun)
@@ -131,7 +133,7 @@ class Pipeline:
                 self._add(run, Product("summary", summary.encode()))
                 self._reports.event(d.MAP_SUPERSEDED, capture=capture.number, run=run.number)
         with self._making(capture) as run:
-            run.announce("summary", "strip", "quicklook")
+            self._announce(run, "quicklook")
             result = result or process(observation, request, self._workspace)
             self._add_summary(run, capture, result, self._add_map(run, result), theta, number)
             self._add(run, products.quick_look(result))
@@ -147,22 +149,26 @@ class Pipeline:
             request = self._request(capture, job)
             result = process(self._observe(capture, spool), request, self._workspace)
 
-            # The ground has the picture and the spectra already, unless these labels name other pixels.
-            pixels, kinds = result.anchors[:, :2], ["summary", "anchors", "strip"]
-            if not job.labels or self._previewed is None or not np.array_equal(self._previewed, pixels):
-                kinds.append("spectra")
+            # The ground has the picture already, and the spectra of the pixels that it was asked about.
             if not job.labels:
-                kinds.append("quicklook")
-            run.announce(*kinds)
+                self._previewed = set()
+            unseen = [pixel for pixel in result.anchors[:, :2].tolist() if tuple(pixel) not in self._previewed]
+            extras = []
+            if unseen:
+                extras.append(products.spectra(result, np.array(unseen)))
+            if not job.labels:
+                extras.append(products.quick_look(result))
+            if self._detailed:
+                extras += products.chips(result)
+            self._announce(run, "anchors", *(product.kind for product in extras))
             number = self._store.models.add(dump_model(result.model))
             self._reports.event(d.MODEL_STORED, model=number)
             self._add_summary(run, capture, result, self._add_map(run, result), request.settings.theta, number)
-            self._add(run, products.anchors(result))
-            if "spectra" in kinds:
-                self._add(run, products.spectra(result))
-                self._previewed = pixels
-            if "quicklook" in kinds:
-                self._add(run, products.quick_look(result))
+            for product in (products.anchors(result), *extras):
+                self._add(run, product)
+            if job.labels and not job.model:
+                self._store.captures.keep_labels(capture, job.labels)
+        self._previewed |= set(map(tuple, unseen))
         return run.number, stored
 
     def _request(self, capture: Capture, job: Job) -> Request:
@@ -175,15 +181,20 @@ class Pipeline:
             anchors, classes = anchors + len(base.anchors), classes | set(base.classes.tolist())
         return Request(self._settings(capture, anchors, len(classes)), base, labels, names)
 
+    def _announce(self, run: Run, *kinds: str) -> None:
+        run.announce("summary", "strip", *set(kinds), *(["confidence"] if self._detailed else []))
+
     def _add(self, run: Run, product: Product, at_once: bool = False) -> None:
         self._workers.checkpoint()
         self._store.outbox.add(run, product.kind, product.data, product.part, product.parts, at_once)
 
     def _add_map(self, run: Run, result: Result) -> Tally:
-        tally = Tally()
+        tally = Tally(result.observation.source.shape, self._detailed)
         for strip in tally.strips(result):
             self._add(run, strip, at_once=result.source == "model")
             self.progress = 100 * (strip.part + 1) // strip.parts
+        if self._detailed:
+            self._add(run, tally.confidence())
         return tally
 
     def _add_summary(self, run: Run, capture: Capture, result: Result, tally: Tally, theta: int, model: int) -> None:

@@ -6,16 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flight_app.classifier.extension import Extension, renumber, require_labelled
-from flight_app.classifier.labels import check_labels
+from flight_app.classifier.asking import round_sizes
+from flight_app.classifier.extension import Extension, require_labelled
+from flight_app.classifier.labels import check_labels, renumber
 from flight_app.classifier.mapping import FaultCounts, MapBlock, live
 from flight_app.classifier.matching import Fit, Match, match_capture, match_early
 from flight_app.classifier.model import Model
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.screening import Screen
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.survey import Survey
+from flight_app.classifier.survey import Review, Survey
 from flight_app.errors import InputError
+from flight_app.limits import MAX_LABELS
 from flight_app.pipeline.workspace import Workspace
 
 Analyst = Callable[[np.ndarray], ArrayLike]
@@ -45,6 +47,7 @@ class Result:
     note: str = ""  # where the result is not just as asked
     fit: Fit | None = None  # of a model that was applied
     match: Match | None = None
+    review: Review | None = None  # of the labels
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -56,21 +59,39 @@ def process(observation: Observation, request: Request, workspace: Workspace, be
 
     `begun` is what `begin_live` gave. If its map holds for the whole capture, the result has the same `blocks`.
     """
-    if request.model and request.labels is None:
+    if request.labels is None and request.model:
         return _apply(observation, request.model, request.settings, workspace, begun)
-    if request.model and request.labels is not None:
-        require_labelled(request.model)
-        observation = _as_the_model_sees(observation, request.model)
-        labels = _answers(observation, request, workspace)
-        return _extend(observation, request.model, labels, request, workspace)
     if request.labels is None:
         survey = workspace.survey(observation, request.settings, request.allowed)
         anchors, (model, note) = survey.unanswered(), survey.cluster_model()
         return _surveyed("clusters", survey, model, survey.map(model), anchors, note)
-    labels = _answers(observation, request, workspace)
-    survey = workspace.survey(observation, request.settings, request.allowed)
-    model, note = survey.labelled_model(labels, request.names)
-    return _surveyed("labels", survey, model, survey.map(model), labels, note)
+    if request.model:
+        require_labelled(request.model)
+        observation = _as_the_model_sees(observation, request.model)
+    settings, labels = request.settings, request.labels
+    if callable(labels):
+        first, *later = round_sizes(settings.anchors, settings.rounds)
+        settings = replace(settings, anchors=first)
+        labels = _interview(workspace.survey(observation, settings, request.allowed), labels, later)
+    labels = check_labels(labels, *observation.source.shape[:2])
+    if request.model:
+        labels, names = renumber(labels, request.names, request.model.classes.tolist(), request.model.names)
+        extension = Extension(
+            request.model, observation, labels, workspace.new_scratch(), workspace.workers, settings, request.allowed
+        )
+        survey, model, review, blocks = (
+            extension.survey,
+            replace(extension.model, names=names),
+            extension.review,
+            extension.map(),
+        )
+    else:
+        survey = workspace.survey(observation, settings, request.allowed)
+        model, review = survey.labelled_model(labels, request.names)
+        blocks = survey.map(model)
+    if count := min(settings.ask, MAX_LABELS - len(labels)):
+        labels = np.vstack([labels, np.pad(survey.ask(model, labels, count), ((0, 0), (0, 1)))])
+    return replace(_surveyed("labels", survey, model, blocks, labels, review.note), review=review)
 
 
 def begin_live(observation: Observation, model: Model, settings: Settings, workspace: Workspace) -> Result:
@@ -103,25 +124,19 @@ def _applied(observation: Observation, model: Model, match: Match, settings: Set
     )
 
 
-def _answers(observation: Observation, request: Request, workspace: Workspace) -> np.ndarray:
-    labels = request.labels
-    if callable(labels):
-        proposed = workspace.survey(observation, request.settings, request.allowed).proposed
-        answers = np.asarray(labels(proposed.copy()))
-        if answers.shape != (len(proposed),):
-            raise InputError(f"{len(proposed)} anchors were given answers of shape {answers.shape}")
-        labels = np.column_stack([proposed, answers])
-    return check_labels(np.asarray(labels), *observation.source.shape[:2])
+def _interview(survey: Survey, analyst: Analyst, later_rounds: list[int]) -> np.ndarray:
+    def answered(pixels: np.ndarray) -> np.ndarray:
+        answers = np.asarray(analyst(pixels.copy()))
+        if answers.shape != (len(pixels),):
+            raise InputError(f"{len(pixels)} anchors were given answers of shape {answers.shape}")
+        return np.column_stack([pixels, answers])
 
-
-def _extend(
-    observation: Observation, base: Model, labels: np.ndarray, request: Request, workspace: Workspace
-) -> Result:
-    numbers, names = renumber(base, labels[:, 2].tolist(), request.names)
-    labels = np.column_stack([labels[:, :2], numbers[labels[:, 2]]])
-    extension = Extension(base, observation, labels, workspace.new_scratch(), workspace.workers, request.settings)
-    model = replace(extension.model, names=names)
-    return _surveyed("labels", extension.survey, model, extension.map(), labels, extension.note)
+    labels = answered(survey.proposed)
+    for count in later_rounds:
+        labels = check_labels(labels, survey.lines, survey.samples)
+        if len(asked := survey.ask(survey.labelled_model(labels)[0], labels, count)):
+            labels = np.vstack([labels, answered(asked)])
+    return labels
 
 
 def _surveyed(

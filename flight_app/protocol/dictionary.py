@@ -4,11 +4,11 @@ The encoder, the decoder, the XTCE and docs/dictionary.md all derive from this. 
 add new choices, parameters and messages at the end, and renumber nothing.
 """
 
-from flight_app.limits import MAX_ANCHORS, MAX_CLASS
+from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS
 from flight_app.protocol.schema import Apid, Field, Message
 
 MODES = ("survey", "live")
-KINDS = ("summary", "anchors", "strip", "model", "quicklook", "spectra")  # in order of priority
+KINDS = ("summary", "anchors", "strip", "model", "quicklook", "spectra", "chip", "confidence")  # in order of priority
 FAILURES = (
     "none", "forged", "replayed", "stale", "unknown_command", "bad_argument", "not_found", "busy",
     "no_space", "aborted", "interrupted", "internal",
@@ -33,6 +33,8 @@ PARAMETERS = {
         Field("worker_timeout", "u32", "Time without progress that is a hang", "ms", (500, 3_600_000), default=60_000),
         Field("product_quota", "u32", "Disk for products", "KiB", (1, 2**24), default=65_536),
         Field("disk_reserve", "u32", "Disk that captures must leave free", "MiB", (0, 2**31), default=16),
+        Field("ask", "u32", "Pixels proposed after a class map, to label next", limits=(0, MAX_ASKED), default=12),
+        Field("detail", "u32", "Whether runs also make chips and a confidence map", choices=_YES_NO, default="no"),
     )
 }  # fmt: skip
 
@@ -97,6 +99,9 @@ REPROCESS = _command(
 APPLY_LABELS = _command("apply_labels", (129, 5), "Propagate uploaded labels over a capture", _capture, _upload)
 EXTEND_MODEL = _command(
     "extend_model", (129, 6), "Add uploaded labels of a capture to a model, as a new model", _capture, _upload, _model
+)
+ADD_LABELS = _command(
+    "add_labels", (129, 7), "Add uploaded labels to a capture's last ones, and propagate them all", _capture, _upload
 )
 LIST_PRODUCTS = _command("list_products", (130, 2), "List the runs whose products are stored")
 DELETE_PRODUCTS = _command("delete_products", (130, 4), "Delete the products of a run", _run)

@@ -16,6 +16,7 @@ _VERSION = 1
 _LABEL = np.dtype([("line", ">u2"), ("sample", ">u2"), ("number", "u1")])
 _MAX_PICTURE_SIDE = 1024
 _LUMA_STEP, _CHROMA_STEP = 8, 10
+_CONFIDENCE_STEP = 32
 
 
 def _pack(**content: Any) -> bytes:
@@ -52,6 +53,8 @@ class Summary:
     fit: str | None = None  # of a model that was applied: good or poor
     fit_score: float | None = None
     capture: Metadata = field(default_factory=Metadata)
+    labels_used: int | None = None
+    doubted: list[list[int]] | None = None  # line, sample, class and suggested class of each label in doubt
 
     def encode(self) -> bytes:
         capture = self.capture.as_map()
@@ -81,7 +84,16 @@ class Summary:
             entry(content, "fit", str) if "fit" in content else None,
             entry(content, "fit_score", float) if "fit" in content else None,
             _metadata(entry(content, "capture", dict), bands) if "capture" in content else Metadata(),
+            entry(content, "labels_used", int) if "labels_used" in content else None,
+            _doubted(content) if "doubted" in content else None,
         )
+
+
+def _doubted(content: dict[str, Any]) -> list[list[int]]:
+    rows = entry(content, "doubted", list)
+    if not all(type(row) is list and [type(number) for number in row] == [int] * 4 for row in rows):
+        raise InputError("a doubted label is not four whole numbers")
+    return rows
 
 
 def _metadata(content: dict[str, Any], bands: int) -> Metadata:
@@ -129,27 +141,52 @@ def _inflate(content: dict[str, Any], key: str, rows: int, columns: int) -> np.n
 
 
 def encode_quick_look(step: int, picture: np.ndarray) -> bytes:
+    return _pack(step=step, **_picture(picture))
+
+
+def encode_chip(pixel: tuple[int, ...], corner: tuple[int, ...], picture: np.ndarray) -> bytes:
+    return _pack(step=1, line=pixel[0], sample=pixel[1], top=corner[0], left=corner[1], **_picture(picture))
+
+
+def decode_chip(data: bytes) -> tuple[tuple[int, ...], tuple[int, ...], np.ndarray]:
+    content = _unpack(data, "chip")
+    line, sample, top, left = (entry(content, key, int) for key in ("line", "sample", "top", "left"))
+    return (line, sample), (top, left), decode_quick_look(data)[1]
+
+
+def encode_confidence(step: int, confidence: np.ndarray) -> bytes:
+    """Means over squares of `step` pixels, out of 255, to 3 bits."""
+    rows, columns = confidence.shape
+    return _pack(step=step, rows=rows, columns=columns, levels=_deflate(confidence // _CONFIDENCE_STEP))
+
+
+def decode_confidence(data: bytes) -> tuple[int, np.ndarray]:
+    content = _unpack(data, "confidence map")
+    step, rows, columns = _sizes(content)
+    return step, _inflate(content, "levels", rows, columns) * np.uint8(_CONFIDENCE_STEP) + _CONFIDENCE_STEP // 2
+
+
+def _sizes(content: dict[str, Any]) -> list[int]:
+    sizes = [entry(content, key, int) for key in ("step", "rows", "columns")]
+    if not all(1 <= size <= _MAX_PICTURE_SIDE for size in sizes):
+        raise InputError("the picture's size is out of range")
+    return sizes
+
+
+def _picture(picture: np.ndarray) -> dict[str, Any]:
     """Green at full resolution; red and blue as differences from it at half."""
     green = picture[..., 1].astype(np.int16)
     rows, columns = green.shape
     tint = np.pad(picture[..., ::2] - green[..., None], ((0, rows % 2), (0, columns % 2), (0, 0)), "edge")
     tint = tint[::2] + tint[1::2]
     red, blue = (np.rint((tint[:, ::2] + tint[:, 1::2]) / (4 * _CHROMA_STEP)) + 128).transpose(2, 0, 1)
-    return _pack(
-        step=step,
-        rows=rows,
-        columns=columns,
-        green=_deflate(green // _LUMA_STEP),
-        red=_deflate(red),
-        blue=_deflate(blue),
-    )
+    planes = {"green": green // _LUMA_STEP, "red": red, "blue": blue}
+    return {"rows": rows, "columns": columns} | {name: _deflate(levels) for name, levels in planes.items()}
 
 
 def decode_quick_look(data: bytes) -> tuple[int, np.ndarray]:
     content = _unpack(data, "quick-look")
-    step, rows, columns = (entry(content, key, int) for key in ("step", "rows", "columns"))
-    if not all(1 <= size <= _MAX_PICTURE_SIDE for size in (step, rows, columns)):
-        raise InputError("the quick-look's size is out of range")
+    step, rows, columns = _sizes(content)
     green = (_inflate(content, "green", rows, columns) + 0.5) * _LUMA_STEP
     halves = (_inflate(content, key, -(-rows // 2), -(-columns // 2)) - 128.0 for key in ("red", "blue"))
     red, blue = (green + _CHROMA_STEP * half.repeat(2, 0).repeat(2, 1)[:rows, :columns] for half in halves)

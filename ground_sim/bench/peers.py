@@ -7,8 +7,8 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import pairwise_distances_argmin
 
+from flight_app.classifier.candidates import SAMPLE_PIXELS
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.survey import SAMPLE_PIXELS
 from ground_sim.bench.cubes import ANCHORS
 from ground_sim.evaluation.baselines import label_spreading
 from ground_sim.evaluation.presets import PaperParameters

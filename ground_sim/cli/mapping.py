@@ -78,6 +78,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--memory-budget", type=between(8, 65_536, int), metavar="MIB", help="the payload's (default: ample)"
     )
+    parser.add_argument("--detail", action="store_true", help="also send chips around anchors, and a confidence map")
     parser.add_argument("--count-instructions", action="store_true", help="count the emulated payload's instructions")
 
 
@@ -146,7 +147,9 @@ def _simulate(arguments: Arguments) -> None:
     if method.truth is not None:
         method = replace(method, truth=options.noise_from(arguments).move(method.truth))
     sensor = [*options.repeat(arguments, options.CAMERA_OPTIONS), *options.repeat_cube(arguments)]
-    budget = {"memory_budget": arguments.memory_budget} if arguments.memory_budget else {}
+    parameters: dict[str, int | str] = {"detail": "yes" if arguments.detail else "no"}
+    if arguments.memory_budget:
+        parameters["memory_budget"] = arguments.memory_budget
     conditions = Conditions(
         arguments.target,
         arguments.fps,
@@ -154,7 +157,7 @@ def _simulate(arguments: Arguments) -> None:
         arguments.ber,
         not arguments.no_uplink,
         arguments.count_instructions,
-        budget,
+        parameters,
     )
     with results_folder(arguments.out) as folder:
         outcome = simulate(cube, sensor, method, conditions, folder / "downlink.bin", progress(started))

@@ -129,7 +129,7 @@ def add_method(parser: Parser) -> None:
         "--labels", type=Path, metavar="CSV", help="columns line, sample, class; such as a filled-in anchors.csv"
     )
     source.add_argument(
-        "--truth", type=Path, metavar="FILE", help="a survey that answers for the anchors, then scores the map"
+        "--truth", type=Path, metavar="FILE", help="ground truth: labels the anchors, then scores the map"
     )
     source.add_argument(
         "--model", type=Path, metavar="FILE", help="the model.bin of an earlier run: classify in one pass"
@@ -146,6 +146,12 @@ def add_method(parser: Parser) -> None:
         default=Settings.anchors,
         metavar="M",
         help="pixels to propose for labelling (default: %(default)s)",
+    )
+    group.add_argument(
+        "--ask", type=int, default=0, metavar="M", help="after a class map, propose so many pixels to label next"
+    )
+    group.add_argument(
+        "--rounds", type=int, default=1, metavar="R", help="with --truth: spend the anchors over so many such rounds"
     )
     group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
     group.add_argument(
@@ -164,7 +170,13 @@ def add_method(parser: Parser) -> None:
 
 def method_from(arguments: Arguments, cube: Cube) -> Method:
     theta = Settings.theta if arguments.theta is None else arguments.theta
-    settings = Settings(arguments.anchors, arguments.classes, arguments.features, theta, arguments.seed)
+    settings = Settings(
+        arguments.anchors, arguments.classes, arguments.features, theta, arguments.seed, arguments.ask, arguments.rounds
+    )
+    if settings.rounds > 1 and not arguments.truth:
+        raise InputError("--rounds needs --truth to answer each round; with --labels, give --ask")
+    if settings.ask and not (arguments.labels or arguments.truth):
+        raise InputError("--ask proposes pixels after a class map, so it needs --labels or --truth")
     if arguments.extend and not (arguments.labels or arguments.truth):
         raise InputError("--extend adds labels to a model, so it needs --labels or --truth")
     model = arguments.model or arguments.extend

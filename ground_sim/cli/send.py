@@ -6,6 +6,8 @@ import struct
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+
 from flight_app.errors import InputError
 from flight_app.payload.outbox import EVERY
 from flight_app.pipeline.files import read_calibration, read_model
@@ -19,6 +21,7 @@ from ground_sim.station.session import Session
 
 _WITH_FILES = {
     "labels": ("CAPTURE FILE", "Uplink a label file, and propagate it over the capture"),
+    "more_labels": ("CAPTURE FILE", "Uplink a further round of answers, and propagate them with the earlier ones"),
     "extend": ("MODEL CAPTURE FILE", "Uplink a label file, and add it to the model, as a new one"),
     "upload_calibration": ("FILE", "Uplink a calibration, and use it from now on"),
     "upload_model": ("FILE", "Uplink a model.bin, and report its number"),
@@ -74,7 +77,7 @@ def _values(message: Message, words: list[str]) -> Values:
     return values | ({"segments": _segments(words[2:])} if message is d.RESEND else {})
 
 
-def _labels(session: Session, words: list[str], encoding: str | None, extend: int | None = None) -> None:
+def _labels(session: Session, words: list[str], encoding: str | None) -> tuple[int, np.ndarray, dict[int, str]]:
     number = _values(d.DELETE_CAPTURE, words)["capture"]
     stored = {entry["capture"]: entry for entry in session.command(d.LIST_CAPTURES)}
     if number not in stored:
@@ -82,7 +85,7 @@ def _labels(session: Session, words: list[str], encoding: str | None, extend: in
     labels = read_labels(Path(words[1]), (stored[number]["lines"], stored[number]["samples"]), encoding)
     for note in labels.notes:
         print(f"note: {note}")
-    session.send_labels(number, labels.rows, labels.names, extend)
+    return number, labels.rows, labels.names
 
 
 def _send(arguments: Arguments) -> None:
@@ -98,9 +101,12 @@ def _send(arguments: Arguments) -> None:
     apids = Apid.REPLIES, Apid.HOUSEKEEPING
     with closing(Session(options.link_from(arguments), timeout=arguments.timeout, apids=apids)) as session:
         if name == "labels":
-            _labels(session, words, arguments.encoding)
+            session.send_labels(*_labels(session, words, arguments.encoding))
+        elif name == "more_labels":
+            session.add_labels(*_labels(session, words, arguments.encoding))
         elif name == "extend":
-            _labels(session, words[1:], arguments.encoding, _values(d.DOWNLOAD_MODEL, words)["model"])
+            model = _values(d.DOWNLOAD_MODEL, words)["model"]
+            session.send_labels(*_labels(session, words[1:], arguments.encoding), extend=model)
         elif name == "upload_calibration":
             session.send_calibration(read_calibration(Path(words[0])))
         elif name == "upload_model":

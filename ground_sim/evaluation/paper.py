@@ -14,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from ground_sim.evaluation.presets import PaperParameters
 
 _MAX_ROUNDS = 40
+_NO_EDGE = 1e-30
 _MOST_CHOSEN_CLASSES = 16
 
 
@@ -62,6 +63,12 @@ def closed_form(W: np.ndarray, Y: np.ndarray, alpha: float) -> np.ndarray:
     return np.linalg.solve(np.eye(len(W)) - alpha * S, Y)
 
 
+def reached(P: np.ndarray, Z: np.ndarray, sigma2: float) -> np.ndarray:
+    """The pixels that some chain of edges joins to an anchor. Any other would get the class of a rounding error."""
+    _, part = connected_components(gaussian(P, P, sigma2) > _NO_EDGE, directed=False)
+    return np.isin(part, part[Z.max(axis=1) > _NO_EDGE])
+
+
 def propagate(
     X: np.ndarray,
     Q: np.ndarray,
@@ -71,7 +78,7 @@ def propagate(
     with_F0: bool = True,
     with_stage_two: bool = True,
 ) -> np.ndarray:
-    """Algorithm 1. Each pixel's column of U counted from 1, or 0 where every affinity has underflowed."""
+    """Algorithm 1. Each pixel's column of U counted from 1, or 0 where no label reaches it."""
     W_ll = anchor_graph(Q, parameters.sigma2) if W_ll is None else W_ll
     labels = []
     for start in range(0, len(X), parameters.theta):
@@ -81,7 +88,7 @@ def propagate(
         if with_stage_two:
             W = np.block([[W_ll, Z.T], [Z, pixel_graph(P, Z, parameters.sigma2, parameters.neighbours)]])
             F = closed_form(W, np.vstack([U, F * with_F0]), parameters.alpha)[len(Q) :]
-        labels.append(np.where(F.max(axis=1) > 0, F.argmax(axis=1) + 1, 0))
+        labels.append(np.where((F.max(axis=1) > 0) & reached(P, Z, parameters.sigma2), F.argmax(axis=1) + 1, 0))
     return np.concatenate(labels)
 
 

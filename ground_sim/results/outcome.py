@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from flight_app import codec
+from flight_app.classifier.preview import Chip
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
 from flight_app.metadata import Metadata
@@ -35,6 +36,10 @@ class Outcome:
     model: bytes | None = None
     quick_look: tuple[int, np.ndarray] | None = None
     spectra: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    chips: list[Chip] = field(default_factory=list)
+    coarse_confidence: tuple[int, np.ndarray] | None = None  # the step between its pixels, and its values
+    labels_used: int | None = None  # if it is not known, every answer counts
+    doubted: list[list[int]] = field(default_factory=list)  # line, sample, class and suggested class
     archive: Archive | None = None
     cube: Cube | None = None
     truth: np.ndarray | None = None
@@ -46,9 +51,9 @@ class Outcome:
         return self.names[number] if number in self.names and not self.keeps_numbers else str(number or "")
 
 
-def _read(run: RunProducts, kind: str, decode: Callable[[bytes], T], notes: list[str]) -> T | None:
+def _read(run: RunProducts, kind: str, decode: Callable[[bytes], T], notes: list[str], part: int = 0) -> T | None:
     try:
-        return decode(data) if (data := run.single(kind)) else None
+        return decode(data) if (data := run.whole[kind].get(part)) else None
     except InputError as error:
         notes.append(f"the {kind} of run {run.number} was not used: {error}")
         return None
@@ -56,6 +61,13 @@ def _read(run: RunProducts, kind: str, decode: Callable[[bytes], T], notes: list
 
 def _newest(runs: list[RunProducts], kind: str, decode: Callable[[bytes], T], notes: list[str]) -> T | None:
     return next(filter(None, (_read(run, kind, decode, notes) for run in reversed(runs))), None)
+
+
+def _spectra(runs: list[RunProducts], notes: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Each round of labels brings those of its new pixels."""
+    sets = [found for run in runs if (found := _read(run, "spectra", products.decode_spectra, notes))]
+    sets = [each for each in sets if np.array_equal(each[1], sets[-1][1])]
+    return (np.vstack([each[0] for each in sets]), sets[-1][1], np.vstack([each[2] for each in sets])) if sets else None
 
 
 def _map(run: RunProducts, summary: products.Summary | None, notes: list[str]) -> tuple[np.ndarray, list[int]]:
@@ -112,6 +124,7 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
             "mean_confidence": summary.confidence,
             "screening": summary.screening,
         }
+        outcome.labels_used, outcome.doubted = summary.labels_used, summary.doubted or []
         if summary.fit:
             outcome.facts |= {"fit": summary.fit, "fit_score": summary.fit_score}
         if summary.note:
@@ -124,5 +137,8 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
         clusters = _map(*earlier[-1], notes)[0]
         outcome.clusters = clusters if clusters.shape == labels.shape else None
     outcome.quick_look = _newest(runs, "quicklook", products.decode_quick_look, notes)
-    outcome.spectra = _newest(runs, "spectra", products.decode_spectra, notes)
+    outcome.spectra = _spectra(runs, notes)
+    outcome.coarse_confidence = _read(run, "confidence", products.decode_confidence, notes)
+    for each in runs:
+        outcome.chips += filter(None, (_read(each, "chip", products.decode_chip, notes, n) for n in each.whole["chip"]))
     return outcome

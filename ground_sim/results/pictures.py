@@ -19,9 +19,9 @@ def map_picture(labels: np.ndarray, colours: Mapping[int, str]) -> Image.Image:
 
 
 def overview(outcome: Outcome) -> Image.Image:
-    """The quick-look, the clusters, the class map and the survey, side by side."""
+    """The quick-look, the clusters, the class map and the ground truth, side by side."""
     panels = []
-    origin = "the stored model" if outcome.source == "model" else f"{np.count_nonzero(outcome.anchors[:, 2])} labels"
+    origin = "the stored model" if outcome.source == "model" else f"{outcome.labels_used} labels"
     if outcome.quick_look:
         panels.append(
             (
@@ -32,7 +32,7 @@ def overview(outcome: Outcome) -> Image.Image:
     for caption, labels, names in (
         ("Clusters, found on board", outcome.clusters, {}),
         (f"Class map from {origin}", outcome.labels, outcome.names),
-        ("Ground survey", outcome.truth, outcome.names),
+        ("Ground truth", outcome.truth, outcome.names),
     ):
         if labels is not None:
             panels.append((caption, map_picture(labels, class_colours([*np.unique(labels).tolist(), *names], names))))

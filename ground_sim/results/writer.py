@@ -30,6 +30,7 @@ def _report(outcome: Outcome, seconds: float) -> Report:
     classes = sorted(set(map(int, present if outcome.truth is None else [*present, *np.unique(outcome.truth)])) - {0})
     colours = class_colours(classes, outcome.names)
     unnamed = "cluster" if outcome.source == "clusters" else "class"
+    answered = int(np.count_nonzero(outcome.anchors[:, 2]))
     report = {
         "format": 1,
         "software": __version__,
@@ -40,7 +41,10 @@ def _report(outcome: Outcome, seconds: float) -> Report:
         "source": outcome.source,
         "seconds": round(seconds, 3),
         "anchors": len(outcome.anchors),
-        "labels_used": int(np.count_nonzero(outcome.anchors[:, 2])),
+        "labels_used": answered if outcome.labels_used is None else outcome.labels_used,
+        "doubted_labels": [
+            dict(zip(("line", "sample", "class", "suggested"), row, strict=True)) for row in outcome.doubted
+        ],
         "unknown_pixels": int(pixels[0]),
         "classes": [
             {"class": n, "name": outcome.names.get(n, f"{unnamed} {n}"), "colour": colours[n], "pixels": int(pixels[n])}

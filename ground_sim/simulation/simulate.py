@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from flight_app.classifier.asking import round_sizes
 from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
@@ -65,7 +66,8 @@ class _Simulation:
         settings, patience = self._method.settings, min(int(1000 * self._patience), 10**6)
         return {
             **FAST_LINK,
-            **vars(settings),
+            **{name: getattr(settings, name) for name in ("features", "theta", "seed", "ask")},
+            "anchors": round_sizes(settings.anchors, settings.rounds)[0],
             "classes": settings.classes or 0,
             "housekeeping_period": 1000 if emulated else 200,
             "sensor_timeout": patience // 2 if self._conditions.fps else 2 * patience,
@@ -122,6 +124,24 @@ class _Simulation:
     def _count(self) -> dict[int, int]:
         return read_counter(self._counter) if self._counter else {}
 
+    def _label(self, outcome: Outcome, extend: int | None) -> Outcome:
+        method, session, capture = self._method, self._session, outcome.capture or 0
+        later = round_sizes(method.settings.anchors, method.settings.rounds)[1:]
+        rows = np.zeros((0, 3), np.int64)
+        for turn, ask in enumerate([*later, method.settings.ask]):
+            pixels = outcome.anchors[len(rows) :, :2]
+            new = method.labels.rows if method.labels else np.column_stack([pixels, method.answer(pixels)])
+            rows = np.vstack([rows, new])
+            self._tell(f"{len(pixels)} anchors came down; {np.count_nonzero(new[:, 2])} labels go up")
+            if later:
+                session.command(d.SET_PARAMETER, parameter="ask", value=ask)
+            if extend is not None and turn == len(later):
+                session.send_labels(capture, rows, method.names, extend)
+            else:
+                (session.add_labels if turn else session.send_labels)(capture, new, method.names)
+            outcome = self._settle()
+        return outcome
+
     def run(self, sensor_arguments: list[str]) -> Outcome:
         method, session, fps = self._method, self._session, self._conditions.fps
         session.wait_for_housekeeping(lambda housekeeping: housekeeping["healthy"] == "yes")
@@ -135,11 +155,7 @@ class _Simulation:
         self._sensor = self._stack.enter_context(closing(self._rig.start_sensor([*pace, *sensor_arguments])))
         outcome = self._settle()
         if method.source == "labels":
-            pixels = outcome.anchors[:, :2]
-            rows = method.labels.rows if method.labels else np.column_stack([pixels, method.answer(pixels)])
-            self._tell(f"{len(pixels)} anchors came down; {np.count_nonzero(rows[:, 2])} labels go up")
-            session.send_labels(outcome.capture or 0, rows, method.names, model)
-            outcome = self._settle()
+            outcome = self._label(outcome, model)
         assert session.latest
         outcome.facts |= {
             "target": self._conditions.target,

@@ -72,7 +72,7 @@ class Commander:
             elif (values["request"] - order.counter) % SEQUENCE_MODULUS or values.get("failure") == "replayed":
                 continue  # another's command, or an echo of ours
             elif message is d.ACCEPTED:
-                if not order.accepted and order.message in (d.APPLY_LABELS, d.EXTEND_MODEL, d.REPROCESS):
+                if not order.accepted and order.message in (d.APPLY_LABELS, d.ADD_LABELS, d.EXTEND_MODEL, d.REPROCESS):
                     order.due = time.monotonic() + _LONGEST_WAIT  # these last as long as their job
                 order.accepted = True
             else:

@@ -185,6 +185,9 @@ class Session:
         else:
             self.command(d.EXTEND_MODEL, capture=capture, upload=upload, model=extend)
 
+    def add_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> None:
+        self.command(d.ADD_LABELS, capture=capture, upload=self.upload(encode_labels(rows, names)))
+
     def send_calibration(self, calibration: Calibration) -> None:
         self.command(d.INSTALL_CALIBRATION, upload=self.upload(dump_calibration(calibration)))
 

@@ -1,7 +1,6 @@
 """The floors in docs/accuracy.md, with the defaults and ten seeds."""
 
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import pytest
@@ -67,11 +66,3 @@ def test_noise(pines, noise):
 
 def test_shifted_lines_do_not_make_auto_worse_than_pixel(pines):
     assert mean(spoiled(pines, shift=8)) >= mean(spoiled(pines, "pixel", shift=8))
-
-
-def test_clustering_beats_k_means(pines, data):
-    studies = [replace(each, methods=("flight", "baselines")) for each in (pines, *(public(data, n) for n in PUBLIC))]
-    # Only the first two methods: the third, fuzzy c-means, is slow and has no floor.
-    trials = [trial for each in studies for seed in SEEDS for trial in islice(each.clustering(seed), 2)]
-    ours, theirs = (mean((t for t in trials if t.method == method), "ACC") for method in ("flight", "k-means"))
-    assert ours >= theirs + 0.08

@@ -15,7 +15,7 @@ from ground_sim.noise import Noise
 from ground_sim.scenes.cube import from_array
 from tests.support.commandline import map_in, refused, report, succeed
 from tests.support.oracles import dense_graph
-from tests.support.scenes import fields, some_labels
+from tests.support.scenes import fields, some_labels, write_labels
 
 CUBE, TRUTH = fields(lines=16, samples=20)
 
@@ -139,3 +139,16 @@ def test_evaluate_makes_every_table_and_plot(files, tmp_path):
     assert (len(tables["ablation"]), len(tables["noise"]), len(tables["sweeps"])) == (4, 11, 19)
     assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {f"plot-{name}" for name in tables}
     assert "| class 4 |" in (tmp_path / "out" / "tables.md").read_text()
+
+
+def test_the_paper_s_method_leaves_a_part_with_no_label_unknown(tmp_path):
+    cube, truth = fields(bands=60)
+    cube = cube.astype(float)
+    labels = some_labels(truth)
+    labels = labels[labels[:, 2] < 4]
+    cube[tuple(labels[0, :2])] = np.nan
+    np.save(tmp_path / "cube.npy", cube)
+    file = write_labels(tmp_path / "labels.csv", labels)
+    succeed("classify", tmp_path / "cube.npy", "--labels", file, "--method", "paper", "--out", tmp_path)
+    assert (map_in(tmp_path) == np.where(np.isnan(cube[..., 0]), 0, truth % 4)).all()
+    assert report(tmp_path)["labels_used"] == 8

@@ -36,7 +36,7 @@ def with_keys(parts, **keys):
 
 class Bench:
     def __init__(self, folder, parameters, store, channel, apids):
-        self.rig = Rig(folder, {**FAST_LINK, "anchors": 12, "classes": 4, **parameters}, store)
+        self.rig = Rig(folder, {**FAST_LINK, "anchors": 12, "classes": 4, "ask": 0, **parameters}, store)
         self.store, self.payload, self.heard = self.rig.config.store, None, []
         self.recording = folder / "downlink.bin"
         self._file = self.recording.open("wb")

@@ -9,6 +9,7 @@ from ground_sim.scenes import indian_pines
 from tests.support.scenes import analyst
 
 OLDER = ("indian_pines", "jasper", "pavia_pixels", "botswana_pixels")
+NEWER = ("cloud_sentinel2", "cloud_landsat7", "enmap_potsdam", "slovenia_2")
 
 
 @cache

@@ -1,5 +1,7 @@
 """report.html in a real Chromium."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -7,6 +9,8 @@ from playwright.sync_api import sync_playwright
 
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import decode_telemetry
+from flight_app.protocol.schema import Apid
+from tests.support.bench import bench, messages, with_keys
 from tests.support.commandline import map_in, report, succeed
 from tests.support.recordings import split
 from tests.support.scenes import fields
@@ -100,3 +104,64 @@ def test_the_page_from_packets_alone_shows_what_was_lost(page, demo, tmp_path):
     page.goto((demo.folder / "report.html").as_uri())
     assert page.locator("#confusion tbody tr").count() == 16
     assert f"{report(demo.folder)['accuracy']['overall']:.1%}" in page.inner_text("#figures")
+
+
+def test_two_rounds_against_a_running_payload(page, tmp_path):
+    cube, truth = fields(lines=60, classes=5, noise=200)
+    names = [None, "sea", "land", "ice", "sand", "cloud"]
+
+    def open_newest_page():
+        succeed("station", "--config", b.rig.config_file, "--out", tmp_path / "pass", "--until-idle")
+        folder = max((tmp_path / "pass").glob("capture-1-run-*"))
+        page.goto((folder / "report.html").as_uri())
+        return folder
+
+    def answer(dots, name_of):
+        for dot in dots:
+            dot.click()
+            line, sample = map(int, re.search(r"line (\d+), sample (\d+)", page.inner_text("#anchor-title")).groups())
+            assert page.locator("#chip").bounding_box()["width"] == 7 * 25
+            assert "wavelength, nm" in page.inner_text("#spectrum")
+            if name := name_of(truth[line, sample]):
+                page.fill("#class-name", name)
+                page.keyboard.press("Enter")
+                page.locator("#choices button", has_text=name).click()
+
+    def send(button, command):
+        with page.expect_download() as download:
+            page.click(button)
+        download.value.save_as(file := tmp_path / download.value.suggested_filename)
+        succeed("send", "--config", b.rig.config_file, command, 1, file)
+        return file.read_text(encoding="utf-8").count("\n") - 1
+
+    start, *rest = messages(cube)
+    with bench(anchors=25, ask=4, detail="yes", apids=[Apid.HOUSEKEEPING]) as b:
+        b.send([with_keys(start, wavelengths=list(range(400, 640, 10))), *rest])
+        b.session.wait_for_housekeeping(lambda now: now["newest_run"])
+        open_newest_page()
+        slips = iter(["cloud"])  # the first sea is given a wrong name
+        answer(page.locator(".anchor").all(), lambda number: next(slips, "sea") if number == 1 else names[number])
+        assert send("#save", "labels") == 25
+
+        first = report(open_newest_page())
+        assert (first["anchors"], first["labels_used"], len(first["doubted_labels"])) == (29, 25, 1)
+        assert "Confidence" in page.inner_text("#layers")
+        wanted, doubted = (page.locator(".group", has_text=name) for name in ("to label next", "doubted"))
+        doubted.locator(".anchor").click()
+        assert "say sea" in page.inner_text("#doubt")
+        answer([*wanted.locator(".anchor").all(), doubted.locator(".anchor")], names.__getitem__)
+        assert send("#save-new", "more-labels") == 5
+
+        folder = open_newest_page()
+    second = report(folder)
+    assert (second["anchors"], second["labels_used"], second["doubted_labels"]) == (33, 29, [])
+    numbers = {entry["name"]: entry["class"] for entry in second["classes"]}
+    assert_array_equal(map_in(folder), np.array([0, *map(numbers.get, names[1:])])[truth])
+
+
+@pytest.mark.parametrize(("width", "height"), [(1000, 2000), (1500, 950)])
+def test_the_panes_fit_the_picture(page, demo, width, height):
+    page.set_viewport_size({"width": width, "height": height})
+    page.goto((demo.folder / "report.html").as_uri())
+    box = page.locator("#picture").bounding_box()
+    assert 0.8 < box["height"] / box["width"] <= 1.01

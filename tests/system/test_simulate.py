@@ -78,3 +78,13 @@ def test_whatever_ends_it_the_reason_is_given_and_nothing_is_left(scene, tmp_pat
     assert process.returncode == (1 if reason else -signal.SIGKILL)
     eventually(lambda: not any(m.is_running() and m.status() != psutil.STATUS_ZOMBIE for m in family))
     assert not (tmp_path / "labels.npy").exists()
+
+
+def test_rounds_over_the_link_give_the_map_and_the_questions_of_classify(scene, tmp_path):
+    for command in ("classify", "simulate"):
+        options = "--truth", scene.truth_file, "--anchors", 20, "--rounds", 3, "--ask", 4
+        succeed(command, scene.file, *options, "--out", tmp_path / command)
+    assert_array_equal(map_in(tmp_path / "classify"), map_in(tmp_path / "simulate"))
+    listed = (tmp_path / "classify" / "anchors.csv").read_text()
+    assert listed == (tmp_path / "simulate" / "anchors.csv").read_text()
+    assert [row.endswith(",") for row in listed.splitlines()[1:]] == [False] * 20 + [True] * 4

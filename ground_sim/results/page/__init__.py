@@ -42,6 +42,15 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
         for pixel, spectrum in zip(pixels.tolist(), values.tolist(), strict=True)
     }
     wavelengths = outcome.metadata.wavelengths or ()
+    chips = {
+        pixel: {
+            "url": _data_url(Image.fromarray(picture)),
+            "at": np.subtract(pixel, corner).tolist(),
+            "size": picture.shape[:2],
+        }
+        for pixel, corner, picture in outcome.chips
+    }
+    suggested = {(line, sample): outcome.answer_text(number) for line, sample, _, number in outcome.doubted}
     listed = [
         {
             "line": line,
@@ -49,6 +58,8 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
             "answer": outcome.answer_text(number),
             "group": int(groups[line, sample]),
             "spectrum": spectra.get((line, sample)),
+            "chip": chips.get((line, sample)),
+            "suggested": suggested.get((line, sample)),
         }
         for line, sample, number in outcome.anchors.tolist()
     ]
@@ -82,11 +93,13 @@ def _layers(outcome: Outcome, colours: Mapping[int, str]) -> dict[str, Any]:
             outcome.clusters, palettes.class_colours(range(1, int(outcome.clusters.max()) + 1), {})
         )
     if outcome.truth is not None:
-        layers["Survey"] = _layer(outcome.truth, colours)
+        layers["Truth"] = _layer(outcome.truth, colours)
+    greys = {level: f"#{bytes([level] * 3).hex()}" for level in range(256)}
     if outcome.confidence is not None:
-        layers["Confidence"] = _layer(
-            outcome.confidence, {level: f"#{bytes([level] * 3).hex()}" for level in range(256)}
-        )
+        layers["Confidence"] = _layer(outcome.confidence, greys)
+    elif outcome.coarse_confidence:
+        step, confidence = outcome.coarse_confidence
+        layers["Confidence"] = _layer(confidence, greys) | {"step": step}
     return layers
 
 

@@ -64,14 +64,17 @@ const answers = (() => {
     return same?.text ?? text;
   }
 
-  function csv() {
+  const changed = () => data.anchors.flatMap((anchor, n) => (anchor.answer === state.given[n] ? [] : [n]));
+
+  function csv(anchors = [...data.anchors.keys()]) {
     const cell = (text) => `"${(/^'*[=+\-@]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
-    const rows = data.anchors.map(({ line, sample }, n) => `${n},${line},${sample},${state.given[n] && cell(state.given[n])}\n`);
+    const rows = anchors.map((n) => `${n},${data.anchors[n].line},${data.anchors[n].sample},${state.given[n] && cell(state.given[n])}\n`);
     return `\ufeffanchor,line,sample,class\n${rows.join("")}`;
   }
 
   return {
     add,
+    changed,
     csv,
     looks,
     classes: () => state.classes,

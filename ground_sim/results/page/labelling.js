@@ -1,5 +1,9 @@
 // Choosing anchors, one or a cluster at a time, and giving them classes by mouse or keyboard.
 if (data.anchors.length) {
+  // After a class map, what needs the analyst comes first, in groups of its own.
+  const [NEXT, DOUBTED] = [-2, -1];
+  const isLaterRound = report.source === "labels";
+  for (const anchor of isLaterRound ? data.anchors : []) anchor.group = anchor.suggested ? DOUBTED : anchor.answer ? anchor.group : NEXT;
   const groups = [...new Set(data.anchors.map((anchor) => anchor.group))].sort((a, b) => (a || 999) - (b || 999));
   const members = (group) => data.anchors.flatMap((anchor, n) => (anchor.group === group ? [n] : []));
   const order = groups.flatMap(members);
@@ -10,7 +14,9 @@ if (data.anchors.length) {
   const groupOf = (n) => data.anchors[n].group;
   const chosen = () => (wholeGroup ? members(groupOf(current)) : [current]);
   const groupLook = (group) =>
-    !group ? { name: "unknown", colour: "#000" }
+    group === NEXT ? { name: "to label next", colour: "#fff" }
+    : group === DOUBTED ? { name: "doubted", colour: "#f0b84a" }
+    : !group ? { name: "unknown", colour: "#000" }
       : data.groupsAreClusters ? { name: `cluster ${group}`, colour: data.palette.colours[group - 1] }
         : classByNumber.get(group);
 
@@ -34,10 +40,22 @@ if (data.anchors.length) {
     else stepAnchor(1);
   }
 
-  function save() {
-    const url = URL.createObjectURL(new Blob([answers.csv()], { type: "text/csv" }));
-    html("a", { href: url, download: "labels.csv" }).click();
+  function save(name, anchors) {
+    const url = URL.createObjectURL(new Blob([answers.csv(anchors)], { type: "text/csv" }));
+    html("a", { href: url, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(url), 60000);
+  }
+
+  function showChipAndDoubt(looks) {
+    const { chip, suggested } = data.anchors[current];
+    byId("chip").hidden = !chip || wholeGroup;
+    if (chip) {
+      const marker = html("span", { style: `top:${7 * chip.at[0]}px;left:${7 * chip.at[1]}px` });
+      byId("chip").replaceChildren(marker);
+      byId("chip").style.cssText = `height:${7 * chip.size[0]}px;width:${7 * chip.size[1]}px;background-image:url(${chip.url})`;
+    }
+    const doubt = suggested && !wholeGroup && `The labels most like this one say ${looks.get(suggested)?.name ?? suggested}. It holds for its own pixel alone.`;
+    byId("doubt").textContent = doubt || "";
   }
 
   function showSpectra(colourOf) {
@@ -48,7 +66,7 @@ if (data.anchors.length) {
     const group = groupLook(groupOf(current)).name;
     byId("anchor-title").replaceChildren(...(wholeGroup
       ? [`All of ${group}`, html("small", {}, `${chosen().length} anchors`)]
-      : [`Anchor ${current}`, html("small", {}, `line ${line}, sample ${sample}, among the others of ${group}`)]));
+      : [`Anchor ${current}`, html("small", {}, `line ${line}, sample ${sample} · ${group}`)]));
     byId("spectrum").replaceChildren(lines.length
       ? chart({ x: data.axis, lines, xName: data.axisName, width: byId("spectrum").clientWidth, height: 265, range: everyValue })
       : html("p", { class: "hint" }, "No spectrum arrived for this anchor."));
@@ -72,11 +90,14 @@ if (data.anchors.length) {
     byId("progress").textContent = `${count} of ${given.length} labelled${warning}`;
     byId("undo").disabled = !answers.canUndo();
     byId("save").disabled = !count;
+    byId("save-new").textContent = `Save only the ${answers.changed().length} new, as more-labels.csv`;
+    byId("save-new").disabled = !answers.changed().some((n) => given[n]);
+    showChipAndDoubt(looks);
     showSpectra(colourOf);
     viewer.mark(data.anchors.map((anchor, n) => ({ ...anchor, colour: colourOf(n), selected: selected.has(n) })));
   }
 
-  const dots = data.anchors.map((_, n) => html("button", { class: "anchor", tabindex: -1, onclick: () => select(n) }));
+  const dots = data.anchors.map(({ suggested }, n) => html("button", { class: suggested ? "anchor doubted" : "anchor", tabindex: -1, onclick: () => select(n) }));
   byId("groups").append(...groups.map((group) =>
     html("div", { class: "group" },
       html("button", { title: "Select all of these anchors", onclick: () => select(members(group)[0], true) },
@@ -116,7 +137,9 @@ if (data.anchors.length) {
   });
   byId("clear").onclick = actions.delete;
   byId("undo").onclick = actions.u;
-  byId("save").onclick = save;
+  byId("save").onclick = () => save("labels.csv");
+  byId("save-new").onclick = () => save("more-labels.csv", answers.changed());
+  byId("save-new").hidden = !isLaterRound || !report.capture_number;
   viewer.onPick(select);
   byId("labelling").hidden = false;
   refresh();

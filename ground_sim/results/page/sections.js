@@ -28,6 +28,7 @@ function showHeader() {
     ["Model's fit", report.fit && html("span", { id: "fit", class: report.fit }, `${report.fit}, ${report.fit_score.toFixed(2)}`)],
     ["Overall accuracy", report.accuracy && percent(report.accuracy.overall)],
     ["Labels used", report.labels_used && whole(report.labels_used)],
+    ["Labels doubted", report.doubted_labels.length && whole(report.doubted_labels.length)],
     ["Mean confidence", report.mean_confidence && percent(report.mean_confidence)],
     ["Raw cube", report.raw_bytes && size(report.raw_bytes)],
     ["Map as sent", report.map_bytes && size(report.map_bytes)],

@@ -4,6 +4,7 @@ const viewer = (() => {
   const view = { zoom: 1, x: report.samples / 2, y: report.lines / 2 };
   const layers = new Map(Object.entries(data.layers).map(([name, layer]) => [name, load(layer)]));
   const picture = data.picture ? load(data.picture) : layers.get("Map");
+  byId("scene").style.setProperty("--scene-shape", report.samples / report.lines);
   let shown = "Map";
   let marks = [];
   let onPick = () => {};

@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import classify
+from flight_app.classifier.model_file import load_model
+from flight_app.classifier.spaces import COHERENT
 from tests.support.scenes import analyst, fields, some_labels, spectra
 
 CUBE, TRUTH = fields(lines=24, samples=24)
@@ -92,3 +94,21 @@ def test_shade_is_known_and_dark_water_is_not():
     known = classify(shaded, labels=some_labels(truth[:44], each=1)).labels > 0
     assert known[:44].all()
     assert not known[44:].any()
+
+
+def test_a_boat_among_fields_keeps_its_class_under_the_context_filter():
+    cube, truth = fields(lines=90, samples=90, bands=40, noise=60)
+    boats = [(12, 30), (50, 8), (71, 60), (33, 80)]
+    for place in boats:
+        cube[place], truth[place] = cube[place] * 0.3 + 2500 + 900 * np.cos(np.arange(40) / 2), 5
+    labels = np.vstack([some_labels(truth % 5), (*boats[0], 5)])
+    assert_array_equal(classify(cube, labels=labels, features="context").labels, truth)
+
+
+def test_stripes_do_not_pass_for_fields():
+    random = np.random.default_rng(0)
+    truth = random.integers(1, 5, (60, 60), np.uint8)
+    cube = (spectra(4, 40)[truth] + random.normal(0, 5, (60, 60, 40))) * (1 + 0.01 * np.sin(np.arange(60) / 6))[
+        :, None
+    ] ** random.normal(size=40)
+    assert load_model(classify(cube, labels=analyst(truth), anchors=12).model).basis.coherence < COHERENT
