@@ -29,7 +29,7 @@ sed 's|/var/lib/anchorline|/store|; s|"command.key"|"/store/command.key"|' "$HAR
 (cd "$here/.." && "${PYTHON:-python3}" -c '
 import shutil, sys
 from pathlib import Path
-from ground_sim.scenes import indian_pines
+from ground_sim.inputs import indian_pines
 for path in indian_pines.paths():
     shutil.copy(path, sys.argv[1])
 Path(sys.argv[1], "CREDIT").write_text(indian_pines.CREDIT + "\n")' "$home/tensorly/datasets/data")

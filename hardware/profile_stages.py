@@ -20,7 +20,7 @@ from typing import Any
 from flight_app.__main__ import main
 
 STAGES = {
-    "check and spool frames": ["payload.intake:Intake._take"],
+    "check and spool frames": ["payload.intake.receiver:Intake._take"],
     "learn PCA and MNF": [
         "classifier.survey:fit_basis",
         "classifier.survey:fit_screen",
@@ -89,7 +89,7 @@ def profile_into(out: Path) -> None:
     def write() -> None:
         out.write_text(json.dumps({stage: sum(tally[stage] for tally in tallies) for stage in STAGES}))
 
-    _replace("payload.processor:self_test", _then(start))
+    _replace("payload.jobs.processor:self_test", _then(start))
     _replace("payload.loop:Payload.run", _then(write))
 
 

@@ -5,8 +5,8 @@ import socket
 import time
 from contextlib import suppress
 
-from flight_app.payload.parameters import Parameters
-from flight_app.payload.processor import Processor
+from flight_app.payload.store.parameters import Parameters
+from flight_app.payload.jobs.processor import Processor
 from flight_app.payload.reports import Reports
 from flight_app.payload.worker import Worker
 from flight_app.protocol.dictionary import WORKER_HUNG

@@ -9,15 +9,15 @@ import zmq
 from flight_app import __version__
 from flight_app.errors import InputError
 from flight_app.limits import MAX_LINE_BYTES
-from flight_app.payload.commands import Commands
+from flight_app.payload.link.commands import Commands
 from flight_app.payload.config import Config, read_key
-from flight_app.payload.downlink import Downlink
+from flight_app.payload.link.downlink import Downlink
 from flight_app.payload.health import Health, notify_systemd
-from flight_app.payload.housekeeping import Housekeeping
-from flight_app.payload.intake import QUEUED_FRAMES, Intake
-from flight_app.payload.processor import Processor
+from flight_app.payload.link.housekeeping import Housekeeping
+from flight_app.payload.intake.receiver import QUEUED_FRAMES, Intake
+from flight_app.payload.jobs.processor import Processor
 from flight_app.payload.reports import Reports, log
-from flight_app.payload.store import Store
+from flight_app.payload.store.store import Store
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import MAX_PACKET_BYTES
 from flight_app.protocol.schema import Apid

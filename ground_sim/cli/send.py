@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from flight_app.errors import InputError
-from flight_app.payload.outbox import EVERY
+from flight_app.payload.store.outbox import EVERY
 from flight_app.pipeline.files import read_calibration, read_model
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.cli import options
 from ground_sim.cli.options import Arguments, Commands, add_command, between
-from ground_sim.labels import read_labels
+from ground_sim.inputs.labels import read_labels
 from ground_sim.station.listing import values_as_text
 from ground_sim.station.session import Session
 

@@ -11,9 +11,9 @@ from flight_app.errors import InputError
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between
-from ground_sim.evaluation.presets import ANCHORS_A_CLASS, PRESETS
+from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 from ground_sim.results.folder import results_folder
-from ground_sim.scenes import indian_pines, open_truth
+from ground_sim.inputs import indian_pines, open_truth
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
 SCENES = ("nominal", "wide", "sea")
@@ -75,7 +75,7 @@ def _shown(figure: object) -> str:
 
 
 def _bench(arguments: Arguments) -> None:
-    from ground_sim.bench import suite
+    from ground_sim.studies.bench import suite
 
     parts = arguments.parts or [part for part in PARTS if part != "board" or shutil.which("qemu-arm")]
     print("The captures are synthetic: Indian Pines spectra, mirrored to HYPSO's size, with fresh noise.")
@@ -91,10 +91,10 @@ def _bench(arguments: Arguments) -> None:
 
 
 def _evaluate(arguments: Arguments) -> None:
-    from ground_sim.evaluation import baselines, tables
-    from ground_sim.evaluation.experiments import Study, Trial
-    from ground_sim.evaluation.literal import whole
-    from ground_sim.evaluation.transfer import transfer
+    from ground_sim.studies.evaluation import baselines, tables
+    from ground_sim.studies.evaluation.experiments import Study, Trial
+    from ground_sim.studies.evaluation.literal import whole
+    from ground_sim.studies.evaluation.transfer import transfer
 
     if not arguments.cube:
         arguments.cube, survey = indian_pines.paths()

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ground_sim.results.colours import rgb
-from ground_sim.scenes.cube import Georeference
-from ground_sim.scenes.envi import GEOREFERENCE_KEYS
-from ground_sim.scenes.envi_header import Header
+from ground_sim.inputs.cube import Georeference
+from ground_sim.inputs.envi import GEOREFERENCE_KEYS
+from ground_sim.inputs.envi_header import Header
 
 # ENVI's lists have no escapes, so the three characters that would end a name give way to their wide forms.
 _LIST_SAFE = str.maketrans(",{}", "，｛｝")
@@ -87,7 +87,7 @@ def write_envi(
 def write_geotiff(
     path: Path, labels: np.ndarray, names: list[str], colours: Mapping[int, str], placement: Georeference | None
 ) -> None:
-    from ground_sim.scenes.geotiff import placement_of_envi_fields
+    from ground_sim.inputs.geotiff import placement_of_envi_fields
 
     placement = placement_of_envi_fields(placement.envi) if placement and placement.envi else placement
     with _dataset(

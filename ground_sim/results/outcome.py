@@ -12,7 +12,7 @@ from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
 from flight_app.metadata import Metadata
 from flight_app.protocol import products
-from ground_sim.scenes import Cube
+from ground_sim.inputs import Cube
 from ground_sim.station.archive import Archive
 from ground_sim.station.assembly import RunProducts
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from flight_app.classifier.calibration import Calibration, make_calibration
-from ground_sim.scenes import Cube
+from ground_sim.inputs import Cube
 from ground_sim.simulation.light import as_samples, mean_spectrum
 
 _TYPICAL_COUNT = 16_000  # of the brightest band, where the tables' own units would not fit 16 bits

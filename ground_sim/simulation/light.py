@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ground_sim.scenes import Cube
+from ground_sim.inputs import Cube
 
 EXPOSURE = 2.0  # from its inverse up to this
 TILT = 0.08  # smoothly over the spectrum

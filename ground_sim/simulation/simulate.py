@@ -15,13 +15,13 @@ from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Values
 from ground_sim.errors import RunError
-from ground_sim.method import Method
+from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Outcome, rebuild
-from ground_sim.scenes import Cube
+from ground_sim.inputs import Cube
 from ground_sim.simulation.board import arm_python, read_counter
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.simulation.rig import FAST_LINK, Rig
-from ground_sim.station.channel import Channel
+from ground_sim.simulation.radio import Channel
 from ground_sim.station.session import CommandFailed, Session
 
 _PATIENCE, _EMULATED_PATIENCE = 10.0, 90.0  # seconds without a sign of life

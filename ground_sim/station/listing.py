@@ -9,7 +9,7 @@ from typing import TextIO
 from flight_app.protocol.dictionary import MESSAGES
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Apid, Values
-from ground_sim.labels import as_cell
+from ground_sim.inputs.labels import as_cell
 
 FORMS = ("text", "jsonl", "csv")
 

@@ -3,7 +3,7 @@
 import struct
 
 from flight_app.classifier.streams import spans
-from flight_app.payload.outbox import MAX_RUNS
+from flight_app.payload.store.outbox import MAX_RUNS
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD
 from flight_app.protocol.schema import Message, Values

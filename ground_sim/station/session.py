@@ -17,7 +17,7 @@ from flight_app.protocol.products import encode_labels
 from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.errors import RunError
 from ground_sim.station.archive import Archive
-from ground_sim.station.channel import Channel
+from ground_sim.simulation.radio import Channel
 from ground_sim.station.commander import Commander, Order
 from ground_sim.station.recovery import Recovery
 

@@ -7,8 +7,8 @@ import pytest
 
 from flight_app import classify
 from flight_app.classifier.calibration import make_calibration
-from ground_sim.evaluation import baselines, metrics, paper
-from ground_sim.scenes.cube import from_array
+from ground_sim.studies.evaluation import baselines, metrics, paper
+from ground_sim.inputs.cube import from_array
 from ground_sim.simulation.instrument import resized, through_instrument
 from tests.support.public import NEWER, OLDER, accuracy, scene, show, teach
 

@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from ground_sim.scenes import indian_pines
+from ground_sim.inputs import indian_pines
 from tests.support.commandline import map_in, report, succeed
 from tests.support.scenes import some_labels, write_labels
 from tests.support.tools import ROOT

@@ -15,10 +15,10 @@ import pytest
 
 from flight_app import classify
 from flight_app.protocol import dictionary as d
-from ground_sim import sensor
-from ground_sim.bench import cubes
+from ground_sim.simulation import sensor
+from ground_sim.studies.bench import cubes
 from ground_sim.results.outcome import rebuild
-from ground_sim.scenes.cube import from_array
+from ground_sim.inputs.cube import from_array
 from ground_sim.station.session import Link, Session
 from tests.support.commandline import eventually
 from tests.support.scenes import analyst, fields

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ground_sim.bench import cubes
+from ground_sim.studies.bench import cubes
 from tests.support.commandline import report, succeed
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 
 from flight_app import InputError
-from ground_sim.labels import read_labels
+from ground_sim.inputs.labels import read_labels
 from tests.support.messages import mutated
 
 CLEAN = "line,sample,class\n1,2,Forêt\n3,4,1\n5,6,\n7,8,forêt\n9,1200,Eau\n"

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from spectral.io import envi
 
-from ground_sim.labels import read_labels
+from ground_sim.inputs.labels import read_labels
 from ground_sim.results import colours
 from ground_sim.results.folder import results_folder
 from tests.support import formats

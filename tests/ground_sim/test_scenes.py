@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from spectral.io import envi
 
 from flight_app import InputError, classify
-from ground_sim.scenes import open_cube, open_mask, open_truth
+from ground_sim.inputs import open_cube, open_mask, open_truth
 from tests.support import formats
 from tests.support.commandline import map_in, refused, succeed
 from tests.support.messages import mutated
@@ -30,7 +30,7 @@ def by_hand(folder, header=HEADER, data=None):
 
 @pytest.mark.parametrize("format", formats.WRITERS)
 def test_every_format_gives_the_same_values_and_the_same_map(format, tmp_path, monkeypatch):
-    monkeypatch.setattr("ground_sim.scenes.staging.BLOCK_BYTES", 2000)
+    monkeypatch.setattr("ground_sim.inputs.staging.BLOCK_BYTES", 2000)
     path = formats.WRITERS[format](tmp_path / "scene", CUBE)
     assert_array_equal(open_cube(path)[3:19], CUBE[3:19])
     found = json.loads(succeed("info", path, "--json"))

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from flight_app import classify
-from ground_sim.scenes import indian_pines
+from ground_sim.inputs import indian_pines
 from tests.support.scenes import analyst
 
 OLDER = ("indian_pines", "jasper", "pavia_pixels", "botswana_pixels")

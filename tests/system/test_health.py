@@ -25,7 +25,7 @@ s.Survey.unanswered = lambda self: {action} if self.lines == 19 else sound(self)
 
 def test_a_worker_that_throws_is_reported_and_goes_on():
     intake = (
-        "import flight_app.payload.intake as i; f = i.decode_frame; i.decode_frame = lambda p: f(p) if p[0] else [][1]"
+        "import flight_app.payload.intake.receiver as i; f = i.decode_frame; i.decode_frame = lambda p: f(p) if p[0] else [][1]"
     )
     with bench(patch=poisoned("1 / 0") + intake) as b:
         b.send([[b""]])

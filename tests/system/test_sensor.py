@@ -35,7 +35,7 @@ def test_unpaced_it_loses_nothing_to_a_slow_receiver(scene, tmp_path_factory):
 
 
 def test_paced_it_drops_lines_rather_than_wait(scene, tmp_path_factory, monkeypatch):
-    monkeypatch.setattr("ground_sim.sensor._PACED_LINGER_SECONDS", 0)
+    monkeypatch.setattr("ground_sim.simulation.sensor._PACED_LINGER_SECONDS", 0)
     printed = succeed("sensor", scene.file, "--fps", 5000, "--frames", f"ipc://{tmp_path_factory.mktemp('s')}/nobody")
     assert int(re.search(r"dropped (\d+)", printed)[1]) > 50
 

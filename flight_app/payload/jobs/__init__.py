@@ -1,0 +1,1 @@
+"""Which capture is processed next, and how each job ends."""

@@ -1,0 +1,208 @@
+"""One job: from a spooled capture, through the classifier, to products in the outbox."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from flight_app.classifier.matching import Fit
+from flight_app.classifier.model_file import dump_model
+from flight_app.classifier.observation import Observation, observe
+from flight_app.classifier.settings import Settings
+from flight_app.classifier.streams import Source, Workers
+from flight_app.errors import InputError
+from flight_app.payload.intake.budget import slice_size
+from flight_app.payload.store.captures import Capture, Captures, Job
+from flight_app.payload.store.outbox import Run
+from flight_app.payload.reports import Reports
+from flight_app.payload.store.spool import Spool
+from flight_app.payload.store.store import Store
+from flight_app.pipeline import products
+from flight_app.pipeline.process import Request, Result, begin_live, process
+from flight_app.pipeline.products import Product, Tally
+from flight_app.pipeline.workspace import Workspace
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.products import decode_labels
+
+LATE_LINES = 8  # live mode waits for a missing line until this many later ones have come
+_SUPERSEDED = Fit(0.0, "this map was made in the light of the first lines, and a later run replaces it")
+
+
+class _Arriving:
+    """A spool whose reads wait for the camera."""
+
+    def __init__(self, spool: Spool, capture: Capture, captures: Captures, workers: Workers) -> None:
+        self.shape = spool.shape
+        self._spool, self._capture, self._changed, self._workers = spool, capture, captures.changed, workers
+        self._missed = np.zeros(self.shape[0], bool)
+
+    @property
+    def lines_used(self) -> int:
+        """Those that were there whenever they were wanted."""
+        return int(np.count_nonzero(~self._missed))
+
+    def _settled(self, start: int, stop: int) -> bool:
+        ahead = self._capture.frontier - stop
+        return (
+            not self._capture.receiving or ahead >= LATE_LINES or (ahead >= 0 and all(self._spool.arrived(start, stop)))
+        )
+
+    def arrived(self, start: int, stop: int) -> np.ndarray:
+        with self._changed:
+            while not self._settled(start, stop):
+                self._workers.checkpoint()
+                self._changed.wait(0.2)
+        arrived = self._spool.arrived(start, stop)
+        self._missed[start:stop] |= ~arrived
+        return arrived
+
+    def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        self.arrived(start, stop)
+        return self._spool.read(start, stop)
+
+
+class Pipeline:
+    def __init__(self, store: Store, reports: Reports, workers: Workers) -> None:
+        self._store, self._reports, self._workers = store, reports, workers
+        self._workspace = Workspace(workers, store.folder)
+        self._surveyed: tuple[Capture, int] | None = None  # whose survey the workspace may hold, with so many lines
+        self._previewed: set[tuple[int, ...]] = set()  # the pixels whose spectra were sent
+        self._detailed = False
+        self.active_run = self.progress = 0
+
+    def forget_deleted(self) -> None:
+        if self._surveyed and not self._surveyed[0].folder.exists():
+            self._forget()
+
+    def _forget(self) -> None:
+        self._workspace.forget()
+        self._surveyed, self._previewed = None, set()
+
+    def run(self, capture: Capture, job: Job) -> tuple[int, int]:
+        """Gives the number of the last run, and how many stored lines it took in."""
+
+        def on_rot(line: int) -> None:
+            self._reports.damage(f"line {line} of capture {capture.number} fails its CRC")
+
+        self._detailed = bool(self._store.parameters["detail"])
+        with closing(Spool(capture.folder, capture.geometry, None if capture.fresh else on_rot)) as spool:
+            return (self._apply if job.is_live else self._learn)(capture, job, spool)
+
+    @contextmanager
+    def _making(self, capture: Capture) -> Iterator[Run]:
+        try:
+            with self._store.outbox.making(capture.number) as run:
+                self.active_run, self.progress = run.number, 0
+                self._reports.event(d.RUN_STARTED, capture=capture.number, run=run.number)
+                yield run
+        finally:
+            self.active_run = 0
+
+    def _observe(self, capture: Capture, source: Source) -> Observation:
+        try:
+            return observe(source, capture.metadata, self._store.calibrations.current)
+        except InputError as error:
+            self._reports.event(d.CALIBRATION_REFUSED, capture=capture.number, reason=str(error))
+            return Observation(source, capture.metadata)
+
+    def _settings(self, capture: Capture, anchors: int = 0, classes: int = 0) -> Settings:
+        parameters, calibrated = self._store.parameters, bool(self._store.calibrations.current)
+        theta = slice_size(parameters, capture.geometry, calibrated, anchors, classes)
+        if theta < parameters["theta"]:
+            self._reports.event(d.THETA_REDUCED, capture=capture.number, theta=theta)
+        return replace(parameters.settings, theta=theta)
+
+    def _apply(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
+        self._forget()
+        source = _Arriving(spool, capture, self._store.captures, self._workers)
+        number, model = self._store.models.last_good(job.model, capture.geometry.bands)
+        request = Request(self._settings(capture, len(model.anchors), len(model.classes)), model)
+        observation, theta, result = self._observe(capture, source), request.settings.theta, None
+        if capture.receiving:
+            with self._making(capture) as run:
+                self._announce(run, "quicklook")
+                begun = begin_live(observation, model, request.settings, self._workspace)
+                tally = self._add_map(run, begun)
+                result = process(observation, request, self._workspace, begun)
+                self._add(run, products.quick_look(result))
+                if result.blocks is begun.blocks:
+                    self._add_summary(run, capture, result, tally, theta, number)
+                    return run.number, source.lines_used
+                summary = tally.summary(replace(begun, fit=_SUPERSEDED), theta, number)
+                self._add(run, Product("summary", summary.encode()))
+                self._reports.event(d.MAP_SUPERSEDED, capture=capture.number, run=run.number)
+        with self._making(capture) as run:
+            self._announce(run, "quicklook")
+            result = result or process(observation, request, self._workspace)
+            self._add_summary(run, capture, result, self._add_map(run, result), theta, number)
+            self._add(run, products.quick_look(result))
+        return run.number, source.lines_used
+
+    def _learn(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
+        with self._making(capture) as run:
+            if not (stored := int(spool.arrived().sum())):
+                raise InputError("no line of the capture arrived")
+            if self._surveyed != (capture, stored):
+                self._forget()
+            self._surveyed = capture, stored
+            request = self._request(capture, job)
+            result = process(self._observe(capture, spool), request, self._workspace)
+
+            # The ground has the picture already, and the spectra of the pixels that it was asked about.
+            if not job.labels:
+                self._previewed = set()
+            unseen = [pixel for pixel in result.anchors[:, :2].tolist() if tuple(pixel) not in self._previewed]
+            extras = []
+            if unseen:
+                extras.append(products.spectra(result, np.array(unseen)))
+            if not job.labels:
+                extras.append(products.quick_look(result))
+            if self._detailed:
+                extras += products.chips(result)
+            self._announce(run, "anchors", *(product.kind for product in extras))
+            number = self._store.models.add(dump_model(result.model))
+            self._reports.event(d.MODEL_STORED, model=number)
+            self._add_summary(run, capture, result, self._add_map(run, result), request.settings.theta, number)
+            for product in (products.anchors(result), *extras):
+                self._add(run, product)
+            if job.labels and not job.model:
+                self._store.captures.keep_labels(capture, job.labels)
+        self._previewed |= set(map(tuple, unseen))
+        return run.number, stored
+
+    def _request(self, capture: Capture, job: Job) -> Request:
+        if not job.labels:
+            return Request(self._settings(capture))
+        labels, names = decode_labels(job.labels)
+        base = self._store.models.load(job.model) if job.model else None
+        anchors, classes = len(labels), set(labels[:, 2].tolist()) - {0}
+        if base:
+            anchors, classes = anchors + len(base.anchors), classes | set(base.classes.tolist())
+        return Request(self._settings(capture, anchors, len(classes)), base, labels, names)
+
+    def _announce(self, run: Run, *kinds: str) -> None:
+        run.announce("summary", "strip", *set(kinds), *(["confidence"] if self._detailed else []))
+
+    def _add(self, run: Run, product: Product, at_once: bool = False) -> None:
+        self._workers.checkpoint()
+        self._store.outbox.add(run, product.kind, product.data, product.part, product.parts, at_once)
+
+    def _add_map(self, run: Run, result: Result) -> Tally:
+        tally = Tally(result.observation.source.shape, self._detailed)
+        for strip in tally.strips(result):
+            self._add(run, strip, at_once=result.source == "model")
+            self.progress = 100 * (strip.part + 1) // strip.parts
+        if self._detailed:
+            self._add(run, tally.confidence())
+        return tally
+
+    def _add_summary(self, run: Run, capture: Capture, result: Result, tally: Tally, theta: int, model: int) -> None:
+        self._add(run, Product("summary", tally.summary(result, theta, model).encode()))
+        if result.fit and result.fit.verdict == "poor":
+            score = round(1000 * result.fit.score)
+            self._reports.event(
+                d.FIT_POOR, capture=capture.number, run=run.number, score=score, reason=result.fit.reason
+            )
+        if result.blank:
+            self._reports.event(d.CAPTURE_BLANK, capture=capture.number, reason=result.blank)

@@ -1,0 +1,1 @@
+"""Sockets, commands, housekeeping and the downlink."""

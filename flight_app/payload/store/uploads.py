@@ -1,0 +1,43 @@
+"""Labels and models on their way up, a packet at a time. An upload is named by its CRC-32."""
+
+import os
+import zlib
+from pathlib import Path
+
+from flight_app.payload.store.durable import sync_directory, write_at
+from flight_app.protocol.packets import Refusal
+
+KEPT = 8
+
+
+class Uploads:
+    """Only the KEPT newest stay on disk."""
+
+    def __init__(self, store: Path) -> None:
+        self._folder = store / "uploads"
+        self._folder.mkdir(exist_ok=True)
+
+    def put(self, upload: int, size: int, offset: int, data: bytes) -> None:
+        if offset + len(data) > size:
+            raise Refusal("bad_argument", f"a part ends at byte {offset + len(data)} of an upload of {size}")
+        path = self._folder / f"{upload:08x}"
+        if new := not path.exists():
+            for old in sorted(self._folder.iterdir(), key=lambda p: p.stat().st_mtime)[: 1 - KEPT]:
+                old.unlink()
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
+        try:
+            os.ftruncate(descriptor, size)
+            write_at(descriptor, data, offset)
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+        if new:
+            sync_directory(self._folder)
+
+    def get(self, upload: int) -> bytes:
+        path = self._folder / f"{upload:08x}"
+        if not path.exists():
+            raise Refusal("not_found", f"there is no upload {upload}")
+        if zlib.crc32(data := path.read_bytes()) != upload:
+            raise Refusal("bad_argument", f"upload {upload} fails its CRC: parts of it are missing")
+        return data

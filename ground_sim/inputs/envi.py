@@ -1,0 +1,152 @@
+"""ENVI: a text header beside raw samples."""
+
+import importlib.util
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flight_app.errors import InputError
+from flight_app.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
+from ground_sim.inputs.cube import Cube, Georeference, in_nanometres
+from ground_sim.inputs.envi_header import Header
+from ground_sim.inputs.metadata import as_number, as_time, centre_of
+from ground_sim.inputs.raw import INTERLEAVES, open_raw
+
+GEOREFERENCE_KEYS = "map info", "projection info", "coordinate system string", "geo points"
+_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_NEVER_DATA = {
+    ".hdr",
+    ".xml",
+    ".png",
+    ".jpg",
+    ".tif",
+    ".tiff",
+    ".npy",
+    ".npz",
+    ".mat",
+    ".nc",
+    ".csv",
+    ".txt",
+    ".json",
+    ".sta",
+    ".ovr",
+}
+
+
+def header_beside(data: Path) -> Path | None:
+    names = f"{data.name}.hdr".lower(), f"{data.stem}.hdr".lower()
+    found = [path for path in data.parent.iterdir() if path.name.lower() in names]
+    # Of headers that differ only in case, the one spelled like the data file is meant.
+    return min(
+        found, key=lambda path: (names.index(path.name.lower()), not path.name.startswith(data.stem)), default=None
+    )
+
+
+def _data_beside(header: Path, size: int) -> Path:
+    if (bare := header.with_suffix("")).is_file() and bare != header:
+        return bare
+    stem = header.stem.lower()
+    files = [
+        p for p in header.parent.iterdir() if stem in (p.stem.lower(), p.name.lower()) and p != header and p.is_file()
+    ]
+    files = [path for path in files if path.suffix.lower() not in _NEVER_DATA or path.stat().st_size == size]
+    fitting = [path for path in files if path.stat().st_size == size] or files
+    if not fitting:
+        raise InputError(
+            f"{header} is a header alone: no data file named {header.stem}, with any extension, is beside it"
+        )
+    if len(fitting) > 1:
+        raise InputError(f"{header} could describe {' or '.join(sorted(p.name for p in fitting))}: give the data file")
+    return fitting[0]
+
+
+def _roughness(cube: Cube) -> float:
+    """Of the high bytes along a line's spectra: in the right byte order they change little."""
+    line = cube.read_stored(cube.shape[0] // 2, cube.shape[0] // 2 + 1).astype(
+        cube.stored_type.newbyteorder(">"), order="C"
+    )
+    return float(np.abs(np.diff(line.view(np.uint8).ravel()[:: line.itemsize].astype(int))).sum())
+
+
+def _layout(header: Header, data: Path | None) -> Cube:
+    shape = header.whole_number("lines"), header.whole_number("samples"), header.whole_number("bands")
+    code, offset = header.whole_number("data type"), header.whole_number("header offset", 0)
+    if code not in _TYPES:
+        raise InputError(
+            f"{header.path} has data type {code}, which is {'complex' if code in (6, 9) else 'not an ENVI type'}"
+        )
+    if header.whole_number("file compression", 0) or any(
+        header.numbers("major frame offsets") + header.numbers("minor frame offsets")
+    ):
+        raise InputError(f"{header.path} describes compressed or padded frames: convert it with gdal_translate")
+    interleave = header.word("interleave") or ("bsq" if shape[2] == 1 else "")
+    if interleave not in INTERLEAVES:
+        raise InputError(f"{header.path} must give interleave as bip, bil or bsq, not {interleave or 'nothing'}")
+    if (order := header.whole_number("byte order", 0)) > 1:
+        raise InputError(f"{header.path} gives byte order {order}, not 0 or 1")
+    dtype = np.dtype(_TYPES[code])
+    data = data or _data_beside(header.path, offset + math.prod(shape) * dtype.itemsize)
+    little, big = (
+        open_raw(data, f"ENVI {interleave.upper()}", shape, np.dtype(o + _TYPES[code]), INTERLEAVES[interleave], offset)
+        for o in "<>"
+    )
+    if "byte order" in header.fields or dtype.itemsize == 1:
+        return big if order else little
+    check_geometry(*shape, dtype.itemsize)
+    is_big = 4 * _roughness(big) < _roughness(little)
+    note = f"{header.path.name} gives no byte order: the samples were read as {'big' if is_big else 'little'}-endian"
+    return replace(big if is_big else little, notes=(note,))
+
+
+def open_envi(header_path: Path, data: Path | None = None) -> Cube:
+    header = Header(header_path)
+    if "spectral library" in header.word("file type"):
+        raise InputError(f"{header_path} is a spectral library, a list of spectra, and not an image")
+    cube = _layout(header, data)
+    bands, good_bands, ignored = cube.shape[2], header.numbers("bbl"), header.numbers("data ignore value")
+    if good_bands and (len(good_bands) != bands or not any(good_bands)):
+        raise InputError(
+            f"{header_path}: bbl must have {bands} entries and a good band; it has {len(good_bands)} entries"
+        )
+    try:
+        wavelengths = header.numbers("wavelength")
+    except InputError:
+        wavelengths = [math.nan]
+    if wavelengths and len(wavelengths) != bands:
+        cube = replace(cube, notes=(*cube.notes, f"{header_path.name} has not one wavelength a band, so none is used"))
+    placement = {key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields}
+    names = [name.strip()[:MAX_NAME_LENGTH] for name in header.fields.get("class names", "").lstrip(", ").split(",")]
+    return replace(
+        cube,
+        wavelengths=in_nanometres(wavelengths, header.word("wavelength units"), bands),
+        bad_bands=tuple(band for band, good in enumerate(good_bands) if not good),
+        ignore_value=ignored[0] if ignored else None,
+        georeference=Georeference(envi=placement) if placement else None,
+        class_names={number: name for number, name in enumerate(names[: MAX_CLASS + 1]) if number and name},
+        is_label_map="classification" in header.word("file type"),
+        capture=_capture(header, cube, bool(placement)),
+    )
+
+
+def _capture(header: Header, cube: Cube, is_placed: bool) -> dict[str, Any]:
+    elevation = as_number(header.word("sun elevation"))
+    # Specim and Resonon, whose cameras write such headers, each have a word of their own for the exposure in ms.
+    exposure = as_number(header.word("exposure") or header.word("tint") or header.word("shutter"))
+    return {
+        "time": as_time(header.word("acquisition time")),
+        "place": centre_of(placement_in(header), cube.shape) if is_placed else None,
+        "exposure": exposure,
+        "sun_zenith": None if elevation is None else 90 - elevation,
+    }
+
+
+def placement_in(header: Header) -> Georeference | None:
+    """GDAL knows ENVI's names for projections, so it reads them from a small file with these fields."""
+    if not importlib.util.find_spec("rasterio"):
+        return None
+    from ground_sim.inputs.geotiff import placement_of_envi_fields
+
+    return placement_of_envi_fields({key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields})

@@ -1,0 +1,72 @@
+"""A raw HYPSO capture: `binned_cube.bip`, and the `capture_config.ini` that gives its shape."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flight_app.errors import InputError
+from flight_app.text import read_small
+from ground_sim.inputs.cube import Cube
+from ground_sim.inputs.envi_header import as_text
+from ground_sim.inputs.metadata import as_number
+from ground_sim.inputs.raw import open_raw
+
+CONFIG = "capture_config.ini"
+FULL_SCALE = 4095  # of one sample of the detector; a band is the sum of bin_factor of them
+_KEYS = "frame_count", "row_count", "column_count", "bin_factor"
+
+
+def config_for(path: Path) -> Path | None:
+    """`path` may be the capture's folder, the configuration or the cube."""
+    if path.suffix.lower() == ".ini":
+        return path
+    folders = [path, path.absolute().parent] if path.is_dir() else list(path.absolute().parents)[:2]
+    return next((folder / CONFIG for folder in folders if (folder / CONFIG).is_file()), None)
+
+
+def _shape(config: Path) -> tuple[int, int, int]:
+    text, numbers = as_text(read_small(config, 2**16)), []
+    for key in _KEYS:
+        given = set(
+            re.findall(
+                rf"""^[ \t]*{key}\s*[=:][ \t]*["']?(\d{{1,9}})(?:\.0*)?["']?\s*(?:[;#].*)?$""", text, re.I | re.M
+            )
+        )
+        if len(given) != 1 or not int(*given):
+            raise InputError(f"{config} must give {key} once, as a whole number above 0")
+        numbers.append(int(*given))
+    lines, samples, columns, binning = numbers
+    if columns % binning:
+        raise InputError(f"{config}: column_count {columns} is not a multiple of bin_factor {binning}")
+    return lines, samples, columns // binning
+
+
+def open_hypso(path: Path, config: Path) -> Cube:
+    """The camera stores bands from red to blue; they are turned to rise, as in HYPSO's own products."""
+    shape = _shape(config)
+    if path.is_dir() or path == config:
+        found = sorted(cube for pattern in ("*.bip", "hsi0/*.bip") for cube in config.parent.glob(pattern))
+        if len(found) != 1:
+            problem = (
+                f"{len(found)} .bip files: give one"
+                if found
+                else "no hsi0/binned_cube.bip (a compressed cube must be unpacked first)"
+            )
+            raise InputError(f"{config} describes a HYPSO capture, but its folder holds {problem}")
+        path = found[0]
+    stored = open_raw(path, "HYPSO raw", shape, np.dtype("<u2"), "lsb")
+    return replace(
+        stored, read_stored=lambda start, stop: stored.read_stored(start, stop)[..., ::-1], capture=_capture(config)
+    )
+
+
+def _capture(config: Path) -> dict[str, Any]:
+    text = as_text(read_small(config, 2**16))
+    exposure, binning = (
+        as_number(found[1]) if (found := re.search(rf"""^\s*{key}\s*[=:]\s*["']?(.*)""", text, re.I | re.M)) else None
+        for key in ("exposure", "bin_factor")
+    )
+    return {"name": config.absolute().parent.name, "exposure": exposure, "saturation": FULL_SCALE * (binning or 0)}

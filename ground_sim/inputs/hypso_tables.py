@@ -1,0 +1,56 @@
+"""HYPSO's published calibration tables, as a calibration."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from flight_app.classifier.calibration import MAX_ELEMENTS, Calibration, make_calibration
+from flight_app.errors import InputError
+from flight_app.limits import MAX_CALIBRATION_BYTES
+from flight_app.text import read_small
+from ground_sim.inputs.envi_header import as_text
+
+DARK_COUNTS = 8  # of one sample of the detector, before binning
+_TABLES = "radiometric", "smile", "destriping"
+
+
+def from_hypso_tables(paths: Sequence[Path], bin_factor: int) -> Calibration:
+    """Each table is known by a word in the name of its array, or else of its file. Only `radiometric` is needed."""
+    tables: dict[str, np.ndarray] = {}
+    for path in paths:
+        arrays = _arrays(path)
+        for key, array in arrays.items():
+            kinds = [kind for kind in _TABLES if kind in key.lower()]
+            kinds = kinds or [kind for kind in _TABLES if kind in path.name.lower() and len(arrays) == 1]
+            if len(kinds) != 1 or kinds[0] in tables:
+                raise InputError(f"{path}: each table must come once, with one of {', '.join(_TABLES)} in its name")
+            tables[kinds[0]] = array
+    if "radiometric" not in tables:
+        raise InputError("the radiometric table is missing")
+    if len({table.shape for table in tables.values()}) > 1:
+        shapes = ", ".join(f"{kind} is {table.shape}" for kind, table in tables.items())
+        raise InputError(f"the tables are not of one capture mode: {shapes}")
+    gain = tables["radiometric"] * tables.get("destriping", 1)
+    return make_calibration(gain, np.full(gain.shape, DARK_COUNTS * bin_factor), tables.get("smile"))
+
+
+def _arrays(path: Path) -> dict[str, np.ndarray]:
+    data = read_small(path, MAX_CALIBRATION_BYTES)
+    try:
+        if data.startswith(b"PK"):
+            if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 32 * MAX_ELEMENTS:
+                raise InputError(f"it unpacks to more than {32 * MAX_ELEMENTS:,} bytes")
+            return {key: array.astype(float) for key, array in np.load(io.BytesIO(data)).items()}
+        if data.startswith(b"\x93NUMPY"):
+            return {"": np.load(io.BytesIO(data)).astype(float)}
+        text = as_text(data)
+        text = text.replace(",", ".") if re.search(r"[;\t]", text) else text  # then a comma is the decimal mark
+        rows = [cells for line in text.split("\n") if (cells := re.findall(r"[^\s,;\"]+", line))]
+        return {"": np.array(rows, float)}
+    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is not a table of samples × bands, as .npz, .npy or CSV: {error}") from error

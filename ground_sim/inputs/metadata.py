@@ -1,0 +1,49 @@
+"""What files say of a capture, in the terms of a start frame."""
+
+import importlib.util
+import math
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+from ground_sim.inputs.cube import Georeference
+
+
+def as_time(text: Any) -> float | None:
+    """UTC seconds since 1970, from ISO 8601. A time without a zone is taken as UTC."""
+    try:
+        time = datetime.fromisoformat((text.decode() if isinstance(text, bytes) else str(text)).strip().upper())
+    except ValueError:
+        return None
+    return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+
+
+def as_number(text: Any) -> float | None:
+    found = re.match(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?(?![\d,.])", str(text), re.IGNORECASE)
+    return float(found[0]) if found else None
+
+
+def centre_of(placement: Georeference | None, shape: tuple[int, ...]) -> tuple[float, float] | None:
+    """Latitude and longitude of the middle of the scene, or of the control point nearest to it."""
+    if not placement or not placement.crs:
+        return None
+    line, sample = shape[0] / 2, shape[1] / 2
+    if placement.control_points:
+        *_, x, y = min(placement.control_points, key=lambda point: math.dist(point[:2], (line, sample)))
+    else:
+        a, b, c, d, e, f = placement.transform
+        x, y = a * sample + b * line + c, d * sample + e * line + f
+    if placement.crs != "EPSG:4326":
+        if not importlib.util.find_spec("rasterio"):
+            return None
+        from rasterio.crs import CRS
+        from rasterio.warp import transform
+
+        crs = CRS.from_user_input(placement.crs)
+        if not crs.is_projected and not crs.is_geographic:
+            return None
+        try:
+            (x,), (y,) = transform(crs, "EPSG:4326", [x], [y])
+        except Exception:  # GDAL's own errors have no public class; the scene is simply not on this Earth
+            return None
+    return round(y, 6), round((x + 180) % 360 - 180, 6)

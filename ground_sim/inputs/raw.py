@@ -1,0 +1,39 @@
+"""Uncompressed samples in a file, in any order of axes."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from flight_app.errors import InputError
+from ground_sim.inputs.cube import Cube
+from ground_sim.inputs.staging import staged
+
+# Axes as stored, slowest first: line, sample, band.
+INTERLEAVES = {"bip": "lsb", "bil": "lbs", "bsq": "bls"}
+
+
+def open_raw(path: Path, format: str, shape: tuple[int, int, int], dtype: np.dtype, axes: str, offset: int = 0) -> Cube:
+    if min(shape) < 1:
+        raise InputError(f"{path} is empty: its shape is {' × '.join(map(str, shape))}")
+    expected, found = offset + math.prod(shape) * dtype.itemsize, path.stat().st_size
+    if found != expected:
+        raise InputError(
+            f"{path} has {found} bytes, but {' × '.join(map(str, shape))} samples of {dtype.name}"
+            f"{f' after a header of {offset}' if offset else ''} take {expected}"
+        )
+    stored = [shape["lsb".index(axis)] for axis in axes]
+    to_bip, line_axis = [axes.index(axis) for axis in "lsb"], axes.index("l")
+    planes, line_bytes = math.prod(stored[:line_axis]), math.prod(stored[line_axis + 1 :]) * dtype.itemsize
+
+    def read(start: int, stop: int) -> np.ndarray:
+        block = np.empty((planes, (stop - start) * line_bytes), np.uint8)
+        with path.open("rb") as file:
+            for plane in range(planes):
+                file.seek(offset + (plane * shape[0] + start) * line_bytes)
+                if file.readinto(block[plane].data) != block.shape[1]:
+                    raise InputError(f"{path} became shorter while it was being read")
+        return block.view(dtype).reshape(*stored[:line_axis], stop - start, *stored[line_axis + 1 :]).transpose(to_bip)
+
+    cube = Cube(format, shape, dtype, read)
+    return staged(cube) if line_axis == 2 else cube

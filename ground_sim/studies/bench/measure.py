@@ -1,0 +1,140 @@
+"""The measurements. Each gives a map of named figures."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flight_app.classifier.settings import Settings
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.packets import Telemetry
+from ground_sim.studies.bench.cubes import ANCHORS, CLASSES, Synthetic
+from ground_sim.errors import RunError
+from ground_sim.inputs.method import Method
+from ground_sim.results.outcome import Outcome
+from ground_sim.inputs import open_cube
+from ground_sim.simulation.board import hardware_folder
+from ground_sim.simulation.rig import Rig
+from ground_sim.simulation.simulate import Conditions, simulate
+from ground_sim.station.session import Session
+
+CAMERA_FPS = 22
+BOARD_RATES = 0.50e9, 0.33e9  # instructions a second for both cores; an estimate, see docs/performance.md
+_PAPER_SLICES = 8
+_SETTINGS = Settings(ANCHORS, CLASSES)
+_FLIGHT_BUDGET = {"memory_budget": d.PARAMETERS["memory_budget"].default or 0}
+
+Figures = dict[str, Any]
+
+
+def fly(scene: Synthetic, model: bytes | None = None, **conditions: Any) -> Outcome:
+    """A survey with its labels, or with `model` a live capture, within the flight's memory budget."""
+    method = Method(_SETTINGS, model=model) if model else Method(_SETTINGS, truth=np.load(scene.truth))
+    flown = Conditions(parameters=_FLIGHT_BUDGET, **conditions)
+    return simulate(open_cube(scene.cube), [str(scene.cube)], method, flown, scene.cube.with_name("downlink.bin"))
+
+
+def on_host(outcome: Outcome) -> Figures:
+    assert outcome.archive
+    runs = [event.values["duration"] for event in outcome.archive.events if event.message is d.RUN_FINISHED]
+    return {
+        "features": outcome.features,
+        "theta": outcome.facts["theta"],
+        "processing seconds": sum(runs) / 1000,
+        "peak memory, MiB": outcome.facts["peak_memory_kib"] / 1024,
+        "map bytes": outcome.facts["map_bytes"],
+        "downlink bytes": outcome.facts["downlink_bytes"],
+        "uplink bytes": outcome.facts["uplink_bytes"],
+    }
+
+
+def on_board(scene: Synthetic, model: bytes | None = None) -> Figures:
+    profile = scene.cube.with_name("stages.json")
+    program = str(hardware_folder() / "profile_stages.py"), str(profile)
+    facts = fly(scene, model, target="qemu", count_instructions=True, program=program).facts
+    total, stages = facts["instructions"], json.loads(profile.read_text())
+    stages["everything else"] = total - sum(stages.values())
+    return {
+        "instructions a pixel": round(total / scene.pixels),
+        "by stage": {stage: round(count / scene.pixels) for stage, count in stages.items() if count},
+        "by thread": [round(count / scene.pixels) for count in facts["instructions_by_thread"] if count > scene.pixels],
+        "busiest thread's share": facts["instructions_by_thread"][0] / total,
+        "estimated seconds on the board": [total / rate for rate in BOARD_RATES],
+        "peak memory with QEMU's own, MiB": facts["peak_memory_kib"] / 1024,
+    }
+
+
+def _timed(*arguments: object) -> tuple[float, str]:
+    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+    started = time.perf_counter()
+    ran = subprocess.run([sys.executable, "-m", *map(str, arguments)], capture_output=True, text=True, env=environment)
+    if ran.returncode:
+        raise RunError(f"{arguments[0]} failed: {ran.stderr[-300:]}")
+    return time.perf_counter() - started, ran.stdout
+
+
+def against_peers(scene: Synthetic) -> Figures:
+    """Whole processes, one after another. The paper's method gets a few slices, as its rate is steady."""
+    out = scene.cube.with_name("classified")
+
+    def classify(cube: Path, truth: Path, *more: str) -> float:
+        return _timed("ground_sim", "classify", cube, "--truth", truth, "--anchors", ANCHORS, "--out", out, *more)[0]
+
+    ours = float(np.median([classify(scene.cube, scene.truth) for _ in range(3)]))
+    accuracy = json.loads((out / "report.json").read_text())["accuracy"]["overall"]
+    theirs, their_accuracy = _timed("ground_sim.studies.bench.peers", scene.cube, scene.truth)
+    cube, truth = np.load(scene.cube, "r"), np.load(scene.truth)
+    lines, part = (
+        -(-_PAPER_SLICES * Settings.theta // truth.shape[1]),
+        (out.with_name("part.npy"), out.with_name("part-truth.npy")),
+    )
+    np.save(part[0], cube[:lines])
+    np.save(part[1], truth[:lines])
+    paper_rate = truth[:lines].size / classify(*part, "--method", "paper")
+    return {
+        "classify seconds": ours,
+        "scikit-learn seconds": theirs,
+        "times faster than scikit-learn": theirs / ours,
+        "paper, pixels a second": round(paper_rate),
+        "times the paper's pixel rate": scene.pixels / ours / paper_rate,
+        "accuracy, ours and scikit-learn's": [accuracy, float(their_accuracy)],
+    }
+
+
+def first_strip(scene: Synthetic, model: bytes) -> Figures:
+    """Live at the camera's pace: lines taken between the capture's start and the first strip's packet."""
+    archive = fly(scene, model, fps=CAMERA_FPS).archive
+    assert archive
+    started = next(event.time for event in archive.events if event.message is d.CAPTURE_STARTED)
+    return {
+        "first strip leaves at line": round((min(run.time for run in archive.runs.values()) - started) * CAMERA_FPS) + 1
+    }
+
+
+def back_to_back(scene: Synthetic, folder: Path) -> Figures:
+    """Two captures at the camera's pace, the second arriving while the first is surveyed."""
+    rig = Rig(folder, {"anchors": ANCHORS, "classes": CLASSES})
+    with ExitStack() as stack:
+        payload = stack.enter_context(closing(rig.start()))
+
+        def watch(_: list[Telemetry]) -> None:
+            payload.finished()
+
+        session = stack.enter_context(closing(Session(rig.link, watch=watch, timeout=30)))
+        session.wait_for_housekeeping(lambda now: now["healthy"] == "yes")
+        sensor = stack.enter_context(
+            closing(rig.start_sensor(["--fps", str(CAMERA_FPS), "--captures", "2", str(scene.cube)]))
+        )
+        last = session.wait_for_housekeeping(lambda now: sensor.finished() and session.is_settled(now))
+    times = {(e.message, e.values.get("capture")): e.time for e in session.archive.events}
+    return {
+        "lines lost": 2 * open_cube(scene.cube).shape[0] - last["lines_stored"],
+        "seconds of overlap": times[d.RUN_FINISHED, 1] - times[d.CAPTURE_STARTED, 2],
+        "peak memory, MiB": last["peak_memory"] / 1024,
+    }
