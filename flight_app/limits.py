@@ -11,6 +11,7 @@ MAX_ANCHORS = 1_024  # proposed by the payload
 MAX_ASKED = 256  # after a class map
 MAX_ROUNDS = 64
 MAX_LABELS = 4_096  # answered by the analyst
+MAX_RUNS = 1_024  # stored on board
 MAX_CLASS = 254
 MAX_NAME_LENGTH = 80
 MAX_CALIBRATION_BYTES = 64 * 2**20

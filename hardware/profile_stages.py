@@ -20,7 +20,7 @@ from typing import Any
 from flight_app.__main__ import main
 
 STAGES = {
-    "check and spool frames": ["payload.intake.receiver:Intake._take"],
+    "check and spool frames": ["payload.intake.receiver:Receiver._take"],
     "learn PCA and MNF": [
         "classifier.survey:fit_basis",
         "classifier.survey:fit_screen",

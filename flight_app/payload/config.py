@@ -128,8 +128,8 @@ def read_key(path: Path) -> bytes:
     return bytes.fromhex(digits)
 
 
-def create_key(path: Path) -> bytes:
-    key = secrets.token_bytes(_KEY_BYTES)
+def create_key(path: Path, key: bytes | None = None) -> bytes:
+    key = key or secrets.token_bytes(_KEY_BYTES)
     try:
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(key.hex() + "\n")

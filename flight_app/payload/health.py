@@ -1,14 +1,13 @@
-"""Watches the workers, and feeds systemd's watchdog only while they make progress."""
+"""Watches the workers, and keeps systemd told."""
 
 import os
 import socket
 import time
 from contextlib import suppress
 
-from flight_app.payload.store.parameters import Parameters
-from flight_app.payload.jobs.processor import Processor
+from flight_app.payload.link.keeper import Keeper
 from flight_app.payload.reports import Reports
-from flight_app.payload.worker import Worker
+from flight_app.payload.store.parameters import Parameters
 from flight_app.protocol.dictionary import WORKER_HUNG
 
 FATAL_TIMEOUTS = 3  # a thread cannot be killed, so a hang this many timeouts long ends the process
@@ -22,25 +21,38 @@ def notify_systemd(state: str) -> None:
 
 
 class Health:
-    def __init__(self, intake: Worker, processor: Processor, parameters: Parameters, reports: Reports) -> None:
-        self._workers, self._processor = (intake, processor), processor
-        self._parameters, self._reports = parameters, reports
+    """The watchdog guards the poller alone. While that turns, commands are answered, and it ends a hang itself."""
+
+    def __init__(self, keeper: Keeper, parameters: Parameters, reports: Reports) -> None:
+        self._keeper, self._parameters, self._reports = keeper, parameters, reports
         self._hung: set[str] = set()
-        self._fed: float | None = None
+        self._told, self._fed = "", 0.0
 
     @property
-    def good(self) -> bool:
-        return bool(self._processor.fit) and not self._hung
+    def status(self) -> str:
+        """Empty while it is starting."""
+        services = self._keeper.services
+        if self._keeper.fault:
+            return f"safe mode: {self._keeper.fault}"
+        if self._hung:
+            return f"hung: {', '.join(sorted(self._hung))}"
+        if services is None or services.processor.has_passed is None:
+            return ""
+        return "healthy" if services.processor.has_passed else "the self-test failed"
 
     def check(self) -> str | None:
         """Gives a reason if the process must end."""
-        timeout = self._parameters.seconds("worker_timeout")
-        hung = {worker.name for worker in self._workers if worker.silence > timeout}
+        timeout, services = self._parameters.seconds("worker_timeout"), self._keeper.services
+        workers = self._keeper, *(services.workers if services else ())
+        hung = {worker.name for worker in workers if worker.silence > timeout}
         for name in hung - self._hung:
             self._reports.event(WORKER_HUNG, worker=name)
         self._hung = hung
-        if self.good and (self._fed is None or time.monotonic() - self._fed >= _FEED_SECONDS):
-            notify_systemd("READY=1\nWATCHDOG=1" if self._fed is None else "WATCHDOG=1")
+        if (status := self.status) and status != self._told:
+            notify_systemd(f"STATUS={status}\nREADY=1")
+            self._told = status
+        if time.monotonic() - self._fed >= _FEED_SECONDS:
+            notify_systemd("WATCHDOG=1")
             self._fed = time.monotonic()
-        stuck = (worker for worker in self._workers if worker.silence > FATAL_TIMEOUTS * timeout)
+        stuck = (worker for worker in workers if worker.silence > FATAL_TIMEOUTS * timeout)
         return next((f"the {worker.name} worker has hung for {worker.silence:.0f} s" for worker in stuck), None)

@@ -1,142 +1,144 @@
-"""The poller. It moves messages between sockets and queues, and leaves all computing to the workers."""
+"""The poller. It moves messages between sockets and queues, and leaves computing and the disk to the workers."""
 
 import signal
 import time
-from contextlib import suppress
 
 import zmq
 
-from flight_app import __version__
-from flight_app.errors import InputError
 from flight_app.limits import MAX_LINE_BYTES
-from flight_app.payload.link.commands import Commands
 from flight_app.payload.config import Config, read_key
-from flight_app.payload.link.downlink import Downlink
 from flight_app.payload.health import Health, notify_systemd
+from flight_app.payload.intake.receiver import QUEUED_FRAMES
+from flight_app.payload.link.desk import Desk
+from flight_app.payload.link.downlink import Downlink
 from flight_app.payload.link.housekeeping import Housekeeping
-from flight_app.payload.intake.receiver import QUEUED_FRAMES, Intake
-from flight_app.payload.jobs.processor import Processor
+from flight_app.payload.link.keeper import Keeper
+from flight_app.payload.link.sockets import Listener
 from flight_app.payload.reports import Reports, log
-from flight_app.payload.store.store import Store
+from flight_app.payload.store.journal import Journal
+from flight_app.payload.store.parameters import Parameters
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import MAX_PACKET_BYTES
-from flight_app.protocol.schema import Apid
+from flight_app.protocol.schema import Apid, Values
+from flight_app.protocol.zmtp import Oversized
 
 _TICK_SECONDS = 0.25
+_OPENING_SECONDS = 1.0  # after which the payload answers, though its store is not open yet
 _STOP_SECONDS = 5.0
+_COMMANDS_A_TURN = 16
 
 
 class Payload:
     def __init__(self, config: Config) -> None:
         key = read_key(config.key_file)
         self._reports = reports = Reports()
-        self._store = store = Store(config, reports)
-        self._context = zmq.Context()
-        # ZeroMQ drops the connection of a peer whose message is past MAXMSGSIZE, before allocating for it.
-        largest = min(2 * MAX_LINE_BYTES, store.parameters["memory_budget"] * 2**20 // (4 * QUEUED_FRAMES))
-        self._frames = self._bind(zmq.PULL, config.frames, RCVHWM=QUEUED_FRAMES, MAXMSGSIZE=largest)
-        self._uplink = self._bind(zmq.PULL, config.commands, RCVHWM=64, MAXMSGSIZE=16 * MAX_PACKET_BYTES)
-        self._telemetry = self._bind(
-            zmq.XPUB,
-            config.telemetry,
-            SNDHWM=256,
-            MAXMSGSIZE=256,
-            XPUB_NODROP=1,
-            XPUB_VERBOSE=1,
-            HEARTBEAT_IVL=5000,
-            HEARTBEAT_TIMEOUT=30_000,
-        )
-        self._intake, self._processor = Intake(store, reports), Processor(store, reports)
-        self._commands = Commands(key, store, self._processor, reports)
-        self._downlink = Downlink(self._telemetry, store, reports, config.packet_bytes)
-        self._health = Health(self._intake, self._processor, store.parameters, reports)
-        self._housekeeping = Housekeeping(store, self._intake, self._processor.pipeline, self._commands.counts)
-        self._poller = zmq.Poller()
+        self._parameters = parameters = Parameters(config.store, config.parameters, reports.damage)
+        self._desk = Desk(key, Journal(config.store, key, reports.damage), parameters, reports)
+        self._keeper = Keeper(config, parameters, self._desk, reports)  # takes the lock, before any socket is taken
+        self._frames = Listener(config.frames, b"PULL", 3, 0, lambda why: reports.event(d.FRAME_CORRUPT, reason=why))
+        self._uplink = Listener(config.commands, b"PULL", 1, MAX_PACKET_BYTES, self._desk.corrupt)
+        self._telemetry = Listener(config.telemetry, b"PUB", 1, 256, log.warning)
+        self._downlink = Downlink(self._telemetry, reports, config.packet_bytes)
+        self._health = Health(self._keeper, parameters, reports)
+        self._housekeeping = Housekeeping(self._keeper, self._desk, parameters, reports)
         self._reported = self._ticked = 0.0
         self._signalled: str | None = None
 
-    def _bind(self, kind: int, endpoint: str, **options: int) -> "zmq.Socket[bytes]":
-        socket = self._context.socket(kind)
-        for name, value in options.items():
-            socket.setsockopt(getattr(zmq, name), value)
-        try:
-            socket.bind(endpoint)
-        except zmq.ZMQError as error:
-            self._context.destroy(linger=0)
-            raise InputError(f"cannot listen on {endpoint}: {error}") from error
-        return socket
-
     def _on_signal(self, number: int, _: object) -> None:
         self._signalled = signal.Signals(number).name
-        self._reports.ring()
+        self._reports.wake_poller()
 
     def run(self) -> int:
         """Until a signal, which gives exit status 0, or a hang, which gives 1."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        self._reports.event(d.STARTED, boots=self._store.numbers.next("boot"), version=__version__)
-        self._intake.start()
-        self._processor.start()
-        for readable in (self._reports.bell.fileno(), self._uplink, self._telemetry):
-            self._poller.register(readable, zmq.POLLIN)
+        self._keeper.start()
+        self._keeper.has_tried.wait(_OPENING_SECONDS)
         fatal = None
         while not (self._signalled or fatal):
-            try:
-                fatal = self._turn()
-            except OSError as error:  # a failing disk must not silence the payload
-                log.exception("the store failed")
-                self._reports.damage(str(error))
-                time.sleep(_TICK_SECONDS)
+            fatal = self._turn()
+        if fatal and self._keeper.services and self._keeper.services.processor.silence > _STOP_SECONDS / 10:
+            self._keeper.services.witness.note_hang()
         self._stop(fatal or str(self._signalled), wait=not fatal)
         return 1 if fatal else 0
 
     def _turn(self) -> str | None:
         until_report = self._report_when_due()
-        until_send = self._downlink.pump()
-        # A full queue leaves frames in the socket, which holds the sensor back if it can wait.
-        self._poller.register(self._frames, 0 if self._intake.frames.full() else zmq.POLLIN)
+        until_send = self._downlink.pump(self._parameters["downlink_rate"], self._next_segment)
         wait = min(_TICK_SECONDS, until_report, _TICK_SECONDS if until_send is None else until_send)
-        ready = dict(self._poller.poll(int(1000 * wait + 0.999)))
-        if self._reports.bell.fileno() in ready:
-            self._reports.bell.recv(4096)
-        if self._telemetry in ready and self._downlink.note_subscription(self._telemetry.recv()):
+        self._poll(0 if self._uplink.inbox else wait)
+        if self._downlink.note_subscriptions():
             self._reported = 0.0
-        if self._uplink in ready:
-            self._commands.take(self._uplink.recv())
-        if self._frames in ready:
-            with suppress(zmq.Again):
-                for _ in range(QUEUED_FRAMES - self._intake.frames.qsize()):
-                    self._intake.frames.put(self._frames.recv_multipart(zmq.NOBLOCK))
+            if fault := self._keeper.fault:  # whoever comes into view is told why
+                self._reports.event(d.SAFE_MODE, reason=fault)
+        self._pass_on_commands()
+        self._pass_on_frames()
         if time.monotonic() - self._ticked < _TICK_SECONDS:
             return None
         self._ticked = time.monotonic()
         self._reports.release_suppressed()
+        self._downlink.drop_the_stalled()
         return self._health.check()
+
+    def _poll(self, seconds: float) -> None:
+        budget = self._parameters["memory_budget"] * 2**20
+        self._frames.largest_part = min(MAX_LINE_BYTES, budget // (4 * QUEUED_FRAMES))
+        poller, listeners = zmq.Poller(), (self._frames, self._uplink, self._telemetry)
+        poller.register(wakeup := self._reports.wakeup_reader.fileno(), zmq.POLLIN)
+        for listener in listeners:
+            listener.watch(poller)
+        ready = dict(poller.poll(int(1000 * seconds + 0.999)))
+        if wakeup in ready:
+            self._reports.wakeup_reader.recv(4096)
+        for listener in listeners:
+            listener.serve(ready)
+
+    def _next_segment(self) -> Values | None:
+        return self._keeper.services.store.outbox.next_segment() if self._keeper.services else None
+
+    def _pass_on_commands(self) -> None:
+        for _ in range(min(len(self._uplink.inbox), _COMMANDS_A_TURN)):
+            message = self._uplink.inbox.popleft()[1]
+            if isinstance(message, Oversized):
+                self._desk.corrupt(message.reason)
+            else:
+                self._desk.take(message[0], self._keeper.fault)
+
+    def _pass_on_frames(self) -> None:
+        """What the receiver has no room for stays in the inbox, which holds the sensor back if it can wait."""
+        inbox, services = self._frames.inbox, self._keeper.services
+        while services and inbox and not services.receiver.frames.full():
+            services.receiver.frames.put(inbox.popleft()[1])
+        if inbox and not services and self._keeper.fault:
+            self._housekeeping.frames_refused += len(inbox)
+            inbox.clear()
+            self._reports.event(d.CAPTURE_REFUSED, reason=f"safe mode: {self._keeper.fault}")
 
     def _report_when_due(self) -> float:
         """Gives the seconds until the next report. Housekeeping takes at most half of a slow link."""
-        parameters = self._store.parameters
+        parameters = self._parameters
         period = max(
             parameters.seconds("housekeeping_period"), 20 * d.HOUSEKEEPING.fixed_size / parameters["downlink_rate"]
         )
         if time.monotonic() - self._reported >= period:
             self._reported = time.monotonic()
             if self._downlink.hears(Apid.HOUSEKEEPING):
-                self._reports.send(
-                    d.HOUSEKEEPING, **self._housekeeping.gather(self._health.good, self._reports.dropped)
-                )
+                self._reports.send(d.HOUSEKEEPING, **self._housekeeping.gather(self._health.status == "healthy"))
         return max(self._reported + period - time.monotonic(), 0)
 
     def _stop(self, reason: str, wait: bool) -> None:
         notify_systemd("STOPPING=1")
         self._reports.event(d.STOPPING, reason=reason)
-        workers = self._intake, self._processor
+        services, deadline = self._keeper.services, time.monotonic() + _STOP_SECONDS
+        while wait and services and self._frames.inbox and time.monotonic() < deadline:
+            self._pass_on_frames()
+            time.sleep(0.001)
+        workers = self._keeper, *(services.workers if services else ())
         for worker in workers:
             worker.stopping.set()
-        deadline = time.monotonic() + _STOP_SECONDS
         for worker in workers:
-            worker.join(max(deadline - time.monotonic(), 0) if wait else 0.3)
-        deadline = time.monotonic() + 1
-        while (delay := self._downlink.pump(products=False)) is not None and time.monotonic() + delay < deadline:
+            worker.join(max(deadline - time.monotonic(), 0) if wait else 0.2)
+        deadline, rate = time.monotonic() + 1, self._parameters["downlink_rate"]
+        while (delay := self._downlink.pump(rate, lambda: None)) is not None and time.monotonic() + delay < deadline:
             time.sleep(delay)
-        self._context.destroy(linger=500)
+        self._telemetry.close(linger=0.5)

@@ -24,6 +24,7 @@ class Report:
     message: Message
     values: Values
     time: float
+    destination: int = 0  # the source of the command that it answers
 
 
 @dataclass
@@ -36,9 +37,10 @@ class _Allowance:
     def take(self) -> bool:
         now = time.monotonic()
         self.tokens, self.checked = min(EVENT_BURST, self.tokens + now - self.checked), now
-        allowed = self.tokens >= 1
-        self.tokens -= allowed
-        return allowed
+        if self.tokens < 1:
+            return False
+        self.tokens -= 1
+        return True
 
 
 class Reports:
@@ -49,19 +51,23 @@ class Reports:
         self.dropped = 0
         self._allowances: dict[Message, _Allowance] = {}
         self._lock = threading.RLock()
-        self.bell, self._clapper = socket.socketpair()  # wakes the poller
-        self._clapper.setblocking(False)
+        self.wakeup_reader, self._wakeup_writer = socket.socketpair()
+        self._wakeup_writer.setblocking(False)
 
-    def ring(self) -> None:
+    def wake_poller(self) -> None:
         with suppress(BlockingIOError):
-            self._clapper.send(b"!")
+            self._wakeup_writer.send(b"!")
 
     def send(self, message: Message, /, **values: Any) -> None:
+        self.reply(0, message, **values)
+
+    def reply(self, destination: int, message: Message, /, **values: Any) -> None:
         with self._lock:
             queue = self.queues[message.apid]
-            self.dropped += len(queue) == queue.maxlen and message.apid != Apid.HOUSEKEEPING
-            queue.append(Report(message, values, time.time()))
-        self.ring()
+            if len(queue) == queue.maxlen and message.apid != Apid.HOUSEKEEPING:
+                self.dropped += 1
+            queue.append(Report(message, values, time.time(), destination))
+        self.wake_poller()
 
     def event(self, message: Message, /, **values: Any) -> bool:
         """Whether it went out, and was not held back."""

@@ -1,14 +1,12 @@
-"""What both worker threads share: a pulse that shows progress, and surviving their own exceptions."""
+"""What the worker threads share: a pulse that shows progress, and surviving their own exceptions."""
 
-import errno
 import threading
 import time
 from abc import ABC, abstractmethod
 
-from flight_app.errors import InputError
 from flight_app.payload.reports import Reports, log
-from flight_app.protocol.dictionary import WORKER_FAILED
-from flight_app.protocol.packets import Refusal
+from flight_app.payload.store.faults import explain
+from flight_app.protocol.dictionary import DISK_FAILED, WORKER_FAILED
 
 
 class Worker(threading.Thread, ABC):
@@ -43,14 +41,8 @@ class Worker(threading.Thread, ABC):
         self.wind_up()
 
     def report_crash(self, error: Exception) -> None:
+        if isinstance(error, OSError):
+            self.reports.event(DISK_FAILED, reason=explain(error)[1])
+            return
         log.exception("the %s worker failed", self.name)
         self.reports.event(WORKER_FAILED, worker=self.name, reason=explain(error)[1])
-
-
-def explain(error: Exception) -> tuple[str, str]:
-    """The dictionary's kind of failure, and the reason in words."""
-    if isinstance(error, InputError):
-        return error.failure if isinstance(error, Refusal) else "bad_argument", str(error)
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return "no_space", f"the disk is full: {error.strerror}"
-    return "internal", f"{type(error).__name__}: {error}"

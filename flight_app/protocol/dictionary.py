@@ -14,7 +14,9 @@ FAILURES = (
     "no_space", "aborted", "interrupted", "internal",
 )  # fmt: skip
 SEVERITIES = ("info", "low", "medium", "high")  # subtypes 1 to 4 of service 5
+EVERY = 0xFFFF  # as a part or a segment, means all of them
 _YES_NO = ("no", "yes")
+_PARAMETER_SERVICE = 20
 
 PARAMETERS = {
     field.name: field
@@ -44,7 +46,7 @@ MESSAGES: list[Message] = []
 def _declare(
     apid: Apid, name: str, code: tuple[int, int], meaning: str, *fields: Field, ident: int | None = None
 ) -> Message:
-    MESSAGES.append(Message(name, apid, *code, meaning, fields, ident))
+    MESSAGES.append(Message(name, apid, *code, meaning, fields, ident, repeats=code[0] == _PARAMETER_SERVICE))
     return MESSAGES[-1]
 
 
@@ -76,8 +78,8 @@ _request = Field("request", "u32", "The first four bytes of the command")
 _failure = Field("failure", "u16", "The kind of cause", choices=FAILURES)
 _kind = Field("kind", "u8", "Kind of product", choices=KINDS)
 _store = Field("store", "u16", "Drawn at random when the store is made; tells apart the numberings of two stores")
-_worker = Field("worker", "u8", "Which worker", choices=("intake", "processor"))
-_ONE = 1  # service 20 starts with a count of parameters
+_worker = Field("worker", "u8", "Which worker", choices=("intake", "processor", "keeper", "fetcher"))
+_ONE = 1  # service 20 starts with a count of parameters; the XTCE describes one, and the payload takes any number
 
 # Commands. Services 17 and 20 are the standard's; those from 128 are private.
 PING = _command("ping", (17, 1), "Ask for a sign of life")
@@ -90,6 +92,10 @@ SET_MODE = _command(
     "set_mode", (128, 2), "Choose survey or live, and keep the choice", Field("mode", "u8", "The mode", choices=MODES)
 )
 ABORT = _command("abort", (128, 3), "Stop the processing under way; its capture is kept")
+CHANGE_KEY = _command(
+    "change_key", (128, 5), "Derive the next key from this one, and start the counters afresh",
+    Field("salt", "bytes", "16 random bytes"),
+)  # fmt: skip
 LIST_CAPTURES = _command("list_captures", (129, 1), "List the stored captures")
 DELETE_CAPTURE = _command("delete_capture", (129, 3), "Delete a capture, but not its products", _capture)
 REPROCESS = _command(
@@ -129,6 +135,7 @@ REMOVE_CALIBRATION = _command("remove_calibration", (133, 2), "Go back to the co
 # Replies
 ACCEPTED = _reply("accepted", (1, 1), "The command is authentic, new and well formed", _request)
 REJECTED = _reply("rejected", (1, 2), "The command will not run", _request, _failure, _reason)
+EXECUTION_STARTED = _reply("execution_started", (1, 3), "The command runs, or waits as a job", _request)
 COMPLETED = _reply("completed", (1, 7), "The command has run", _request)
 FAILED = _reply("failed", (1, 8), "The command was accepted, and failed", _request, _failure, _reason)
 PONG = _reply("pong", (17, 2), "The answer to ping")
@@ -220,7 +227,7 @@ CAPTURE_STORED = _event(
     Field("lines_stored", "u16", "Lines that arrived"),
 )
 CAPTURE_REFUSED = _event(12, "capture_refused", "high", "A capture will not be stored", _reason)
-CAPTURE_SET_ASIDE = _event(13, "capture_set_aside", "high", "Processing it ended the payload three times", _capture)
+CAPTURE_SET_ASIDE = _event(13, "capture_set_aside", "high", "Processing it keeps ending the payload", _capture)
 START_MISSING = _event(14, "start_missing", "low", "A capture began without its start message", _capture)
 END_MISSING = _event(15, "end_missing", "low", "A capture was closed without its end message", _capture)
 SENSOR_SILENT = _event(16, "sensor_silent", "medium", "Frames stopped before the capture's end", _capture)
@@ -267,5 +274,12 @@ MAP_SUPERSEDED = _event(
 CALIBRATION_REFUSED = _event(
     40, "calibration_refused", "medium", "The calibration cannot be used, so the counts are", _capture, _reason
 )
+SAFE_MODE = _event(
+    50, "safe_mode", "high", "The store cannot be written; no command that changes anything runs", _reason
+)
+SAFE_MODE_ENDED = _event(51, "safe_mode_ended", "info", "The store works again")
+DISK_FAILED = _event(52, "disk_failed", "high", "A read or a write failed", _reason)
+SUBSCRIBER_DROPPED = _event(53, "subscriber_dropped", "low", "A subscriber stopped reading, and was cut off", _reason)
+KEY_CHANGED = _event(54, "key_changed", "info", "Commands are now signed with the next key")
 
 COMMANDS = {message.name: message for message in MESSAGES if message.apid == Apid.COMMANDS}

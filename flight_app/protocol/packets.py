@@ -16,6 +16,8 @@ from flight_app.protocol.schema import Apid, Message, Values
 DEFAULT_PACKET_BYTES = 256
 MIN_PACKET_BYTES, MAX_PACKET_BYTES = 128, 4096
 SEQUENCE_MODULUS = 2**14
+ACCEPTANCE, START, COMPLETION = 0b0001, 0b0010, 0b1000  # the reports of success that a command may ask for
+SALT_BYTES = 16
 
 _PRIMARY = struct.Struct(">HHH")
 # PUS version, service, subtype, message count, destination; then CDS time: P-field, day, millisecond.
@@ -24,7 +26,7 @@ _COMMAND = struct.Struct(">BBBH")  # PUS version and acknowledgement flags, serv
 _FRESHNESS = struct.Struct(">QH")  # counter, attempt
 _MAC_BYTES, _CRC_BYTES = 32, 2
 _HAS_SECONDARY, _IS_COMMAND, _UNSEGMENTED = 0x0800, 0x1000, 0xC000
-_PUS_C, _WANTS_ACCEPTANCE_AND_COMPLETION, _CDS_SHORT = 0x20, 0b1001, 0x40
+_PUS_C, _CDS_SHORT = 0x20, 0x40
 _DAYS_1958_TO_1970, _DAY_MS = 4383, 86_400_000
 
 TELEMETRY_OVERHEAD = _PRIMARY.size + _TELEMETRY.size + _CRC_BYTES
@@ -52,6 +54,7 @@ class Telemetry:
     values: Values
     sequence: int
     time: float  # seconds since 1970, by the payload's clock
+    destination: int = 0  # the source of the command that it answers
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Command:
     values: Values
     counter: int  # rises from one command to the next
     attempt: int  # rises each time the same command is sent again
+    source: int = 0  # tells one sender from another
+    acknowledge: int = ACCEPTANCE | COMPLETION
 
 
 def topic(apid: Apid) -> bytes:
@@ -73,6 +78,15 @@ def stated_size(header: bytes) -> int:
 
 def request_id(command: bytes) -> int:
     return int.from_bytes(command[:4])
+
+
+def source_of(command: bytes) -> int:
+    return _COMMAND.unpack_from(command, _PRIMARY.size)[3]
+
+
+def next_key(key: bytes, salt: bytes) -> bytes:
+    """Both ends derive it, so it is never sent, and no earlier key can come back."""
+    return hmac.digest(key, b"Anchorline next key" + salt, "sha256")
 
 
 def _header(identity: int, sequence: int, size: int) -> bytes:
@@ -98,6 +112,8 @@ def _check_frame(packet: bytes, least: int) -> tuple[int, int]:
 
 def _lookup(apid: int, service: int, subtype: int, data: bytes) -> Message | None:
     key = apid, service, subtype
+    if (single := _KNOWN.get((*key, 1))) and single.repeats:
+        return single
     return _KNOWN.get((*key, None)) or _KNOWN.get((*key, int.from_bytes(data[:2])))
 
 
@@ -112,13 +128,13 @@ class TelemetryEncoder:
         self._counts[key] += 1
         return self._counts[key] - 1
 
-    def encode(self, message: Message, values: Mapping[str, Any], time: float) -> bytes:
+    def encode(self, message: Message, values: Mapping[str, Any], time: float, destination: int = 0) -> bytes:
         data = message.encode(values, self.room)
         day, millisecond = divmod(round(time * 1000), _DAY_MS)
         code = message.service, message.subtype
         count = self._next((message.apid, code)) % 2**16
         secondary = _TELEMETRY.pack(
-            _PUS_C, *code, count, 0, _CDS_SHORT, (day + _DAYS_1958_TO_1970) % 2**16, millisecond
+            _PUS_C, *code, count, destination, _CDS_SHORT, (day + _DAYS_1958_TO_1970) % 2**16, millisecond
         )
         return _with_crc(
             _header(message.apid, self._next(message.apid), len(data) + TELEMETRY_OVERHEAD) + secondary + data
@@ -127,13 +143,13 @@ class TelemetryEncoder:
 
 def decode_telemetry(packet: bytes) -> Telemetry:
     apid, sequence = _check_frame(packet, TELEMETRY_OVERHEAD)
-    _, service, subtype, _, _, _, day, millisecond = _TELEMETRY.unpack_from(packet, _PRIMARY.size)
+    _, service, subtype, _, destination, _, day, millisecond = _TELEMETRY.unpack_from(packet, _PRIMARY.size)
     data = packet[_PRIMARY.size + _TELEMETRY.size : -_CRC_BYTES]
     message = _lookup(apid, service, subtype, data)
     if message is None or apid == Apid.COMMANDS:
         raise InputError(f"telemetry ({service}, {subtype}) on APID {apid} is not in the dictionary")
     time = ((day - _DAYS_1958_TO_1970) * _DAY_MS + millisecond) / 1000
-    return Telemetry(message, message.decode(data), sequence, time)
+    return Telemetry(message, message.decode(data), sequence, time, destination)
 
 
 def encode_command(command: Command, key: bytes, max_bytes: int = DEFAULT_PACKET_BYTES) -> bytes:
@@ -141,7 +157,7 @@ def encode_command(command: Command, key: bytes, max_bytes: int = DEFAULT_PACKET
     data = message.encode(command.values, max_bytes - COMMAND_OVERHEAD)
     signed = (
         _header(_IS_COMMAND | message.apid, command.counter, len(data) + COMMAND_OVERHEAD)
-        + _COMMAND.pack(_PUS_C | _WANTS_ACCEPTANCE_AND_COMPLETION, message.service, message.subtype, 0)
+        + _COMMAND.pack(_PUS_C | command.acknowledge, message.service, message.subtype, command.source)
         + data
         + _FRESHNESS.pack(command.counter, command.attempt)
     )
@@ -156,11 +172,12 @@ def decode_command(packet: bytes, key: bytes) -> Command:
     signed, mac = packet[: -_MAC_BYTES - _CRC_BYTES], packet[-_MAC_BYTES - _CRC_BYTES : -_CRC_BYTES]
     if len(packet) < COMMAND_OVERHEAD or not hmac.compare_digest(mac, hmac.digest(key, signed, "sha256")):
         raise Refusal("forged", "the command's HMAC does not match the payload's key")
-    _, service, subtype, _ = _COMMAND.unpack_from(packet, _PRIMARY.size)
+    flags, service, subtype, source = _COMMAND.unpack_from(packet, _PRIMARY.size)
     data = signed[start : -_FRESHNESS.size]
     if (message := _lookup(Apid.COMMANDS, service, subtype, data)) is None:
         raise Refusal("unknown_command", f"command ({service}, {subtype}) is not in the dictionary")
     try:
-        return Command(message, message.decode(data), *_FRESHNESS.unpack(signed[-_FRESHNESS.size :]))
+        counter, attempt = _FRESHNESS.unpack(signed[-_FRESHNESS.size :])
+        return Command(message, message.decode(data), counter, attempt, source, flags & 0x0F)
     except InputError as error:
         raise Refusal("bad_argument", str(error)) from error

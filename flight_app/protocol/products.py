@@ -113,9 +113,22 @@ def _unpack_rows(content: dict[str, Any]) -> np.ndarray:
     return np.array(np.frombuffer(data, _LABEL).tolist(), np.int64).reshape(-1, 3)
 
 
-def encode_labels(rows: np.ndarray, names: dict[int, str]) -> bytes:
-    """Rows of line, sample and class (m, 3): the anchors coming down, and the answers going up."""
-    return _pack(rows=_pack_rows(rows), names=names)
+def encode_labels(rows: np.ndarray, names: dict[int, str], made_for: tuple[int, int] | None = None) -> bytes:
+    """Rows of line, sample and class (m, 3): the anchors coming down, and the answers going up.
+
+    `made_for` is the store and the capture that they belong to.
+    """
+    place = {"store": made_for[0], "capture": made_for[1]} if made_for else {}
+    return _pack(rows=_pack_rows(rows), names=names, **place)
+
+
+def labels_made_for(data: bytes) -> tuple[int, int] | None:
+    content = _unpack(data, "set of labels")
+    return (entry(content, "store", int), entry(content, "capture", int)) if "store" in content else None
+
+
+def capture_name(store: int, capture: int) -> str:
+    return f"capture {capture} of store {store}"
 
 
 def decode_labels(data: bytes) -> tuple[np.ndarray, dict[int, str]]:

@@ -1,7 +1,7 @@
 """The terms in which the dictionary is written, and the encoding that follows from them."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -75,6 +75,15 @@ class Message:
     meaning: str
     fields: tuple[Field, ...] = ()
     ident: int | None = None  # a leading u16 that tells apart the messages of one subtype
+    repeats: bool = False  # then that u16 is a count, and the fields come so many times
+
+    def groups(self, values: Mapping[str, Any]) -> list[tuple[Any, ...]]:
+        """The fields of a message that repeats, each time. All but the first are under the key `more`."""
+        return [tuple(values[field.name] for field in self.fields), *values.get("more", ())]
+
+    def of_groups(self, groups: Sequence[tuple[Any, ...]]) -> Values:
+        first = {field.name: value for field, value in zip(self.fields, groups[0], strict=True)}
+        return first | {"more": tuple(groups[1:])} if len(groups) > 1 else first
 
     @cached_property
     def numbers(self) -> tuple[Field, ...]:
@@ -96,6 +105,9 @@ class Message:
         """Text is cut to fit in `room` bytes."""
         numbers = [field.number(values.get(field.name, field.default)) for field in self.numbers]
         data = self._layout.pack(*([] if self.ident is None else [self.ident]), *numbers)
+        if more := values.get("more"):
+            rest = b"".join(self.encode(self.of_groups([group]), room)[2:] for group in more)
+            data = (1 + len(more)).to_bytes(2) + data[2:] + rest
         if self.tail and self.tail.type == "text":
             cut = values[self.tail.name].encode(errors="replace")[: room - len(data)]
             data += cut.decode(errors="ignore").encode() or b"-"
@@ -106,6 +118,12 @@ class Message:
         return data
 
     def decode(self, data: bytes) -> Values:
+        if self.repeats and (count := int.from_bytes(data[:2])) != 1:
+            size = self.fixed_size - 2
+            if not count or len(data) != 2 + count * size:
+                raise InputError(f"{self.name} does not have the {count} entries that it states")
+            each = (self.decode(b"\0\1" + data[at : at + size]) for at in range(2, len(data), size))
+            return self.of_groups([tuple(values.values()) for values in each])
         if len(data) < self.fixed_size or (len(data) > self.fixed_size and not self.tail):
             raise InputError(f"{self.name} takes {self.fixed_size} bytes, not {len(data)}")
         numbers = self._layout.unpack_from(data)[self.ident is not None :]

@@ -8,6 +8,7 @@ from pathlib import Path
 from flight_app.errors import InputError
 from flight_app.protocol.dictionary import HOUSEKEEPING
 from flight_app.protocol.packets import Telemetry
+from flight_app.protocol.products import capture_name
 from flight_app.protocol.schema import Apid, Values
 from ground_sim.results.folder import results_folder
 from ground_sim.results.outcome import rebuild
@@ -82,7 +83,9 @@ class Console:
                         (folder / "model.bin").write_bytes(model)
                     else:
                         runs = next(runs for runs in archive.captures() if run in runs)
-                        write_outcome(folder, rebuild(archive, runs[: runs.index(run) + 1]), self._started)
+                        outcome = rebuild(archive, runs[: runs.index(run) + 1])
+                        outcome.made_for = capture_name(run.store, run.capture)
+                        write_outcome(folder, outcome, self._started)
             except InputError as error:
                 print(f"run {run.number} was not written: {error}")
             else:

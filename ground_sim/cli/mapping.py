@@ -8,16 +8,16 @@ from pathlib import Path
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
 from flight_app.pipeline.files import read_calibration
-from ground_sim.simulation import direct
 from ground_sim.cli import options
 from ground_sim.cli.display import progress, show
 from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
+from ground_sim.inputs import indian_pines, open_cube, open_mask, open_truth
 from ground_sim.inputs.method import Method
+from ground_sim.inputs.summary import describe
 from ground_sim.results.folder import results_folder
 from ground_sim.results.pictures import overview
 from ground_sim.results.writer import write_outcome
-from ground_sim.inputs import indian_pines, open_cube, open_mask, open_truth
-from ground_sim.inputs.summary import describe
+from ground_sim.simulation import direct
 from ground_sim.simulation.simulate import Conditions, simulate
 
 DEMO_ANCHORS = 160
@@ -131,7 +131,9 @@ def _classify(arguments: Arguments) -> None:
         raise InputError("the paper's parameters apply only with --method paper")
     with results_folder(arguments.out) as folder:
         if arguments.method == "paper":
-            outcome = direct.classify_as_published(cube, method, options.paper_from(arguments), mask)
+            from ground_sim.studies.evaluation.published import classify_as_published  # scikit-learn is slow to load
+
+            outcome = classify_as_published(cube, method, options.paper_from(arguments), mask)
         else:
             outcome = direct.classify(cube, method, mask)
         report = write_outcome(folder, outcome, started)

@@ -7,19 +7,19 @@ from pathlib import Path
 from flight_app.classifier.calibration import dump_calibration
 from flight_app.errors import InputError
 from flight_app.payload.config import DEFAULT_ENDPOINTS
-from ground_sim.simulation import sensor
 from ground_sim.cli import options
+from ground_sim.cli.console import Console
 from ground_sim.cli.display import show
 from ground_sim.cli.options import Arguments, Commands, add_command, between
-from ground_sim.station.dictionary.reference import reference
-from ground_sim.station.dictionary.xtce import xtce
-from ground_sim.results.folder import results_folder
-from ground_sim.results.writer import write_archive
 from ground_sim.inputs import open_cube
 from ground_sim.inputs.hypso_tables import from_hypso_tables
+from ground_sim.results.folder import results_folder
+from ground_sim.results.writer import write_archive
+from ground_sim.simulation import sensor
 from ground_sim.simulation.instrument import resized
 from ground_sim.station.archive import Archive
-from ground_sim.cli.console import Console
+from ground_sim.station.dictionary.reference import reference
+from ground_sim.station.dictionary.xtce import xtce
 from ground_sim.station.listing import FORMS, values_as_text, write_listing
 
 

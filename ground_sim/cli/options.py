@@ -16,15 +16,15 @@ from flight_app.payload.config import DEFAULT_ENDPOINTS, check_endpoint, load_co
 from flight_app.pipeline.files import read_calibration, read_model
 from flight_app.protocol.frames import SAMPLE_TYPES
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
-from ground_sim.studies.evaluation.presets import PRESETS, PaperParameters
+from ground_sim.inputs import Cube, Geometry, open_cube, open_truth
 from ground_sim.inputs.labels import read_labels
 from ground_sim.inputs.method import Method
-from ground_sim.simulation.noise import Noise
-from ground_sim.inputs import Cube, Geometry, open_cube, open_truth
 from ground_sim.inputs.raw import INTERLEAVES
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light
+from ground_sim.simulation.noise import Noise
 from ground_sim.station.session import Link
+from ground_sim.studies.evaluation.presets import PRESETS, PaperParameters
 
 Commands = Any  # argparse keeps the class of its subparsers private
 Arguments = argparse.Namespace

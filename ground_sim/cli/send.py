@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import secrets
 import struct
 from contextlib import closing
 from pathlib import Path
@@ -9,9 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from flight_app.errors import InputError
-from flight_app.payload.store.outbox import EVERY
+from flight_app.payload.config import create_key
 from flight_app.pipeline.files import read_calibration, read_model
 from flight_app.protocol import dictionary as d
+from flight_app.protocol.dictionary import EVERY
+from flight_app.protocol.packets import SALT_BYTES, next_key
+from flight_app.protocol.products import capture_name
 from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.cli import options
 from ground_sim.cli.options import Arguments, Commands, add_command, between
@@ -25,6 +29,7 @@ _WITH_FILES = {
     "extend": ("MODEL CAPTURE FILE", "Uplink a label file, and add it to the model, as a new one"),
     "upload_calibration": ("FILE", "Uplink a calibration, and use it from now on"),
     "upload_model": ("FILE", "Uplink a model.bin, and report its number"),
+    "change_key": ("FILE", "Go on to the next key, which is written to a new file; the counters start afresh"),
     "save_model": ("MODEL FILE", "Download a model into a new file"),
 }
 
@@ -35,7 +40,7 @@ def _usage(message: Message) -> str:
     return " ".join(f.name.upper() if f.default is None else f"[{f.name.upper()}]" for f in message.fields)
 
 
-_USAGES = _WITH_FILES | {name: (_usage(message), message.meaning) for name, message in d.COMMANDS.items()}
+_USAGES = _WITH_FILES | {name: (_usage(m), m.meaning) for name, m in d.COMMANDS.items() if name not in _WITH_FILES}
 
 
 def register(commands: Commands) -> None:
@@ -83,6 +88,12 @@ def _labels(session: Session, words: list[str], encoding: str | None) -> tuple[i
     if number not in stored:
         raise InputError(f"there is no capture {number} on board")
     labels = read_labels(Path(words[1]), (stored[number]["lines"], stored[number]["samples"]), encoding)
+    assert session.latest
+    if other := labels.made_for - {here := capture_name(session.latest["store"], number)}:
+        raise InputError(
+            f"{words[1]} was made for {min(other)}, and this is {here}; "
+            "if it is meant for it, remove the column made_for"
+        )
     for note in labels.notes:
         print(f"note: {note}")
     return number, labels.rows, labels.names
@@ -96,10 +107,10 @@ def _send(arguments: Arguments) -> None:
     wanted = _USAGES[name][0].split()
     if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
         raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
-    values = _values(d.COMMANDS[name], words) if name in d.COMMANDS else {}
+    values = _values(d.COMMANDS[name], words) if name not in _WITH_FILES else {}
     # It leaves events and products to the station, which records them.
     apids = Apid.REPLIES, Apid.HOUSEKEEPING
-    with closing(Session(options.link_from(arguments), timeout=arguments.timeout, apids=apids)) as session:
+    with closing(Session(link := options.link_from(arguments), timeout=arguments.timeout, apids=apids)) as session:
         if name == "labels":
             session.send_labels(*_labels(session, words, arguments.encoding))
         elif name == "more_labels":
@@ -109,6 +120,11 @@ def _send(arguments: Arguments) -> None:
             session.send_labels(*_labels(session, words[1:], arguments.encoding), extend=model)
         elif name == "upload_calibration":
             session.send_calibration(read_calibration(Path(words[0])))
+        elif name == "change_key":
+            assert link.key
+            create_key(Path(words[0]), next_key(link.key, salt := secrets.token_bytes(SALT_BYTES)))  # kept first
+            print(f"wrote {words[0]}; keep the old key until this completes")
+            session.change_key(salt)
         elif name == "upload_model":
             print(f"model={session.send_model(read_model(Path(words[0])))}")
         elif name == "save_model":

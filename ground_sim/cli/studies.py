@@ -11,9 +11,9 @@ from flight_app.errors import InputError
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between
-from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
-from ground_sim.results.folder import results_folder
 from ground_sim.inputs import indian_pines, open_truth
+from ground_sim.results.folder import results_folder
+from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
 SCENES = ("nominal", "wide", "sea")
@@ -30,7 +30,7 @@ def register(commands: Commands) -> None:
     options.add_cube(parser, default="Indian Pines")
     options.add_out(parser, "out/evaluate")
     parser.add_argument(
-        "--truth", type=Path, metavar="FILE", help="the survey: classes from 1, and 0 where there is none"
+        "--truth", type=Path, metavar="FILE", help="ground truth: classes from 1, and 0 where there is none"
     )
     options.add_truth_variable(parser)
     parser.add_argument(
@@ -97,8 +97,8 @@ def _evaluate(arguments: Arguments) -> None:
     from ground_sim.studies.evaluation.transfer import transfer
 
     if not arguments.cube:
-        arguments.cube, survey = indian_pines.paths()
-        arguments.truth, arguments.preset = arguments.truth or survey, arguments.preset or "indian-pines"
+        arguments.cube, known = indian_pines.paths()
+        arguments.truth, arguments.preset = arguments.truth or known, arguments.preset or "indian-pines"
     elif not arguments.truth:
         raise InputError("evaluate needs --truth for this cube")
     cube, paper, tell = options.cube_from(arguments), options.paper_from(arguments), progress(time.monotonic())

@@ -43,14 +43,14 @@ def open_mask(path: Path, shape: tuple[int, int], variable: str | None = None) -
 
 
 def open_truth(path: Path, shape: tuple[int, int], variable: str | None = None) -> tuple[np.ndarray, dict[int, str]]:
-    """Classes (lines, samples) uint8, 0 where unsurveyed, and their names if the file has any."""
+    """Classes (lines, samples) uint8, 0 where there is no truth, and their names if the file has any."""
     values, cube = _open_map(path, Wanted(shape, variable, "--truth-variable"))
     wrong = np.argwhere((values < 0) | (values > MAX_CLASS) | (values != np.round(values)))
     if len(wrong):
         line, sample = wrong[0]
         raise InputError(
             f"{path} has {values[line, sample]} at line {line}, sample {sample}:"
-            f" classes are whole numbers from 1 to {MAX_CLASS}, and 0 is unsurveyed"
+            f" classes are whole numbers from 1 to {MAX_CLASS}, and 0 is none"
         )
     if not values.any():
         raise InputError(f"{path} gives no pixel a class")

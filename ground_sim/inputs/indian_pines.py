@@ -19,7 +19,7 @@ CLASS_NAMES = dict(
 
 
 def paths() -> tuple[Path, Path]:
-    """Of the cube and of its survey. The package is located, not imported."""
+    """Of the cube and of its ground truth. The package is located, not imported."""
     spec = importlib.util.find_spec("tensorly")
     folders = [Path(folder, "datasets", "data") for folder in (spec and spec.submodule_search_locations) or []]
     for folder in folders:

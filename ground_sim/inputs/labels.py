@@ -41,6 +41,7 @@ class Labels:
     rows: np.ndarray  # (n, 3) line, sample, class; class 0 is no answer
     names: dict[int, str]
     notes: tuple[str, ...] = ()
+    made_for: frozenset[str] = frozenset()  # the captures on board that its column of that name gives
 
 
 def as_cell(text: str) -> str:
@@ -52,7 +53,7 @@ def read_labels(path: Path, shape: tuple[int, int], encoding: str | None = None)
     text, notes = _decode(path, encoding)
     try:
         answers = _answers(text, shape)
-        return Labels(*_number_classes(answers), notes)
+        return Labels(*_number_classes(answers), notes, frozenset(re.findall(r"capture \d+ of store \d+", text)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 

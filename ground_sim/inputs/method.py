@@ -8,8 +8,6 @@ from flight_app.classifier.calibration import Calibration
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
 from ground_sim.inputs.labels import Labels
-from ground_sim.results.outcome import Outcome
-from ground_sim.inputs import Cube
 
 
 @dataclass(frozen=True)
@@ -40,17 +38,3 @@ class Method:
                 f"the truth has a class for none of the {len(pixels)} anchors: ask for more, or give --anchor-mask"
             )
         return answers
-
-    def complete(self, outcome: Outcome, cube: Cube) -> Outcome:
-        """Add what only the ground knows."""
-        outcome.cube, outcome.truth, outcome.keeps_numbers = cube, self.truth, self.truth is not None
-        if self.model and self.truth is not None and self.truth_names:  # its classes go by the model's numbers
-            numbers = {name.casefold(): number for number, name in outcome.names.items()}
-            table = [numbers.get(self.truth_names.get(n, "").casefold(), n) for n in range(256)]
-            outcome.truth = np.array(table, np.uint8)[self.truth]
-        outcome.notes = [*cube.notes, *(self.labels.notes if self.labels else ()), *outcome.notes]
-        outcome.facts |= {
-            "seed": self.settings.seed,
-            "raw_bytes": int(np.prod(cube.shape, dtype=np.int64)) * cube.stored_type.itemsize,
-        }
-        return outcome

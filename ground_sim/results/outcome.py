@@ -13,6 +13,7 @@ from flight_app.limits import STRIP_LINES
 from flight_app.metadata import Metadata
 from flight_app.protocol import products
 from ground_sim.inputs import Cube
+from ground_sim.inputs.method import Method
 from ground_sim.station.archive import Archive
 from ground_sim.station.assembly import RunProducts
 
@@ -27,7 +28,7 @@ class Outcome:
     features: str | None
     source: str | None  # of the classes: clusters, labels or model
     names: dict[int, str] = field(default_factory=dict)
-    keeps_numbers: bool = False  # the names only explain numbers that were given, as by a survey
+    keeps_numbers: bool = False  # the names only explain numbers that were given, as by a ground truth
     notes: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)  # go into report.json as they are
     lost_strips: list[int] = field(default_factory=list)
@@ -45,6 +46,7 @@ class Outcome:
     truth: np.ndarray | None = None
     metadata: Metadata = field(default_factory=Metadata)
     capture: int | None = None  # its number on board
+    made_for: str = ""  # goes into label files, so that they cannot be sent up for another capture
 
     def answer_text(self, number: int) -> str:
         """What a label file must say to mean this class."""
@@ -141,4 +143,19 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
     outcome.coarse_confidence = _read(run, "confidence", products.decode_confidence, notes)
     for each in runs:
         outcome.chips += filter(None, (_read(each, "chip", products.decode_chip, notes, n) for n in each.whole["chip"]))
+    return outcome
+
+
+def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
+    """Add what only the ground knows."""
+    outcome.cube, outcome.truth, outcome.keeps_numbers = cube, method.truth, method.truth is not None
+    if method.model and method.truth is not None and method.truth_names:  # its classes go by the model's numbers
+        numbers = {name.casefold(): number for number, name in outcome.names.items()}
+        table = [numbers.get(method.truth_names.get(n, "").casefold(), n) for n in range(256)]
+        outcome.truth = np.array(table, np.uint8)[method.truth]
+    outcome.notes = [*cube.notes, *(method.labels.notes if method.labels else ()), *outcome.notes]
+    outcome.facts |= {
+        "seed": method.settings.seed,
+        "raw_bytes": int(np.prod(cube.shape, dtype=np.int64)) * cube.stored_type.itemsize,
+    }
     return outcome

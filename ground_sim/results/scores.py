@@ -1,4 +1,4 @@
-"""Accuracy against a survey. Unknown counts as wrong; unsurveyed pixels do not count."""
+"""Accuracy against ground truth. Unknown counts as wrong; pixels without truth do not count."""
 
 from dataclasses import dataclass
 
@@ -16,8 +16,8 @@ class Accuracy:
 
 def confusion_matrix(labels: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """(256, 256), true class by mapped class."""
-    surveyed = truth > 0
-    return np.bincount(256 * truth[surveyed].astype(np.intp) + labels[surveyed], minlength=256**2).reshape(256, 256)
+    labelled = truth > 0
+    return np.bincount(256 * truth[labelled].astype(np.intp) + labels[labelled], minlength=256**2).reshape(256, 256)
 
 
 def accuracy(labels: np.ndarray, truth: np.ndarray) -> Accuracy:

@@ -75,9 +75,10 @@ def _write_anchors(path: Path, outcome: Outcome) -> None:
     plain = all(name.isascii() for name in outcome.names.values())
     with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
         rows = csv.writer(file, lineterminator="\n")
-        rows.writerow(["anchor", "line", "sample", "class"])
+        heading, made_for = (["made_for"], [outcome.made_for]) if outcome.made_for else ([], [])
+        rows.writerow(["anchor", "line", "sample", "class", *heading])
         for anchor, (line, sample, number) in enumerate(outcome.anchors.tolist()):
-            rows.writerow([anchor, line, sample, as_cell(outcome.answer_text(number))])
+            rows.writerow([anchor, line, sample, as_cell(outcome.answer_text(number)), *made_for])
 
 
 def _write_rasters(folder: Path, outcome: Outcome, report: Report, colours: dict[int, str]) -> None:

@@ -15,13 +15,13 @@ from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Values
 from ground_sim.errors import RunError
-from ground_sim.inputs.method import Method
-from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.inputs import Cube
+from ground_sim.inputs.method import Method
+from ground_sim.results.outcome import Outcome, complete, rebuild
 from ground_sim.simulation.board import arm_python, read_counter
 from ground_sim.simulation.children import Child, python_command
-from ground_sim.simulation.rig import FAST_LINK, Rig
 from ground_sim.simulation.radio import Channel
+from ground_sim.simulation.rig import FAST_LINK, Rig
 from ground_sim.station.session import CommandFailed, Session
 
 _PATIENCE, _EMULATED_PATIENCE = 10.0, 90.0  # seconds without a sign of life
@@ -90,7 +90,7 @@ class _Simulation:
 
     def _note(self, packet: Telemetry) -> None:
         message, values = packet.message, packet.values
-        if message in (d.SELF_TEST_FAILED, d.WORKER_FAILED, d.WORKER_HUNG):
+        if message in (d.SELF_TEST_FAILED, d.WORKER_FAILED, d.WORKER_HUNG, d.SAFE_MODE, d.DISK_FAILED):
             raise RunError(f"the payload reports {message.name}: {values.get('reason') or values['worker']}")
         if message in (d.CAPTURE_REFUSED, d.RUN_FAILED, d.MODEL_REFUSED, d.CALIBRATION_REFUSED):
             raise InputError(f"the payload reports {message.name}: {values['reason']}")
@@ -185,6 +185,6 @@ def simulate(
         raise InputError("--count-instructions needs --target qemu")
     with ExitStack() as stack:
         try:
-            return method.complete(_Simulation(stack, method, conditions, recording, tell).run(sensor_arguments), cube)
+            return complete(_Simulation(stack, method, conditions, recording, tell).run(sensor_arguments), method, cube)
         except CommandFailed as error:
             raise error if error.failure == "bad_argument" else RunError(str(error)) from None

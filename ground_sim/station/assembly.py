@@ -4,8 +4,7 @@ import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from flight_app.payload.store.outbox import EVERY
-from flight_app.protocol.dictionary import KINDS
+from flight_app.protocol.dictionary import EVERY, KINDS
 from flight_app.protocol.schema import Values
 
 

@@ -52,7 +52,7 @@ def as_text(packet: Telemetry, only: Iterable[str] | None = None) -> str:
 def write_listing(packets: Iterable[Telemetry], form: str, out: TextIO) -> None:
     """The CSV has a column for each field in the dictionary; a packet fills its own."""
     if form == "csv":
-        fields = dict.fromkeys(f.name for m in MESSAGES if m.apid != Apid.COMMANDS for f in m.fields)
+        fields = [*dict.fromkeys(f.name for m in MESSAGES if m.apid != Apid.COMMANDS for f in m.fields), "more"]
         rows = csv.DictWriter(
             out, ["time", "apid", "sequence", "service", "subtype", "name", *fields], lineterminator="\n"
         )

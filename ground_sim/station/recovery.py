@@ -3,7 +3,7 @@
 import struct
 
 from flight_app.classifier.streams import spans
-from flight_app.payload.store.outbox import MAX_RUNS
+from flight_app.limits import MAX_RUNS
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD
 from flight_app.protocol.schema import Message, Values
@@ -24,7 +24,7 @@ class Recovery:
 
     def review(self, housekeeping: Values) -> None:
         self.complete = False
-        if housekeeping["products_waiting"] or not all(order.failure for order in self._asked):
+        if housekeeping["products_waiting"] or not all(order.has_ended for order in self._asked):
             return
         self._gone |= {(o.values["run"], o.values.get("kind")) for o in self._asked if o.failure == "not_found"}
         requests = self._requests(housekeeping)[:_MOST_REQUESTS]
@@ -42,7 +42,9 @@ class Recovery:
                 requests.append((d.RESEND_RUN, {"run": number}))
                 continue
             for kind, pairs in run.missing().items():
-                for start, stop in spans(len(pairs) * ((number, kind) not in self._gone), self._pairs_a_packet):
+                if (number, kind) in self._gone:
+                    continue
+                for start, stop in spans(len(pairs), self._pairs_a_packet):
                     segments = b"".join(struct.pack(">HH", *pair) for pair in pairs[start:stop])
                     requests.append((d.RESEND, {"run": number, "kind": kind, "segments": segments}))
         return requests

@@ -3,8 +3,8 @@
 import time
 import zlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 import zmq
@@ -12,12 +12,18 @@ import zmq
 from flight_app.classifier.calibration import Calibration, dump_calibration
 from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.packets import COMMAND_OVERHEAD, DEFAULT_PACKET_BYTES, MAX_PACKET_BYTES, Telemetry, topic
+from flight_app.protocol.packets import (
+    COMMAND_OVERHEAD,
+    DEFAULT_PACKET_BYTES,
+    MAX_PACKET_BYTES,
+    Telemetry,
+    next_key,
+    topic,
+)
 from flight_app.protocol.products import encode_labels
 from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.errors import RunError
 from ground_sim.station.archive import Archive
-from ground_sim.simulation.radio import Channel
 from ground_sim.station.commander import Commander, Order
 from ground_sim.station.recovery import Recovery
 
@@ -47,6 +53,21 @@ class Link:
     packet_bytes: int = DEFAULT_PACKET_BYTES
 
 
+class Channel(Protocol):
+    """What lies between the station and the payload."""
+
+    loss: float
+
+    def carry(self, packet: bytes) -> bytes | None: ...
+
+
+class _Wire:
+    loss = 0.0
+
+    def carry(self, packet: bytes) -> bytes | None:
+        return packet
+
+
 class Session:
     """While it listens to products the payload counts it as in view, and sends them.
 
@@ -64,7 +85,7 @@ class Session:
         apids: Iterable[Apid] = tuple(Apid),
     ) -> None:
         self._link, self._recording, self.watch, self.timeout = link, recording, watch, timeout
-        self._channel = channel or Channel()
+        self._channel = channel or _Wire()
         self.archive, self.uplink_bytes = Archive(), 0
         self.latest: Values | None = None  # housekeeping
         self._commander = Commander(link.key or b"", link.packet_bytes)
@@ -73,6 +94,7 @@ class Session:
         self._context = zmq.Context()
         self._down, self._up = self._context.socket(zmq.SUB), self._context.socket(zmq.PUSH)
         self._down.maxmsgsize = 16 * MAX_PACKET_BYTES
+        self._down.rcvhwm, self._down.rcvbuf = 64, 16_384  # a backlog here could not be overtaken by a reply
         self._up.immediate = 1  # a command is never left in a queue, to run after its sender has given up
         self._apids: set[Apid] = set()
         for apid in apids:
@@ -146,13 +168,13 @@ class Session:
         waiting, progressed = list(orders), time.monotonic()
         while waiting:
             self.turn()
-            if failed := next((order for order in waiting if order.failure not in (None, "none")), None):
+            if failed := next((order for order in waiting if order.failure), None):
                 raise CommandFailed(failed)
-            if any(order.accepted or order.failure for order in waiting):
+            if any(order.accepted or order.has_ended for order in waiting):
                 progressed = time.monotonic()
             elif self.timeout and time.monotonic() - progressed > self.timeout / (1 - self._channel.loss) ** 4:
                 raise RunError(f"{waiting[0].message.name} got no reply from {self._link.commands}")
-            waiting = [order for order in waiting if not order.failure]
+            waiting = [order for order in waiting if not order.has_ended]
 
     def command(self, message: Message, /, **values: Any) -> list[Values]:
         """Until it completes; gives what it reported on the way. Raises CommandFailed."""
@@ -177,16 +199,32 @@ class Session:
         self._finish([self.submit(d.UPLOAD_PART, **part) for part in parts])
         return upload
 
+    def _upload_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> int:
+        store = (self.latest if self.latest and self.latest["boots"] else self.wait_for_housekeeping(bool))["store"]
+        return self.upload(encode_labels(rows, names, (store, capture)))
+
     def send_labels(self, capture: int, rows: np.ndarray, names: dict[int, str], extend: int | None = None) -> None:
         """With `extend`, they are added to that model."""
-        upload = self.upload(encode_labels(rows, names))
+        upload = self._upload_labels(capture, rows, names)
         if extend is None:
             self.command(d.APPLY_LABELS, capture=capture, upload=upload)
         else:
             self.command(d.EXTEND_MODEL, capture=capture, upload=upload, model=extend)
 
     def add_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> None:
-        self.command(d.ADD_LABELS, capture=capture, upload=self.upload(encode_labels(rows, names)))
+        self.command(d.ADD_LABELS, capture=capture, upload=self._upload_labels(capture, rows, names))
+
+    def change_key(self, salt: bytes) -> None:
+        """Returns once the payload has answered under the next key."""
+        assert self._link.key
+        try:
+            self.command(d.CHANGE_KEY, salt=salt)
+        except CommandFailed as error:
+            if error.failure != "forged":  # as a retry is, if the first try has worked
+                raise
+        self._link = replace(self._link, key=(key := next_key(self._link.key, salt)))
+        self._commander.use_key(key)
+        self.command(d.PING)
 
     def send_calibration(self, calibration: Calibration) -> None:
         self.command(d.INSTALL_CALIBRATION, upload=self.upload(dump_calibration(calibration)))

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ground_sim.studies.evaluation.experiments import Study
-from ground_sim.studies.evaluation.presets import PaperParameters
-from ground_sim.simulation.noise import Noise
 from ground_sim.inputs import indian_pines
 from ground_sim.inputs.cube import from_array
+from ground_sim.simulation.noise import Noise
+from ground_sim.studies.evaluation.experiments import Study
+from ground_sim.studies.evaluation.presets import PaperParameters
 
 SEEDS = range(10)
 PUBLIC = {"jasper": 0.92, "pavia_pixels": 0.75, "botswana_pixels": 0.89}

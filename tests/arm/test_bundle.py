@@ -15,11 +15,11 @@ import pytest
 
 from flight_app import classify
 from flight_app.protocol import dictionary as d
-from ground_sim.simulation import sensor
-from ground_sim.studies.bench import cubes
-from ground_sim.results.outcome import rebuild
 from ground_sim.inputs.cube import from_array
+from ground_sim.results.outcome import rebuild
+from ground_sim.simulation import sensor
 from ground_sim.station.session import Link, Session
+from ground_sim.studies.bench import cubes
 from tests.support.commandline import eventually
 from tests.support.scenes import analyst, fields
 from tests.support.tools import ROOT, free_ports, need
@@ -105,7 +105,7 @@ def test_the_whole_board(dist, tmp_path):
     for path in dist.iterdir():
         os.link(path, files / path.name)
     # It passes its self-test, and fails only as a service.
-    altered_update(dist, tmp_path / "stillborn.tar.gz", "payload/loop.py", "zmq.Context()", "zmq.Contest()").rename(
+    altered_update(dist, tmp_path / "stillborn.tar.gz", "payload/loop.py", "Reports()", "Retorts()").rename(
         files / "stillborn.tar.gz"
     )
     (files / "run.sh").write_text(RUN)

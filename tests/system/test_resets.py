@@ -89,10 +89,10 @@ def labelling(b, chance, number):
     b.capture(CUBE)
     upload = b.session.upload(encode_labels(LABELS, {}))
     order = b.session.submit(d.APPLY_LABELS, capture=number, upload=upload)
-    b.session.wait_for_housekeeping(lambda now: order.failure or now["jobs"])
+    b.session.wait_for_housekeeping(lambda now: order.has_ended or now["jobs"])
     kill_during(b, lambda: time.sleep(chance.uniform(0, 0.02)), 0)
-    b.session.wait(lambda: order.failure)
-    assert order.failure == "none"
+    b.session.wait(lambda: order.has_ended)
+    assert order.failure is None
     assert_array_equal(b.outcome(number).labels, CLASSES.labels)
 
 

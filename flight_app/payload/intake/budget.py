@@ -30,11 +30,12 @@ def slice_size(parameters: Parameters, geometry: Geometry, calibrated: bool, anc
         ) from error
 
 
-def check_disk(store: Store, geometry: Geometry, surveyed: bool) -> None:
-    need = geometry.lines * (geometry.line_bytes + surveyed * geometry.samples * ROW_BYTES)
-    reserve = store.parameters["disk_reserve"]
-    if need + reserve * _MIB > store.free_bytes:
+def check_disk(store: Store, geometry: Geometry, promised: int, surveyed: bool) -> None:
+    """`promised` bytes of the free space are for the captures that are open."""
+    need = geometry.lines * (geometry.line_bytes + (geometry.samples * ROW_BYTES if surveyed else 0))
+    reserve, free = store.parameters["disk_reserve"], store.measure_free_space() - promised
+    if need + reserve * _MIB > free:
         raise InputError(
             f"the disk is full: the capture needs {need / _MIB:.1f} MiB over a reserve of {reserve},"
-            f" and {store.free_bytes / _MIB:.1f} are free"
+            f" and {free / _MIB:.1f} are free"
         )

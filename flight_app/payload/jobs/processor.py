@@ -1,18 +1,26 @@
 """The worker that takes jobs in turn, and answers for how each one ends."""
 
 import time
+from collections.abc import Callable
 
 from flight_app.classifier.streams import Workers
-from flight_app.payload.store.captures import Capture, Job
-from flight_app.payload.jobs.runs import Pipeline
-from flight_app.payload.reports import Reports
+from flight_app.payload.intake.captures import Captures
+from flight_app.payload.intake.life import MOST_STRIKES, Capture, Event, Job
+from flight_app.payload.jobs.runs import Runner
 from flight_app.payload.jobs.selftest import self_test
+from flight_app.payload.reports import Reports
+from flight_app.payload.store.faults import explain
 from flight_app.payload.store.store import Store
-from flight_app.payload.worker import Worker, explain
+from flight_app.payload.store.witness import Ending, Witness
+from flight_app.payload.worker import Worker
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Refusal
 
-MAX_ATTEMPTS = 3
+# So a capture is set aside after 3 crashes, 8 kills, or 24 power cuts during its job.
+STRIKES = {Ending.CRASHED: 8, Ending.KILLED: 3, Ending.POWER_CUT: 1}
+LONGEST_DELAY = 60.0  # seconds, between tries of a job that the disk fails
+
+Conclude = Callable[[int | None, str | None, str], None]  # a command's counter, its failure if any, and the reason
 
 
 class _Stopping(Exception):
@@ -20,13 +28,19 @@ class _Stopping(Exception):
 
 
 class Processor(Worker):
-    def __init__(self, store: Store, reports: Reports) -> None:
+    def __init__(
+        self, store: Store, captures: Captures, witness: Witness, reports: Reports, conclude: Conclude
+    ) -> None:
         super().__init__("processor", reports)
-        self.fit: bool | None = None  # by the self-test; None until that ends
-        self._store, self._captures = store, store.captures
+        self.has_passed: bool | None = None  # the self-test; None until that ends
+        self._captures, self._witness, self._conclude = captures, witness, conclude
         self._aborted: Job | None = None
         self._workers = Workers(self._checkpoint)
-        self.pipeline = Pipeline(store, reports, self._workers)
+        self.runner = Runner(store, captures, reports, self._workers)
+        for capture in captures.all():
+            started = [job for job in capture.jobs if job.strikes]
+            if started and capture.number == witness.capture:
+                started[0].strikes += STRIKES[witness.ending] - 1  # one was counted at its start
 
     def abort(self) -> None:
         if not (running := self._captures.running):
@@ -41,18 +55,19 @@ class Processor(Worker):
             raise Refusal("aborted", "aborted by command")
 
     def step(self) -> None:
-        if self.fit is None:
+        if self.has_passed is None:
             self._test()
         with self._captures.changed:
-            taken = self._captures.take_job() if self.fit else None
+            taken = self._captures.take_job() if self.has_passed else None
             if not taken:
-                self.pipeline.forget_deleted()
+                self.runner.forget_deleted()
                 self._captures.changed.wait(0.2)
                 return
         try:
             self._attempt(*taken)
         finally:
             self._captures.running = None
+            self._witness.note(0)
 
     def _test(self) -> None:
         try:
@@ -60,55 +75,65 @@ class Processor(Worker):
         except _Stopping:
             return
         except Exception as error:
-            self.fit = False
+            self.has_passed = False
             self.reports.event(d.SELF_TEST_FAILED, reason=explain(error)[1])
         else:
-            self.fit = True
+            self.has_passed = True
             self.reports.event(d.SELF_TEST_PASSED)
 
-    def _count_attempts(self, capture: Capture, job: Job, attempts: int) -> None:
+    def _strike(self, capture: Capture, job: Job, strikes: int) -> None:
         with self._captures.changed:
-            job.attempts = attempts
+            job.strikes += strikes
             self._captures.save(capture)
 
     def _attempt(self, capture: Capture, job: Job) -> None:
-        if job.attempts >= MAX_ATTEMPTS:
-            capture.set_aside = True
-            self._end(capture, job, "internal", f"processing ended the payload {job.attempts} times")
-            self.reports.event(d.CAPTURE_SET_ASIDE, capture=capture.number)
+        if job.strikes >= MOST_STRIKES:
+            self._give_up(capture, job)
             return
-        # Counted first: a crash leaves no chance to count it afterwards.
-        self._count_attempts(capture, job, job.attempts + 1)
         started = time.monotonic()
         try:
-            run, lines_used = self.pipeline.run(capture, job)
+            self._strike(capture, job, 1)  # Counted first: a crash leaves no chance to count it afterwards.
+            self._witness.note(capture.number)
+            run, lines_used = self.runner.run(capture, job)
         except _Stopping:
-            self._count_attempts(capture, job, job.attempts - 1)
+            self._strike(capture, job, -1)
         except Exception as error:
-            failure, reason = explain(error)
-            if failure == "internal":
-                self.report_crash(error)
-            self._end(capture, job, failure, reason)
-            self.reports.event(d.RUN_FAILED, capture=capture.number, reason=reason)
+            self._fail(capture, job, error)
         else:
-            self.reports.event(
-                d.RUN_FINISHED, capture=capture.number, run=run, duration=int(1000 * (time.monotonic() - started))
-            )
-            self._end_or_repeat(capture, job, lines_used)
+            duration = int(1000 * (time.monotonic() - started))
+            self.reports.event(d.RUN_FINISHED, capture=capture.number, run=run, duration=duration)
+            with self._captures.changed:
+                self._captures.running = None
+                if capture.finish(job, lines_used):
+                    self._conclude(job.counter, None, "")
+                self._captures.save(capture)
 
-    def _end_or_repeat(self, capture: Capture, job: Job, lines_used: int) -> None:
-        """A capture's own job runs again if lines have come that its map does not show."""
+    def _give_up(self, capture: Capture, job: Job) -> None:
         with self._captures.changed:
-            if job.counter is None and capture.lines_stored() > lines_used:
-                self._count_attempts(capture, job, 0)
+            if not capture.is_open:  # or else a late line has just come, and this waits for its close
+                capture.apply(Event.GIVE_UP)
+                self.reports.event(d.CAPTURE_SET_ASIDE, capture=capture.number)
+                self._drop(capture, job, "internal", "processing it keeps ending the payload")
+
+    def _fail(self, capture: Capture, job: Job, error: Exception) -> None:
+        failure, reason = explain(error)
+        if failure == "internal":
+            self.report_crash(error)
+        try:
+            if isinstance(error, OSError) and job.counter is None:  # nobody would know to ask for it again
+                job.delay = min(2 * job.delay or 0.5, LONGEST_DELAY)
+                job.not_before = time.monotonic() + job.delay
+                self._strike(capture, job, -1)
             else:
-                self._end(capture, job)
+                self._drop(capture, job, failure, reason)
+        finally:
+            self.reports.event(d.RUN_FAILED, capture=capture.number, reason=reason)
 
-    def _end(self, capture: Capture, job: Job, failure: str = "none", reason: str = "") -> None:
+    def _drop(self, capture: Capture, job: Job, failure: str, reason: str) -> None:
         with self._captures.changed:
-            self._captures.running, capture.fresh = None, False
-            capture.jobs.remove(job)
-            self._store.journal.conclude(job.counter, failure, reason)
+            self._captures.running = None
+            capture.drop(job)
+            self._conclude(job.counter, failure, reason)
             self._captures.save(capture)
 
     def wind_up(self) -> None:

@@ -13,9 +13,10 @@ from flight_app.classifier.settings import Settings
 from flight_app.classifier.streams import Source, Workers
 from flight_app.errors import InputError
 from flight_app.payload.intake.budget import slice_size
-from flight_app.payload.store.captures import Capture, Captures, Job
-from flight_app.payload.store.outbox import Run
+from flight_app.payload.intake.captures import Captures
+from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.reports import Reports
+from flight_app.payload.store.runs import Run
 from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store
 from flight_app.pipeline import products
@@ -45,7 +46,7 @@ class _Arriving:
     def _settled(self, start: int, stop: int) -> bool:
         ahead = self._capture.frontier - stop
         return (
-            not self._capture.receiving or ahead >= LATE_LINES or (ahead >= 0 and all(self._spool.arrived(start, stop)))
+            not self._capture.is_open or ahead >= LATE_LINES or (ahead >= 0 and all(self._spool.arrived(start, stop)))
         )
 
     def arrived(self, start: int, stop: int) -> np.ndarray:
@@ -62,8 +63,9 @@ class _Arriving:
         return self._spool.read(start, stop)
 
 
-class Pipeline:
-    def __init__(self, store: Store, reports: Reports, workers: Workers) -> None:
+class Runner:
+    def __init__(self, store: Store, captures: Captures, reports: Reports, workers: Workers) -> None:
+        self._captures = captures
         self._store, self._reports, self._workers = store, reports, workers
         self._workspace = Workspace(workers, store.folder)
         self._surveyed: tuple[Capture, int] | None = None  # whose survey the workspace may hold, with so many lines
@@ -72,7 +74,7 @@ class Pipeline:
         self.active_run = self.progress = 0
 
     def forget_deleted(self) -> None:
-        if self._surveyed and not self._surveyed[0].folder.exists():
+        if self._surveyed and not self._captures.holds(self._surveyed[0]):
             self._forget()
 
     def _forget(self) -> None:
@@ -86,8 +88,9 @@ class Pipeline:
             self._reports.damage(f"line {line} of capture {capture.number} fails its CRC")
 
         self._detailed = bool(self._store.parameters["detail"])
-        with closing(Spool(capture.folder, capture.geometry, None if capture.fresh else on_rot)) as spool:
-            return (self._apply if job.is_live else self._learn)(capture, job, spool)
+        with closing(self._captures.spool(capture)) as spool:
+            spool.on_rot = None if capture.is_checked else on_rot
+            return (self._apply if job.applies_a_model else self._learn)(capture, job, spool)
 
     @contextmanager
     def _making(self, capture: Capture) -> Iterator[Run]:
@@ -115,11 +118,11 @@ class Pipeline:
 
     def _apply(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
         self._forget()
-        source = _Arriving(spool, capture, self._store.captures, self._workers)
+        source = _Arriving(spool, capture, self._captures, self._workers)
         number, model = self._store.models.last_good(job.model, capture.geometry.bands)
         request = Request(self._settings(capture, len(model.anchors), len(model.classes)), model)
         observation, theta, result = self._observe(capture, source), request.settings.theta, None
-        if capture.receiving:
+        if capture.is_open:
             with self._making(capture) as run:
                 self._announce(run, "quicklook")
                 begun = begin_live(observation, model, request.settings, self._workspace)
@@ -167,7 +170,7 @@ class Pipeline:
             for product in (products.anchors(result), *extras):
                 self._add(run, product)
             if job.labels and not job.model:
-                self._store.captures.keep_labels(capture, job.labels)
+                self._captures.keep_labels(capture, job.labels)
         self._previewed |= set(map(tuple, unseen))
         return run.number, stored
 

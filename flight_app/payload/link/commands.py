@@ -1,86 +1,55 @@
 """What each command does. A method has its command's name, and takes its fields as arguments."""
 
 import struct
-from collections import Counter
 from collections.abc import Iterable
+from functools import partial
+from typing import Any
 
 from flight_app.classifier.extension import require_labelled
 from flight_app.classifier.labels import check_labels, with_more
 from flight_app.classifier.model_file import load_model
 from flight_app.errors import InputError
-from flight_app.payload.store.captures import Capture, Job
-from flight_app.payload.jobs.processor import Processor
-from flight_app.payload.reports import Reports, log
+from flight_app.payload.intake.captures import Captures
+from flight_app.payload.intake.life import Capture, Job
+from flight_app.payload.jobs.processor import Conclude, Processor
+from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
-from flight_app.payload.worker import explain
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.packets import PacketError, Refusal, decode_command, request_id
-from flight_app.protocol.products import decode_labels, encode_labels
+from flight_app.protocol.packets import Refusal
+from flight_app.protocol.products import capture_name, decode_labels, encode_labels, labels_made_for
 from flight_app.protocol.schema import Message, Values
 
 Deferred = tuple[Capture, Job]  # the command completes when this job does
 
 
-class Commands:
-    def __init__(self, key: bytes, store: Store, processor: Processor, reports: Reports) -> None:
-        self._key, self._store, self._reports = key, store, reports
-        self._handlers = Handlers(store, processor, reports)
-        self.counts: Counter[str] = Counter()
-
-    def take(self, packet: bytes) -> None:
-        journal = self._store.journal
-        try:
-            command = decode_command(packet, self._key)
-            if not journal.admit(command, request_id(packet)):
-                return
-        except PacketError as error:
-            self.counts["corrupt"] += 1
-            self._reports.event(d.COMMAND_REFUSED, reason=str(error))
-            return
-        except (Refusal, OSError) as error:
-            failure, reason = explain(error)
-            self.counts[failure] += 1
-            # Whoever lacks the key must not be able to fill the downlink with rejections.
-            if self._reports.event(d.COMMAND_REFUSED, reason=reason) or failure != "forged":
-                self._reports.send(d.REJECTED, request=request_id(packet), failure=failure, reason=reason)
-            return
-        self.counts["accepted"] += 1
-        try:
-            deferred = getattr(self._handlers, command.message.name)(**command.values)
-            if deferred:
-                capture, job = deferred
-                job.counter = command.counter
-                self._store.captures.add_job(capture, job)
-                return
-        except Exception as error:
-            if not isinstance(error, InputError):
-                log.exception("%s failed", command.message.name)
-            journal.conclude(command.counter, *explain(error))
-        else:
-            journal.conclude(command.counter)
-
-
 class Handlers:
-    def __init__(self, store: Store, processor: Processor, reports: Reports) -> None:
-        self._store, self._processor, self._reports = store, processor, reports
+    """For one command, whose `source` gets the replies."""
+
+    def __init__(
+        self, store: Store, captures: Captures, processor: Processor, reports: Reports, source: int, conclude: Conclude
+    ) -> None:
+        self._store, self._captures, self._processor, self._reports = store, captures, processor, reports
+        self._reply, self._conclude = partial(reports.reply, source), conclude
         self._parameters, self._models, self._outbox = store.parameters, store.models, store.outbox
 
     def _list(self, message: Message, entries: Iterable[Values]) -> None:
         listed = list(entries)
         for entry in listed:
-            self._reports.send(message, **entry)
-        self._reports.send(d.LIST_END, entries=len(listed))
+            self._reply(message, **entry)
+        self._reply(d.LIST_END, entries=len(listed))
 
-    def ping(self) -> None:
-        self._reports.send(d.PONG)
-
-    def get_parameter(self, parameter: str) -> None:
-        self._reports.send(d.PARAMETER_VALUE, parameter=parameter, value=self._parameters[parameter])
-
-    def set_parameter(self, parameter: str, value: int) -> None:
-        if parameter == "model" and value:
-            self._models.load(value)
-        self._parameters.set(parameter, value)
+    def set_parameter(self, **values: Any) -> None:
+        """As the standard has it, one bad value does not stop the others."""
+        faults = []
+        for parameter, value in d.SET_PARAMETER.groups(values):
+            try:
+                if parameter == "model" and value:
+                    self._models.load(value)
+                self._parameters.set(parameter, value)
+            except InputError as error:
+                faults.append(error)
+        if faults:
+            raise faults[0]
 
     def save_parameters(self) -> None:
         self._parameters.save()
@@ -98,19 +67,19 @@ class Handlers:
         self._list(
             d.CAPTURE_ENTRY,
             (
-                {"capture": c.number, **vars(c.geometry), "lines_stored": c.lines_stored(), "state": c.state}
-                for c in self._store.captures.all()
+                {"capture": c.number, **vars(c.geometry), "lines_stored": c.lines_stored, "state": c.standing}
+                for c in self._captures.all()
             ),
         )
 
     def delete_capture(self, capture: int) -> None:
-        for job in self._store.captures.delete(capture):
-            self._store.journal.conclude(job.counter, "aborted", f"capture {capture} was deleted")
+        for job in self._captures.delete(capture):
+            self._conclude(job.counter, "aborted", f"capture {capture} was deleted")
 
     def _processable(self, number: int) -> Capture:
-        if self._processor.fit is False:
+        if self._processor.has_passed is False:
             raise Refusal("internal", "the self-test failed, so nothing is processed")
-        return self._store.captures.get(number)
+        return self._captures.get(number)
 
     def reprocess(self, capture: int, model: int) -> Deferred:
         stored = self._processable(capture)
@@ -118,15 +87,22 @@ class Handlers:
             self._models.load(model).require_bands(stored.geometry.bands)
         return stored, Job(model=model)
 
+    def _labels_for(self, capture: int, upload: int) -> bytes:
+        """After a wipe the numbers start again, so labels say which store's capture they are for."""
+        data, here = self._store.uploads.get(upload), (self._store.numbers["store"], capture)
+        if (there := labels_made_for(data)) and there != here:
+            raise InputError(f"the labels are for {capture_name(*there)}, and this is {capture_name(*here)}")
+        return data
+
     def apply_labels(self, capture: int, upload: int) -> Deferred:
-        stored, data = self._processable(capture), self._store.uploads.get(upload)
+        stored, data = self._processable(capture), self._labels_for(capture, upload)
         check_labels(decode_labels(data)[0], stored.geometry.lines, stored.geometry.samples)
         return stored, Job(labels=data)
 
     def add_labels(self, capture: int, upload: int) -> Deferred:
         stored = self._processable(capture)
-        earlier = decode_labels(self._store.captures.last_labels(stored))
-        labels, names = with_more(*earlier, *decode_labels(self._store.uploads.get(upload)))
+        earlier = decode_labels(self._captures.last_labels(stored))
+        labels, names = with_more(*earlier, *decode_labels(self._labels_for(capture, upload)))
         return stored, Job(labels=encode_labels(check_labels(labels, *stored.geometry.shape[:2]), names))
 
     def extend_model(self, capture: int, upload: int, model: int) -> Deferred:
@@ -171,13 +147,13 @@ class Handlers:
         self._list(d.MODEL_ENTRY, map(self._describe_model, self._models.all()))
 
     def select_model(self, model: int) -> None:
-        self.set_parameter("model", model)
+        self.set_parameter(parameter="model", value=model)
         self._parameters.save("model")
 
     def install_model(self, upload: int) -> None:
         load_model(data := self._store.uploads.get(upload))
         number = self._models.add(data)
-        self._reports.send(d.MODEL_ENTRY, **self._describe_model(number))
+        self._reply(d.MODEL_ENTRY, **self._describe_model(number))
         self._reports.event(d.MODEL_STORED, model=number)
 
     def download_model(self, model: int) -> None:
@@ -185,7 +161,7 @@ class Handlers:
         with self._outbox.making(capture=0) as run:
             run.announce("model")
             self._outbox.add(run, "model", data)
-        self._reports.send(d.RUN_ENTRY, run=run.number, capture=0, size=run.size, sent="no")
+        self._reply(d.RUN_ENTRY, run=run.number, capture=0, size=run.size, sent="no")
 
     def delete_model(self, model: int) -> None:
         if model and model == self._parameters["model"]:

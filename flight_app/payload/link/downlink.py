@@ -1,64 +1,88 @@
-"""Telemetry out: by priority, within the rate limit, and only of the kinds that someone is listening to."""
+"""Telemetry out: by priority, within the rate limit, and only of the kinds that someone is listening to.
+
+Products go at the pace of the fastest subscriber. A slower one misses some, and asks again; it still gets the rest.
+"""
 
 import time
+from collections.abc import Callable
 
-import zmq
-
+from flight_app.payload.link.sockets import Listener, Peer
 from flight_app.payload.reports import Report, Reports
-from flight_app.payload.store.store import Store
-from flight_app.protocol.dictionary import SEGMENT
+from flight_app.protocol import zmtp
+from flight_app.protocol.dictionary import SEGMENT, SUBSCRIBER_DROPPED
 from flight_app.protocol.packets import TelemetryEncoder, topic
-from flight_app.protocol.schema import Apid
+from flight_app.protocol.schema import Apid, Values
 
+STALL_SECONDS = 10.0  # a subscriber that takes nothing for so long is dropped
+_GRACE_SECONDS = 0.2  # one that is busy for less misses nothing
+_PRODUCT_BACKLOG, _MOST_BACKLOG = 2**15, 2**18  # bytes held for a subscriber
 _BATCH = 64  # packets between two looks at the other sockets
 _BURST_SECONDS = 0.02
-_RETRY_SECONDS = 0.02
+_MOST_PREFIXES = 32
 
 
 class Downlink:
-    """`socket` is an XPUB: its subscriptions say whether a station is in view."""
-
-    def __init__(self, socket: "zmq.Socket[bytes]", store: Store, reports: Reports, packet_bytes: int) -> None:
-        self._socket, self._store, self._reports = socket, store, reports
+    def __init__(self, listener: Listener, reports: Reports, packet_bytes: int) -> None:
+        self._listener, self._reports = listener, reports
         self._encoder = TelemetryEncoder(packet_bytes)
-        self._prefixes: set[bytes] = set()
-        self._heard: set[Apid] = set()
-        self._unsent: bytes | None = None
         self._free_at = 0.0
 
-    def note_subscription(self, change: bytes) -> bool:
-        """Whether it is a new listener's."""
-        if change[:1] in (b"\0", b"\1") and len(change) <= 3:
-            (self._prefixes.add if change[0] else self._prefixes.discard)(change[1:])
-        self._heard = {apid for apid in Apid if any(map(topic(apid).startswith, self._prefixes))}
-        if Apid.REPLIES not in self._heard:
+    def note_subscriptions(self) -> bool:
+        """Whether there is a new listener."""
+        is_new = False
+        while self._listener.inbox:
+            peer, message = self._listener.inbox.popleft()
+            change = b"" if isinstance(message, zmtp.Oversized) else message[0]
+            if change[:1] == b"\1" and len(change) <= 3 and len(peer.prefixes) < _MOST_PREFIXES:
+                peer.prefixes.add(change[1:])
+                is_new = True
+            elif change[:1] == b"\0":
+                peer.prefixes.discard(change[1:])
+        if not self.hears(Apid.REPLIES):
             self._reports.queues[Apid.REPLIES].clear()  # whoever asked has gone; a retry gets the outcome
-        return change[:1] == b"\1"
+        return is_new
+
+    def drop_the_stalled(self) -> None:
+        self._listener.drop_the_dead()
+        for peer in [peer for peer in self._listener.peers if peer.unsent]:
+            if time.monotonic() - peer.drained > STALL_SECONDS:
+                self._listener.drop(peer)
+                self._reports.event(SUBSCRIBER_DROPPED, reason=f"it has read nothing for {STALL_SECONDS:g} s")
 
     def hears(self, apid: Apid) -> bool:
-        return apid in self._heard
+        return bool(self._subscribers(apid))
 
-    def _next(self, products: bool) -> Report | None:
+    def _subscribers(self, apid: Apid) -> list[Peer]:
+        start = topic(apid)
+        return [peer for peer in self._listener.peers if not peer.prefixes.isdisjoint((b"", start[:1], start))]
+
+    def _next(self, next_segment: Callable[[], Values | None]) -> Report | None:
+        """What no subscriber has room for stays in its queue, where something more urgent can pass it."""
         for apid, queue in self._reports.queues.items():
-            if queue and self.hears(apid):
+            if queue and any(not peer.unsent for peer in self._subscribers(apid)):
                 return queue.popleft()
-        segment = self._store.outbox.next_segment() if products and self.hears(Apid.PRODUCTS) else None
+        stations, now = self._subscribers(Apid.PRODUCTS), time.monotonic()
+        if all(peer.unsent for peer in stations):
+            return None
+        if any(
+            len(peer.unsent) > _PRODUCT_BACKLOG / 2 and now - peer.behind_since < _GRACE_SECONDS for peer in stations
+        ):
+            return None
+        segment = next_segment()
         return Report(SEGMENT, segment, time.time()) if segment else None
 
-    def pump(self, products: bool = True) -> float | None:
-        """Send what is due. Gives the seconds until more is, or None if nothing waits."""
+    def pump(self, rate: int, next_segment: Callable[[], Values | None]) -> float | None:
+        """Send what is due, at `rate` bit/s. Gives the seconds until more is, or None if nothing can go."""
         for _ in range(_BATCH):
             now = time.monotonic()
             if now < self._free_at:
                 return self._free_at - now
-            if self._unsent is None:
-                if (report := self._next(products)) is None:
-                    return None
-                self._unsent = self._encoder.encode(report.message, report.values, report.time)
-            try:
-                self._socket.send(self._unsent, zmq.NOBLOCK)
-            except zmq.Again:
-                return _RETRY_SECONDS
-            airtime = 8 * len(self._unsent) / self._store.parameters["downlink_rate"]
-            self._free_at, self._unsent = max(self._free_at, now - _BURST_SECONDS) + airtime, None
+            if (report := self._next(next_segment)) is None:
+                return None
+            packet = self._encoder.encode(report.message, report.values, report.time, report.destination)
+            room = _PRODUCT_BACKLOG if report.message is SEGMENT else _MOST_BACKLOG
+            for peer in self._subscribers(report.message.apid):
+                if len(peer.unsent) < room:
+                    peer.send(zmtp.framed(packet))
+            self._free_at = max(self._free_at, now - _BURST_SECONDS) + 8 * len(packet) / rate
         return 0.0

@@ -2,16 +2,18 @@
 
 import os
 import time
-from collections import Counter
 from pathlib import Path
 
 import psutil
 
-from flight_app.payload.intake.receiver import Intake
-from flight_app.payload.jobs.runs import Pipeline
-from flight_app.payload.store.store import Store
+from flight_app.payload.link.desk import Desk
+from flight_app.payload.link.keeper import Keeper, Services
+from flight_app.payload.reports import Reports
+from flight_app.payload.store.parameters import Parameters
 from flight_app.protocol.dictionary import HOUSEKEEPING
 from flight_app.protocol.schema import Values
+
+_STALLED_DELAY = 8.0  # a job that the disk has put off for so long no longer keeps a station waiting
 
 
 def _peak_kibibytes() -> int:
@@ -19,9 +21,35 @@ def _peak_kibibytes() -> int:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
+def _of_the_store(services: Services) -> dict[str, float]:
+    """Read in the order in which work moves, so that none is missed on its way from one to the next."""
+    store, runner = services.store, services.processor.runner
+    figures: dict[str, float] = {
+        "lines_stored": services.receiver.lines_stored,
+        "captures_open": sum(capture.is_open for capture in services.captures.all()),
+        "jobs": sum(job.delay < _STALLED_DELAY for job in services.captures.jobs()),
+    }
+    runs = [run.number for run in store.outbox.runs()]
+    return figures | {
+        "store": store.numbers["store"],
+        "boots": store.numbers["boot"],
+        "disk_free": store.free_bytes // 2**20,
+        "newest_capture": store.numbers["capture"],
+        "frames_refused": services.receiver.frames_refused,
+        "active_run": runner.active_run,
+        "progress": runner.progress,
+        "oldest_run": min(runs, default=0),
+        "newest_run": max(runs, default=0),
+        "products_waiting": store.outbox.waiting,
+    }
+
+
 class Housekeeping:
-    def __init__(self, store: Store, intake: Intake, pipeline: Pipeline, commands: Counter[str]) -> None:
-        self._store, self._intake, self._pipeline, self._commands = store, intake, pipeline, commands
+    """It runs on the poller, so it takes no worker's lock and does not touch the store's disk."""
+
+    def __init__(self, keeper: Keeper, desk: Desk, parameters: Parameters, reports: Reports) -> None:
+        self._keeper, self._desk, self._parameters, self._reports = keeper, desk, parameters, reports
+        self.frames_refused = 0  # while there was no store
         self._process = psutil.Process()
         self._started = time.monotonic()
         self._last = self._clocks()
@@ -30,42 +58,28 @@ class Housekeeping:
     def _clocks() -> tuple[float, float]:
         return time.monotonic(), sum(os.times()[:2])  # psutil sees no processor time under qemu-user
 
-    def gather(self, healthy: bool, reports_dropped: int) -> Values:
-        store, commands = self._store, self._commands
-        (then, used_then), (now, used) = self._last, self._clocks()
+    def gather(self, healthy: bool) -> Values:
+        (then, used_then), (now, used), commands = self._last, self._clocks(), self._desk.counts
         self._last = now, used
-        # Read in the order in which work moves, so that none is missed on its way from one to the next.
-        lines_stored = self._intake.lines_stored
-        captures_open = sum(capture.receiving for capture in store.captures.all())
-        jobs = len(store.captures.jobs())
-        runs = [run.number for run in store.outbox.runs()]
-        numbers = {
-            "store": store.numbers["store"],
-            "boots": store.numbers["boot"],
+        if services := self._keeper.services:
+            figures = _of_the_store(services)
+        else:  # opening the store counts as a job, or a station would think that there is nothing to wait for
+            figures = {"jobs": 0 if self._keeper.fault else 1}
+        figures |= {
             "uptime": now - self._started,
             "healthy": healthy,
-            "mode": store.parameters["mode"],
+            "mode": self._parameters["mode"],
             "cpu": 100 * (used - used_then) / max(now - then, 0.05),
             "memory": self._process.memory_info().rss // 1024,
             "peak_memory": _peak_kibibytes(),
             "threads": self._process.num_threads(),
             "open_files": self._process.num_fds(),
-            "disk_free": store.free_bytes // 2**20,
-            "captures_open": captures_open,
-            "newest_capture": store.numbers["capture"],
-            "lines_stored": lines_stored,
-            "frames_refused": self._intake.frames_refused,
-            "jobs": jobs,
-            "active_run": self._pipeline.active_run,
-            "progress": self._pipeline.progress,
-            "oldest_run": min(runs, default=0),
-            "newest_run": max(runs, default=0),
-            "products_waiting": store.outbox.waiting,
-            "reports_dropped": reports_dropped,
+            "frames_refused": figures.get("frames_refused", 0) + self.frames_refused,
+            "reports_dropped": self._reports.dropped,
             "commands_accepted": commands["accepted"],
             "commands_corrupt": commands["corrupt"],
             "commands_forged": commands["forged"],
             "commands_replayed": commands["replayed"] + commands["stale"],
-            "last_counter": store.journal.last_counter,
+            "last_counter": self._desk.last_counter,
         }
-        return {field.name: min(int(numbers[field.name]), field.range[1]) for field in HOUSEKEEPING.fields}
+        return {field.name: min(int(figures.get(field.name, 0)), field.range[1]) for field in HOUSEKEEPING.fields}

@@ -7,8 +7,8 @@ from pathlib import Path
 from flight_app.classifier.calibration import Calibration, load_calibration
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata
-from flight_app.payload.store.durable import Damaged, Record
 from flight_app.payload.reports import Reports
+from flight_app.payload.store.durable import Damaged, Record
 from flight_app.pipeline.files import read_calibration
 from flight_app.protocol.dictionary import CALIBRATION_REFUSED
 from flight_app.protocol.frames import Geometry

@@ -12,6 +12,7 @@ from flight_app.sealed import crc_holds, seal, unseal
 
 STORE_VERSION = 1
 OnDamage = Callable[[str], None]
+_torn: set[Path] = set()
 
 
 class Damaged(InputError):
@@ -48,8 +49,11 @@ class TwinFile:
         return any(path.exists() for path in self._paths)
 
     def write(self, data: bytes) -> None:
-        for path in self._paths:
+        # After a write that failed, one copy may be torn. It is written first, while the other is still whole.
+        for path in reversed(self._paths) if self._paths[1] in _torn else self._paths:
+            _torn.add(path)
             self._write(path, data)
+            _torn.discard(path)
 
     @staticmethod
     def _write(path: Path, data: bytes) -> None:
@@ -66,8 +70,19 @@ class TwinFile:
 
     def read(self) -> bytes | None:
         """The newest whole copy, with which the other is mended; None if nothing was ever written."""
-        copies = [path.read_bytes() if path.exists() else None for path in self._paths]
+        copies: list[bytes | None] = []
+        failure = None
+        for path in self._paths:
+            try:
+                copies.append(path.read_bytes())
+            except FileNotFoundError:
+                copies.append(None)
+            except OSError as error:
+                copies.append(b"")
+                failure = error
         whole = [data for data in copies if data and crc_holds(data)]
+        if failure and not whole:
+            raise failure  # it may read later, so it must not pass for damaged
         name = f"{self._paths[0].parent.name}/{self._paths[0].stem}"
         if not whole and copies[1] is None:
             return None  # at most, the first write was cut short
@@ -76,7 +91,7 @@ class TwinFile:
             raise Damaged(f"{name} is damaged")
         for path, data in zip(self._paths, copies, strict=True):
             if data != whole[0]:
-                if data and data not in whole:
+                if data is not None and data not in whole:
                     self._on_damage(f"one copy of {name} fails its CRC; the other is used")
                 with suppress(OSError):
                     self._write(path, whole[0])

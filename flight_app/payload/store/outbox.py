@@ -1,81 +1,52 @@
 """Products on disk, one file a run, and the order in which their segments go down.
 
-A file is `<run>-<capture>.making`, then `.waiting`, then `.sent`. It holds records, each a header, the
-header's CRC-32, and a product. After a restart a `.making` file is dropped, since its job runs again,
-and a `.waiting` one is sent from its start.
+After a restart a run that was being made is dropped, since its job runs again, and one that was waiting is sent from
+its start. The poller takes segments from memory alone: `fetch` reads ahead for it, on another thread.
 """
 
 import heapq
-import itertools
-import os
-import struct
 import threading
-import zlib
-from collections import Counter
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
-from flight_app.payload.store.durable import STORE_VERSION, Numbers, sync_directory
-from flight_app.payload.store.parameters import Parameters
+from flight_app.limits import MAX_RUNS
 from flight_app.payload.reports import Reports
-from flight_app.protocol.dictionary import KINDS, PRODUCTS_DROPPED, SEGMENT
+from flight_app.payload.store.durable import Numbers, sync_directory
+from flight_app.payload.store.faults import explain
+from flight_app.payload.store.parameters import Parameters
+from flight_app.payload.store.runs import Product, Run
+from flight_app.protocol.dictionary import DISK_FAILED, EVERY, KINDS, PRODUCTS_DROPPED, SEGMENT
 from flight_app.protocol.packets import Refusal
 from flight_app.protocol.schema import Values
-from flight_app.sealed import crc_holds, with_crc
 
-MAX_RUNS = 1024
-EVERY = 0xFFFF
-_HEADER = struct.Struct(">BBBHHII")  # version, contents, kind, part, parts, size, CRC-32
+READ_AHEAD = 32  # products
+RETRY_SECONDS = 5.0  # after a run's file could not be read
 
-
-@dataclass(frozen=True)
-class Product:
-    contents: int
-    kind: int
-    part: int
-    parts: int
-    size: int
-    checksum: int
-    offset: int
+_Key = tuple[int, int, int]  # kind, run, part: the order of sending
 
 
 @dataclass
-class Run:
-    number: int
-    capture: int
-    path: Path  # its suffix is the state
-    size: int = 0
-    contents: int = 0
-    held: list[Product] = field(default_factory=list)
-
-    def announce(self, *kinds: str) -> None:
-        """Every segment names the kinds in its run, so that the ground can tell when one is missing."""
-        self.contents = sum(1 << KINDS.index(kind) for kind in kinds)
-
-    @property
-    def state(self) -> str:
-        return self.path.suffix[1:]
-
-    def become(self, state: str) -> None:
-        self.path = self.path.rename(self.path.with_suffix(f".{state}"))
+class _Due:
+    product: Product
+    segments: set[int]
+    data: bytes | None = None
 
 
 class Outbox:
     def __init__(self, store: Path, numbers: Numbers, parameters: Parameters, reports: Reports, room: int) -> None:
-        self._folder, self._numbers, self._parameters, self._reports = (
-            store / "products",
-            numbers,
-            parameters,
-            reports,
-        )
+        self._folder, self._numbers, self._parameters, self._reports = store / "products", numbers, parameters, reports
         self._segment_bytes = room - SEGMENT.fixed_size
-        self._lock = threading.RLock()
+        self._lock = threading.RLock()  # of what follows; never held while the disk is used
         self._runs: dict[int, Run] = {}
-        self._order: list[tuple[int, int, int]] = []  # a heap of kind, run, part
-        self._due: dict[tuple[int, int, int], tuple[Product, set[int]]] = {}
-        self._due_by_run: Counter[int] = Counter()
+        self._order: list[_Key] = []  # a heap
+        self._due: dict[_Key, _Due] = {}
+        self._unreadable: dict[Run, float] = {}  # when to try again
+        self._drained: set[Run] = set()  # perhaps all sent
+        self._files = threading.RLock()  # of renaming and deleting
+        self.wanted = threading.Event()  # there may be work for `fetch`
         self._folder.mkdir(exist_ok=True)
         for path in sorted(self._folder.glob("[0-9]*-[0-9]*.*")):
             number, capture = map(int, path.stem.split("-"))
@@ -83,76 +54,82 @@ class Outbox:
             if path.suffix == ".making":
                 path.unlink()
                 continue
-            run = self._runs[number] = Run(number, capture, path, path.stat().st_size)
+            run = self._runs[number] = Run(number, capture, path, path.lstat().st_size)
             if run.state == "waiting":
-                self._queue(run, self._products(run))
+                self._queue_again(run)
 
     @property
     def waiting(self) -> int:
         return len(self._due)
 
     def runs(self) -> list[Run]:
-        with self._lock:
-            return list(self._runs.values())
+        return list(self._runs.values())
 
     @contextmanager
     def making(self, capture: int) -> Iterator[Run]:
         """A new run, which is kept only if the block ends well."""
-        with self._lock:
-            number = self._numbers.next("run")
-            run = Run(number, capture, self._folder / f"{number:08}-{capture:08}.making")
-            run.path.touch()
-            self._runs[run.number] = run
+        number = self._numbers.next("run")
+        run = Run(number, capture, self._folder / f"{number:08}-{capture:08}.making")
+        run.path.touch()
+        self._runs[number] = run
         try:
             yield run
             self._finish(run)
         except Exception:
-            self._remove(run)
+            with suppress(OSError):  # a restart removes the file
+                self._remove(run)
+            self._forget(run)
             raise
+        self._keep_quota(run)
 
     def add(self, run: Run, kind: str, data: bytes, part: int = 0, parts: int = 1, at_once: bool = False) -> None:
         """Unless `at_once`, a product is held until the run is whole, so that its summary goes first."""
-        fields = run.contents, KINDS.index(kind), part, parts, len(data), zlib.crc32(data)
-        header = _HEADER.pack(STORE_VERSION, *fields)
-        with run.path.open("ab") as file:
-            file.write(with_crc(header) + data)
-        product = Product(*fields, offset=run.size + len(header) + 4)
-        run.size = product.offset + len(data)
+        product = run.append(kind, data, part, parts)
         if at_once:
             self._queue(run, [product])
         else:
             run.held.append(product)
 
     def _finish(self, run: Run) -> None:
-        with run.path.open("ab") as file:
-            os.fsync(file.fileno())
-        with self._lock:
+        run.sync()
+        with self._files:
             run.become("waiting")
             sync_directory(self._folder)
             self._queue(run, run.held)
             run.held = []
-            self._keep_quota(run)
 
     def delete(self, number: int) -> None:
-        with self._lock:
-            if (run := self._get(number)).state == "making":
-                raise Refusal("busy", f"run {number} is being made")
-            self._remove(run)
-            sync_directory(self._folder)
+        if (run := self._get(number)).state == "making":
+            raise Refusal("busy", f"run {number} is being made")
+        self._remove(run)
+        sync_directory(self._folder)
 
     def _remove(self, run: Run) -> None:
-        with self._lock:
+        with self._files:
             run.path.unlink(missing_ok=True)
-            del self._runs[run.number], self._due_by_run[run.number]
+            self._forget(run)
+
+    def _forget(self, run: Run) -> None:
+        with self._lock:
+            self._runs.pop(run.number, None)
+            self._unreadable.pop(run, None)
+            self._unqueue(run)
+
+    def _unqueue(self, run: Run) -> None:
+        with self._lock:
             self._due = {key: due for key, due in self._due.items() if key[1] != run.number}
             self._order = sorted(self._due)
+            self._drained.discard(run)
 
     def resend(
         self, number: int, kind: str | None = None, wanted: Iterable[tuple[int, int]] = ((EVERY, EVERY),)
     ) -> None:
-        with self._lock:
+        with self._files:
             run = self._get(number)
-            products = [p for p in self._products(run) if kind in (None, KINDS[p.kind])]
+            try:
+                products = [p for p in run.products(self._reports.damage) if kind in (None, KINDS[p.kind])]
+            except OSError as error:  # so that the station stops asking
+                raise Refusal("not_found", f"run {number} cannot be read: {explain(error)[1]}") from error
             found = [(p, segment) for part, segment in wanted for p in products if part in (EVERY, p.part)]
             found = [(p, segment) for p, segment in found if segment == EVERY or segment < self._segments(p)]
             if not found:
@@ -161,64 +138,80 @@ class Outbox:
                 self._queue(run, [product], segment)
 
     def next_segment(self) -> Values | None:
-        """The most urgent kind first; within a kind, the oldest run."""
+        """The most urgent kind first; within a kind, the oldest run. None also while that is being read."""
         with self._lock:
-            if not self._order:
+            if not self._order or (due := self._due[self._order[0]]).data is None:
                 return None
-            key = self._order[0]
-            (product, due), run = self._due[key], self._runs[key[1]]
-            due.remove(segment := min(due))
-            if not due:
+            run = self._runs[self._order[0][1]]
+            due.segments.remove(segment := min(due.segments))
+            if not due.segments:
                 del self._due[heapq.heappop(self._order)]
-                self._due_by_run[run.number] -= 1
-            start = segment * self._segment_bytes
-            with run.path.open("rb", buffering=0) as file:
-                data = os.pread(file.fileno(), min(self._segment_bytes, product.size - start), product.offset + start)
-            if not self._due_by_run[run.number] and run.state == "waiting":
-                run.become("sent")
+                self._drained.add(run)
+                self.wanted.set()
+        data = due.data[segment * self._segment_bytes : (segment + 1) * self._segment_bytes]
         place = {"store": self._numbers["store"], "capture": run.capture, "run": run.number}
-        return place | vars(product) | {"segment": segment, "segments": self._segments(product), "data": data}
+        return place | vars(due.product) | {"segment": segment, "segments": self._segments(due.product), "data": data}
+
+    def fetch(self) -> None:
+        """Reads the next few products, and marks the runs that have gone. One bad file holds up no other."""
+        with self._lock:
+            ahead = [(key[1], self._due[key]) for key in heapq.nsmallest(READ_AHEAD, self._order)]
+        for number, due in ahead:
+            with self._files:
+                if due.data is None and (run := self._runs.get(number)) and run not in self._unreadable:
+                    try:
+                        due.data = run.read(due.product)
+                    except OSError as error:
+                        self._put_off(run, error)
+                    self._reports.wake_poller()
+        with self._files:
+            for run in [run for run, when in self._unreadable.items() if when < time.monotonic()]:
+                del self._unreadable[run]
+                self._queue_again(run)
+            with self._lock:
+                unsent = {key[1] for key in self._due}
+                sent, self._drained = [run for run in self._drained if run.number not in unsent], set()
+            for run in sent:
+                if run.state == "waiting":
+                    run.become("sent")
+
+    def _queue_again(self, run: Run) -> None:
+        try:
+            self._queue(run, list(run.products(self._reports.damage)))
+        except OSError as error:
+            self._put_off(run, error)
+
+    def _put_off(self, run: Run, error: OSError) -> None:
+        self._reports.event(DISK_FAILED, reason=f"run {run.number} cannot be read: {explain(error)[1]}")
+        self._unreadable[run] = time.monotonic() + RETRY_SECONDS
+        self._unqueue(run)
+        self.wanted.set()
 
     def _get(self, number: int) -> Run:
-        if number not in self._runs:
+        if (run := self._runs.get(number)) is None:
             raise Refusal("not_found", f"there is no run {number}")
-        return self._runs[number]
+        return run
 
     def _segments(self, product: Product) -> int:
         return -(-product.size // self._segment_bytes)
-
-    def _products(self, run: Run) -> Iterator[Product]:
-        """Those that are whole on disk."""
-        with run.path.open("rb") as file:
-            while file.tell() < run.size:
-                header = file.read(_HEADER.size + 4)
-                if len(header) < _HEADER.size + 4 or not crc_holds(header):
-                    self._reports.damage(f"the rest of run {run.number} is unreadable")
-                    return
-                product = Product(*_HEADER.unpack_from(header)[1:], offset=file.tell())  # type: ignore[misc]
-                if zlib.crc32(file.read(product.size)) == product.checksum:
-                    yield product
-                else:
-                    self._reports.damage(f"{KINDS[product.kind]} {product.part} of run {run.number} fails its CRC")
 
     def _queue(self, run: Run, products: Iterable[Product], segment: int = EVERY) -> None:
         with self._lock:
             for product in products:
                 key = product.kind, run.number, product.part
                 if key not in self._due:
-                    self._due[key] = product, set()
-                    self._due_by_run[run.number] += 1
+                    self._due[key] = _Due(product, set())
                     heapq.heappush(self._order, key)
-                self._due[key][1].update(range(self._segments(product)) if segment == EVERY else [segment])
-        self._reports.ring()
+                self._due[key].segments.update(range(self._segments(product)) if segment == EVERY else [segment])
+        self.wanted.set()
 
     def _keep_quota(self, newest: Run) -> None:
         """Sent runs go first, oldest first; then unsent ones. The newest always stays."""
-        others = [run for run in self._runs.values() if run is not newest]
-        for run in itertools.chain(*([r for r in others if r.state == state] for state in ("sent", "waiting"))):
-            total = sum(kept.size for kept in self._runs.values())
+        others = [run for run in self.runs() if run is not newest and run.state != "making"]
+        for run in sorted(others, key=lambda run: run.state != "sent"):
+            total = sum(kept.size for kept in self.runs())
             if total <= 1024 * self._parameters["product_quota"] and len(self._runs) <= MAX_RUNS:
                 return
+            self._remove(run)
             if run.state == "waiting":
                 self._reports.event(PRODUCTS_DROPPED, capture=run.capture, run=run.number)
-            self._remove(run)

@@ -12,11 +12,15 @@ class Parameters:
     def __init__(self, store: Path, configured: dict[str, int | str], on_damage: OnDamage) -> None:
         self._record = Record(store / "parameters", b"ALPA", on_damage)
         self._saved: dict[str, int | str] = {}
+        self._changed: dict[str, int | str] = {}
+        self._configured = configured
+
+    def load(self) -> None:
+        """Until this has succeeded, the configuration holds."""
         with suppress(Damaged):
             self._saved = self._record.load() or {}
-        self._record.save(self._saved)  # takes its place on disk while there is some
         self._changed = dict(self._saved)
-        self._configured = configured
+        self._record.save(self._saved)  # takes its place on disk while there is some
 
     def get(self, name: str) -> int | str:
         return self._changed.get(name, self._configured.get(name, PARAMETERS[name].default or 0))

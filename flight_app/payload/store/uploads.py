@@ -8,6 +8,7 @@ from flight_app.payload.store.durable import sync_directory, write_at
 from flight_app.protocol.packets import Refusal
 
 KEPT = 8
+SYNC_BYTES = 8192  # a sync writes whole blocks. What a power cut takes of this shows in the CRC
 
 
 class Uploads:
@@ -16,6 +17,7 @@ class Uploads:
     def __init__(self, store: Path) -> None:
         self._folder = store / "uploads"
         self._folder.mkdir(exist_ok=True)
+        self._unsynced = 0
 
     def put(self, upload: int, size: int, offset: int, data: bytes) -> None:
         if offset + len(data) > size:
@@ -26,9 +28,13 @@ class Uploads:
                 old.unlink()
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
         try:
-            os.ftruncate(descriptor, size)
+            if os.fstat(descriptor).st_size != size:
+                os.ftruncate(descriptor, size)
             write_at(descriptor, data, offset)
-            os.fsync(descriptor)
+            self._unsynced += len(data)
+            if self._unsynced >= SYNC_BYTES or offset + len(data) == size:
+                os.fsync(descriptor)
+                self._unsynced = 0
         finally:
             os.close(descriptor)
         if new:

@@ -111,6 +111,7 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
         "identity": hashlib.sha256(
             outcome.anchors.tobytes() + outcome.labels.tobytes() + repr(outcome.names).encode()
         ).hexdigest(),
+        "madeFor": outcome.made_for,
         "layers": _layers(outcome, colours),
         "picture": None if picture is None else {"url": _data_url(Image.fromarray(picture)), "step": step},
         "groupsAreClusters": outcome.clusters is not None or outcome.source == "clusters",

@@ -68,8 +68,8 @@ const answers = (() => {
 
   function csv(anchors = [...data.anchors.keys()]) {
     const cell = (text) => `"${(/^'*[=+\-@]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
-    const rows = anchors.map((n) => `${n},${data.anchors[n].line},${data.anchors[n].sample},${state.given[n] && cell(state.given[n])}\n`);
-    return `\ufeffanchor,line,sample,class\n${rows.join("")}`;
+    const rows = anchors.map((n) => `${n},${data.anchors[n].line},${data.anchors[n].sample},${state.given[n] && cell(state.given[n])}${data.madeFor && `,${data.madeFor}`}\n`);
+    return `\ufeffanchor,line,sample,class${data.madeFor && ",made_for"}\n${rows.join("")}`;
   }
 
   return {

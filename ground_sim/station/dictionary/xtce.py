@@ -24,7 +24,7 @@ _SECONDARY = (
     Field("SERVICE", "u8", "PUS service"),
     Field("SUBTYPE", "u8", "PUS message subtype"),
     Field("MESSAGE_COUNT", "u16", "Count of this type of message"),
-    Field("DESTINATION", "u16", "Always 0"),
+    Field("DESTINATION", "u16", "The source of the command that it answers; else 0"),
     Field("TIME_FORMAT", "u8", "P-field of the CDS time"),
     Field("TIME_DAY", "u16", "Days since 1958", "d"),
     Field("TIME_MS", "u32", "Time of day", "ms"),

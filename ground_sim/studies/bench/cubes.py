@@ -28,17 +28,17 @@ def _mirrored(count: int, size: int) -> np.ndarray:
 def make(folder: Path, name: str, length: float = 1.0) -> Synthetic:
     """`sea` is one spectrum throughout, the worst case for a search of neighbours."""
     lines, samples = max(round(SIZES[name][0] * length), 1), SIZES[name][1]
-    scene, survey = (np.load(path) for path in indian_pines.paths())
+    scene, truth = (np.load(path) for path in indian_pines.paths())
     scene = scene[..., np.linspace(0, scene.shape[2] - 1, BANDS).astype(int)].astype(np.float32)
     if name == "sea":
         scene[:] = scene.min(axis=(0, 1))
-    # Unsurveyed ground takes the nearest field's class, so that every anchor is answered.
-    survey = survey[tuple(distance_transform_edt(survey == 0, return_distances=False, return_indices=True))]
+    # Unlabelled ground takes the nearest field's class, so that every anchor is answered.
+    truth = truth[tuple(distance_transform_edt(truth == 0, return_distances=False, return_indices=True))]
     down, across = _mirrored(lines, len(scene)), _mirrored(samples, scene.shape[1])
     made = Synthetic(
         folder / f"synthetic-{name}-{lines}.npy", folder / f"synthetic-{name}-{lines}-truth.npy", lines * samples
     )
-    np.save(made.truth, survey[down][:, across].astype(np.uint8))
+    np.save(made.truth, truth[down][:, across].astype(np.uint8))
     random = np.random.default_rng(0)
     with made.cube.open("wb") as file:
         np.lib.format.write_array_header_1_0(

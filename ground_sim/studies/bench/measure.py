@@ -14,15 +14,15 @@ import numpy as np
 from flight_app.classifier.settings import Settings
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
-from ground_sim.studies.bench.cubes import ANCHORS, CLASSES, Synthetic
 from ground_sim.errors import RunError
+from ground_sim.inputs import open_cube
 from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Outcome
-from ground_sim.inputs import open_cube
 from ground_sim.simulation.board import hardware_folder
 from ground_sim.simulation.rig import Rig
 from ground_sim.simulation.simulate import Conditions, simulate
 from ground_sim.station.session import Session
+from ground_sim.studies.bench.cubes import ANCHORS, CLASSES, Synthetic
 
 CAMERA_FPS = 22
 BOARD_RATES = 0.50e9, 0.33e9  # instructions a second for both cores; an estimate, see docs/performance.md

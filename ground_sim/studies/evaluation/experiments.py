@@ -1,4 +1,4 @@
-"""The paper's experiments, for any cube and truth. Anchors lie in the surveyed pixels; all pixels are mapped."""
+"""The paper's experiments, for any cube and truth. Anchors lie where there is a truth; all pixels are mapped."""
 
 import copy
 import time
@@ -17,11 +17,11 @@ from flight_app.classifier.streams import ArraySource, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.limits import MAX_ANCHORS
 from flight_app.pipeline.scratch import ScratchFile
+from ground_sim.inputs.cube import from_array
+from ground_sim.simulation.noise import Noise
 from ground_sim.studies.evaluation import baselines, metrics
 from ground_sim.studies.evaluation.literal import Literal
 from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PaperParameters
-from ground_sim.simulation.noise import Noise
-from ground_sim.inputs.cube import from_array
 
 STANDARD = 5  # anchors a class, wherever that is not what varies
 NOISE_SCALES = (0.1, 0.2, 0.3)

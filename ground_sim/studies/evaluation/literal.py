@@ -6,9 +6,9 @@ import numpy as np
 
 from flight_app.errors import InputError
 from flight_app.limits import MAX_CLASS
+from ground_sim.inputs import Cube
 from ground_sim.studies.evaluation import paper
 from ground_sim.studies.evaluation.presets import PaperParameters
-from ground_sim.inputs import Cube
 
 MAX_SAMPLES = 2**28  # the whole cube is held, in float64
 MAX_THETA = 10_000  # and several θ × θ matrices

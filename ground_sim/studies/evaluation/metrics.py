@@ -1,4 +1,4 @@
-"""The paper's measures, over the surveyed pixels. Unknown counts as wrong."""
+"""The paper's measures, over the labelled pixels. Unknown counts as wrong."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment

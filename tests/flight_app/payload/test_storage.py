@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from flight_app.payload.reports import Reports
 from flight_app.payload.store.durable import Damaged, Numbers, Record
 from flight_app.payload.store.outbox import Outbox
 from flight_app.payload.store.parameters import Parameters
-from flight_app.payload.reports import Reports
 from flight_app.payload.store.spool import Spool
 from flight_app.protocol.frames import Geometry
 from flight_app.sealed import seal
@@ -34,7 +34,8 @@ def test_with_both_copies_damaged_the_configuration_holds(tmp_path):
     with pytest.raises(Damaged):
         Record(tmp_path / "parameters", b"ALPA", (reasons := []).append).load()
     assert "both copies" in reasons[0]
-    assert Parameters(tmp_path, {"theta": 5}, reasons.append)["theta"] == 5
+    (parameters := Parameters(tmp_path, {"theta": 5}, reasons.append)).load()
+    assert parameters["theta"] == 5
 
 
 def test_a_spool_past_4_gib_is_addressed_correctly(tmp_path):
@@ -64,4 +65,5 @@ def test_a_damaged_run_gives_only_products_that_are_whole(tmp_path_factory, draw
             first.add(run, "strip", content, part, 2)
     (path,) = (store / "products").iterdir()
     path.write_bytes(draw.draw(mutated(path.read_bytes())))
-    assert all(segment["data"] == contents[segment["part"]] for segment in iter(outbox().next_segment, None))
+    (second := outbox()).fetch()
+    assert all(segment["data"] == contents[segment["part"]] for segment in iter(second.next_segment, None))

@@ -1,0 +1,158 @@
+"""Listening sockets that ZeroMQ peers connect to. Nothing here waits, and every buffer has a bound."""
+
+import select
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import zmq
+
+from flight_app.errors import InputError
+from flight_app.protocol import zmtp
+
+MAX_PEERS = 16  # of each socket; one more takes the place of the longest silent
+_READ_BYTES = 2**18
+_PING_SECONDS, _DEAD_SECONDS = 5.0, 30.0
+
+Message = list[bytes] | zmtp.Oversized
+
+
+class Peer:
+    def __init__(self, connection: socket.socket, decoder: zmtp.Decoder, opening: bytes) -> None:
+        self.connection, self.decoder = connection, decoder
+        self.unsent = bytearray(opening)
+        self.heard = self.pinged = time.monotonic()
+        self.drained = self.behind_since = time.monotonic()  # when it last took anything, and all
+        self.prefixes: set[bytes] = set()  # of a subscriber
+        self.is_open = True
+
+    def send(self, data: bytes = b"") -> None:
+        """What the socket does not take now stays in `unsent`."""
+        if not self.unsent:
+            self.drained = self.behind_since = time.monotonic()
+        self.unsent += data
+        try:
+            if self.unsent:
+                del self.unsent[: self.connection.send(self.unsent, socket.MSG_NOSIGNAL)]
+                self.drained = time.monotonic()
+        except BlockingIOError:
+            pass
+        except OSError:  # it has gone, and what it sent before is still to be read
+            self.unsent.clear()
+            self.prefixes.clear()
+
+    def receive(self) -> list[Message]:
+        try:
+            data = self.connection.recv(_READ_BYTES)
+        except BlockingIOError:
+            return []
+        except OSError:
+            data = b""
+        self.heard, self.is_open = time.monotonic(), bool(data)
+        messages = self.decoder.feed(data)
+        if self.decoder.pong and not self.unsent:
+            self.send(self.decoder.pong)
+        self.decoder.pong = b""
+        return messages
+
+
+class Listener:
+    """A PULL or PUB socket. `on_stranger` is told why a peer was dropped."""
+
+    def __init__(
+        self, endpoint: str, kind: bytes, most_parts: int, largest_part: int, on_stranger: Callable[[str], object]
+    ) -> None:
+        self.largest_part, self._kind, self._most_parts, self._on_stranger = largest_part, kind, most_parts, on_stranger
+        self.peers: list[Peer] = []
+        self.inbox: deque[tuple[Peer, Message]] = deque()
+        try:
+            self._socket = _listen(endpoint)
+        except OSError as error:
+            raise InputError(f"cannot listen on {endpoint}: {error.strerror or error}") from error
+
+    def watch(self, poller: zmq.Poller) -> None:
+        """While messages wait in the inbox nothing more is read, which holds the sender back."""
+        poller.register(self._socket.fileno(), zmq.POLLIN)
+        for peer in self.peers:
+            if flags := (0 if self.inbox else zmq.POLLIN) | (zmq.POLLOUT if peer.unsent else 0):
+                poller.register(peer.connection.fileno(), flags)
+
+    def serve(self, ready: dict[int, int]) -> None:
+        reading = not self.inbox
+        for peer in self.peers:
+            if flags := ready.get(peer.connection.fileno(), 0):
+                peer.send()
+            if reading and flags & ~zmq.POLLOUT:
+                peer.decoder.largest_part = self.largest_part
+                try:
+                    self.inbox.extend((peer, message) for message in peer.receive())
+                except InputError as error:
+                    peer.is_open = False
+                    self._on_stranger(str(error))
+        for peer in [peer for peer in self.peers if not peer.is_open]:
+            self.drop(peer)
+        if self._socket.fileno() in ready:
+            self._accept()
+
+    def drop_the_dead(self) -> None:
+        now = time.monotonic()
+        for peer in [peer for peer in self.peers if peer.decoder.answers_pings or not peer.decoder.is_ready]:
+            if now - peer.heard > _DEAD_SECONDS:
+                self.drop(peer)
+            elif now - peer.pinged > _PING_SECONDS and not peer.unsent:
+                peer.pinged = now
+                peer.send(zmtp.PING)
+
+    def drop(self, peer: Peer) -> None:
+        peer.is_open = False
+        peer.connection.close()
+        self.peers.remove(peer)
+
+    def close(self, linger: float) -> None:
+        deadline = time.monotonic() + linger
+        while (behind := [peer for peer in self.peers if peer.unsent]) and time.monotonic() < deadline:
+            select.select([], [peer.connection for peer in behind], [], 0.05)
+            for peer in behind:
+                peer.send()
+        for peer in list(self.peers):
+            self.drop(peer)
+        self._socket.close()
+
+    def _accept(self) -> None:
+        try:
+            connection = self._socket.accept()[0]
+        except OSError:  # it has left already
+            return
+        if len(self.peers) >= MAX_PEERS:
+            self.drop(min(self.peers, key=lambda peer: peer.heard))
+        connection.setblocking(False)
+        if connection.family == socket.AF_INET:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self._kind == b"PUB":  # a backlog here could not be overtaken by a reply
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 8192)
+        decoder = zmtp.Decoder(self._kind, self._most_parts, self.largest_part)
+        self.peers.append(peer := Peer(connection, decoder, zmtp.opening(self._kind)))
+        peer.send()
+
+
+def _listen(endpoint: str) -> socket.socket:
+    scheme, _, address = endpoint.partition("://")
+    if scheme == "tcp":
+        host, _, port = address.rpartition(":")
+        if not host[0].isdigit() and host != "*":  # it may name an interface
+            addresses = psutil.net_if_addrs().get(host, [])
+            host = next((each.address for each in addresses if each.family == socket.AF_INET), host)
+        listener = socket.create_server(("" if host == "*" else host, int(port)))
+    else:
+        if not address.startswith("@"):
+            with suppress(FileNotFoundError):
+                Path(address).unlink()  # left by the last run
+        listener = socket.socket(socket.AF_UNIX)
+        listener.bind("\0" + address[1:] if address.startswith("@") else address)
+        listener.listen()
+    listener.setblocking(False)
+    return listener

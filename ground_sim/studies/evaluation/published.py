@@ -1,0 +1,44 @@
+"""`classify --method paper`."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from flight_app.classifier.observation import Observation
+from flight_app.classifier.sampling import sample_pixels
+from flight_app.classifier.screen_fitting import fit_screen
+from flight_app.classifier.streams import ArraySource
+from flight_app.errors import InputError
+from ground_sim.inputs import Cube
+from ground_sim.inputs.method import Method
+from ground_sim.results.outcome import Outcome, complete
+from ground_sim.simulation.direct import add_previews
+from ground_sim.studies.evaluation.literal import Literal, whole
+from ground_sim.studies.evaluation.presets import PaperParameters
+
+
+def classify_as_published(cube: Cube, method: Method, parameters: PaperParameters, mask: np.ndarray | None) -> Outcome:
+    settings, note = method.settings, ""
+    if method.model or method.calibration or settings.features not in ("auto", "pca"):
+        raise InputError("the paper's method has no stored models, no calibration, and no features but pca")
+    if settings.ask or settings.rounds > 1:
+        raise InputError("the paper's method has one round of labels")
+    literal = Literal(whole(cube), parameters, mask)
+    if method.labels:
+        anchors = method.labels.rows
+    else:
+        pixels = literal.propose(settings.anchors, settings.seed)
+        anchors = np.column_stack(
+            [pixels, np.zeros(len(pixels), int) if method.truth is None else method.answer(pixels)]
+        )
+    if method.source == "clusters":
+        labels, note = literal.cluster(settings.classes, settings.seed)
+    else:
+        labels = literal.classify(anchors)
+    outcome = Outcome(labels, anchors, cube.shape[2], "pca", method.source, method.names, notes=[note] if note else [])
+    if method.source != "clusters":
+        outcome.labels_used = len(literal.answered(anchors)[0])
+    outcome.facts = {"method": "paper", **asdict(parameters)}
+    observation = Observation(ArraySource(cube), cube.metadata)
+    add_previews(outcome, observation, fit_screen(sample_pixels(observation), observation))
+    return complete(outcome, method, cube)
