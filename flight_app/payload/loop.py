@@ -77,6 +77,7 @@ class Payload:
             return None
         self._ticked = time.monotonic()
         self._reports.release_suppressed()
+        self._desk.release_overdue()
         self._downlink.drop_the_stalled()
         return self._health.check()
 

@@ -58,7 +58,7 @@ class Sorter:
         self.held: list[Frame] = []
 
     def take(self, frame: Frame) -> Iterator[Step]:
-        if self.held and (frame.token, frame.geometry) != (self.held[0].token, self.held[0].geometry):
+        if self.held and not self._may_follow_the_held(frame):
             yield from self.release()
         capture = self._capture_of(frame)
         if frame.kind == "start":
@@ -86,6 +86,15 @@ class Sorter:
                 yield Refuse(frame, None)
             else:
                 yield self._keep_once(frame, capture)
+
+    def _may_follow_the_held(self, frame: Frame) -> bool:
+        """In one new capture: its lines rise, and only its first few can overtake its start."""
+        last = self.held[-1]
+        if (frame.token, frame.geometry) != (last.token, last.geometry):
+            return False
+        if frame.kind == "start":
+            return last.line < MOST_HELD
+        return frame.kind == "end" or frame.line > last.line or frame == last
 
     def _capture_of(self, frame: Frame) -> Capture | None:
         capture = next((capture for capture in reversed(self._captures()) if capture.token == frame.token), None)

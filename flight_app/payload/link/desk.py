@@ -4,6 +4,8 @@ import queue
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 
 from flight_app.payload.link.ledger import SUCCESS, Entry, Event, Ledger, Outcome, State
 from flight_app.payload.reports import Reports
@@ -17,6 +19,7 @@ from flight_app.protocol.schema import Message
 
 QUEUED_COMMANDS = 128
 _VALUES_A_PACKET = 16
+_HOLD_SECONDS = 0.5  # the longest that an answer waits for the journal
 # These change nothing, or nothing when run again, so they need not be on disk first.
 INSTANT = d.PING, d.GET_PARAMETER
 HARMLESS = (*INSTANT, d.LIST_CAPTURES, d.LIST_PRODUCTS, d.LIST_MODELS, d.UPLOAD_PART)
@@ -25,7 +28,8 @@ HARMLESS = (*INSTANT, d.LIST_CAPTURES, d.LIST_PRODUCTS, d.LIST_MODELS, d.UPLOAD_
 class Desk:
     def __init__(self, key: bytes, journal: Journal, parameters: Parameters, reports: Reports) -> None:
         self.counts: Counter[str] = Counter()
-        self.waiting: queue.Queue[tuple[Entry, Command]] = queue.Queue(QUEUED_COMMANDS)
+        self.waiting: queue.Queue[tuple[Entry, Command] | None] = queue.Queue(QUEUED_COMMANDS)  # None: save now
+        self._held: dict[Callable[[], None], float] = {}  # answers, and when each goes at the latest
         self.is_loaded = self.is_unsaved = False
         self._key, self._journal, self._parameters, self._reports = key, journal, parameters, reports
         self._ledger, self._lock, self._saving = Ledger(), threading.RLock(), threading.Lock()
@@ -44,6 +48,8 @@ class Desk:
                     raise Refusal("internal", f"safe mode: {fault}")
                 return  # the sender will try again
             self._admit(command, request_id(packet))
+            if fault or not self.is_loaded or len(self._held) > QUEUED_COMMANDS:
+                self._release(list(self._held))
         except PacketError as error:
             self.corrupt(str(error))
         except Refusal as error:
@@ -65,18 +71,40 @@ class Desk:
             return
         with self._lock:
             entry, is_new = self._ledger.receive(command, request, time.time_ns() // 1000)
-            if not is_new:
-                self.is_unsaved |= command.message is not d.UPLOAD_PART
-                self._repeat(entry)
-            elif command.message not in INSTANT:
+            if is_new and command.message not in INSTANT:
                 self.waiting.put((entry, command))
+            elif is_new:
+                self._ledger.apply(entry, Event.RECORDED)
+                self._ledger.apply(entry, Event.CONCLUDED)
+                self.counts["accepted"] += 1
+                self._hold(partial(self._answer, entry, command))
+            elif entry.state is State.ENDED and command.message is not d.UPLOAD_PART:
+                self._hold(partial(self._repeat, entry))
             else:
-                self._accept(entry)
-                self._answer(command)
-                self._end(entry, SUCCESS)
-                self.is_unsaved = True
+                self._repeat(entry)
 
-    def _answer(self, command: Command) -> None:
+    def _hold(self, answer: Callable[[], None]) -> None:
+        """Until the journal has the packet, so that it is a replay after a restart too."""
+        self._held[answer], self.is_unsaved = time.monotonic() + _HOLD_SECONDS, True
+        if self.waiting.empty():
+            self.waiting.put(None)
+
+    def _release(self, answers: list[Callable[[], None]]) -> None:
+        with self._lock:
+            for answer in answers:
+                if self._held.pop(answer, None):
+                    answer()
+
+    def release_overdue(self) -> None:
+        with self._lock:
+            self._release([answer for answer, latest in self._held.items() if latest < time.monotonic()])
+
+    def _answer(self, entry: Entry, command: Command) -> None:
+        self._report_beginning(entry)
+        self._report_values(command)
+        self._report_end(entry)
+
+    def _report_values(self, command: Command) -> None:
         if command.message is d.PING:
             self._reports.reply(command.source, d.PONG)
             return
@@ -102,11 +130,14 @@ class Desk:
         with self._saving:
             with self._lock:
                 content, self.is_unsaved = self._ledger.dump(about_to_run), False
+                held = list(self._held)
             try:
                 self._journal.save(content, self._key)
             except OSError:
                 self.is_unsaved = True
                 raise
+            finally:
+                self._release(held)
             if about_to_run:  # before another save can leave it out
                 self._accept(about_to_run)
 

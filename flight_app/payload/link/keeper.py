@@ -25,7 +25,6 @@ from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Command
 
 RETRY_SECONDS = 2.0  # in safe mode, between tries of the disk
-_SAVE_SECONDS = 0.2  # for commands that change nothing, such as ping, to reach the journal
 
 
 @dataclass(frozen=True)
@@ -68,10 +67,11 @@ class Keeper(Worker):
         if time.monotonic() >= self._next_try:
             self._try_the_disk()
         try:
-            entry, command = self._desk.waiting.get(timeout=0.1)
+            task = self._desk.waiting.get(timeout=0.1)
         except queue.Empty:
             return
-        self._run(entry, command)
+        if task:
+            self._run(*task)
 
     def wind_up(self) -> None:
         if self.services and self._desk.is_unsaved:
@@ -88,7 +88,7 @@ class Keeper(Worker):
         else:
             if self.fault:
                 self.reports.event(d.SAFE_MODE_ENDED)
-            self.fault, self._next_try = None, time.monotonic() + _SAVE_SECONDS
+            self.fault = None
         finally:
             self.has_tried.set()
 

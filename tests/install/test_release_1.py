@@ -1,0 +1,71 @@
+"""The first release, installed from its commit, against this payload."""
+
+import subprocess
+import sys
+
+import pytest
+from numpy.testing import assert_array_equal
+
+from flight_app import classify
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.schema import Apid
+from tests.support.bench import bench, messages
+from tests.support.commandline import map_in
+from tests.support.scenes import fields, some_labels, write_labels
+from tests.support.tools import ROOT, need
+
+RELEASE = "c91e283"
+CUBE, TRUTH = fields(lines=40, noise=300)
+LABELS = some_labels(TRUTH)
+QUIET = Apid.REPLIES, Apid.EVENTS, Apid.HOUSEKEEPING
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    need("git")
+    folder = tmp_path_factory.mktemp("release")
+    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder / "source"], check=True)
+    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=folder / "source", check=True)
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "--no-compile", folder / "source"], check=True)
+    return folder / "venv/bin"
+
+
+def test_its_send_and_station_work_with_this_payload(release, tmp_path):
+    with bench(apids=QUIET, ask=5) as b:
+        b.rig.config_file.write_text(b.rig.config_file.read_text().replace("ask = 5\n", ""))  # a key that it lacks
+
+        def run(command, *words):
+            arguments = [release / "anchorline", command, "--config", b.rig.config_file, *map(str, words)]
+            return subprocess.check_output(arguments, text=True, cwd=tmp_path, timeout=120)
+
+        b.send(messages(CUBE))
+        b.expect(d.RUN_FINISHED)
+        run("send", "set-parameter", "theta", 999)
+        assert "theta=999" in run("send", "get-parameter", "theta")
+        assert "lines_stored=40" in run("send", "list-captures")
+        run("send", "labels", 1, write_labels(tmp_path / "labels.csv", LABELS))
+        run("station", "--out", "pass", "--until-idle")
+        assert_array_equal(map_in(tmp_path / "pass/capture-1-run-2"), classify(CUBE, labels=LABELS, theta=999).labels)
+
+
+def test_its_store_opens_with_its_captures_models_and_unsent_products(release):
+    with bench(patch=None, apids=QUIET) as b:
+        b.rig.config_file.write_text((settings := b.rig.config_file.read_text()).replace("ask = 0\n", ""))
+        b.payload = b.rig.start([str(release / "anchorline-flight")])
+        b.session.wait_for_housekeeping(lambda now: now["healthy"] == "yes")
+        b.send(messages(CUBE))
+        b.expect(d.RUN_FINISHED)
+        b.session.send_labels(1, LABELS, {})
+        model = b.command(d.LIST_MODELS)[-1]["model"]
+        b.command(d.SELECT_MODEL, model=model)
+        b.kill()
+        b.rig.config_file.write_text(settings)
+        b.start()
+        b.session.listen(Apid.PRODUCTS)
+        unsent = b.outcome(1).labels
+        assert (unsent == TRUTH).mean() > 0.9
+        assert b.command(d.LIST_MODELS)[-1]["selected"] == "yes"
+        b.command(d.REPROCESS, capture=1, model=model)
+        assert (b.outcome(1).labels == unsent).mean() > 0.99
+        assert not b.all(d.STORE_DAMAGED)
