@@ -34,8 +34,8 @@ def mean(trials, measure="OA"):
     return np.mean([trial.scores[measure] for trial in trials])
 
 
-def standard(of):
-    return [trial for seed in SEEDS for trial in of.classification(seed)]
+def standard(of, seeds=SEEDS):
+    return [trial for seed in seeds for trial in of.classification(seed)]
 
 
 def spoiled(of, features="auto", **noise):
@@ -49,7 +49,11 @@ def test_indian_pines(pines):
     trials = standard(pines)
     assert mean(trials) >= 0.9663
     assert mean(trials, "AA") >= 0.9176
-    assert mean(standard(replace(pines, features="pixel"))) >= 0.82
+
+
+def test_indian_pines_from_single_pixels(pines):
+    """Over 40 seeds, since means of ten range from 0.817 to 0.832."""
+    assert mean(standard(replace(pines, features="pixel"), range(40))) >= 0.82
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -1,6 +1,7 @@
 """A test whose tool is missing skips, except in CI."""
 
 import os
+import platform
 import shutil
 import socket
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+IS_EMULATED = platform.machine() == "armv7l"  # and so some forty times slower
 
 
 def unavailable(reason):

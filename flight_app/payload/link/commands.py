@@ -22,6 +22,10 @@ from flight_app.protocol.schema import Message, Values
 Deferred = tuple[Capture, Job]  # the command completes when this job does
 
 
+def _yes_if(condition: bool) -> str:
+    return "yes" if condition else "no"
+
+
 class Handlers:
     """For one command, whose `source` gets the replies."""
 
@@ -116,7 +120,7 @@ class Handlers:
         runs = self._outbox.runs()
         self._list(
             d.RUN_ENTRY,
-            ({"run": r.number, "capture": r.capture, "size": r.size, "sent": int(r.state == "sent")} for r in runs),
+            ({"run": r.number, "capture": r.capture, "size": r.size, "sent": _yes_if(r.state == "sent")} for r in runs),
         )
 
     def delete_products(self, run: int) -> None:
@@ -140,7 +144,7 @@ class Handlers:
             "model": number,
             "bands": bands,
             "classes": classes,
-            "selected": int(number == self._parameters["model"]),
+            "selected": _yes_if(number == self._parameters["model"]),
         }
 
     def list_models(self) -> None:

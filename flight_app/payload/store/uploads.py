@@ -24,7 +24,8 @@ class Uploads:
             raise Refusal("bad_argument", f"a part ends at byte {offset + len(data)} of an upload of {size}")
         path = self._folder / f"{upload:08x}"
         if new := not path.exists():
-            for old in sorted(self._folder.iterdir(), key=lambda p: p.stat().st_mtime)[: 1 - KEPT]:
+            newest_first = sorted(self._folder.iterdir(), key=lambda p: p.stat().st_mtime, reverse=True)
+            for old in newest_first[KEPT - 1 :]:
                 old.unlink()
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
         try:

@@ -48,5 +48,6 @@ def reference() -> str:
         page += f"\n## {apid.name.capitalize()} (APID {apid.value})\n\n"
         if apid == Apid.EVENTS:
             page += f"Every event starts with {_described(messages[0].fields[0])}.\n\n"
-        page += table(["Name", "Code", *["Severity"] * (apid == Apid.EVENTS), "Meaning", "Fields"], map(_row, messages))
+        severity = ["Severity"] if apid == Apid.EVENTS else []
+        page += table(["Name", "Code", *severity, "Meaning", "Fields"], map(_row, messages))
     return page

@@ -87,4 +87,4 @@ class Literal:
         note = f"no β gave {sought} components with σ² = {parameters.sigma2} and h = {links}: there are {count}"
         return self.as_map(
             paper.propagate(self.features, anchors, np.eye(count)[component], parameters, graph)
-        ), note * (count != sought)
+        ), note if count != sought else ""

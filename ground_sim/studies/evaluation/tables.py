@@ -37,7 +37,7 @@ def _cell(scores: dict[str, dict[str, float]], measure: str) -> str:
 def headline(name: str, summary: Summary) -> str:
     rows = sorted(
         ((setting, method, scores) for setting, methods in summary.items() for method, scores in methods.items()),
-        key=lambda row: row[0][0] * (name == "sweeps"),
+        key=lambda row: row[0][0] if name == "sweeps" else "",
     )
     seen = dict.fromkeys(measure for *_, scores in rows for measure in scores)
     measures = [*(m for m in seen if not m.startswith(("class ", "seconds"))), "seconds"]
@@ -71,7 +71,7 @@ def plot(name: str, summary: Summary, path: Path) -> None:
             x = np.arange(len(settings)) + (0 if is_series else 0.6 * ((place + 0.5) / len(methods) - 0.5))
             axes.errorbar(x, mean, spread, fmt="o-" if is_series else "o", capsize=3, label=method)
         axes.set_xticks(range(len(settings)), settings, rotation=30, ha="right")
-        axes.set(title=title, ylabel=measure, xlabel="anchors a class" * (name == "classification"))
+        axes.set(title=title, ylabel=measure, xlabel="anchors a class" if name == "classification" else "")
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
     figure.savefig(path, dpi=110)

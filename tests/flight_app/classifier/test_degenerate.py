@@ -1,13 +1,14 @@
 """No covariance, however singular, may stop a run."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from flight_app import classify
 from flight_app.classifier.moments import principal_axes
 from tests.support.scenes import fields
+from tests.support.tools import IS_EMULATED
 
 
 @st.composite
@@ -26,6 +27,7 @@ def singular_cubes(draw):
     return cube.astype(draw(st.sampled_from([np.float32, np.float64, np.int32])))
 
 
+@settings(max_examples=4 if IS_EMULATED else 60)
 @given(singular_cubes(), st.sampled_from(["auto", "pixel", "context", "pca"]))
 def test_every_mode_gives_a_map(cube, features):
     clusters = classify(cube, features=features, anchors=8)
