@@ -1,8 +1,11 @@
 """Mixtures of Gaussians over landmarks: a few hundred centres, each of which stands for many pixels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+
+SETTLED = 1e-4  # a round that adds less to the log likelihood is the last
 
 
 @dataclass(frozen=True)
@@ -10,6 +13,12 @@ class Landmarks:
     centres: np.ndarray  # (m, d)
     sizes: np.ndarray  # (m,) pixels
     scatter: np.ndarray  # (d, d) the covariance of pixels around their landmark
+
+    @cached_property
+    def products(self) -> np.ndarray:
+        """(m, d (d + 1) / 2): the upper triangle of each centre's outer product."""
+        rows, columns = np.triu_indices(self.centres.shape[1])
+        return self.centres[:, rows] * self.centres[:, columns]
 
     def along(self, columns: slice, blur: float) -> "Landmarks":
         """In those dimensions, with `blur` times the scatter, so that no group can shrink onto a few landmarks."""
@@ -24,17 +33,15 @@ def settle(landmarks: Landmarks, group: np.ndarray, rounds: int, own_shape: floa
     """
     x, weights = landmarks.centres, landmarks.sizes / landmarks.sizes.sum()
     belonging = np.eye(group.max() + 1)[group]
+    moments, score = (x.T * weights) @ x + landmarks.scatter, -np.inf
     for _ in range(rounds):
         held = belonging * weights[:, None]
         shares = held.sum(axis=0) + 1e-12
         means = held.T @ x / shares[:, None]
-        shared = (x.T * weights) @ x - (means.T * shares) @ means + landmarks.scatter
+        shared = moments - (means.T * shares) @ means
         if own_shape:
-            costs = []
-            for mean, weight in zip(means, (held / shares).T, strict=True):
-                own = ((x - mean).T * weight) @ (x - mean) + landmarks.scatter
-                costs.append(_cost(landmarks, mean[None], own_shape * own + (1 - own_shape) * shared))
-            cost = np.hstack(costs)
+            own = _covariances(landmarks, held / shares, means)
+            cost = _cost_of_each(landmarks, means, own_shape * own + (1 - own_shape) * shared)
         else:
             cost = _cost(landmarks, means, shared)
         likelihood = np.log(shares) - cost / 2
@@ -42,7 +49,27 @@ def settle(landmarks: Landmarks, group: np.ndarray, rounds: int, own_shape: floa
         belonging = np.exp(likelihood - best)
         total = belonging.sum(axis=1, keepdims=True)
         belonging /= total
-    return belonging.argmax(axis=1), float(weights @ (best + np.log(total))[:, 0])
+        before, score = score, float(weights @ (best + np.log(total))[:, 0])
+        if abs(score - before) < SETTLED:
+            break
+    return belonging.argmax(axis=1), score
+
+
+def _covariances(landmarks: Landmarks, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """(k, d, d) of the groups, whose `weights` (m, k) each add up to one."""
+    rows, columns = np.triu_indices(means.shape[1])
+    moments = np.empty((len(means), *landmarks.scatter.shape))
+    moments[:, rows, columns] = moments[:, columns, rows] = weights.T @ landmarks.products
+    return moments - means[:, :, None] * means[:, None] + landmarks.scatter
+
+
+def _cost_of_each(landmarks: Landmarks, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    """As `_cost`, with a covariance for each group."""
+    precisions, (rows, columns) = np.linalg.inv(covariances), np.triu_indices(means.shape[1])
+    pulled = np.einsum("kij,kj->ki", precisions, means)
+    quadratic = landmarks.products @ (precisions[:, rows, columns] * np.where(rows == columns, 1, 2)).T
+    squared = quadratic - 2 * landmarks.centres @ pulled.T + (pulled * means).sum(axis=1)
+    return squared + np.linalg.slogdet(covariances)[1] + (precisions * landmarks.scatter).sum(axis=(1, 2))
 
 
 def _cost(landmarks: Landmarks, means: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -135,7 +135,8 @@ class Survey:
         if anchors.overlap(x, anchors.ward(found.centres, found.sizes, classes)[group]) <= OVERLAPPING:
             return space
         count, random = FIELDS_A_CLASS * classes, self._random(_DIVIDING)
-        return space if as_fields(self._spaces.for_fields, self.candidates.scene, count, random) is None else context
+        half = self.candidates.scene[::2]  # enough for a yes or no
+        return space if as_fields(self._spaces.for_fields, half, count, random) is None else context
 
     def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:
         """A model whose classes are clusters, and a note if they are not just as asked."""

@@ -13,7 +13,7 @@ from flight_app.payload.link.desk import Desk
 from flight_app.payload.link.downlink import Downlink
 from flight_app.payload.link.housekeeping import Housekeeping
 from flight_app.payload.link.keeper import Keeper
-from flight_app.payload.link.sockets import Listener
+from flight_app.payload.link.sockets import READABLE, Listener
 from flight_app.payload.reports import Reports, log
 from flight_app.payload.store.journal import Journal
 from flight_app.payload.store.parameters import Parameters
@@ -85,7 +85,7 @@ class Payload:
         budget = self._parameters["memory_budget"] * 2**20
         self._frames.largest_part = min(MAX_LINE_BYTES, budget // (4 * QUEUED_FRAMES))
         poller, listeners = zmq.Poller(), (self._frames, self._uplink, self._telemetry)
-        poller.register(wakeup := self._reports.wakeup_reader.fileno(), zmq.POLLIN)
+        poller.register(wakeup := self._reports.wakeup_reader.fileno(), READABLE)
         for listener in listeners:
             listener.watch(poller)
         ready = dict(poller.poll(int(1000 * seconds + 0.999)))

@@ -19,6 +19,7 @@ _PRODUCT_BACKLOG, _MOST_BACKLOG = 2**15, 2**18  # bytes held for a subscriber
 _BATCH = 64  # packets between two looks at the other sockets
 _BURST_SECONDS = 0.02
 _MOST_PREFIXES = 32
+_PREFIXES = {apid: (b"", topic(apid)[:1], topic(apid)) for apid in Apid}  # the subscriptions that match it
 
 
 class Downlink:
@@ -53,8 +54,7 @@ class Downlink:
         return bool(self._subscribers(apid))
 
     def _subscribers(self, apid: Apid) -> list[Peer]:
-        start = topic(apid)
-        return [peer for peer in self._listener.peers if not peer.prefixes.isdisjoint((b"", start[:1], start))]
+        return [peer for peer in self._listener.peers if not peer.prefixes.isdisjoint(_PREFIXES[apid])]
 
     def _next(self, next_segment: Callable[[], Values | None]) -> Report | None:
         """What no subscriber has room for stays in its queue, where something more urgent can pass it."""

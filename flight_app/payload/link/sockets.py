@@ -15,6 +15,7 @@ from flight_app.errors import InputError
 from flight_app.protocol import zmtp
 
 MAX_PEERS = 16  # of each socket; one more takes the place of the longest silent
+READABLE, WRITABLE = int(zmq.POLLIN), int(zmq.POLLOUT)  # arithmetic on the enum is slow
 _READ_BYTES = 2**18
 _PING_SECONDS, _DEAD_SECONDS = 5.0, 30.0
 
@@ -76,9 +77,9 @@ class Listener:
 
     def watch(self, poller: zmq.Poller) -> None:
         """While messages wait in the inbox nothing more is read, which holds the sender back."""
-        poller.register(self._socket.fileno(), zmq.POLLIN)
+        poller.register(self._socket.fileno(), READABLE)
         for peer in self.peers:
-            if flags := (0 if self.inbox else zmq.POLLIN) | (zmq.POLLOUT if peer.unsent else 0):
+            if flags := (0 if self.inbox else READABLE) | (WRITABLE if peer.unsent else 0):
                 poller.register(peer.connection.fileno(), flags)
 
     def serve(self, ready: dict[int, int]) -> None:
@@ -86,7 +87,7 @@ class Listener:
         for peer in self.peers:
             if flags := ready.get(peer.connection.fileno(), 0):
                 peer.send()
-            if reading and flags & ~zmq.POLLOUT:
+            if reading and flags & ~WRITABLE:
                 peer.decoder.largest_part = self.largest_part
                 try:
                     self.inbox.extend((peer, message) for message in peer.receive())
