@@ -79,12 +79,8 @@ def process(observation: Observation, request: Request, workspace: Workspace, be
         extension = Extension(
             request.model, observation, labels, workspace.new_scratch(), workspace.workers, settings, request.allowed
         )
-        survey, model, review, blocks = (
-            extension.survey,
-            replace(extension.model, names=names),
-            extension.review,
-            extension.map(),
-        )
+        survey, review = extension.survey, extension.review
+        model, blocks = replace(extension.model, names=names), extension.map()
     else:
         survey = workspace.survey(observation, settings, request.allowed)
         model, review = survey.labelled_model(labels, request.names)

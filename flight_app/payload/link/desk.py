@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
-from flight_app.payload.link.ledger import SUCCESS, Entry, Event, Ledger, Outcome, State
+from flight_app.payload.link.ledger import Entry, Event, Ledger, Outcome, State
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.faults import explain
 from flight_app.payload.store.journal import Journal
@@ -166,7 +166,8 @@ class Desk:
                 while not self.waiting.empty():  # they were signed with the old key, and a retry of this one among them
                     self.waiting.get()
                 self._accept(entry)
-                self._end(entry, SUCCESS)
+                self._ledger.apply(entry, Event.CONCLUDED)
+                self._report_end(entry)
         self._reports.event(d.KEY_CHANGED)
 
     def conclude(self, counter: int | None, outcome: Outcome, durably: bool = True) -> None:
@@ -186,10 +187,6 @@ class Desk:
             self._ledger.apply(entry, Event.RECORDED)
             self.counts["accepted"] += 1
             self._report_beginning(entry)
-
-    def _end(self, entry: Entry, outcome: Outcome) -> None:
-        self._ledger.apply(entry, Event.CONCLUDED, outcome)
-        self._report_end(entry)
 
     def _repeat(self, entry: Entry) -> None:
         if entry.state is not State.RECEIVED:
