@@ -4,7 +4,7 @@ KERNELS := $(wildcard flight_app/kernels/*.[ch]) flight_app/kernels/CMakeLists.t
 # Most tests wait on other processes, so more of them than cores can run at once.
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-.PHONY: demo test test-accuracy test-arm test-install sanitize fuzz lint board image bundle setup
+.PHONY: demo test test-accuracy test-day test-arm test-install sanitize fuzz lint board image bundle setup
 
 demo: .venv/installed
 	$(BIN)/anchorline demo
@@ -14,6 +14,10 @@ test: setup
 
 test-accuracy: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/accuracy
+
+# Passes over a slow radio, in real time, and a real Yamcs.
+test-day: setup
+	$(PYTEST) tests/day
 
 test-arm: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --timeout 1100 tests/arm

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from flight_app.metadata import require_metadata
 from flight_app.pipeline.files import read_calibration
 from flight_app.pipeline.process import Request, Result, process
 from flight_app.pipeline.workspace import Workspace
+from flight_app.rules import Findings, judge, parse_rules
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Classification:
     fit_score: float | None = None  # from 0 to 1; good from 0.5
     # (d, 4) line, sample and class of the labels that the others contradict, and the class that those suggest
     doubted_labels: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), np.int64))
+    verdict: dict[str, Any] | None = None  # with `rules`: priority, cube, survey and reason
 
 
 def classify(
@@ -56,6 +58,7 @@ def classify(
     capture: Mapping[str, Any] | None = None,
     ask: int = 0,
     rounds: int = 1,
+    rules: Iterable[str] | None = None,
 ) -> Classification:
     """Classify a cube of (lines, samples, bands): an array, or anything with a shape that slices by line.
 
@@ -68,11 +71,12 @@ def classify(
 
     `extend` is a model to which the labels are added. `calibration` is an .npz file, its bytes or its
     arrays. `capture` says what is known of the cube, with the optional keys of a start frame: name, time,
-    place, exposure, sun_zenith, wavelengths and saturation.
+    place, exposure, sun_zenith, wavelengths and saturation. `rules` judge the map, as they would on board.
 
     Raises InputError, a ValueError, for input that cannot be used.
     """
     settings = Settings(anchors, classes, features, theta, seed, ask, rounds)
+    parsed = None if rules is None else parse_rules(rules.splitlines() if isinstance(rules, str) else rules)
     source = _source(cube if hasattr(cube, "shape") else np.asarray(cube))
     shape = source.shape[:2]
     allowed = None if anchor_mask is None else np.ascontiguousarray(np.asarray(anchor_mask) != 0)
@@ -107,7 +111,13 @@ def classify(
         result.fit.verdict if result.fit else None,
         result.fit.score if result.fit else None,
         result.review.doubted if result.review else np.zeros((0, 4), np.int64),
+        None if parsed is None else asdict(judge(parsed, findings_of(result, classes_found))),
     )
+
+
+def findings_of(result: Result, labels: np.ndarray) -> Findings:
+    pixels = {number: count for number, count in enumerate(np.bincount(labels.ravel()).tolist()) if count}
+    return Findings(pixels, result.model.names, result.source, result.fit.verdict if result.fit else None)
 
 
 def map_whole(observation: Observation, request: Request) -> tuple[Result, np.ndarray, np.ndarray]:

@@ -63,6 +63,11 @@ def require_metadata(content: Mapping[Any, Any], bands: int) -> Metadata:
     return metadata
 
 
+def describe_place(place: tuple[float, ...]) -> str:
+    latitude, longitude = place[0], (place[1] + 180) % 360 - 180
+    return f"{abs(latitude):.2f}{'S' if latitude < 0 else 'N'} {abs(longitude):.2f}{'W' if longitude < 0 else 'E'}"
+
+
 def band_direction(ours: tuple[float, ...], theirs: tuple[float, ...]) -> int | None:
     """1 if two lists of wavelengths are of the same bands, −1 if one is the other reversed, else None."""
     steps = sorted(abs(b - a) for a, b in pairwise(ours))

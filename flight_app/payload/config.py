@@ -14,6 +14,7 @@ from flight_app.errors import InputError
 from flight_app.protocol.dictionary import PARAMETERS
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES, MAX_PACKET_BYTES, MIN_PACKET_BYTES
 from flight_app.protocol.schema import Field
+from flight_app.rules import Rule, parse_rules
 from flight_app.text import decode_unicode, read_small, tidy
 
 DEFAULT_ENDPOINTS = {
@@ -25,11 +26,13 @@ _KEY_BYTES = 32
 _MAX_FILE_BYTES = 2**16
 _VERSION = Field("version", "u32", "", limits=(1, 1))
 _PACKET_BYTES = Field("packet_bytes", "u16", "", limits=(MIN_PACKET_BYTES, MAX_PACKET_BYTES))
+_CLOCK = Field("clock", "u8", "", choices=("system", "ground"))
 _TABLES = {
     "store": ("directory",),
     "sensor": ("frames", "calibration"),
     "link": ("telemetry", "commands", "key_file", "packet_bytes"),
     "parameters": tuple(PARAMETERS),
+    "mission": ("rules", "clock"),
 }
 
 
@@ -43,6 +46,8 @@ class Config:
     packet_bytes: int = DEFAULT_PACKET_BYTES
     parameters: dict[str, int | str] = field(default_factory=dict)
     calibration: Path | None = None
+    rules: tuple[Rule, ...] = ()
+    clock: str = "system"  # or ground: the computer's is not to be believed
 
 
 def load_config(path: Path) -> Config:
@@ -88,6 +93,14 @@ def _text(table: dict[str, Any], key: str, default: str) -> str:
     return value.strip()
 
 
+def _rules(written: Any) -> tuple[Rule, ...]:
+    if not isinstance(written, list):
+        raise InputError('rules must be a list of texts, such as ["poor fit: keep it, and survey it"]')
+    if any("\ufffd" in str(text) for text in written):
+        raise InputError("a rule has letters that are not Unicode: save the file as UTF-8")
+    return parse_rules(written)
+
+
 def check_endpoint(name: str, endpoint: str) -> str:
     match = re.fullmatch(r"(?i:(ipc))://(.+)|(?i:(tcp))://(\S+:(\d{1,5}))", endpoint)
     if not match or (match[5] and not 0 < int(match[5]) < 2**16):
@@ -100,7 +113,8 @@ def _config(content: dict[str, Any], folder: Path) -> Config:
         raise InputError("it sets nothing, as if it had been saved empty; `version = 1` alone takes every default")
     top = _known(content, ("version", *_TABLES), "the file")
     _VERSION.parse(top.get("version", 1))
-    store, sensor, link, parameters = (_known(top.get(name, {}), keys, f"[{name}]") for name, keys in _TABLES.items())
+    tables = (_known(top.get(name, {}), keys, f"[{name}]") for name, keys in _TABLES.items())
+    store, sensor, link, parameters, mission = tables
     endpoints = {}
     for name, default in DEFAULT_ENDPOINTS.items():
         endpoint = check_endpoint(name, _text(sensor | link, name, default))
@@ -115,6 +129,8 @@ def _config(content: dict[str, Any], folder: Path) -> Config:
         packet_bytes=int(_PACKET_BYTES.parse(link.get("packet_bytes", DEFAULT_PACKET_BYTES))),
         parameters={name: PARAMETERS[name].parse(value) for name, value in parameters.items()},
         calibration=folder / Path(_text(sensor, "calibration", "")).expanduser() if "calibration" in sensor else None,
+        rules=_rules(mission.get("rules", [])),
+        clock=str(_CLOCK.parse(mission.get("clock", "system"))),
         **endpoints,
     )
 

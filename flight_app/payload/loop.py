@@ -1,11 +1,13 @@
 """The poller. It moves messages between sockets and queues, and leaves computing and the disk to the workers."""
 
+import math
 import signal
 import time
 
 import zmq
 
 from flight_app.limits import MAX_LINE_BYTES
+from flight_app.payload.clock import Clock
 from flight_app.payload.config import Config, read_key
 from flight_app.payload.health import Health, notify_systemd
 from flight_app.payload.intake.receiver import QUEUED_FRAMES
@@ -31,7 +33,7 @@ _COMMANDS_A_TURN = 16
 class Payload:
     def __init__(self, config: Config) -> None:
         key = read_key(config.key_file)
-        self._reports = reports = Reports()
+        self._reports = reports = Reports(Clock(config.clock == "system"), config.packet_bytes)
         self._parameters = parameters = Parameters(config.store, config.parameters, reports.damage)
         self._desk = Desk(key, Journal(config.store, key, reports.damage), parameters, reports)
         self._keeper = Keeper(config, parameters, self._desk, reports)  # takes the lock, before any socket is taken
@@ -42,6 +44,7 @@ class Payload:
         self._health = Health(self._keeper, parameters, reports)
         self._housekeeping = Housekeeping(self._keeper, self._desk, parameters, reports)
         self._reported = self._ticked = 0.0
+        self._recorded = -math.inf
         self._signalled: str | None = None
 
     def _on_signal(self, number: int, _: object) -> None:
@@ -63,6 +66,7 @@ class Payload:
         return 1 if fatal else 0
 
     def _turn(self) -> str | None:
+        self._record_when_due()
         until_report = self._report_when_due()
         until_send = self._downlink.pump(self._parameters["downlink_rate"], self._next_segment)
         wait = min(_TICK_SECONDS, until_report, _TICK_SECONDS if until_send is None else until_send)
@@ -126,6 +130,11 @@ class Payload:
             if self._downlink.hears(Apid.HOUSEKEEPING):
                 self._reports.send(d.HOUSEKEEPING, **self._housekeeping.gather(self._health.status == "healthy"))
         return max(self._reported + period - time.monotonic(), 0)
+
+    def _record_when_due(self) -> None:
+        if time.monotonic() - self._recorded >= self._parameters.seconds("history_period") and self._health.status:
+            self._recorded = time.monotonic()
+            self._reports.record(d.HISTORY, **self._housekeeping.gather(self._health.status == "healthy", d.HISTORY))
 
     def _stop(self, reason: str, wait: bool) -> None:
         notify_systemd("STOPPING=1")

@@ -1,12 +1,16 @@
-"""Models and calibrations from files. An error names the file."""
+"""Models, calibrations and rules from files. An error names the file."""
 
+import re
 from pathlib import Path
 
 from flight_app.classifier.calibration import Calibration, load_calibration
 from flight_app.classifier.model_file import MAX_MODEL_BYTES, load_model
 from flight_app.errors import InputError
 from flight_app.limits import MAX_CALIBRATION_BYTES
-from flight_app.text import read_small
+from flight_app.rules import Rule, parse_rules
+from flight_app.text import decode_unicode, read_small
+
+_MAX_RULES_BYTES = 2**16
 
 
 def read_calibration(path: Path) -> Calibration:
@@ -26,3 +30,17 @@ def read_model(path: Path, bands: int | None = None) -> bytes:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return data
+
+
+def read_rules(path: Path) -> tuple[Rule, ...]:
+    """One rule a line. A line that starts with # is a comment."""
+    if (text := decode_unicode(read_small(path, _MAX_RULES_BYTES))) is None:
+        raise InputError(f"{path} is not Unicode: save it as UTF-8")
+    # A rule that was copied from the configuration still has its quotes and its comma.
+    lines = [re.sub(r'^"(.*)",?$', r"\1", line.strip()) for line in text.splitlines()]
+    try:
+        if not (rules := parse_rules(line for line in lines if line and not line.startswith("#"))):
+            raise InputError("it holds no rule; `otherwise: keep it` alone keeps everything")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return rules

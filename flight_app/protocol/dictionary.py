@@ -6,6 +6,7 @@ add new choices, parameters and messages at the end, and renumber nothing.
 
 from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS
 from flight_app.protocol.schema import Apid, Field, Message
+from flight_app.rules import CUBE_FATES, PRIORITIES
 
 MODES = ("survey", "live")
 KINDS = ("summary", "anchors", "strip", "model", "quicklook", "spectra", "chip", "confidence")  # in order of priority
@@ -37,6 +38,8 @@ PARAMETERS = {
         Field("disk_reserve", "u32", "Disk that captures must leave free", "MiB", (0, 2**31), default=16),
         Field("ask", "u32", "Pixels proposed after a class map, to label next", limits=(0, MAX_ASKED), default=12),
         Field("detail", "u32", "Whether runs also make chips and a confidence map", choices=_YES_NO, default="no"),
+        Field("capture_quota", "u32", "Disk for cubes; 0 is all that there is", "KiB", default=0),
+        Field("history_period", "u32", "Time between stored reports", "ms", (50, 3_600_000), default=30_000),
     )
 }  # fmt: skip
 
@@ -79,6 +82,12 @@ _failure = Field("failure", "u16", "The kind of cause", choices=FAILURES)
 _kind = Field("kind", "u8", "Kind of product", choices=KINDS)
 _store = Field("store", "u16", "Drawn at random when the store is made; tells apart the numberings of two stores")
 _worker = Field("worker", "u8", "Which worker", choices=("intake", "processor", "keeper", "fetcher"))
+_range = Field("first", "u32", "The first number"), Field("last", "u32", "The last number")
+_which = Field(
+    "which", "u8", "Only those that were delivered, or all", choices=("delivered", "all"), default="delivered"
+)
+_priority = Field("priority", "u8", "Of its products and its cube", choices=PRIORITIES)
+_cube = Field("cube", "u8", "What may become of its cube when room is needed", choices=CUBE_FATES)
 _ONE = 1  # service 20 starts with a count of parameters; the XTCE describes one, and the payload takes any number
 
 # Commands. Services 17 and 20 are the standard's; those from 128 are private.
@@ -131,6 +140,48 @@ INSTALL_CALIBRATION = _command(
     "install_calibration", (133, 1), "Check an uploaded calibration, and use it in place of the configured one", _upload
 )
 REMOVE_CALIBRATION = _command("remove_calibration", (133, 2), "Go back to the configured calibration, or to none")
+SET_TIME = _command(
+    "set_time", (128, 6), "Set the payload's clock, until the next restart",
+    Field("now", "u64", "UTC since 1970", "ms", (946_684_800_000, 5_000_000_000_000)),
+)  # fmt: skip
+DESCRIBE_CAPTURE = _command("describe_capture", (129, 8), "Report one stored capture", _capture)
+PIN_CAPTURE = _command("pin_capture", (129, 9), "Keep a capture, whatever a rule or a command says", _capture)
+UNPIN_CAPTURE = _command("unpin_capture", (129, 10), "Let a capture be deleted again", _capture)
+DELETE_CAPTURES = _command(
+    "delete_captures", (129, 11), "Delete captures that are not pinned or in use, with their cluster models",
+    *_range, _which,
+)  # fmt: skip
+DELETE_RUNS = _command("delete_runs", (130, 7), "Delete the products of many runs", *_range, _which)
+ACKNOWLEDGE_RUNS = _command(
+    "acknowledge_runs", (130, 8), "Say that runs are whole on the ground, and so delivered", _store,
+    Field("runs", "bytes", "Their numbers, a u32 each"),
+)  # fmt: skip
+DELETE_MODELS = _command("delete_models", (131, 7), "Delete models that are not in use", *_range)
+REPORT_UPLOAD = _command(
+    "report_upload", (132, 2), "Report which parts of an upload have come", _upload,
+    Field("part_bytes", "u16", "Size of a part", "bytes", (16, 4096)),
+    Field("first_part", "u32", "Where the report begins", default=0),
+)  # fmt: skip
+INSTALL_RULES = _command(
+    "install_rules",
+    (134, 1),
+    "Use uploaded rules in place of the configured ones, and judge each capture again",
+    _upload,
+)
+REMOVE_RULES = _command("remove_rules", (134, 2), "Go back to the configured rules, or to none")
+LIST_RULES = _command("list_rules", (134, 3), "List the rules in force")
+LIST_VERDICTS = _command("list_verdicts", (134, 5), "List the verdict on each stored capture")
+ACKNOWLEDGE_LOG = _command(
+    "acknowledge_log", (135, 1), "Say that stored events and history are on the ground",
+    Field("fingerprints", "bytes", "The CRC-32 of each whole packet"),
+)  # fmt: skip
+RESEND_LOG = _command("resend_log", (135, 2), "Send the events and history that are not acknowledged")
+
+# These change nothing, or nothing more when they run again, so they need not be journalled before they run.
+REPEATABLE = (
+    PING, GET_PARAMETER, LIST_CAPTURES, LIST_PRODUCTS, LIST_MODELS, LIST_RULES, LIST_VERDICTS, DESCRIBE_CAPTURE,
+    UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG,
+)  # fmt: skip
 
 # Replies
 ACCEPTED = _reply("accepted", (1, 1), "The command is authentic, new and well formed", _request)
@@ -155,6 +206,32 @@ MODEL_ENTRY = _reply(
     "model_entry", (131, 2), "A stored model", _model, _bands,
     Field("classes", "u8", "Number of classes; 0 if the model is damaged"),
     Field("selected", "u8", "Whether live mode uses it", choices=_YES_NO),
+)  # fmt: skip
+DELETED = _reply("deleted", (128, 7), "The outcome of deleting many", Field("count", "u32", "How many went"))
+UPLOAD_REPORT = _reply(
+    "upload_report", (132, 3), "The parts of an upload that have come", _upload,
+    Field("first_part", "u32", "Where the report begins"),
+    Field("whole", "u8", "Whether the upload passes its CRC", choices=_YES_NO),
+    Field("parts", "bytes", "A bit a part, set if it is not all zeros; as many as fit"),
+)  # fmt: skip
+RULE_ENTRY = _reply(
+    "rule_entry",
+    (134, 4),
+    "A rule in force",
+    Field("rule", "u8", "Its place, from 1"),
+    Field("words", "text", "The rule"),
+)
+VERDICT_ENTRY = _reply(
+    "verdict_entry", (134, 6), "The verdict on a stored capture", _capture, _priority, _cube,
+    Field("pinned", "u8", "Whether it is pinned", choices=_YES_NO),
+    Field("delivered", "u8", "Whether the ground has acknowledged its map", choices=_YES_NO),
+    _reason,
+)  # fmt: skip
+_logged = Field("logged", "u16", "Events and history that are not acknowledged")
+_undelivered = Field("undelivered", "u16", "Runs that are not acknowledged")
+BACKLOG = _reply(
+    "backlog", (135, 3), "What the ground has yet to acknowledge", _logged, _undelivered,
+    Field("runs", "bytes", "The most urgent of those runs, a u32 each; a single 0 if there is none"),
 )  # fmt: skip
 
 HOUSEKEEPING = _declare(
@@ -187,6 +264,14 @@ HOUSEKEEPING = _declare(
     Field("commands_replayed", "u32", "Commands refused for their counter"),
     Field("last_counter", "u64", "The highest command counter seen"),
     ident=1,
+)  # fmt: skip
+_KEPT_IN_HISTORY = "store", "boots", "uptime", "healthy", "cpu", "memory", "disk_free", "jobs"
+HISTORY = _declare(
+    Apid.HOUSEKEEPING, "housekeeping_history", (3, 25), "The payload's state, stored until a station asks for it",
+    *(field for field in HOUSEKEEPING.fields if field.name in _KEPT_IN_HISTORY),
+    Field("captures", "u16", "Cubes on board"),
+    _undelivered,
+    ident=2,
 )  # fmt: skip
 
 SEGMENT = _declare(
@@ -260,7 +345,7 @@ MODEL_REFUSED = _event(
     35, "model_refused", "medium", "Live mode has no model that fits; the capture is surveyed", _capture, _reason
 )
 PRODUCTS_DROPPED = _event(
-    36, "products_dropped", "medium", "Unsent products were deleted to keep the quota", _capture, _run
+    36, "products_dropped", "medium", "Products that were not delivered were deleted to keep the quota", _capture, _run
 )
 FIT_POOR = _event(
     37, "fit_poor", "medium", "The model does not suit the capture; what cannot be trusted is unknown", _capture, _run,
@@ -281,5 +366,19 @@ SAFE_MODE_ENDED = _event(51, "safe_mode_ended", "info", "The store works again")
 DISK_FAILED = _event(52, "disk_failed", "high", "A read or a write failed", _reason)
 SUBSCRIBER_DROPPED = _event(53, "subscriber_dropped", "low", "A subscriber stopped reading, and was cut off", _reason)
 KEY_CHANGED = _event(54, "key_changed", "info", "Commands are now signed with the next key")
+TIME_SET = _event(
+    55, "time_set", "info", "The clock was set, which dates the running times from `since` to `running`",
+    Field("since", "u64", "The running time at which this start began", "ms"),
+    Field("running", "u64", "The running time now", "ms"),
+    Field("now", "u64", "UTC since 1970", "ms"),
+)  # fmt: skip
+CAPTURE_JUDGED = _event(
+    60, "capture_judged", "info", "A capture in one line", _store, _capture,
+    Field("taken", "u64", "Its time, by the camera or else by the payload", "ms"),
+    Field("fit", "u8", "Of the model, if one was applied", choices=("none", "good", "poor")),
+    _priority, _cube,
+    Field("line", "text", "Its place, its largest shares, the reason for the verdict, and its name"),
+)  # fmt: skip
+CAPTURE_DELETED = _event(61, "capture_deleted", "info", "A cube was deleted", _store, _capture, _reason)
 
 COMMANDS = {message.name: message for message in MESSAGES if message.apid == Apid.COMMANDS}

@@ -2,9 +2,10 @@
 
 import hmac
 import struct
+import zlib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import crcmod.predefined
@@ -15,6 +16,7 @@ from flight_app.protocol.schema import Apid, Message, Values
 
 DEFAULT_PACKET_BYTES = 256
 MIN_PACKET_BYTES, MAX_PACKET_BYTES = 128, 4096
+MAX_EVENT_BYTES = 256  # they are stored in slots of one size
 SEQUENCE_MODULUS = 2**14
 ACCEPTANCE, START, COMPLETION = 0b0001, 0b0010, 0b1000  # the reports of success that a command may ask for
 SALT_BYTES = 16
@@ -28,6 +30,7 @@ _MAC_BYTES, _CRC_BYTES = 32, 2
 _HAS_SECONDARY, _IS_COMMAND, _UNSEGMENTED = 0x0800, 0x1000, 0xC000
 _PUS_C, _CDS_SHORT = 0x20, 0x40
 _DAYS_1958_TO_1970, _DAY_MS = 4383, 86_400_000
+_YEAR_2000 = 946_684_800
 
 TELEMETRY_OVERHEAD = _PRIMARY.size + _TELEMETRY.size + _CRC_BYTES
 COMMAND_OVERHEAD = _PRIMARY.size + _COMMAND.size + _FRESHNESS.size + _MAC_BYTES + _CRC_BYTES
@@ -55,6 +58,7 @@ class Telemetry:
     sequence: int
     time: float  # seconds since 1970, by the payload's clock
     destination: int = 0  # the source of the command that it answers
+    packet: bytes = field(default=b"", repr=False, compare=False)  # as it came
 
 
 @dataclass(frozen=True)
@@ -80,8 +84,29 @@ def request_id(command: bytes) -> int:
     return int.from_bytes(command[:4])
 
 
+def is_command(header: bytes) -> bool:
+    """Whether a packet that starts with these six bytes may be one for this payload."""
+    fits = _PRIMARY.size + _COMMAND.size <= stated_size(header) <= MAX_PACKET_BYTES
+    return fits and int.from_bytes(header[:2]) == _HAS_SECONDARY | _IS_COMMAND | Apid.COMMANDS
+
+
 def source_of(command: bytes) -> int:
     return _COMMAND.unpack_from(command, _PRIMARY.size)[3]
+
+
+def with_time_field(telemetry: bytes, time: bytes) -> bytes:
+    """The same packet with another seven bytes of time."""
+    end = _PRIMARY.size + _TELEMETRY.size
+    return _with_crc(telemetry[: end - len(time)] + time + telemetry[end:-_CRC_BYTES])
+
+
+def fingerprint(packet: bytes) -> int:
+    return zlib.crc32(packet)
+
+
+def is_dated(time: float) -> bool:
+    """A time before the year 2000 is from a clock that was not set."""
+    return time >= _YEAR_2000
 
 
 def next_key(key: bytes, salt: bytes) -> bytes:
@@ -117,6 +142,12 @@ def _lookup(apid: int, service: int, subtype: int, data: bytes) -> Message | Non
     return _KNOWN.get((*key, None)) or _KNOWN.get((*key, int.from_bytes(data[:2])))
 
 
+def message_of(telemetry: bytes) -> Message | None:
+    """Without checking or decoding the packet."""
+    apid, code = int.from_bytes(telemetry[:2]) ^ _HAS_SECONDARY, telemetry[_PRIMARY.size + 1 : _PRIMARY.size + 3]
+    return _lookup(apid, code[0], code[1], telemetry[_PRIMARY.size + _TELEMETRY.size :])
+
+
 class TelemetryEncoder:
     """Counts packets by APID and messages by type."""
 
@@ -149,7 +180,7 @@ def decode_telemetry(packet: bytes) -> Telemetry:
     if message is None or apid == Apid.COMMANDS:
         raise InputError(f"telemetry ({service}, {subtype}) on APID {apid} is not in the dictionary")
     time = ((day - _DAYS_1958_TO_1970) * _DAY_MS + millisecond) / 1000
-    return Telemetry(message, message.decode(data), sequence, time, destination)
+    return Telemetry(message, message.decode(data), sequence, time, destination, packet)
 
 
 def encode_command(command: Command, key: bytes, max_bytes: int = DEFAULT_PACKET_BYTES) -> bytes:
@@ -172,12 +203,22 @@ def decode_command(packet: bytes, key: bytes) -> Command:
     signed, mac = packet[: -_MAC_BYTES - _CRC_BYTES], packet[-_MAC_BYTES - _CRC_BYTES : -_CRC_BYTES]
     if len(packet) < COMMAND_OVERHEAD or not hmac.compare_digest(mac, hmac.digest(key, signed, "sha256")):
         raise Refusal("forged", "the command's HMAC does not match the payload's key")
-    flags, service, subtype, source = _COMMAND.unpack_from(packet, _PRIMARY.size)
-    data = signed[start : -_FRESHNESS.size]
+    flags, _, _, source = _COMMAND.unpack_from(packet, _PRIMARY.size)
+    counter, attempt = _FRESHNESS.unpack(signed[-_FRESHNESS.size :])
+    return Command(*_content(signed[: -_FRESHNESS.size]), counter, attempt, source, flags & 0x0F)
+
+
+def decode_unsigned(packet: bytes) -> tuple[Message, Values]:
+    """A command as a ground system sends it to the bridge: with a CRC, and no counter or HMAC. Raises Refusal."""
+    return _content(packet[:-_CRC_BYTES])
+
+
+def _content(headers_and_data: bytes) -> tuple[Message, Values]:
+    service, subtype = headers_and_data[_PRIMARY.size + 1 : _PRIMARY.size + 3]
+    data = headers_and_data[_PRIMARY.size + _COMMAND.size :]
     if (message := _lookup(Apid.COMMANDS, service, subtype, data)) is None:
         raise Refusal("unknown_command", f"command ({service}, {subtype}) is not in the dictionary")
     try:
-        counter, attempt = _FRESHNESS.unpack(signed[-_FRESHNESS.size :])
-        return Command(message, message.decode(data), counter, attempt, source, flags & 0x0F)
+        return message, message.decode(data)
     except InputError as error:
         raise Refusal("bad_argument", str(error)) from error

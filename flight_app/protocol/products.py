@@ -1,7 +1,7 @@
 """The contents of products and uploads, but for strips and models. Each is a version byte and a msgpack map."""
 
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import msgpack
@@ -10,6 +10,7 @@ import numpy as np
 from flight_app.errors import InputError
 from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH, check_geometry
 from flight_app.metadata import Metadata, read_metadata
+from flight_app.rules import Findings, Rule, Verdict, parse_rules
 from flight_app.sealed import entry, pairs, unpack_map
 
 _VERSION = 1
@@ -55,12 +56,17 @@ class Summary:
     capture: Metadata = field(default_factory=Metadata)
     labels_used: int | None = None
     doubted: list[list[int]] | None = None  # line, sample, class and suggested class of each label in doubt
+    verdict: Verdict | None = None
+
+    @property
+    def findings(self) -> Findings:
+        return Findings(self.pixels, self.names, self.source, self.fit)
 
     def encode(self) -> bytes:
         capture = self.capture.as_map()
         if "wavelengths" in capture:
             capture["wavelengths"] = np.array(capture["wavelengths"], ">f4").tobytes()
-        content = vars(self) | {"capture": capture or None}
+        content = vars(self) | {"capture": capture or None, "verdict": self.verdict and asdict(self.verdict)}
         return _pack(**{key: value for key, value in content.items() if value is not None})
 
     @classmethod
@@ -86,6 +92,7 @@ class Summary:
             _metadata(entry(content, "capture", dict), bands) if "capture" in content else Metadata(),
             entry(content, "labels_used", int) if "labels_used" in content else None,
             _doubted(content) if "doubted" in content else None,
+            Verdict.from_map(entry(content, "verdict", dict)) if "verdict" in content else None,
         )
 
 
@@ -134,6 +141,14 @@ def capture_name(store: int, capture: int) -> str:
 def decode_labels(data: bytes) -> tuple[np.ndarray, dict[int, str]]:
     content = _unpack(data, "set of labels")
     return _unpack_rows(content), _names(content)
+
+
+def encode_rules(rules: tuple[Rule, ...]) -> bytes:
+    return _pack(rules=[rule.text for rule in rules])
+
+
+def decode_rules(data: bytes) -> tuple[Rule, ...]:
+    return parse_rules(entry(_unpack(data, "list of rules"), "rules", list))
 
 
 def _deflate(levels: np.ndarray) -> bytes:

@@ -13,6 +13,17 @@ _CODES = {"u8": "B", "u16": "H", "u32": "I", "u64": "Q"}
 Values = dict[str, Any]
 
 
+def pack_numbers(numbers: Sequence[int]) -> bytes:
+    """A u32 each, for a field of bytes."""
+    return struct.pack(f">{len(numbers)}I", *numbers)
+
+
+def unpack_numbers(data: bytes) -> tuple[int, ...]:
+    if len(data) % 4:
+        raise InputError(f"{len(data)} bytes are not a list of u32")
+    return struct.unpack(f">{len(data) // 4}I", data)
+
+
 class Apid(IntEnum):
     COMMANDS = 0x10
     # In the order in which the downlink serves them:

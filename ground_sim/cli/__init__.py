@@ -23,14 +23,14 @@ def _fail(reason: object, status: int) -> int:
 
 def parser() -> ArgumentParser:
     # These load numpy, which must wait until its number of threads is set.
-    from ground_sim.cli import mapping, operations, send, studies
+    from ground_sim.cli import mapping, operations, rehearse, send, studies
     from ground_sim.cli.options import Parser
 
     purpose = "Hyperspectral classification on board a small satellite."
     top = Parser(prog="anchorline", description=purpose, example="anchorline demo")
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (mapping, operations, send, studies):
+    for group in (mapping, rehearse, operations, send, studies):
         group.register(commands)
     return top
 

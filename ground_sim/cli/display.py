@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from flight_app.rules import Verdict
 from ground_sim.results.writer import Report
 
 
@@ -23,6 +24,8 @@ def show(report: Report, out: Path, picture: str = "labels.png") -> None:
     }
     if fit := report.get("fit"):
         rows["fit"] = f"{fit}, {report['fit_score']:.2f}"
+    if (verdict := report.get("verdict")) and Verdict(**verdict) != Verdict():
+        rows["verdict"] = f"{Verdict(**verdict).describe()}; {verdict['reason']}"
     if scores := report.get("accuracy"):
         rows["accuracy"] = (
             f"{scores['overall']:.4f} overall, {scores['average']:.4f} average, kappa {scores['kappa']:.4f}"

@@ -1,7 +1,12 @@
 """The operator's commands."""
 
+import itertools
+import math
+import re
 import sys
 import time
+from argparse import ArgumentTypeError
+from contextlib import closing, suppress
 from pathlib import Path
 
 from flight_app.classifier.calibration import dump_calibration
@@ -10,17 +15,20 @@ from flight_app.payload.config import DEFAULT_ENDPOINTS
 from ground_sim.cli import options
 from ground_sim.cli.console import Console
 from ground_sim.cli.display import show
-from ground_sim.cli.options import Arguments, Commands, add_command, between
+from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
 from ground_sim.inputs import open_cube
 from ground_sim.inputs.hypso_tables import from_hypso_tables
 from ground_sim.results.folder import results_folder
 from ground_sim.results.writer import write_archive
 from ground_sim.simulation import sensor
 from ground_sim.simulation.instrument import resized
+from ground_sim.station import yamcs
 from ground_sim.station.archive import Archive
+from ground_sim.station.bridge import DEFAULT_ADDRESS, Bridge
 from ground_sim.station.dictionary.reference import reference
 from ground_sim.station.dictionary.xtce import xtce
 from ground_sim.station.listing import FORMS, values_as_text, write_listing
+from ground_sim.station.session import Session
 
 
 def register(commands: Commands) -> None:
@@ -36,8 +44,8 @@ def register(commands: Commands) -> None:
     )
 
     parser = add_command(
-        commands, "station", _station, "attach to a running payload: show, record, and ask again for what is missing",
-        "anchorline station --config payload.toml --out pass",
+        commands, "station", _station, "work a pass: record, acknowledge, send what is queued, and keep the index",
+        "anchorline station --config payload.toml --out mission --until-idle",
     )  # fmt: skip
     options.add_out(parser)
     options.add_link(parser)
@@ -47,6 +55,21 @@ def register(commands: Commands) -> None:
         "--until-idle", action="store_true", help="leave when the payload is idle and nothing is missing"
     )
     parser.add_argument("--timeout", type=between(0.1), metavar="S", help="fail after so much silence (default: never)")
+
+    parser = add_command(
+        commands, "bridge", _bridge, "join a running payload to a ground system's TCP link, and sign its commands",
+        "anchorline dictionary --yamcs yamcs\nanchorline bridge --config payload.toml --out mission",
+    )  # fmt: skip
+    options.add_link(parser)
+    _add_listen(parser, "where the ground system connects; whoever can, can command")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="also be a station: record, acknowledge and ask again")
+    parser.add_argument(
+        "--time",
+        choices=("cuc", "cds"),
+        default="cuc",
+        help="cuc is GPS time, for Yamcs; cds is as sent (default: cuc)",
+    )
+    parser.add_argument("--seconds", type=between(0), metavar="S", help="leave after so long")
 
     parser = add_command(
         commands, "sensor", _sensor, "replay a cube to a running payload, as a camera",
@@ -81,25 +104,50 @@ def register(commands: Commands) -> None:
         commands, "dictionary", _dictionary, "write the dictionary of commands and telemetry; by default, print it",
         "anchorline dictionary --xtce anchorline.xml",
     )  # fmt: skip
-    parser.add_argument("--xtce", type=Path, metavar="FILE", help="as XTCE, for Yamcs and other ground systems")
+    parser.add_argument("--xtce", type=Path, metavar="FILE", help="as XTCE, of the packets as the payload sends them")
+    parser.add_argument("--yamcs", type=Path, metavar="DIR", help="as a whole Yamcs configuration, for `bridge`")
+    _add_listen(parser, "with --yamcs: where the bridge listens")
+    parser.add_argument(
+        "--http-port", type=between(1, 65_535, int), default=yamcs.DEFAULT_HTTP_PORT, metavar="N",
+        help="with --yamcs: of its web pages, on loopback (default: %(default)s)",
+    )  # fmt: skip
     parser.add_argument("--markdown", type=Path, metavar="FILE", help="as the reference page")
+
+
+def _add_listen(parser: Parser, meaning: str) -> None:
+    parser.add_argument(
+        "--listen",
+        type=_address,
+        default=DEFAULT_ADDRESS,
+        metavar="[HOST:]PORT",
+        help=f"{meaning} (default: %(default)s)",
+    )
+
+
+def _address(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:tcp://)?(?:\[?([\w.:-]*?)\]?:)?(\d{1,5})", text.strip())
+    if not match or not 0 < int(match[2]) < 2**16:
+        raise ArgumentTypeError(f"{text!r} is not a port, or HOST:PORT")
+    return match[1] or "127.0.0.1", int(match[2])
 
 
 def _decode(arguments: Arguments) -> None:
     if not arguments.out and not arguments.list:
         raise InputError("decode needs --out, --list, or both")
     started, archive = time.monotonic(), Archive()
-    packets = archive.load(arguments.downlink)
-    if not packets:
+    packets = archive.read(arguments.downlink)
+    if (first := next(packets, None)) is None:
         raise InputError(f"{arguments.downlink} holds no whole packet in its {archive.size:,} bytes")
     if arguments.list:
-        write_listing(packets, arguments.list, sys.stdout)
+        write_listing(itertools.chain([first], packets), arguments.list, sys.stdout)
         print(values_as_text(archive.link_report()), file=sys.stderr)
+    for _ in packets:
+        pass
     if not arguments.out:
         return
     if not archive.captures() and not any(run.single("model") for run in archive.runs.values()):
         raise InputError(
-            f"{arguments.downlink} holds {len(packets):,} packets, but no part of a map: --list shows them"
+            f"{arguments.downlink} holds {archive.counts.packets:,} packets, but no part of a map: --list shows them"
         )
     with results_folder(arguments.out, keep=arguments.downlink) as folder:
         reports = write_archive(folder, archive, started)
@@ -112,6 +160,23 @@ def _decode(arguments: Arguments) -> None:
 def _station(arguments: Arguments) -> None:
     link = options.link_from(arguments, with_key=not arguments.listen_only)
     Console(link, arguments.out).run(arguments.seconds, arguments.until_idle, arguments.timeout)
+
+
+def _bridge(arguments: Arguments) -> None:
+    link, (host, port) = options.link_from(arguments), arguments.listen
+    with closing(Bridge((host, port), arguments.time == "cds", print)) as bridge:
+        print(f"bridging {link.telemetry} to {host}:{port}")
+        if not host.startswith(("127.", "::1", "localhost")):
+            print(f"note: whoever can reach {host}:{port} can command the payload", file=sys.stderr)
+        if arguments.out:
+            Console(link, arguments.out, bridge.turn).run(arguments.seconds, until_idle=False, timeout=None)
+            return
+        deadline = time.monotonic() + (math.inf if arguments.seconds is None else arguments.seconds)
+        with closing(Session(link)) as session, suppress(KeyboardInterrupt):
+            session.recovery.is_wanted = False  # nothing is kept here
+            while time.monotonic() < deadline:
+                bridge.turn(session, session.turn())
+                session.archive.runs.clear()
 
 
 def _sensor(arguments: Arguments) -> None:
@@ -138,11 +203,21 @@ def _calibration(arguments: Arguments) -> None:
 
 
 def _dictionary(arguments: Arguments) -> None:
-    for path, content in ((arguments.xtce, xtce()), (arguments.markdown, reference().encode())):
+    files = {arguments.xtce: xtce(), arguments.markdown: reference().encode()}
+    if arguments.yamcs:
+        if (arguments.yamcs / "etc").exists():
+            raise InputError(f"{arguments.yamcs} holds a configuration already: give a new folder")
+        made = yamcs.configuration(arguments.listen, arguments.http_port)
+        files |= {arguments.yamcs / name: content for name, content in made.items()}
+    files.pop(None, None)
+    for path, content in files.items():
         try:
-            if path:
-                path.write_bytes(content)
+            if path not in (arguments.xtce, arguments.markdown):
+                path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from error
-    if not arguments.xtce and not arguments.markdown:
+    if arguments.yamcs:
+        print(f"start Yamcs in {arguments.yamcs}, and open http://127.0.0.1:{arguments.http_port}")
+    if not files:
         print(reference(), end="")

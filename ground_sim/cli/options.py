@@ -13,7 +13,7 @@ import numpy as np
 from flight_app.classifier.settings import FEATURES, Settings
 from flight_app.errors import InputError
 from flight_app.payload.config import DEFAULT_ENDPOINTS, check_endpoint, load_config, read_key
-from flight_app.pipeline.files import read_calibration, read_model
+from flight_app.pipeline.files import read_calibration, read_model, read_rules
 from flight_app.protocol.frames import SAMPLE_TYPES
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from ground_sim.inputs import Cube, Geometry, open_cube, open_truth
@@ -118,6 +118,15 @@ def add_encoding(parser: Any) -> None:
     parser.add_argument("--encoding", metavar="NAME", help="of a label file that is not Unicode, such as cp1251")
 
 
+def add_rules(parser: Any) -> None:
+    parser.add_argument(
+        "--rules",
+        type=Path,
+        metavar="FILE",
+        help="one a line, such as: more than 60 %% Cloud: low priority, cube may go",
+    )
+
+
 def add_truth_variable(parser: Any) -> None:
     parser.add_argument("--truth-variable", metavar="NAME", help="which array, in a truth file that holds several")
 
@@ -140,6 +149,7 @@ def add_method(parser: Parser) -> None:
     group.add_argument(
         "--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile, as an .npz file"
     )
+    add_rules(group)
     group.add_argument(
         "--anchors",
         type=int,
@@ -184,6 +194,7 @@ def method_from(arguments: Arguments, cube: Cube) -> Method:
         settings,
         model=read_model(model, cube.shape[2]) if model else None,
         calibration=read_calibration(arguments.calibration) if arguments.calibration else None,
+        rules=read_rules(arguments.rules) if arguments.rules else (),
     )
     if arguments.labels:
         return replace(method, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding))

@@ -5,13 +5,15 @@ import re
 import secrets
 import struct
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from flight_app.errors import InputError
+from flight_app.limits import MAX_LINES, MAX_SAMPLES
 from flight_app.payload.config import create_key
-from flight_app.pipeline.files import read_calibration, read_model
+from flight_app.pipeline.files import read_calibration, read_model, read_rules
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.dictionary import EVERY
 from flight_app.protocol.packets import SALT_BYTES, next_key
@@ -21,9 +23,10 @@ from ground_sim.cli import options
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs.labels import read_labels
 from ground_sim.station.listing import values_as_text
+from ground_sim.station.queue import enqueue
 from ground_sim.station.session import Session
 
-_WITH_FILES = {
+_COMPOSITE = {
     "labels": ("CAPTURE FILE", "Uplink a label file, and propagate it over the capture"),
     "more_labels": ("CAPTURE FILE", "Uplink a further round of answers, and propagate them with the earlier ones"),
     "extend": ("MODEL CAPTURE FILE", "Uplink a label file, and add it to the model, as a new one"),
@@ -31,6 +34,8 @@ _WITH_FILES = {
     "upload_model": ("FILE", "Uplink a model.bin, and report its number"),
     "change_key": ("FILE", "Go on to the next key, which is written to a new file; the counters start afresh"),
     "save_model": ("MODEL FILE", "Download a model into a new file"),
+    "set_rules": ("FILE", "Uplink rules, one a line, and judge each capture again"),
+    "set_time": ("[TIME]", "Set the payload's clock to ours, or to a UTC time such as 2026-12-20T12:00"),
 }
 
 
@@ -40,14 +45,16 @@ def _usage(message: Message) -> str:
     return " ".join(f.name.upper() if f.default is None else f"[{f.name.upper()}]" for f in message.fields)
 
 
-_USAGES = _WITH_FILES | {name: (_usage(m), m.meaning) for name, m in d.COMMANDS.items() if name not in _WITH_FILES}
+_USAGES = _COMPOSITE | {name: (_usage(m), m.meaning) for name, m in d.COMMANDS.items() if name not in _COMPOSITE}
+_WRITE_FILES = "change_key", "save_model"
 
 
 def register(commands: Commands) -> None:
     parser = add_command(
         commands, "send", _send, "send a command to a running payload, and wait for its outcome",
         "anchorline send --config payload.toml set-parameter theta 2000\n"
-        "anchorline send --config payload.toml labels 3 labels.csv",
+        "anchorline send --config payload.toml labels 3 labels.csv\n"
+        "anchorline send --queue mission set-rules rules.txt",
     )  # fmt: skip
     listed = (f"  {name.replace('_', '-') + ' ' + usage:<44}{meaning}\n" for name, (usage, meaning) in _USAGES.items())
     parser.epilog = f"commands:\n{''.join(listed)}\nparameters:\n  {', '.join(d.PARAMETERS)}\n\n{parser.epilog}"
@@ -55,6 +62,9 @@ def register(commands: Commands) -> None:
     parser.add_argument("values", metavar="VALUE", nargs="*")
     options.add_link(parser)
     parser.add_argument("--timeout", type=between(0.1), default=10.0, metavar="S", help="of silence (default: 10)")
+    parser.add_argument(
+        "--queue", type=Path, metavar="DIR", help="leave it in a station's folder, to be sent at the next pass"
+    )
     options.add_encoding(parser)
 
 
@@ -84,10 +94,8 @@ def _values(message: Message, words: list[str]) -> Values:
 
 def _labels(session: Session, words: list[str], encoding: str | None) -> tuple[int, np.ndarray, dict[int, str]]:
     number = _values(d.DELETE_CAPTURE, words)["capture"]
-    stored = {entry["capture"]: entry for entry in session.command(d.LIST_CAPTURES)}
-    if number not in stored:
-        raise InputError(f"there is no capture {number} on board")
-    labels = read_labels(Path(words[1]), (stored[number]["lines"], stored[number]["samples"]), encoding)
+    stored = session.describe_capture(number)
+    labels = read_labels(Path(words[1]), (stored["lines"], stored["samples"]), encoding)
     assert session.latest
     if other := labels.made_for - {here := capture_name(session.latest["store"], number)}:
         raise InputError(
@@ -107,33 +115,82 @@ def _send(arguments: Arguments) -> None:
     wanted = _USAGES[name][0].split()
     if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
         raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
-    values = _values(d.COMMANDS[name], words) if name not in _WITH_FILES else {}
+    _check(name, words, arguments.encoding, is_queued=bool(arguments.queue))
+    if arguments.queue:
+        files = [place for place, word in enumerate(wanted) if word == "FILE"]
+        print(f"{arguments.command}: queued as {enqueue(arguments.queue, name, words, files, arguments.encoding)}")
+        return
     # It leaves events and products to the station, which records them.
     apids = Apid.REPLIES, Apid.HOUSEKEEPING
     with closing(Session(link := options.link_from(arguments), timeout=arguments.timeout, apids=apids)) as session:
-        if name == "labels":
-            session.send_labels(*_labels(session, words, arguments.encoding))
-        elif name == "more_labels":
-            session.add_labels(*_labels(session, words, arguments.encoding))
-        elif name == "extend":
-            model = _values(d.DOWNLOAD_MODEL, words)["model"]
-            session.send_labels(*_labels(session, words[1:], arguments.encoding), extend=model)
-        elif name == "upload_calibration":
-            session.send_calibration(read_calibration(Path(words[0])))
-        elif name == "change_key":
+        if name == "change_key":
             assert link.key
             create_key(Path(words[0]), next_key(link.key, salt := secrets.token_bytes(SALT_BYTES)))  # kept first
             print(f"wrote {words[0]}; keep the old key until this completes")
             session.change_key(salt)
-        elif name == "upload_model":
-            print(f"model={session.send_model(read_model(Path(words[0])))}")
-        elif name == "save_model":
-            if (path := Path(words[1])).exists():
-                raise InputError(f"{path} exists already")
-            path.write_bytes(session.fetch_model(_values(d.DOWNLOAD_MODEL, words)["model"]))
         else:
-            for reply in filter(None, session.command(d.COMMANDS[name], **values)):
-                if "parameter" in reply:
-                    reply = {reply["parameter"]: d.PARAMETERS[reply["parameter"]].value(reply["value"])}
-                print(values_as_text(reply))
+            perform(session, name, words, arguments.encoding)
     print(f"{arguments.command}: completed")
+
+
+def _time(word: str) -> int:
+    """In ms since 1970."""
+    try:
+        moment = datetime.fromisoformat(word.strip().upper().removesuffix("UTC").strip())
+    except ValueError as error:
+        raise InputError(f"{word!r} is not a time such as 2026-12-20T12:00:00") from error
+    milliseconds = round(1000 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+    least, most = d.SET_TIME.fields[0].range
+    if not least <= milliseconds <= most:
+        raise InputError(f"{word} is not from the years 2000 to 2127")
+    return milliseconds
+
+
+def _check(name: str, words: list[str], encoding: str | None, is_queued: bool) -> None:
+    """What can be known to be wrong without the payload is said now, and not during the pass."""
+    if name not in _COMPOSITE:
+        _values(d.COMMANDS[name], words)
+    elif is_queued and name in _WRITE_FILES:
+        raise InputError(f"{name.replace('_', '-')} writes a file, and cannot be queued")
+    elif is_queued and name == "set_time" and words:
+        raise InputError("a queued time would be old when it is sent: leave it out, and the station gives its own")
+    elif is_queued and name in ("labels", "more_labels", "extend"):
+        for word in words[:-1]:
+            _values(d.DELETE_CAPTURE, [word])
+        read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), encoding)
+    elif name == "set_time" and words:
+        _time(words[0])
+    elif read := {"upload_calibration": read_calibration, "upload_model": read_model, "set_rules": read_rules}.get(
+        name
+    ):
+        read(Path(words[0]))  # type: ignore[operator]
+
+
+def perform(session: Session, name: str, words: list[str], encoding: str | None) -> None:
+    """Prints what the payload answers. Raises InputError if it refuses."""
+    if name == "labels":
+        session.send_labels(*_labels(session, words, encoding))
+    elif name == "more_labels":
+        session.add_labels(*_labels(session, words, encoding))
+    elif name == "extend":
+        model = _values(d.DOWNLOAD_MODEL, words)["model"]
+        session.send_labels(*_labels(session, words[1:], encoding), extend=model)
+    elif name == "upload_calibration":
+        session.send_calibration(read_calibration(Path(words[0])))
+    elif name == "upload_model":
+        print(f"model={session.send_model(read_model(Path(words[0])))}")
+    elif name == "save_model":
+        if (path := Path(words[1])).exists():
+            raise InputError(f"{path} exists already")
+        path.write_bytes(session.fetch_model(_values(d.DOWNLOAD_MODEL, words)["model"]))
+    elif name == "set_rules":
+        session.send_rules(read_rules(Path(words[0])))
+    elif name == "set_time" and words:
+        session.command(d.SET_TIME, now=_time(words[0]))
+    elif name == "set_time":
+        session.set_time_now()
+    else:
+        for reply in filter(None, session.command(d.COMMANDS[name], **_values(d.COMMANDS[name], words))):
+            if "parameter" in reply:
+                reply = {reply["parameter"]: d.PARAMETERS[reply["parameter"]].value(reply["value"])}
+            print(values_as_text(reply))

@@ -17,7 +17,7 @@ from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
 SCENES = ("nominal", "wide", "sea")
-PARTS = ("host", "peers", "paced", "scaling", "board")
+PARTS = ("host", "peers", "paced", "uplink", "scaling", "board")
 METHODS = ("flight", "paper", "baselines")
 
 

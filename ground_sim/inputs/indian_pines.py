@@ -6,6 +6,7 @@ from pathlib import Path
 from ground_sim.errors import RunError
 
 CREDIT = "Indian Pines: Baumgardner, Biehl and Landgrebe, Purdue University, doi:10.4231/R7RX991C, CC BY 3.0"
+PLACE = 40.47, -86.99  # about
 CLASS_NAMES = dict(
     enumerate(
         (

@@ -7,6 +7,7 @@ import numpy as np
 from flight_app.classifier.calibration import Calibration
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
+from flight_app.rules import Rule
 from ground_sim.inputs.labels import Labels
 
 
@@ -18,6 +19,7 @@ class Method:
     truth_names: dict[int, str] = field(default_factory=dict)
     model: bytes | None = None  # is applied; or, with labels or a truth, extended
     calibration: Calibration | None = None
+    rules: tuple[Rule, ...] = ()
 
     @property
     def source(self) -> str:

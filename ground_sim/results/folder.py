@@ -14,8 +14,11 @@ from flight_app.errors import InputError
 
 _STAGING = ".unfinished"
 _RESULT = re.compile(
-    r"labels\.(npy|png|tif|img|hdr|tif\.aux\.xml)|report\.(json|html)|anchors\.csv|confidence\.npy|overview\.png"
+    r"labels\.(npy|png|tif|img|hdr|tif\.aux\.xml)|report\.(json|html)|anchors\.csv|confidence\.npy|(overview|thumbnail)\.png"
     r"|(model|downlink)\.bin|model-\d+\.bin|capture-\d+(-\d+)?|next-capture|tables\.md|plot-\w+\.png"
+)
+_OF_A_STATION = re.compile(
+    r"downlink\.bin|mission\.sqlite.*|index\.html|station\.log|account\.json|capture-\d+-run-\d+"
 )
 
 
@@ -56,6 +59,15 @@ def _set_aside(out: Path, incoming: set[str], keep: Path | None) -> None:
     ours = (out / "report.json").exists()
     old = [path for path in out.iterdir() if path.name in incoming or (ours and _RESULT.fullmatch(path.name))]
     old = [path for path in old if not (keep and path.resolve() == keep.resolve())]
+    _move_to_previous(out, old)
+
+
+def set_aside_whole(out: Path) -> None:
+    """A station's folder, so that another mission can begin in it."""
+    _move_to_previous(out, [path for path in out.iterdir() if _OF_A_STATION.fullmatch(path.name)])
+
+
+def _move_to_previous(out: Path, old: list[Path]) -> None:
     if old:
         previous = next(folder for n in count(1) if not (folder := out / "previous" / str(n)).exists())
         previous.mkdir(parents=True)

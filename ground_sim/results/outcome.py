@@ -1,7 +1,7 @@
 """The result of one capture, from the pipeline itself or rebuilt from packets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -129,6 +129,8 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
         outcome.labels_used, outcome.doubted = summary.labels_used, summary.doubted or []
         if summary.fit:
             outcome.facts |= {"fit": summary.fit, "fit_score": summary.fit_score}
+        if summary.verdict:
+            outcome.facts["verdict"] = asdict(summary.verdict)
         if summary.note:
             notes.append(summary.note)
     else:

@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw
 from ground_sim.results.colours import class_colours, rgb
 from ground_sim.results.outcome import Outcome
 
+_THUMBNAIL_SIDE = 240
 _PANEL_PIXELS, _MARGIN, _CAPTION = 290, 12, 22
 
 
@@ -16,6 +17,19 @@ def map_picture(labels: np.ndarray, colours: Mapping[int, str]) -> Image.Image:
     picture = Image.fromarray(np.ascontiguousarray(labels))
     picture.putpalette([level for number in range(256) for level in rgb(colours.get(number, colours[0]))])
     return picture
+
+
+def thumbnail(outcome: Outcome) -> Image.Image:
+    """The quick-look beside the map."""
+    lines, samples = outcome.labels.shape
+    size = tuple(max(round(side * _THUMBNAIL_SIDE / max(lines, samples)), 1) for side in (samples, lines))
+    colours = class_colours([*np.unique(outcome.labels).tolist(), *outcome.names], outcome.names)
+    panels = [Image.fromarray(outcome.quick_look[1])] if outcome.quick_look else []
+    panels.append(map_picture(outcome.labels, colours))
+    sheet = Image.new("RGB", (len(panels) * size[0], size[1]))
+    for place, picture in enumerate(panels):
+        sheet.paste(picture.resize((size[0], size[1]), Image.Resampling.NEAREST).convert("RGB"), (place * size[0], 0))
+    return sheet
 
 
 def overview(outcome: Outcome) -> Image.Image:

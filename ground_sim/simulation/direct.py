@@ -1,8 +1,10 @@
 """A cube classified in this process, with no link between."""
 
+from dataclasses import asdict
+
 import numpy as np
 
-from flight_app.api import map_whole
+from flight_app.api import findings_of, map_whole
 from flight_app.classifier import preview
 from flight_app.classifier.model_file import dump_model, load_model
 from flight_app.classifier.observation import Observation, observe
@@ -10,6 +12,7 @@ from flight_app.classifier.screening import Screen
 from flight_app.classifier.streams import ArraySource
 from flight_app.pipeline.process import Request
 from flight_app.pipeline.products import worth_a_look
+from flight_app.rules import judge
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Outcome, complete
@@ -29,6 +32,8 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
     }
     if result.fit:
         outcome.facts |= {"fit": result.fit.verdict, "fit_score": result.fit.score}
+    if method.rules:
+        outcome.facts["verdict"] = asdict(judge(method.rules, findings_of(result, labels)))
     if result.review:
         outcome.labels_used, outcome.doubted = len(result.review.used), result.review.doubted.tolist()
     add_previews(outcome, result.observation, result.screen)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flight_app.classifier.calibration import Calibration, dump_calibration
 from flight_app.payload.config import create_key, load_config
+from flight_app.rules import Rule
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.station.session import Link
 
@@ -21,6 +22,8 @@ class Rig:
         parameters: Mapping[str, int | str],
         store: Path | None = None,
         calibration: Calibration | None = None,
+        rules: tuple[Rule, ...] = (),
+        clock: str = "system",
     ) -> None:
         self.folder, self.config_file = folder, folder / "payload.toml"
         settings = "\n".join(f"{name} = {json.dumps(value)}" for name, value in parameters.items())
@@ -28,11 +31,15 @@ class Rig:
         if calibration:
             (folder / "calibration.npz").write_bytes(dump_calibration(calibration))
             sensor += 'calibration = "calibration.npz"\n'
+        mission = ""
+        if rules or clock != "system":
+            texts = json.dumps([rule.text for rule in rules], ensure_ascii=False)
+            mission = f'[mission]\nrules = {texts}\nclock = "{clock}"\n'
         self.config_file.write_text(
             f"[store]\ndirectory = {json.dumps(str(store or 'store'), ensure_ascii=False)}\n"
             f"[sensor]\n{sensor}"
             '[link]\ntelemetry = "ipc://telemetry"\ncommands = "ipc://commands"\n'
-            f"[parameters]\n{settings}\n",
+            f"{mission}[parameters]\n{settings}\n",
             encoding="utf-8",
         )
         self.config = load_config(self.config_file)

@@ -52,7 +52,7 @@ class _Simulation:
         python = arm_python(self._counter) if conditions.target == "qemu" else python_command()
         self._emulated = emulated = conditions.target == "qemu" or "qemu" in python[0]
         self._patience = (_EMULATED_PATIENCE if emulated else _PATIENCE) + 2 / (conditions.fps or np.inf)
-        self._rig = Rig(sockets, self._parameters(emulated), folder / "store", method.calibration)
+        self._rig = Rig(sockets, self._parameters(emulated), folder / "store", method.calibration, method.rules)
         self._payload = stack.enter_context(closing(self._rig.start([*python, *conditions.program])))
         self._sensor: Child | None = None
         self._sensor_time = 0.0

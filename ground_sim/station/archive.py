@@ -1,78 +1,110 @@
-"""All that a station has heard: products, events, housekeeping and link counts."""
+"""What a station has heard: all the products, and the latest events, housekeeping and link counts."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 
+from flight_app.errors import InputError
 from flight_app.protocol.dictionary import HOUSEKEEPING, SEGMENT, STARTED
 from flight_app.protocol.packets import SEQUENCE_MODULUS, Telemetry
 from flight_app.protocol.schema import Apid
-from flight_app.text import read_small
 from ground_sim.station.assembly import RunProducts
-from ground_sim.station.scanner import LinkCounts, scan
+from ground_sim.station.scanner import LinkCounts, scan, scan_file
 
-MAX_RECORDING_BYTES = 2**28  # half an hour at 1 Mbit/s
+REMEMBERED = 50_000  # packets of each kind, among which a repeat is known for one
+
+_Identity = tuple[float, int, int]  # time, sequence count, and a hash of the values
 
 
 class Archive:
-    def __init__(self) -> None:
-        self.counts, self.size = LinkCounts(), 0
+    def __init__(self, remembered: int = REMEMBERED) -> None:
+        self.counts, self.size, self._remembered = LinkCounts(), 0, remembered
         self.runs: dict[tuple[int, int], RunProducts] = {}  # by store and run
         self.events: list[Telemetry] = []
         self.housekeeping: list[Telemetry] = []
-        self._seen: dict[Apid, set[tuple[float, int, int]]] = defaultdict(set)
+        self._seen: dict[Apid, dict[_Identity, None]] = defaultdict(dict)
+        self._forgotten_gaps = 0
 
-    def load(self, recording: Path) -> list[Telemetry]:
-        return self.take(read_small(recording, MAX_RECORDING_BYTES))
+    def read(self, recording: Path) -> Iterator[Telemetry]:
+        """Takes in a file of any size, a piece at a time; gives the packets that are new."""
+        try:
+            with recording.open("rb") as file:
+                for packet in scan_file(file, self.counts):
+                    if self.file(packet):
+                        yield packet
+        except OSError as error:
+            raise InputError(f"cannot read {recording}: {error.strerror}") from error
+        self.size += self.counts.bytes_read
 
-    def take(self, data: bytes) -> list[Telemetry]:
-        """Any run of bytes; gives the packets in it that are new."""
+    def take(self, data: bytes) -> list[tuple[Telemetry, bool]]:
+        """Any run of bytes; gives its packets, and whether each is new."""
         self.size += len(data)
-        return [packet for packet in scan(data, self.counts) if self._file(packet)]
+        return [(packet, self.file(packet)) for packet in scan(data, self.counts)]
 
-    def _file(self, packet: Telemetry) -> bool:
+    def file(self, packet: Telemetry) -> bool:
+        """Whether it is new."""
         values, seen = packet.values, self._seen[packet.message.apid]
         if (identity := (packet.time, packet.sequence, hash(tuple(values.values())))) in seen:
             self.counts.repeated += 1
             return False
-        seen.add(identity)
+        seen[identity] = None
+        if len(seen) > 2 * self._remembered:
+            self._forget_the_older(packet.message.apid)
         if packet.message is SEGMENT:
-            key = values["store"], values["run"]
-            if key not in self.runs:
-                self.runs[key] = RunProducts(values["store"], values["capture"], values["run"], packet.time)
-            self.runs[key].time = min(self.runs[key].time, packet.time)
-            self.runs[key].add(values)
+            self._add_segment(packet)
         elif packet.message is HOUSEKEEPING:
             self.housekeeping.append(packet)
         elif packet.message.apid == Apid.EVENTS:
             self.events.append(packet)
         return True
 
-    def _gaps(self) -> int:
+    def _add_segment(self, packet: Telemetry) -> None:
+        values = packet.values
+        if (key := (values["store"], values["run"])) not in self.runs:
+            self.runs[key] = RunProducts(values["store"], values["capture"], values["run"], packet.time)
+        self.runs[key].time = min(self.runs[key].time, packet.time)
+        self.runs[key].add(values)
+
+    def find(self, store: int, number: int) -> RunProducts | None:
+        return self.runs.get((store, number))
+
+    def dated(self, stamp: float, store: int | None = None) -> float:
+        """A packet's time, as well as it is known."""
+        return stamp
+
+    def is_safe(self, store: int, number: int) -> bool:
+        """Whether nothing more of that run is wanted."""
+        return (run := self.find(store, number)) is not None and not run.missing()
+
+    def _forget_the_older(self, apid: Apid) -> None:
+        identities = list(self._seen[apid])
+        self._seen[apid] = dict.fromkeys(identities[-self._remembered :])
+        self._forgotten_gaps += self._gaps(identities[: -self._remembered + 1])
+        del self.events[: -self._remembered], self.housekeeping[: -self._remembered]
+
+    def _gaps(self, identities: list[_Identity]) -> int:
         """Packets that the sequence counts show to be missing, with wraps and restarts allowed for."""
         starts = [event.time for event in self.events if event.message is STARTED]
-        missing = 0
-        for seen in self._seen.values():
-            by_time: dict[float, list[int]] = defaultdict(list)
-            for time, sequence, _ in seen:
-                by_time[time].append(sequence)
-            ordered = []
-            for time, counts in sorted(by_time.items()):  # a millisecond's packets may straddle the wrap
-                wraps = max(counts) - min(counts) > SEQUENCE_MODULUS // 2
-                ordered += [
-                    (time, n)
-                    for n in sorted(counts, key=lambda n: (n + wraps * SEQUENCE_MODULUS // 2) % SEQUENCE_MODULUS)
-                ]
-            for (before, last), (after, sequence) in pairwise(ordered):
-                gap = (sequence - last - 1) % SEQUENCE_MODULUS
-                if gap < SEQUENCE_MODULUS // 2 and not any(before < start <= after for start in starts):
-                    missing += gap
+        by_time: dict[float, list[int]] = defaultdict(list)
+        for time, sequence, _ in identities:
+            by_time[time].append(sequence)
+        ordered, missing = [], 0
+        for time, counts in sorted(by_time.items()):  # a millisecond's packets may straddle the wrap
+            turn = SEQUENCE_MODULUS // 2 if max(counts) - min(counts) > SEQUENCE_MODULUS // 2 else 0
+            ordered += [(time, n) for n in sorted(counts, key=lambda n: (n + turn) % SEQUENCE_MODULUS)]
+        for (before, last), (after, sequence) in pairwise(ordered):
+            gap = (sequence - last - 1) % SEQUENCE_MODULUS
+            if 0 < gap < SEQUENCE_MODULUS // 2 and not any(before < start <= after for start in starts):
+                missing += gap
         return missing
 
     def link_report(self) -> dict[str, int]:
         failed = sum(run.failed_checks for run in self.runs.values())
-        return asdict(self.counts) | {"sequence_gaps": self._gaps(), "products_failing_crc": failed}
+        gaps = self._forgotten_gaps + sum(self._gaps(list(seen)) for seen in self._seen.values())
+        counts = {name: count for name, count in asdict(self.counts).items() if name != "bytes_read"}
+        return counts | {"sequence_gaps": gaps, "products_failing_crc": failed}
 
     def captures(self) -> list[list[RunProducts]]:
         """The runs of each capture that has any of a map, oldest first; the capture with the newest run is last."""

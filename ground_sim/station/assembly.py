@@ -3,6 +3,7 @@
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
+from time import monotonic
 
 from flight_app.protocol.dictionary import EVERY, KINDS
 from flight_app.protocol.schema import Values
@@ -18,6 +19,7 @@ class RunProducts:
     parts: dict[str, int] = field(default_factory=dict)  # how many there are of each kind that was seen
     whole: dict[str, dict[int, bytes]] = field(default_factory=lambda: defaultdict(dict))
     failed_checks: int = 0
+    heard: dict[str, float] = field(default_factory=dict)  # when each kind last came, by `time.monotonic`
     _pieces: dict[tuple[str, int], tuple[tuple[int, int], dict[int, bytes]]] = field(default_factory=dict)
 
     def add(self, segment: Values) -> None:
@@ -25,6 +27,7 @@ class RunProducts:
         if part >= segment["parts"] or segment["segment"] >= segment["segments"] or part in self.whole[kind]:
             return
         self.contents, self.parts[kind] = segment["contents"], segment["parts"]
+        self.heard[kind] = monotonic()
         if self._pieces.get((kind, part), (None,))[0] != identity:
             self._pieces[kind, part] = identity, {}
         pieces = self._pieces[kind, part][1]

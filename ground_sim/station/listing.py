@@ -7,15 +7,31 @@ from datetime import UTC, datetime
 from typing import TextIO
 
 from flight_app.protocol.dictionary import MESSAGES
-from flight_app.protocol.packets import Telemetry
+from flight_app.protocol.packets import Telemetry, is_dated
 from flight_app.protocol.schema import Apid, Values
+from flight_app.rules import Verdict
 from ground_sim.inputs.labels import as_cell
 
 FORMS = ("text", "jsonl", "csv")
 
 
+def time_as_text(time: float, precision: str = "milliseconds") -> str:
+    return datetime.fromtimestamp(time, UTC).isoformat(timespec=precision).replace("+00:00", "Z")
+
+
 def _when(packet: Telemetry) -> str:
-    return datetime.fromtimestamp(packet.time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return time_as_text(packet.time)
+
+
+def marked_time(time: float, precision: str = "milliseconds") -> str:
+    return time_as_text(time, precision) + ("" if is_dated(time) else " (clock not set)")
+
+
+def headline(values: Values, taken: float) -> str:
+    """A `capture_judged` event, for people."""
+    verdict = Verdict(values["priority"], values["cube"]).describe()
+    line = "".join(c if c.isprintable() else "?" for c in values["line"])
+    return f"capture {values['capture']}: {marked_time(taken, 'seconds')}; fit {values['fit']}; {verdict}; {line}"
 
 
 def _header(packet: Telemetry) -> Values:

@@ -1,8 +1,9 @@
 """Finds the whole packets in a recording, whatever lies between them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import BinaryIO
 
 from flight_app.errors import InputError
 from flight_app.protocol.packets import (
@@ -24,6 +25,7 @@ _START = re.compile(
     re.DOTALL,
 )
 _START_BYTES = 7
+_PIECE_BYTES = 2**20
 
 
 @dataclass
@@ -33,6 +35,7 @@ class LinkCounts:
     unknown: int = 0  # whole, but not in this release's dictionary
     repeated: int = 0
     skipped_bytes: int = 0  # of everything that was not a whole packet
+    bytes_read: int = 0  # by `scan_file`
 
 
 def _candidate(data: bytes, header: re.Match[bytes]) -> bytes:
@@ -51,10 +54,23 @@ def _is_overrun(data: bytes, start: int, end: int) -> bool:
     return False
 
 
-def scan(data: bytes, counts: LinkCounts) -> Iterator[Telemetry]:
-    """After a fault the search goes on from the next byte, so a damaged length hides nothing."""
+def scan_file(file: BinaryIO, counts: LinkCounts) -> Iterator[Telemetry]:
+    data = b""
+    while piece := file.read(_PIECE_BYTES):
+        counts.bytes_read += len(piece)
+        data += piece
+        data = data[(yield from scan(data, counts, max(len(data) - 2 * MAX_PACKET_BYTES, 0))) :]
+    yield from scan(data, counts)
+
+
+def scan(data: bytes, counts: LinkCounts, stop: int | None = None) -> Generator[Telemetry, None, int]:
+    """The packets that begin before `stop`. Returns where the rest begins.
+
+    After a fault the search goes on from the next byte, so a damaged length hides nothing.
+    """
     done = position = 0
-    while match := _START.search(data, position):
+    stop = len(data) if stop is None else stop
+    while (match := _START.search(data, position)) and match.start() < stop:
         start, packet = match.start(), _candidate(data, match)
         try:
             if not crc16(packet) and _is_overrun(data, start, start + len(packet)):
@@ -71,4 +87,5 @@ def scan(data: bytes, counts: LinkCounts) -> Iterator[Telemetry]:
             yield telemetry
         counts.skipped_bytes += start - done
         done = position = start + len(packet)
-    counts.skipped_bytes += len(data) - done
+    counts.skipped_bytes += max(stop - done, 0)
+    return max(stop, done)

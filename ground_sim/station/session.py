@@ -1,7 +1,6 @@
 """A station attached to a running payload."""
 
 import time
-import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO, Protocol
@@ -13,22 +12,25 @@ from flight_app.classifier.calibration import Calibration, dump_calibration
 from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import (
-    COMMAND_OVERHEAD,
     DEFAULT_PACKET_BYTES,
     MAX_PACKET_BYTES,
     Telemetry,
     next_key,
     topic,
 )
-from flight_app.protocol.products import encode_labels
+from flight_app.protocol.products import encode_labels, encode_rules
 from flight_app.protocol.schema import Apid, Message, Values
+from flight_app.rules import Rule
 from ground_sim.errors import RunError
 from ground_sim.station.archive import Archive
 from ground_sim.station.commander import Commander, Order
+from ground_sim.station.receipts import Receipts, set_time_now
 from ground_sim.station.recovery import Recovery
+from ground_sim.station.upload import Upload
 
 _POLL_MS = 20
 _QUERY_TRIES = 20
+_PASS_GAP_SECONDS = 5.0  # without housekeeping, after which more may have been lost than a packet or two
 # What a query must bring back, and may be asked again for.
 _ANSWERS = {
     d.PING: d.PONG,
@@ -36,6 +38,11 @@ _ANSWERS = {
     d.LIST_CAPTURES: d.CAPTURE_ENTRY,
     d.LIST_PRODUCTS: d.RUN_ENTRY,
     d.LIST_MODELS: d.MODEL_ENTRY,
+    d.LIST_RULES: d.RULE_ENTRY,
+    d.LIST_VERDICTS: d.VERDICT_ENTRY,
+    d.DESCRIBE_CAPTURE: d.CAPTURE_ENTRY,
+    d.REPORT_UPLOAD: d.UPLOAD_REPORT,
+    d.RESEND_LOG: d.BACKLOG,
 }
 
 
@@ -83,14 +90,18 @@ class Session:
         watch: Callable[[list[Telemetry]], None] = lambda packets: None,
         timeout: float | None = None,
         apids: Iterable[Apid] = tuple(Apid),
+        archive: Archive | None = None,
     ) -> None:
         self._link, self._recording, self.watch, self.timeout = link, recording, watch, timeout
         self._channel = channel or _Wire()
-        self.archive, self.uplink_bytes = Archive(), 0
+        self.archive, self.uplink_bytes = archive or Archive(), 0
         self.latest: Values | None = None  # housekeeping
         self._commander = Commander(link.key or b"", link.packet_bytes)
         self.recovery = Recovery(self.archive, self._commander, link.packet_bytes)
-        self._heard = time.monotonic()
+        self._receipts: Receipts | None = None
+        self._upload: Upload | None = None
+        self.on_order: Callable[[Order], None] = lambda order: None  # for each command that has an effect
+        self._heard = self._reported = time.monotonic()
         self._context = zmq.Context()
         self._down, self._up = self._context.socket(zmq.SUB), self._context.socket(zmq.PUSH)
         self._down.maxmsgsize = 16 * MAX_PACKET_BYTES
@@ -110,6 +121,10 @@ class Session:
     def close(self) -> None:
         self._context.destroy(linger=0)
 
+    def give_receipts(self, secure: Callable[[], None]) -> None:
+        """From now on, acknowledge what comes. `secure` must make it last, since the payload may then delete it."""
+        self._receipts = Receipts(self._commander, self.archive.is_safe, secure)
+
     def listen(self, apid: Apid) -> None:
         self._apids.add(apid)
         self._down.subscribe(topic(apid))
@@ -117,21 +132,29 @@ class Session:
     def turn(self) -> list[Telemetry]:
         """Send what is due, and take what has come."""
         if self.latest and self._link.key:  # housekeeping shows that replies will reach us
-            for packet in self._commander.packets_due():
+            if self._receipts:
+                self._receipts.turn()
+            parts = self._upload.packets_due() if self._upload else []
+            for packet in parts + self._commander.packets_due():
                 self.uplink_bytes += len(packet)
                 if (carried := self._channel.carry(packet)) and self._up.poll(0, zmq.POLLOUT):
                     self._up.send(carried)
         packets: list[Telemetry] = []
-        while len(packets) < 256 and self._down.poll(0 if packets else _POLL_MS):
+        for taken in range(256):
+            if not self._down.poll(0 if taken else _POLL_MS):
+                break
             self._heard = time.monotonic()
             if not (data := self._channel.carry(self._down.recv())):
                 break
             if self._recording:
                 self._recording.write(data)
                 self._recording.flush()
-            packets += (new := self.archive.take(data))
-            for telemetry in new:
-                self._hear(telemetry)
+            for telemetry, is_new in self.archive.take(data):
+                if self._receipts:
+                    self._receipts.hear(telemetry)
+                if is_new:
+                    packets.append(telemetry)
+                    self._hear(telemetry)
         self.watch(packets)
         if self.timeout and time.monotonic() - self._heard > self.timeout:
             raise RunError(f"the payload has sent nothing for {self.timeout:g} s on {self._link.telemetry}")
@@ -139,10 +162,23 @@ class Session:
 
     def _hear(self, packet: Telemetry) -> None:
         self._commander.hear(packet)
-        if packet.message is d.HOUSEKEEPING:
-            self.latest = packet.values
-            if self._link.key and Apid.PRODUCTS in self._apids:
-                self.recovery.review(packet.values)
+        if self._upload:
+            self._upload.hear(packet)
+        if packet.message is not d.HOUSEKEEPING:
+            return
+        receipts, silence, self._reported = self._receipts, self._heard - self._reported, self._heard
+        if receipts and (
+            not self.latest or silence > _PASS_GAP_SECONDS or packet.values["boots"] != self.latest["boots"]
+        ):
+            receipts.begin_pass()
+            if packet.values["boots"]:
+                self.recovery.begin_pass()
+        self.latest = packet.values
+        # The one line for each capture comes first, with the logbook.
+        if self._link.key and Apid.PRODUCTS in self._apids and (not receipts or receipts.has_answer):
+            self.recovery.review(packet.values)
+        else:
+            self.recovery.complete = False
 
     def wait(self, done: Callable[[], object]) -> None:
         while not done():
@@ -158,11 +194,19 @@ class Session:
     def is_settled(self, housekeeping: Values) -> bool:
         """Whether the payload is idle, and all that can be had from it is here."""
         busy = housekeeping["captures_open"] or housekeeping["jobs"] or housekeeping["products_waiting"]
-        return not busy and (self.recovery.complete or not self._link.key)
+        is_clear = self.recovery.complete and (not self._receipts or self._receipts.is_clear)
+        return not busy and (is_clear or not self._link.key)
 
     def submit(self, message: Message, /, **values: Any) -> Order:
         """Without waiting for it."""
-        return self._commander.submit(message, values)
+        order = self._commander.submit(message, values)
+        if message not in d.REPEATABLE:
+            self.on_order(order)
+        return order
+
+    def _require_progress(self, since: float, what: Message) -> None:
+        if self.timeout and time.monotonic() - since > self.timeout / (1 - self._channel.loss) ** 4:
+            raise RunError(f"{what.name} got no reply from {self._link.commands}")
 
     def _finish(self, orders: list[Order]) -> None:
         waiting, progressed = list(orders), time.monotonic()
@@ -172,8 +216,7 @@ class Session:
                 raise CommandFailed(failed)
             if any(order.accepted or order.has_ended for order in waiting):
                 progressed = time.monotonic()
-            elif self.timeout and time.monotonic() - progressed > self.timeout / (1 - self._channel.loss) ** 4:
-                raise RunError(f"{waiting[0].message.name} got no reply from {self._link.commands}")
+            self._require_progress(progressed, waiting[0].message)
             waiting = [order for order in waiting if not order.has_ended]
 
     def command(self, message: Message, /, **values: Any) -> list[Values]:
@@ -183,7 +226,8 @@ class Session:
         for _ in range(_QUERY_TRIES):
             self._finish([order := self.submit(message, **values)])
             if answer is None:
-                return [reply.values for reply in order.replies]
+                unasked = d.UPLOAD_REPORT, d.BACKLOG  # the answers to what the session asks by itself
+                return [reply.values for reply in order.replies if reply.message not in unasked]
             found |= {next(iter(r.values.values()), 0): r.values for r in order.replies if r.message is answer}
             ends = [reply.values["entries"] for reply in order.replies if reply.message is d.LIST_END]
             if (ends and len(found) >= ends[0]) if message.name.startswith("list") else found:
@@ -191,13 +235,37 @@ class Session:
         raise RunError(f"the link lost part of the answer to {message.name} {_QUERY_TRIES} times")
 
     def upload(self, data: bytes) -> int:
-        upload, room = zlib.crc32(data), self._link.packet_bytes - COMMAND_OVERHEAD - d.UPLOAD_PART.fixed_size
-        parts = (
-            {"upload": upload, "size": len(data), "offset": at, "data": data[at : at + room]}
-            for at in range(0, len(data), room)
-        )
-        self._finish([self.submit(d.UPLOAD_PART, **part) for part in parts])
-        return upload
+        """Whatever of it is on board already is not sent again. Gives its number."""
+        self._upload = upload = Upload(self._commander, data)
+        try:
+            while not (upload.is_whole or upload.refusal):
+                self.turn()
+                self._require_progress(upload.progressed, d.UPLOAD_PART)
+        finally:
+            self._upload = None
+        if upload.refusal and upload.refusal.failure == "unknown_command":  # an earlier release
+            self._finish([self.submit(d.UPLOAD_PART, **part) for part in upload.all_parts()])
+        elif upload.refusal:
+            raise CommandFailed(upload.refusal)
+        return upload.number
+
+    def describe_capture(self, number: int) -> Values:
+        try:
+            entries = self.command(d.DESCRIBE_CAPTURE, capture=number)
+        except CommandFailed as error:
+            if error.failure not in ("unknown_command", "not_found"):
+                raise
+            entries = self.command(d.LIST_CAPTURES) if error.failure == "unknown_command" else []
+        for entry in entries:
+            if entry["capture"] == number:
+                return entry
+        raise InputError(f"there is no capture {number} on board")
+
+    def set_time_now(self) -> None:
+        self._finish([set_time_now(self._commander)])
+
+    def send_rules(self, rules: tuple[Rule, ...]) -> None:
+        self.command(d.INSTALL_RULES, upload=self.upload(encode_rules(rules)))
 
     def _upload_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> int:
         store = (self.latest if self.latest and self.latest["boots"] else self.wait_for_housekeeping(bool))["store"]

@@ -105,7 +105,7 @@ def test_the_whole_board(dist, tmp_path):
     for path in dist.iterdir():
         os.link(path, files / path.name)
     # It passes its self-test, and fails only as a service.
-    altered_update(dist, tmp_path / "stillborn.tar.gz", "payload/loop.py", "Reports()", "Retorts()").rename(
+    altered_update(dist, tmp_path / "stillborn.tar.gz", "payload/loop.py", "= Reports(", "= Retorts(").rename(
         files / "stillborn.tar.gz"
     )
     (files / "run.sh").write_text(RUN)

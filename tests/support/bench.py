@@ -14,6 +14,7 @@ import zmq
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.frames import encode_frame
 from flight_app.protocol.schema import Apid
+from flight_app.rules import parse_rules
 from ground_sim.inputs.cube import from_array
 from ground_sim.results.outcome import rebuild
 from ground_sim.simulation import sensor
@@ -36,7 +37,8 @@ def with_keys(parts, **keys):
 
 class Bench:
     def __init__(self, folder, parameters, store, channel, apids):
-        self.rig = Rig(folder, {**FAST_LINK, "anchors": 12, "classes": 4, "ask": 0, **parameters}, store)
+        mission = {"rules": parse_rules(parameters.pop("rules", ())), "clock": parameters.pop("clock", "system")}
+        self.rig = Rig(folder, {**FAST_LINK, "anchors": 12, "classes": 4, "ask": 0, **parameters}, store, **mission)
         self.store, self.payload, self.heard = self.rig.config.store, None, []
         self.recording = folder / "downlink.bin"
         self._file = self.recording.open("wb")

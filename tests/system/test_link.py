@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from flight_app import classify
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.schema import Apid
+from flight_app.protocol.schema import Apid, pack_numbers
 from tests.support.bench import bench, messages
 from tests.support.commandline import map_in, report, succeed
 from tests.support.scenes import some_labels
@@ -67,7 +67,7 @@ def test_products_wait_for_a_station_then_go_by_priority_within_the_rate(scene):
         assert {segment["run"] for segment in b.all(d.SEGMENT) if segment["kind"] == "summary"} == {1, 2}
 
 
-def test_the_quota_drops_sent_products_first_and_reports_unsent_ones(scene):
+def test_the_quota_drops_delivered_products_first_and_reports_any_other(scene):
     with bench(apids=NOT_PRODUCTS) as b:
         unattended(b, scene.cube, 1)
         size = b.command(d.LIST_PRODUCTS)[0]["size"]
@@ -76,7 +76,9 @@ def test_the_quota_drops_sent_products_first_and_reports_unsent_ones(scene):
             b.command(d.REPROCESS, capture=1)
         assert b.expect(d.PRODUCTS_DROPPED)["run"] == 1
         b.session.listen(Apid.PRODUCTS)
-        b.settle()
+        b.command(d.ACKNOWLEDGE_RUNS, store=b.settle()["store"], runs=pack_numbers([3]))
         b.command(d.REPROCESS, capture=1)
-        assert [run["run"] for run in b.command(d.LIST_PRODUCTS)] == [3, 4]
+        assert [run["run"] for run in b.command(d.LIST_PRODUCTS)] == [2, 4]
         assert len(b.all(d.PRODUCTS_DROPPED)) == 1
+        b.command(d.REPROCESS, capture=1)
+        assert b.expect(d.PRODUCTS_DROPPED, 2)["run"] == 2  # it was sent, and nobody said that it arrived

@@ -1,10 +1,9 @@
-"""Whether a capture fits the memory and the disk, worked out before either is used."""
+"""What a capture needs of the memory and the disk, worked out before either is used."""
 
 from flight_app.classifier.clustering import MOST_CHOSEN_CLASSES
 from flight_app.classifier.memory import fit_theta
 from flight_app.errors import InputError
 from flight_app.payload.store.parameters import Parameters
-from flight_app.payload.store.store import Store
 from flight_app.pipeline.scratch import ROW_BYTES
 from flight_app.protocol.frames import Geometry
 
@@ -30,12 +29,6 @@ def slice_size(parameters: Parameters, geometry: Geometry, calibrated: bool, anc
         ) from error
 
 
-def check_disk(store: Store, geometry: Geometry, promised: int, surveyed: bool) -> None:
-    """`promised` bytes of the free space are for the captures that are open."""
-    need = geometry.lines * (geometry.line_bytes + (geometry.samples * ROW_BYTES if surveyed else 0))
-    reserve, free = store.parameters["disk_reserve"], store.measure_free_space() - promised
-    if need + reserve * _MIB > free:
-        raise InputError(
-            f"the disk is full: the capture needs {need / _MIB:.1f} MiB over a reserve of {reserve},"
-            f" and {free / _MIB:.1f} are free"
-        )
+def scratch_bytes(geometry: Geometry) -> int:
+    """The disk that a survey needs while it runs."""
+    return geometry.lines * geometry.samples * ROW_BYTES

@@ -51,8 +51,8 @@ class Captures:
                 for capture in list(self._unsaved):
                     self.save(capture)
 
-    def create(self, token: int, geometry: Geometry, metadata: Metadata, job: Job) -> Capture:
-        capture = Capture(0, token, geometry, jobs=[job], metadata=metadata, is_checked=True)
+    def create(self, token: int, geometry: Geometry, metadata: Metadata, job: Job, now: float) -> Capture:
+        capture = Capture(0, token, geometry, jobs=[job], metadata=metadata, is_checked=True, began=now)
         capture.number = self._files.create(capture.dump(), metadata.as_map())
         with self.changed:
             self._captures[capture.number] = capture
@@ -101,6 +101,11 @@ class Captures:
                 capture.jobs.remove(job)
                 raise
 
+    def pin(self, number: int, is_pinned: bool) -> None:
+        with self.changed:
+            (capture := self.get(number)).is_pinned = is_pinned
+            self.save(capture)
+
     def take_job(self) -> tuple[Capture, Job] | None:
         """A live capture first, then the oldest."""
         with self.changed:
@@ -114,6 +119,8 @@ class Captures:
             capture = self._captures.get(number)
             if capture and (capture.is_open or (self.running and self.running[0] is capture)):
                 raise Refusal("busy", f"capture {number} is being received or processed")
+            if capture and capture.is_pinned:
+                raise Refusal("busy", f"capture {number} is pinned: unpin it first")
             doomed = self._files.doom(number)
             if capture:
                 self._unsaved.discard(self._captures.pop(number))

@@ -72,6 +72,9 @@ class Capture:
     lines_stored: int = 0
     frontier: int = 0  # one past the highest line that has come
     is_checked: bool = False  # its lines passed their CRC in this process, and no job has ended since
+    began: float | None = None  # by the payload's clock
+    is_pinned: bool = False
+    cluster_models: list[int] = field(default_factory=list)  # from its surveys; they go when a rule lets it go
 
     def apply(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state, event]
@@ -79,6 +82,16 @@ class Capture:
     @property
     def is_open(self) -> bool:
         return self.state in (State.RECEIVING, State.REOPENED)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether nothing holds it on board."""
+        return not (self.is_open or self.jobs or self.is_pinned)
+
+    @property
+    def size(self) -> int:
+        """In bytes, with the lines that are yet to come."""
+        return (self.geometry.lines if self.is_open else self.lines_stored) * self.geometry.line_bytes
 
     @property
     def standing(self) -> str:
@@ -117,11 +130,13 @@ class Capture:
         is_live = job.applies_a_model and not job.is_repeat and job.strikes < MOST_STRIKES
         return job if is_live and self.state is State.RECEIVING else None
 
-    def finish(self, job: Job, lines_used: int) -> bool:
+    def finish(self, job: Job, lines_used: int, then_survey: bool = False) -> bool:
         """Whether the job has ended. A capture's own job stays if lines have come that its map does not show."""
         if job.counter is None and self.lines_stored > lines_used:
             job.strikes, job.is_repeat = 0, True
             return False
+        if then_survey:
+            self.jobs.append(Job())
         self.drop(job)
         return True
 
@@ -137,10 +152,16 @@ class Capture:
             "receiving": self.is_open,
             "set_aside": self.state is State.SET_ASIDE,
             "jobs": jobs,
+            "began": self.began,
+            "pinned": self.is_pinned,
+            "cluster_models": self.cluster_models,
         }
 
     @classmethod
     def load(cls, number: int, content: dict[str, Any]) -> "Capture":
         state = State.RECEIVING if content["receiving"] else State.SET_ASIDE if content["set_aside"] else State.CLOSED
         jobs = [Job(job["model"], job["labels"], job["counter"], job["attempts"]) for job in content["jobs"]]
-        return cls(number, content["token"], Geometry(**content["geometry"]), state, jobs)
+        capture = cls(number, content["token"], Geometry(**content["geometry"]), state, jobs)
+        capture.began, capture.is_pinned = content.get("began"), content.get("pinned", False)
+        capture.cluster_models = content.get("cluster_models", [])
+        return capture

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from flight_app.classifier.observation import runs_the_other_way
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata
-from flight_app.payload.intake.budget import check_disk, slice_size
+from flight_app.payload.intake.budget import scratch_bytes, slice_size
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Event, Job, State
+from flight_app.payload.intake.room import Room
 from flight_app.payload.intake.sorting import Begin, Close, Describe, Keep, Refuse, Sorter, Step
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.faults import explain
@@ -40,6 +41,7 @@ class Receiver(Worker):
         self.frames: queue.Queue[list[bytes] | Oversized] = queue.Queue(QUEUED_FRAMES)
         self.lines_stored = self.frames_refused = 0
         self._store, self._captures = store, captures
+        self._room = Room(store, captures, reports)
         self._sorter = Sorter(captures.all, self._stored_crc, store.numbers["capture"])
         self._open = {capture: _Open(captures.spool(capture)) for capture in captures.all() if capture.is_open}
         self._last_start: Frame | None = None
@@ -149,8 +151,10 @@ class Receiver(Worker):
         try:
             slice_size(store.parameters, frame.geometry, bool(store.calibrations.current))
             promised = sum(opened.spool.unclaimed_bytes for opened in self._open.values())
-            check_disk(store, frame.geometry, promised, surveyed=not model)
-            capture = self._captures.create(frame.token, frame.geometry, frame.metadata, Job(model))
+            cube = frame.geometry.lines * frame.geometry.line_bytes
+            self._room.make(cube, 0 if model else scratch_bytes(frame.geometry), promised)
+            now = self.reports.clock.now()
+            capture = self._captures.create(frame.token, frame.geometry, frame.metadata, Job(model), now)
         except (InputError, OSError) as error:
             self._sorter.is_refusing = isinstance(error, InputError)
             self._last_start = None if self._sorter.is_refusing else self._last_start

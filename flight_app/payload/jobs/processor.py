@@ -34,6 +34,7 @@ class Processor(Worker):
         super().__init__("processor", reports)
         self.has_passed: bool | None = None  # the self-test; None until that ends
         self._captures, self._witness, self._conclude = captures, witness, conclude
+        self._verdicts = store.verdicts
         self._aborted: Job | None = None
         self._workers = Workers(self._checkpoint)
         self.runner = Runner(store, captures, reports, self._workers)
@@ -104,9 +105,13 @@ class Processor(Worker):
             self.reports.event(d.RUN_FINISHED, capture=capture.number, run=run, duration=duration)
             with self._captures.changed:
                 self._captures.running = None
-                if capture.finish(job, lines_used):
+                if capture.finish(job, lines_used, self._calls_for_a_survey(capture, job)):
                     self._conclude(job.counter, None, "")
                 self._captures.save(capture)
+
+    def _calls_for_a_survey(self, capture: Capture, job: Job) -> bool:
+        judgement = self._verdicts.get(capture.number)
+        return job.counter is None and job.applies_a_model and judgement is not None and judgement.verdict.survey
 
     def _give_up(self, capture: Capture, job: Job) -> None:
         with self._captures.changed:

@@ -1,7 +1,7 @@
 """One job: from a spooled capture, through the classifier, to products in the outbox."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +12,16 @@ from flight_app.classifier.observation import Observation, observe
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.streams import Source, Workers
 from flight_app.errors import InputError
-from flight_app.payload.intake.budget import slice_size
+from flight_app.payload.intake.budget import scratch_bytes, slice_size
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
+from flight_app.payload.intake.room import Room
+from flight_app.payload.jobs.judging import announce, judge_run
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.runs import Run
 from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store
+from flight_app.payload.store.verdicts import Judgement
 from flight_app.pipeline import products
 from flight_app.pipeline.process import Request, Result, begin_live, process
 from flight_app.pipeline.products import Product, Tally
@@ -67,10 +70,12 @@ class Runner:
     def __init__(self, store: Store, captures: Captures, reports: Reports, workers: Workers) -> None:
         self._captures = captures
         self._store, self._reports, self._workers = store, reports, workers
+        self._room = Room(store, captures, reports)
         self._workspace = Workspace(workers, store.folder)
         self._surveyed: tuple[Capture, int] | None = None  # whose survey the workspace may hold, with so many lines
         self._previewed: set[tuple[int, ...]] = set()  # the pixels whose spectra were sent
         self._detailed = False
+        self._judgement: Judgement | None = None  # of the run that is being made
         self.active_run = self.progress = 0
 
     def forget_deleted(self) -> None:
@@ -98,9 +103,16 @@ class Runner:
             with self._store.outbox.making(capture.number) as run:
                 self.active_run, self.progress = run.number, 0
                 self._reports.event(d.RUN_STARTED, capture=capture.number, run=run.number)
+                self._judgement = None
                 yield run
+                if self._judgement:
+                    self._store.verdicts.put(self._judgement)
         finally:
             self.active_run = 0
+        if self._judgement:
+            self._store.outbox.reorder()
+            announce(self._store, self._reports, self._judgement)
+        self._room.forget_verdicts()
 
     def _observe(self, capture: Capture, source: Source) -> Observation:
         try:
@@ -148,6 +160,8 @@ class Runner:
                 raise InputError("no line of the capture arrived")
             if self._surveyed != (capture, stored):
                 self._forget()
+                with suppress(InputError):  # the reserve may yet do
+                    self._room.make(0, scratch_bytes(capture.geometry))
             self._surveyed = capture, stored
             request = self._request(capture, job)
             result = process(self._observe(capture, spool), request, self._workspace)
@@ -166,6 +180,8 @@ class Runner:
             self._announce(run, "anchors", *(product.kind for product in extras))
             number = self._store.models.add(dump_model(result.model))
             self._reports.event(d.MODEL_STORED, model=number)
+            if not job.labels:
+                capture.cluster_models.append(number)
             self._add_summary(run, capture, result, self._add_map(run, result), request.settings.theta, number)
             for product in (products.anchors(result), *extras):
                 self._add(run, product)
@@ -201,7 +217,10 @@ class Runner:
         return tally
 
     def _add_summary(self, run: Run, capture: Capture, result: Result, tally: Tally, theta: int, model: int) -> None:
-        self._add(run, Product("summary", tally.summary(result, theta, model).encode()))
+        summary = tally.summary(result, theta, model)
+        judgement = judge_run(self._store, capture, run.number, summary)
+        self._add(run, Product("summary", replace(summary, verdict=judgement.verdict).encode()))
+        self._judgement = judgement if judgement.run == run.number else None
         if result.fit and result.fit.verdict == "poor":
             score = round(1000 * result.fit.score)
             self._reports.event(

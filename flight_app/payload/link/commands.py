@@ -11,19 +11,34 @@ from flight_app.classifier.model_file import load_model
 from flight_app.errors import InputError
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
+from flight_app.payload.intake.room import Room
+from flight_app.payload.jobs.judging import announce
 from flight_app.payload.jobs.processor import Conclude, Processor
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
+from flight_app.payload.store.verdicts import Judgement
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Refusal
-from flight_app.protocol.products import capture_name, decode_labels, encode_labels, labels_made_for
-from flight_app.protocol.schema import Message, Values
+from flight_app.protocol.products import capture_name, decode_labels, decode_rules, encode_labels, labels_made_for
+from flight_app.protocol.schema import Message, Values, pack_numbers, unpack_numbers
+from flight_app.rules import Verdict
 
 Deferred = tuple[Capture, Job]  # the command completes when this job does
 
 
 def _yes_if(condition: bool) -> str:
     return "yes" if condition else "no"
+
+
+def _capture_entry(capture: Capture) -> Values:
+    progress = {"lines_stored": capture.lines_stored, "state": capture.standing}
+    return {"capture": capture.number, **vars(capture.geometry), **progress}
+
+
+def _numbers(first: int, last: int) -> range:
+    if first > last:
+        raise InputError(f"the first number, {first}, is after the last, {last}")
+    return range(first, last + 1)
 
 
 class Handlers:
@@ -35,6 +50,7 @@ class Handlers:
         self._store, self._captures, self._processor, self._reports = store, captures, processor, reports
         self._reply, self._conclude = partial(reports.reply, source), conclude
         self._parameters, self._models, self._outbox = store.parameters, store.models, store.outbox
+        self._room = Room(store, captures, reports)
 
     def _list(self, message: Message, entries: Iterable[Values]) -> None:
         listed = list(entries)
@@ -67,18 +83,37 @@ class Handlers:
     def abort(self) -> None:
         self._processor.abort()
 
-    def list_captures(self) -> None:
-        self._list(
-            d.CAPTURE_ENTRY,
-            (
-                {"capture": c.number, **vars(c.geometry), "lines_stored": c.lines_stored, "state": c.standing}
-                for c in self._captures.all()
-            ),
+    def set_time(self, now: int) -> None:
+        clock = self._reports.clock
+        clock.set(now / 1000)
+        self._reports.event(
+            d.TIME_SET, since=round(1000 * clock.ran_before), running=round(1000 * clock.running), now=now
         )
+
+    def list_captures(self) -> None:
+        self._list(d.CAPTURE_ENTRY, map(_capture_entry, self._captures.all()))
+
+    def describe_capture(self, capture: int) -> None:
+        self._reply(d.CAPTURE_ENTRY, **_capture_entry(self._captures.get(capture)))
+
+    def pin_capture(self, capture: int) -> None:
+        self._captures.pin(capture, True)
+
+    def unpin_capture(self, capture: int) -> None:
+        self._captures.pin(capture, False)
 
     def delete_capture(self, capture: int) -> None:
         for job in self._captures.delete(capture):
             self._conclude(job.counter, "aborted", f"capture {capture} was deleted")
+        self._reports.event(d.CAPTURE_DELETED, store=self._store.numbers["store"], capture=capture, reason="by command")
+        self._room.forget_verdicts()
+
+    def delete_captures(self, first: int, last: int, which: str) -> None:
+        def is_meant(capture: Capture) -> bool:
+            return capture.number in numbers and (which == "all" or self._room.is_delivered(capture))
+
+        numbers = _numbers(first, last)
+        self._reply(d.DELETED, count=sum(self._room.delete(c, is_meant, "by command") for c in self._captures.all()))
 
     def _processable(self, number: int) -> Capture:
         if self._processor.has_passed is False:
@@ -117,14 +152,28 @@ class Handlers:
         return stored, job
 
     def list_products(self) -> None:
-        runs = self._outbox.runs()
-        self._list(
-            d.RUN_ENTRY,
-            ({"run": r.number, "capture": r.capture, "size": r.size, "sent": _yes_if(r.state == "sent")} for r in runs),
+        entries = (
+            {"run": r.number, "capture": r.capture, "size": r.size, "sent": _yes_if(r.state in ("sent", "delivered"))}
+            for r in self._outbox.runs()
         )
+        self._list(d.RUN_ENTRY, entries)
 
     def delete_products(self, run: int) -> None:
         self._outbox.delete(run)
+
+    def delete_runs(self, first: int, last: int, which: str) -> None:
+        numbers, states = _numbers(first, last), ("waiting", "sent", "delivered") if which == "all" else ("delivered",)
+        doomed = [run.number for run in self._outbox.runs() if run.number in numbers and run.state in states]
+        for number in doomed:
+            self._outbox.delete(number)
+        self._room.forget_verdicts()
+        self._reply(d.DELETED, count=len(doomed))
+
+    def acknowledge_runs(self, store: int, runs: bytes) -> None:
+        if store != self._store.numbers["store"]:
+            raise Refusal("not_found", f"this is not store {store}")
+        for run in filter(None, map(self._outbox.acknowledge, unpack_numbers(runs))):
+            self._store.verdicts.note_delivered(run.capture, run.number)
 
     def resend_run(self, run: int) -> None:
         self._outbox.resend(run)
@@ -172,11 +221,54 @@ class Handlers:
             raise Refusal("busy", f"model {model} is selected: select another, or 0, first")
         self._models.delete(model)
 
+    def delete_models(self, first: int, last: int) -> None:
+        numbers = _numbers(first, last)
+        self._reply(d.DELETED, count=self._room.delete_models([n for n in self._models.all() if n in numbers]))
+
     def upload_part(self, upload: int, size: int, offset: int, data: bytes) -> None:
         self._store.uploads.put(upload, size, offset, data)
+
+    def report_upload(self, upload: int, part_bytes: int, first_part: int) -> None:
+        room = self._store.packet_room - d.UPLOAD_REPORT.fixed_size
+        is_whole, parts = self._store.uploads.report(upload, part_bytes, first_part, room)
+        self._reply(d.UPLOAD_REPORT, upload=upload, first_part=first_part, whole=_yes_if(is_whole), parts=parts)
 
     def install_calibration(self, upload: int) -> None:
         self._store.calibrations.install(self._store.uploads.get(upload))
 
     def remove_calibration(self) -> None:
         self._store.calibrations.remove()
+
+    def install_rules(self, upload: int) -> None:
+        self._tell_of(self._store.verdicts.install(decode_rules(self._store.uploads.get(upload))))
+
+    def remove_rules(self) -> None:
+        self._tell_of(self._store.verdicts.remove())
+
+    def _tell_of(self, changed: list[Judgement]) -> None:
+        self._outbox.reorder()
+        stored = {capture.number for capture in self._captures.all()}
+        for judgement in changed:
+            if judgement.capture in stored:
+                announce(self._store, self._reports, judgement)
+
+    def list_rules(self) -> None:
+        self._list(d.RULE_ENTRY, ({"rule": n, "words": r.text} for n, r in enumerate(self._store.verdicts.rules, 1)))
+
+    def _verdict_entry(self, capture: Capture) -> Values:
+        judgement = self._store.verdicts.get(capture.number)
+        verdict = judgement.verdict if judgement else Verdict(reason="it has no map yet")
+        held = {"pinned": _yes_if(capture.is_pinned), "delivered": _yes_if(self._room.is_delivered(capture))}
+        return {"capture": capture.number, **vars(verdict), **held}
+
+    def list_verdicts(self) -> None:
+        self._list(d.VERDICT_ENTRY, map(self._verdict_entry, self._captures.all()))
+
+    def acknowledge_log(self, fingerprints: bytes) -> None:
+        self._reports.logbook.acknowledge(unpack_numbers(fingerprints))
+
+    def resend_log(self) -> None:
+        self._reports.logbook.resend()
+        runs = [run.number for run in self._outbox.undelivered()]
+        listed = runs[: (self._store.packet_room - d.BACKLOG.fixed_size) // 4] or [0]
+        self._reply(d.BACKLOG, logged=len(self._reports.logbook), undelivered=len(runs), runs=pack_numbers(listed))

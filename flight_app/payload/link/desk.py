@@ -20,9 +20,7 @@ from flight_app.protocol.schema import Message
 QUEUED_COMMANDS = 128
 _VALUES_A_PACKET = 16
 _HOLD_SECONDS = 0.5  # the longest that an answer waits for the journal
-# These change nothing, or nothing when run again, so they need not be on disk first.
-INSTANT = d.PING, d.GET_PARAMETER
-HARMLESS = (*INSTANT, d.LIST_CAPTURES, d.LIST_PRODUCTS, d.LIST_MODELS, d.UPLOAD_PART)
+INSTANT = d.PING, d.GET_PARAMETER  # answered on the poller
 
 
 class Desk:
@@ -143,7 +141,7 @@ class Desk:
 
     def begin(self, entry: Entry, command: Command) -> None:
         """Raises OSError if the command must not run, since it could not be recorded."""
-        if command.message in HARMLESS:
+        if command.message in d.REPEATABLE:
             self._accept(entry)
         else:
             self.save(entry)

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 
 from flight_app.payload.link.sockets import Listener, Peer
-from flight_app.payload.reports import Report, Reports
+from flight_app.payload.logbook import Lane
+from flight_app.payload.reports import Reports
 from flight_app.protocol import zmtp
 from flight_app.protocol.dictionary import SEGMENT, SUBSCRIBER_DROPPED
 from flight_app.protocol.packets import TelemetryEncoder, topic
@@ -20,6 +21,16 @@ _BATCH = 64  # packets between two looks at the other sockets
 _BURST_SECONDS = 0.02
 _MOST_PREFIXES = 32
 _PREFIXES = {apid: (b"", topic(apid)[:1], topic(apid)) for apid in Apid}  # the subscriptions that match it
+_ORDER = (
+    (Apid.REPLIES, None),
+    (Apid.EVENTS, Lane.CLOCK),
+    (Apid.EVENTS, Lane.HEADLINES),
+    (Apid.EVENTS, Lane.NEW),
+    (Apid.HOUSEKEEPING, None),
+    (Apid.EVENTS, Lane.AGAIN),
+    (Apid.PRODUCTS, None),
+    (Apid.HOUSEKEEPING, Lane.HISTORY),
+)
 
 
 class Downlink:
@@ -56,20 +67,32 @@ class Downlink:
     def _subscribers(self, apid: Apid) -> list[Peer]:
         return [peer for peer in self._listener.peers if not peer.prefixes.isdisjoint(_PREFIXES[apid])]
 
-    def _next(self, next_segment: Callable[[], Values | None]) -> Report | None:
+    def _has_room(self, apid: Apid) -> bool:
+        return any(not peer.unsent for peer in self._subscribers(apid))
+
+    def _has_room_for_products(self) -> bool:
+        now = time.monotonic()
+        return self._has_room(Apid.PRODUCTS) and not any(
+            len(peer.unsent) > _PRODUCT_BACKLOG / 2 and now - peer.behind_since < _GRACE_SECONDS
+            for peer in self._subscribers(Apid.PRODUCTS)
+        )
+
+    def _next(self, next_segment: Callable[[], Values | None]) -> tuple[Apid, bytes] | None:
         """What no subscriber has room for stays in its queue, where something more urgent can pass it."""
-        for apid, queue in self._reports.queues.items():
-            if queue and any(not peer.unsent for peer in self._subscribers(apid)):
-                return queue.popleft()
-        stations, now = self._subscribers(Apid.PRODUCTS), time.monotonic()
-        if all(peer.unsent for peer in stations):
-            return None
-        if any(
-            len(peer.unsent) > _PRODUCT_BACKLOG / 2 and now - peer.behind_since < _GRACE_SECONDS for peer in stations
-        ):
-            return None
-        segment = next_segment()
-        return Report(SEGMENT, segment, time.time()) if segment else None
+        reports = self._reports
+        for apid, lane in _ORDER:
+            packet = None
+            if lane:
+                packet = reports.logbook.take(lane) if reports.logbook.has_due(lane) and self._has_room(apid) else None
+            elif apid == Apid.PRODUCTS:
+                if self._has_room_for_products() and (segment := next_segment()):
+                    packet = self._encoder.encode(SEGMENT, segment, reports.clock.now())
+            elif reports.queues[apid] and self._has_room(apid):
+                report = reports.queues[apid].popleft()
+                packet = self._encoder.encode(report.message, report.values, report.time, report.destination)
+            if packet:
+                return apid, packet
+        return None
 
     def pump(self, rate: int, next_segment: Callable[[], Values | None]) -> float | None:
         """Send what is due, at `rate` bit/s. Gives the seconds until more is, or None if nothing can go."""
@@ -77,11 +100,11 @@ class Downlink:
             now = time.monotonic()
             if now < self._free_at:
                 return self._free_at - now
-            if (report := self._next(next_segment)) is None:
+            if (due := self._next(next_segment)) is None:
                 return None
-            packet = self._encoder.encode(report.message, report.values, report.time, report.destination)
-            room = _PRODUCT_BACKLOG if report.message is SEGMENT else _MOST_BACKLOG
-            for peer in self._subscribers(report.message.apid):
+            apid, packet = due
+            room = _PRODUCT_BACKLOG if apid == Apid.PRODUCTS else _MOST_BACKLOG
+            for peer in self._subscribers(apid):
                 if len(peer.unsent) < room:
                     peer.send(zmtp.framed(packet))
             self._free_at = max(self._free_at, now - _BURST_SECONDS) + 8 * len(packet) / rate

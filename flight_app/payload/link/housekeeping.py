@@ -11,7 +11,7 @@ from flight_app.payload.link.keeper import Keeper, Services
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.parameters import Parameters
 from flight_app.protocol.dictionary import HOUSEKEEPING
-from flight_app.protocol.schema import Values
+from flight_app.protocol.schema import Message, Values
 
 _STALLED_DELAY = 8.0  # a job that the disk has put off for so long no longer keeps a station waiting
 
@@ -41,6 +41,8 @@ def _of_the_store(services: Services) -> dict[str, float]:
         "oldest_run": min(runs, default=0),
         "newest_run": max(runs, default=0),
         "products_waiting": store.outbox.waiting,
+        "captures": len(services.captures.all()),
+        "undelivered": sum(run.state != "delivered" for run in store.outbox.runs()),
     }
 
 
@@ -52,15 +54,16 @@ class Housekeeping:
         self.frames_refused = 0  # while there was no store
         self._process = psutil.Process()
         self._started = time.monotonic()
-        self._last = self._clocks()
+        self._first = self._clocks()
+        self._last: dict[Message, tuple[float, float]] = {}
 
     @staticmethod
     def _clocks() -> tuple[float, float]:
         return time.monotonic(), sum(os.times()[:2])  # psutil sees no processor time under qemu-user
 
-    def gather(self, healthy: bool) -> Values:
-        (then, used_then), (now, used), commands = self._last, self._clocks(), self._desk.counts
-        self._last = now, used
+    def gather(self, healthy: bool, message: Message = HOUSEKEEPING) -> Values:
+        (then, used_then), commands = self._last.get(message, self._first), self._desk.counts
+        now, used = self._last[message] = self._clocks()
         if services := self._keeper.services:
             figures = _of_the_store(services)
         else:  # opening the store counts as a job, or a station would think that there is nothing to wait for
@@ -75,11 +78,11 @@ class Housekeeping:
             "threads": self._process.num_threads(),
             "open_files": self._process.num_fds(),
             "frames_refused": figures.get("frames_refused", 0) + self.frames_refused,
-            "reports_dropped": self._reports.dropped,
+            "reports_dropped": self._reports.dropped + self._reports.logbook.dropped,
             "commands_accepted": commands["accepted"],
             "commands_corrupt": commands["corrupt"],
             "commands_forged": commands["forged"],
             "commands_replayed": commands["replayed"] + commands["stale"],
             "last_counter": self._desk.last_counter,
         }
-        return {field.name: min(int(figures.get(field.name, 0)), field.range[1]) for field in HOUSEKEEPING.fields}
+        return {field.name: min(int(figures.get(field.name, 0)), field.range[1]) for field in message.fields}

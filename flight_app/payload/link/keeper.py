@@ -10,9 +10,10 @@ from flight_app.errors import InputError
 from flight_app.payload.config import Config
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.receiver import Receiver
+from flight_app.payload.jobs.judging import judge_the_unjudged
 from flight_app.payload.jobs.processor import Processor
 from flight_app.payload.link.commands import Handlers
-from flight_app.payload.link.desk import HARMLESS, Desk
+from flight_app.payload.link.desk import Desk
 from flight_app.payload.link.fetcher import Fetcher
 from flight_app.payload.link.ledger import SUCCESS, Entry, Outcome
 from flight_app.payload.reports import Reports, log
@@ -109,7 +110,13 @@ class Keeper(Worker):
         for capture in captures.all():  # a reset came between a job's report and its leaving the queue
             capture.jobs = [job for job in capture.jobs if job.counter not in ended]
         desk.save()
-        reports.event(d.STARTED, boots=store.numbers.next("boot"), version=__version__)
+        judge_the_unjudged(store, captures.all())
+        boots = store.numbers.next("boot")
+        reports.logbook.restore(store.log.stored)
+        store.log.stored = []
+        # The last start may have run for up to a period after its last entry.
+        reports.clock.carry_on_from(store.log.running + self._parameters.seconds("history_period") + 1)
+        reports.event(d.STARTED, boots=boots, version=__version__)
         witness = Witness(config.store)
         processor = Processor(store, captures, witness, reports, self._conclude_job)
         services = Services(
@@ -154,4 +161,4 @@ class Keeper(Worker):
             elif not isinstance(error, InputError):
                 log.exception("%s failed", command.message.name)
             outcome = Outcome(*explain(error))
-        desk.conclude(command.counter, outcome, durably=command.message not in HARMLESS)
+        desk.conclude(command.counter, outcome, durably=command.message not in d.REPEATABLE)

@@ -34,6 +34,20 @@ def write_at(descriptor: int, data: bytes, offset: int) -> None:
         done += os.pwrite(descriptor, data[done:] if done else data, offset + done)
 
 
+def replace_file(path: Path, data: bytes) -> None:
+    """A reader sees the old file or the new one, and never part of either."""
+    unfinished = path.with_name(f".{path.name}.unfinished")
+    try:
+        with unfinished.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.rename(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+    sync_directory(path.parent)
+
+
 class TwinFile:
     """Sealed bytes in two copies, `.a` and `.b`, written in that order.
 

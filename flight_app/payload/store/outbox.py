@@ -7,7 +7,7 @@ its start. The poller takes segments from memory alone: `fetch` reads ahead for 
 import heapq
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +25,9 @@ from flight_app.protocol.schema import Values
 READ_AHEAD = 32  # products
 RETRY_SECONDS = 5.0  # after a run's file could not be read
 
-_Key = tuple[int, int, int]  # kind, run, part: the order of sending
+_SUMMARY = KINDS.index("summary")
+
+_Key = tuple[int, int, int]  # kind, run, part
 
 
 @dataclass
@@ -36,12 +38,23 @@ class _Due:
 
 
 class Outbox:
-    def __init__(self, store: Path, numbers: Numbers, parameters: Parameters, reports: Reports, room: int) -> None:
+    """`priority` gives that of a capture; call `reorder` when one changes."""
+
+    def __init__(
+        self,
+        store: Path,
+        numbers: Numbers,
+        parameters: Parameters,
+        reports: Reports,
+        room: int,
+        priority: Callable[[int], int] = lambda capture: 0,
+    ) -> None:
+        self._priority = priority
         self._folder, self._numbers, self._parameters, self._reports = store / "products", numbers, parameters, reports
         self._segment_bytes = room - SEGMENT.fixed_size
         self._lock = threading.RLock()  # of what follows; never held while the disk is used
         self._runs: dict[int, Run] = {}
-        self._order: list[_Key] = []  # a heap
+        self._order: list[tuple[tuple[bool, int], _Key]] = []  # a heap of urgencies and keys
         self._due: dict[_Key, _Due] = {}
         self._unreadable: dict[Run, float] = {}  # when to try again
         self._drained: set[Run] = set()  # perhaps all sent
@@ -64,6 +77,27 @@ class Outbox:
 
     def runs(self) -> list[Run]:
         return list(self._runs.values())
+
+    def undelivered(self) -> list[Run]:
+        """The most urgent first."""
+        runs = (run for run in self.runs() if run.state in ("waiting", "sent"))
+        return sorted(runs, key=lambda run: (-self._priority(run.capture), run.number))
+
+    def acknowledge(self, number: int) -> Run | None:
+        """Gives the run, unless it has gone or is still being made. Whatever of it is queued stays so."""
+        with self._files:
+            if (run := self._runs.get(number)) is None or run.state == "making":
+                return None
+            run.become("delivered")
+            return run
+
+    def _urgency(self, key: _Key) -> tuple[bool, int]:
+        """Every summary goes before any map. After this, the key decides."""
+        return key[0] != _SUMMARY, -self._priority(self._runs[key[1]].capture)
+
+    def reorder(self) -> None:
+        with self._lock:
+            self._order = sorted((self._urgency(key), key) for key in self._due)
 
     @contextmanager
     def making(self, capture: int) -> Iterator[Run]:
@@ -118,7 +152,7 @@ class Outbox:
     def _unqueue(self, run: Run) -> None:
         with self._lock:
             self._due = {key: due for key, due in self._due.items() if key[1] != run.number}
-            self._order = sorted(self._due)
+            self.reorder()
             self._drained.discard(run)
 
     def resend(
@@ -138,14 +172,14 @@ class Outbox:
                 self._queue(run, [product], segment)
 
     def next_segment(self) -> Values | None:
-        """The most urgent kind first; within a kind, the oldest run. None also while that is being read."""
+        """None also while the most urgent product is being read."""
         with self._lock:
-            if not self._order or (due := self._due[self._order[0]]).data is None:
+            if not self._order or (due := self._due[self._order[0][1]]).data is None:
                 return None
-            run = self._runs[self._order[0][1]]
+            run = self._runs[self._order[0][1][1]]
             due.segments.remove(segment := min(due.segments))
             if not due.segments:
-                del self._due[heapq.heappop(self._order)]
+                del self._due[heapq.heappop(self._order)[1]]
                 self._drained.add(run)
                 self.wanted.set()
         data = due.data[segment * self._segment_bytes : (segment + 1) * self._segment_bytes]
@@ -155,7 +189,7 @@ class Outbox:
     def fetch(self) -> None:
         """Reads the next few products, and marks the runs that have gone. One bad file holds up no other."""
         with self._lock:
-            ahead = [(key[1], self._due[key]) for key in heapq.nsmallest(READ_AHEAD, self._order)]
+            ahead = [(key[1], self._due[key]) for _, key in heapq.nsmallest(READ_AHEAD, self._order)]
         for number, due in ahead:
             with self._files:
                 if due.data is None and (run := self._runs.get(number)) and run not in self._unreadable:
@@ -201,17 +235,21 @@ class Outbox:
                 key = product.kind, run.number, product.part
                 if key not in self._due:
                     self._due[key] = _Due(product, set())
-                    heapq.heappush(self._order, key)
+                    heapq.heappush(self._order, (self._urgency(key), key))
                 self._due[key].segments.update(range(self._segments(product)) if segment == EVERY else [segment])
         self.wanted.set()
 
     def _keep_quota(self, newest: Run) -> None:
-        """Sent runs go first, oldest first; then unsent ones. The newest always stays."""
+        """Delivered runs go first, oldest first. The others go by priority, with an event. The newest stays."""
         others = [run for run in self.runs() if run is not newest and run.state != "making"]
-        for run in sorted(others, key=lambda run: run.state != "sent"):
+        undelivered = sorted(
+            (run for run in others if run.state != "delivered"),
+            key=lambda run: (self._priority(run.capture), run.state != "sent"),
+        )
+        for run in [run for run in others if run.state == "delivered"] + undelivered:
             total = sum(kept.size for kept in self.runs())
             if total <= 1024 * self._parameters["product_quota"] and len(self._runs) <= MAX_RUNS:
                 return
             self._remove(run)
-            if run.state == "waiting":
+            if run.state != "delivered":
                 self._reports.event(PRODUCTS_DROPPED, capture=run.capture, run=run.number)

@@ -1,6 +1,7 @@
 """A run's file: records, each a header, the header's CRC-32, and a product.
 
-It is `<run>-<capture>.making`, then `.waiting`, then `.sent`.
+It is `<run>-<capture>.making`, then `.waiting`, `.sent` once the radio has taken it, and `.delivered` once the ground
+has acknowledged it.
 """
 
 import os
@@ -64,6 +65,11 @@ class Run:
     def read(self, product: Product) -> bytes:
         with self.path.open("rb", buffering=0) as file:
             return os.pread(file.fileno(), product.size, product.offset)
+
+    def summary(self) -> bytes:
+        """Empty if it has none."""
+        found = (product for product in self.products(lambda _: None) if KINDS[product.kind] == "summary")
+        return next(map(self.read, found), b"")
 
     def products(self, on_damage: OnDamage) -> Iterator[Product]:
         """Those that are whole on disk."""

@@ -11,10 +11,12 @@ from flight_app.payload.reports import Reports
 from flight_app.payload.store.calibrations import Calibrations
 from flight_app.payload.store.captures import CaptureFiles
 from flight_app.payload.store.durable import Numbers
+from flight_app.payload.store.log_file import LogFile
 from flight_app.payload.store.models import Models
 from flight_app.payload.store.outbox import Outbox
 from flight_app.payload.store.parameters import Parameters
 from flight_app.payload.store.uploads import Uploads
+from flight_app.payload.store.verdicts import Verdicts
 from flight_app.protocol.packets import TELEMETRY_OVERHEAD
 
 
@@ -43,7 +45,10 @@ class Store:
         parameters.load()
         self.captures = CaptureFiles(folder, self.numbers, reports.damage)
         self.models = Models(folder, self.numbers, reports.damage)
-        self.outbox = Outbox(folder, self.numbers, parameters, reports, config.packet_bytes - TELEMETRY_OVERHEAD)
+        self.verdicts = Verdicts(folder, config.rules, reports.damage)
+        self.packet_room = config.packet_bytes - TELEMETRY_OVERHEAD
+        self.outbox = Outbox(folder, self.numbers, parameters, reports, self.packet_room, self.verdicts.priority)
+        self.log = LogFile(folder)
         self.calibrations = Calibrations(folder, config.calibration, reports)
         self.uploads = Uploads(folder)
         self.free_bytes = 0  # as last measured, for those who must not wait on the disk

@@ -26,6 +26,8 @@ function showHeader() {
   ].filter(Boolean).join(" · ");
   byId("figures").append(...[
     ["Model's fit", report.fit && html("span", { id: "fit", class: report.fit }, `${report.fit}, ${report.fit_score.toFixed(2)}`)],
+    ["Verdict", report.verdict?.reason.startsWith("rule") &&
+      html("span", { title: report.verdict.reason }, `${report.verdict.priority} priority, cube: ${spaced(report.verdict.cube)}`)],
     ["Overall accuracy", report.accuracy && percent(report.accuracy.overall)],
     ["Labels used", report.labels_used && whole(report.labels_used)],
     ["Labels doubted", report.doubted_labels.length && whole(report.doubted_labels.length)],

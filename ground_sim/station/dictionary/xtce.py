@@ -4,7 +4,7 @@ import xml.etree.ElementTree as ET
 from collections.abc import Mapping
 
 from flight_app import __version__
-from flight_app.protocol.dictionary import MESSAGES
+from flight_app.protocol.dictionary import ACCEPTED, COMPLETED, FAILED, FAILURES, MESSAGES
 from flight_app.protocol.packets import MAX_PACKET_BYTES, TELEMETRY_OVERHEAD
 from flight_app.protocol.schema import Apid, Field, Message
 
@@ -25,10 +25,28 @@ _SECONDARY = (
     Field("SUBTYPE", "u8", "PUS message subtype"),
     Field("MESSAGE_COUNT", "u16", "Count of this type of message"),
     Field("DESTINATION", "u16", "The source of the command that it answers; else 0"),
+)
+_CDS_TIME = (
     Field("TIME_FORMAT", "u8", "P-field of the CDS time"),
     Field("TIME_DAY", "u16", "Days since 1958", "d"),
     Field("TIME_MS", "u32", "Time of day", "ms"),
 )
+_CUC_TIME = (
+    Field("TIME_FORMAT", "u8", "P-field of the CUC time"),
+    Field("TIME_SECONDS", "u32", "GPS time", "s"),
+    Field("TIME_FRACTION", "u16", "65,536ths of a second"),
+)
+# The fields that all of service 1's reports share, so that one verifier can follow any of them.
+_VERIFICATION = {
+    "request": (
+        Field("REQUEST_ID", "u16", "The command's first two bytes"),
+        Field("REQUEST_FLAGS", "u2", "Its sequence flags"),
+        Field("REQUEST_COUNT", "u14", "Its sequence count"),
+    ),
+    "failure": (Field("FAILURE", "u16", "The kind of cause", choices=FAILURES),),
+    "reason": (Field("REASON", "text", "The cause, in words"),),
+}
+_VERIFIER_WINDOW = "PT1H"  # a command may wait for a pass, and then for its job
 _IDENT = Field("IDENT", "u16", "Event number, structure number, or count of parameters")
 _CRC = Field("CRC", "u16", "PUS CRC-16 of all before it")
 _TRAILER = "The link must append the counter, attempt, HMAC and CRC, and fill in the sequence count and length."
@@ -79,14 +97,18 @@ def _add_tail_encoding(element: ET.Element, role: str, kind: str, bytes_before: 
     _add(size, "LinearAdjustment", slope=8, intercept=8 * (7 - TELEMETRY_OVERHEAD - bytes_before))
 
 
-def _add_telemetry(root: ET.Element) -> None:
+def _add_telemetry(root: ET.Element, for_the_bridge: bool) -> None:
     metadata = _add(root, "TelemetryMetaData")
     types, parameters, containers = (
         _add(metadata, f"{name}Set") for name in ("ParameterType", "Parameter", "Container")
     )
 
+    declared: set[str] = set()
+
     def declare(field: Field, prefix: str = "", bytes_before: int = 0) -> str:
-        name = prefix + field.name
+        if (name := prefix + field.name) in declared:
+            return name
+        declared.add(name)
         _add_type(types, "Parameter", name, field, bytes_before)
         _add(parameters, "Parameter", name=name, parameterTypeRef=f"{name}_type", shortDescription=field.meaning)
         return name
@@ -104,7 +126,8 @@ def _add_telemetry(root: ET.Element) -> None:
                 _add(criteria, "Comparison", parameterRef=parameter, value=value)
 
     contain("CCSDSPacket", [declare(field) for field in _PRIMARY], abstract="true")
-    contain("PusTelemetry", [declare(field) for field in _SECONDARY], "CCSDSPacket", {"TYPE": 0}, abstract="true")
+    secondary = _SECONDARY + (_CUC_TIME if for_the_bridge else _CDS_TIME)
+    contain("PusTelemetry", [declare(field) for field in secondary], "CCSDSPacket", {"TYPE": 0}, abstract="true")
     ident, crc, groups = declare(_IDENT), declare(_CRC), set()
     for message in (m for m in MESSAGES if m.apid != Apid.COMMANDS):
         base, when = (
@@ -116,13 +139,43 @@ def _add_telemetry(root: ET.Element) -> None:
                 groups.add(group)
                 contain(group, [ident], base, when, abstract="true")
             base, when = group, {ident: message.ident}
-        entries = [declare(field, f"{message.name}_", message.fixed_size) for field in message.fields]
+        if for_the_bridge and message.service == ACCEPTED.service:
+            entries = [declare(part, "", message.fixed_size) for f in message.fields for part in _VERIFICATION[f.name]]
+        else:
+            entries = [declare(field, f"{message.name}_", message.fixed_size) for field in message.fields]
         contain(message.name, [*entries, crc], base, when, shortDescription=message.meaning)
 
 
-def _add_command(types: ET.Element, commands: ET.Element, message: Message) -> None:
+def _add_verifiers(command: ET.Element, for_the_bridge: bool) -> None:
+    """XTCE itself can only wait for a kind of report. Yamcs's own algorithm also checks which command it answers."""
+    verifiers = _add(command, "VerifierSet")
+    stages = [("Accepted", ACCEPTED), ("Complete", COMPLETED)]
+    for stage, report in stages if for_the_bridge else [*stages, ("Failed", FAILED)]:
+        verifier = _add(verifiers, f"{stage}Verifier", name=stage)
+        if for_the_bridge:
+            algorithm = _add(verifier, "CustomAlgorithm", name=f"{command.get('name')}_{report.name}")
+            text = f'org.yamcs.pus.Pus1Verifier({{stage: {report.subtype}, template: "{{failure}}: {{reason}}"}})'
+            _add(algorithm, "AlgorithmText", text, language="Java")
+            inputs = _add(algorithm, "InputSet")
+            for name, parameter in (
+                ("sentApid", "REQUEST_ID"),  # there is only one
+                ("sentCount", "/yamcs/cmdHist/ccsds-seqcount"),
+                ("answeredApid", "REQUEST_ID"),
+                ("answeredCount", "REQUEST_COUNT"),
+                ("subtype", "SUBTYPE"),
+                ("failure", "FAILURE"),
+                ("reason", "REASON"),
+            ):
+                _add(inputs, "InputParameterInstanceRef", parameterRef=parameter, inputName=name)
+        else:
+            _add(verifier, "ContainerRef", containerRef=report.name)
+        _add(verifier, "CheckWindow", timeToStopChecking=_VERIFIER_WINDOW, timeWindowIsRelativeTo="commandRelease")
+
+
+def _add_command(types: ET.Element, commands: ET.Element, message: Message, for_the_bridge: bool) -> None:
     command = _add(commands, "MetaCommand", name=message.name, shortDescription=message.meaning)
-    _add(command, "LongDescription", _TRAILER)
+    if not for_the_bridge:
+        _add(command, "LongDescription", _TRAILER)
     arguments = _add(command, "ArgumentList") if message.fields else command
     entries = _add(_add(command, "CommandContainer", name=f"{message.name}_packet"), "EntryList")
     header = f"{0x1800 | message.apid:04X}C000000029{message.service:02X}{message.subtype:02X}0000"
@@ -133,15 +186,17 @@ def _add_command(types: ET.Element, commands: ET.Element, message: Message) -> N
         _add_type(types, "Argument", name, field)
         _add(arguments, "Argument", name=field.name, argumentTypeRef=f"{name}_type", shortDescription=field.meaning)
         _add(entries, "ArgumentRefEntry", argumentRef=field.name)
+    _add_verifiers(command, for_the_bridge)
 
 
-def xtce() -> bytes:
+def xtce(for_the_bridge: bool = False) -> bytes:
+    """The bridge gives the time as CUC, and Yamcs verifies commands through it."""
     root = ET.Element("SpaceSystem", xmlns=NAMESPACE, name="Anchorline")
     _add(root, "Header", version=__version__, validationStatus="Released")
-    _add_telemetry(root)
+    _add_telemetry(root, for_the_bridge)
     metadata = _add(root, "CommandMetaData")
     types, commands = _add(metadata, "ArgumentTypeSet"), _add(metadata, "MetaCommandSet")
     for message in (m for m in MESSAGES if m.apid == Apid.COMMANDS):
-        _add_command(types, commands, message)
+        _add_command(types, commands, message, for_the_bridge)
     ET.indent(root)
     return ET.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"

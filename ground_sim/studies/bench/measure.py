@@ -14,11 +14,13 @@ import numpy as np
 from flight_app.classifier.settings import Settings
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
+from flight_app.protocol.schema import Apid
 from ground_sim.errors import RunError
 from ground_sim.inputs import open_cube
 from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Outcome
 from ground_sim.simulation.board import hardware_folder
+from ground_sim.simulation.radio import Airwaves, Radio
 from ground_sim.simulation.rig import Rig
 from ground_sim.simulation.simulate import Conditions, simulate
 from ground_sim.station.session import Session
@@ -114,6 +116,26 @@ def first_strip(scene: Synthetic, model: bytes) -> Figures:
     started = next(event.time for event in archive.events if event.message is d.CAPTURE_STARTED)
     return {
         "first strip leaves at line": round((min(run.time for run in archive.runs.values()) - started) * CAMERA_FPS) + 1
+    }
+
+
+def uplink(model: bytes, folder: Path) -> Figures:
+    """A model through the radio, from the command's start to the model's being installed."""
+    airwaves = Airwaves()
+    rig = Rig(folder, {"downlink_rate": int(airwaves.rate)})
+    with closing(rig.start()), closing(Radio(rig.link, folder, airwaves)) as radio:
+        with closing(Session(rig.link, timeout=30)) as wired:
+            wired.wait_for_housekeeping(lambda now: now["healthy"] == "yes")
+        radio.is_in_view, started = True, time.monotonic()
+        with closing(Session(radio.link, timeout=30, apids=(Apid.REPLIES, Apid.HOUSEKEEPING))) as session:
+            session.send_model(model)
+        seconds = time.monotonic() - started
+    return {
+        "model bytes": len(model),
+        "share of packets lost": airwaves.loss,
+        "times its size sent": radio.up.bytes_sent / len(model),
+        "seconds": seconds,
+        "times its airtime": seconds / (8 * len(model) / airwaves.rate),
     }
 
 

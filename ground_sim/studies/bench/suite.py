@@ -11,7 +11,7 @@ LONGER = 10
 
 
 def run(scenes: Collection[str], parts: Collection[str], length: float) -> Iterator[tuple[str, Figures]]:
-    """`peers`, `paced` and `scaling` use the nominal scene alone."""
+    """`peers`, `paced`, `uplink` and `scaling` use the nominal scene alone."""
     for name in scenes:
         with tempfile.TemporaryDirectory(prefix="anchorline-") as temporary:
             folder = Path(temporary)
@@ -31,6 +31,9 @@ def run(scenes: Collection[str], parts: Collection[str], length: float) -> Itera
             if "paced" in parts:
                 yield "nominal, live, paced", measure.first_strip(scene, model)
                 yield "nominal, two surveys, paced", measure.back_to_back(scene, folder)
+            if "uplink" in parts:
+                (link := folder / "uplink").mkdir()
+                yield "nominal, its model up a radio of 9,600 bit/s", measure.uplink(model, link)
             if "scaling" in parts:
                 long = measure.on_host(measure.fly(cubes.make(folder, name, LONGER * length)))
                 ratios = {"times the memory": "peak memory, MiB", "times the seconds": "processing seconds"}

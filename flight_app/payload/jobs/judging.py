@@ -1,0 +1,57 @@
+"""From a run's summary to the capture's verdict, and to the one line that tells the ground."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from flight_app.errors import InputError
+from flight_app.metadata import Metadata, describe_place
+from flight_app.payload.intake.life import Capture
+from flight_app.payload.reports import Reports
+from flight_app.payload.store.store import Store
+from flight_app.payload.store.verdicts import Judgement
+from flight_app.protocol.dictionary import CAPTURE_JUDGED
+from flight_app.protocol.packets import is_dated
+from flight_app.protocol.products import Summary
+from flight_app.rules import judge
+
+_SHARES_IN_A_LINE = 3
+
+
+def judge_run(store: Store, capture: Capture, run: int, summary: Summary) -> Judgement:
+    """Clusters say less than classes, so a survey leaves an earlier verdict as it is."""
+    earlier = store.verdicts.get(capture.number)
+    if earlier and summary.source == "clusters" != earlier.findings.source:
+        return earlier
+    known = capture.metadata
+    metadata = Metadata(known.name, known.time if known.time and is_dated(known.time) else capture.began, known.place)
+    verdict = judge(store.verdicts.rules, summary.findings)
+    return Judgement(capture.number, run, summary.findings, summary.fit_score, metadata, verdict)
+
+
+def judge_the_unjudged(store: Store, captures: list[Capture]) -> None:
+    """Those from before there were verdicts, or whose file was lost, by the summaries that are still stored."""
+    unjudged = {capture.number: capture for capture in captures if not store.verdicts.get(capture.number)}
+    for run in store.outbox.runs():
+        if run.capture in unjudged:
+            with suppress(OSError, InputError):
+                summary = Summary.decode(run.summary())
+                judgement = judge_run(store, unjudged[run.capture], run.number, summary)
+                if judgement.run == run.number:
+                    store.verdicts.put(replace(judgement, is_delivered=run.state == "delivered"))
+    store.outbox.reorder()
+
+
+def announce(store: Store, reports: Reports, judgement: Judgement) -> None:
+    metadata, verdict = judgement.metadata, judgement.verdict
+    place = describe_place(metadata.place) if metadata.place else ""
+    parts = place, judgement.findings.describe(_SHARES_IN_A_LINE), verdict.reason, metadata.name
+    reports.event(
+        CAPTURE_JUDGED,
+        store=store.numbers["store"],
+        capture=judgement.capture,
+        taken=round(1000 * (metadata.time or 0)),
+        fit=judgement.findings.fit or "none",
+        priority=verdict.priority,
+        cube=verdict.cube,
+        line="; ".join(filter(None, parts)),
+    )

@@ -1,0 +1,98 @@
+"""`index.html`: the mission on one page. It is written a row at a time, and all text goes through `escape`."""
+
+import json
+import time
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+
+from flight_app import __version__
+from flight_app.protocol.packets import is_dated
+from ground_sim.results.index.cards import cards, link, when
+from ground_sim.results.index.timeline import timeline
+from ground_sim.station.mission import Mission
+from ground_sim.station.queue import queued
+
+_MOST_EVENTS, _MOST_COMMANDS = 1000, 20
+_FILTERS = {"all": "All", "high": "High priority", "low": "Low priority", "poor": "Poor fit", "kept": "Cube on board"}
+
+
+def write_index(mission: Mission) -> None:
+    unfinished = mission.folder / ".index.html.unfinished"
+    with unfinished.open("w", encoding="utf-8") as page:
+        page.writelines(_page(mission))
+    unfinished.replace(mission.folder / "index.html")
+    mission.has_changed = False
+
+
+def _page(mission: Mission) -> Iterator[str]:
+    style = Path(__file__).with_name("index.css").read_text(encoding="utf-8")
+    yield (
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        """<meta http-equiv="Content-Security-Policy" content="script-src 'none'; connect-src 'none'">\n"""
+        f"<title>Anchorline mission</title>\n<style>{style}</style>\n</head>\n<body>\n"
+    )
+    yield from _header(mission)
+    yield from timeline(mission)
+    yield '<section id="captures"><div class="heading"><h2>Captures <small>newest first</small></h2><nav>'
+    for name, label in _FILTERS.items():
+        checked = " checked" if name == "all" else ""
+        yield f'<label><input type="radio" name="show" id="show-{name}"{checked}>{label}</label>'
+    yield '</nav></div><div class="cards">\n'
+    yield from cards(mission)
+    yield "</div></section>\n"
+    yield from _commands(mission)
+    yield from _events(mission)
+    yield f"<footer>Anchorline {__version__} · written {when(time.time())}</footer>\n</body>\n</html>\n"
+
+
+def _header(mission: Mission) -> Iterator[str]:
+    def one(query: str) -> float:
+        return mission.database.execute(query).fetchone()[0] or 0
+
+    figures = {
+        "Captures": one("SELECT count(*) FROM captures"),
+        "Maps delivered": one(
+            "SELECT count(*) FROM (SELECT DISTINCT store, capture FROM runs WHERE is_whole AND capture)"
+        ),
+        "Cubes on board": one("SELECT count(*) FROM captures WHERE NOT is_deleted"),
+        "Refused": one("SELECT count(*) FROM events WHERE name = 'capture_refused'"),
+        "Passes": one("SELECT count(*) FROM passes"),
+        "Recorded": f"{mission.size / 1e6:,.2f} MB",
+    }
+    heard = one("SELECT max(ended) FROM passes")
+    yield "<header><div><h1>Anchorline</h1>"
+    yield f"<p>{f'Last heard {when(heard)}' if heard else 'Nothing has been heard yet'}</p></div><dl>"
+    for name, value in figures.items():
+        alarm = ' class="alarm"' if name == "Refused" and value else ""
+        yield f"<div><dt>{name}</dt><dd{alarm}>{value}</dd></div>"
+    yield "</dl></header>\n"
+
+
+def _commands(mission: Mission) -> Iterator[str]:
+    if entries := [*queued(mission.folder, True, _MOST_COMMANDS), *queued(mission.folder, False, _MOST_COMMANDS)]:
+        yield '<section id="commands"><h2>Queued commands</h2><table>'
+        for entry in reversed(entries):
+            outcome = entry.content.get("outcome", "waits for the next pass")
+            yield f"<tr><td>{escape(str(entry))}</td><td>{escape(outcome)}</td></tr>"
+        yield "</table></section>\n"
+
+
+def _events(mission: Mission) -> Iterator[str]:
+    (count,) = mission.database.execute("SELECT count(*) FROM events").fetchone()
+    shown = f"the newest {_MOST_EVENTS:,} of {count:,}" if count > _MOST_EVENTS else f"{count:,}"
+    yield f'<section id="events"><div class="heading"><h2>Events <small>{shown}</small></h2><nav>'
+    yield '<label><input type="checkbox" id="warnings">Warnings only</label></nav></div><div class="scroll"><table>\n'
+    rows = mission.database.execute(
+        """SELECT time, stamp, severity, name, text, (
+               SELECT folder FROM runs WHERE runs.store = events.store AND runs.capture = events.capture
+               AND runs.capture AND card != ? ORDER BY run DESC LIMIT 1
+           ) FROM events ORDER BY time DESC, rowid DESC LIMIT ?""",
+        (json.dumps(None), _MOST_EVENTS),
+    )
+    for moment, stamp, severity, name, text, folder in rows:
+        mark = "<small>corrected</small>" if is_dated(moment) and not is_dated(stamp) else ""
+        title = f'<a href="{link(folder, "report.html")}">{name}</a>' if folder else name
+        yield f'<tr class="{severity}"><td>{when(moment)}{mark}</td><td>{title}</td><td>{escape(text)}</td></tr>\n'
+    yield "</table></div></section>\n"

@@ -1,0 +1,104 @@
+"""Passes, captures, events and housekeeping on one axis of time, as SVG."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from html import escape
+
+from ground_sim.results.index.cards import link, when
+from ground_sim.station.mission import Mission
+
+_DAYS_SHOWN, _EARLIEST = 7, 946_684_800
+_WIDTH, _LEFT, _RIGHT, _LANE, _PLOT, _AXIS = 1400, 150, 16, 26, 46, 22
+_PLOTS = (
+    ("captures", "Cubes on board", 1),
+    ("undelivered", "Runs not delivered", 1),
+    ("disk_free", "Free disk, GiB", 1024),
+    ("memory", "Memory, MiB", 1024),
+)
+_TICKS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)  # seconds
+
+Axis = Callable[[float], float]
+
+
+def timeline(mission: Mission) -> Iterator[str]:
+    def extreme(which: str, since: float) -> list[float]:
+        queries = (f"SELECT {which}(time) FROM {table} WHERE time >= ?" for table in ("events", "states"))
+        return [found for query in queries if (found := mission.database.execute(query, [since]).fetchone()[0])]
+
+    if not (latest := extreme("max", _EARLIEST)):
+        return
+    end = max(latest) + 1
+    start = min(extreme("min", end - _DAYS_SHOWN * 86_400)) - 1
+
+    def across(time: float) -> float:
+        return round(_LEFT + (min(max(time, start), end) - start) / (end - start) * (_WIDTH - _LEFT - _RIGHT), 1)
+
+    bottom = 2 * _LANE + len(_PLOTS) * _PLOT
+    yield (
+        f'<section id="timeline"><div class="heading"><h2>{when(start)[:16]} to {when(end)[:16]} UTC</h2>'
+        '<p class="key"><i class="pass"></i>pass<i class="high"></i>high<i class="normal"></i>normal'
+        '<i class="low"></i>low priority'
+        '<i class="start"></i>start<i class="warning"></i>warning</p></div>'
+        f'<svg viewBox="0 0 {_WIDTH} {bottom + _AXIS}" role="img" aria-label="The mission over time">'
+    )
+    for began, ended in mission.database.execute("SELECT * FROM passes WHERE ended > ? AND began < ?", (start, end)):
+        width = max(across(ended) - across(began), 2)
+        yield f'<rect class="pass" x="{across(began)}" width="{width:.1f}" height="{bottom}"/>'
+    step = next((step for step in _TICKS if (end - start) / step <= 12), _TICKS[-1])
+    form = "%H:%M:%S" if step < 60 else "%H:%M" if step < 21_600 else "%d %b %H:%M"
+    for tick in range(math.ceil(start / step) * step, int(end), step):
+        label = datetime.fromtimestamp(tick, UTC).strftime(form)
+        yield f'<text x="{across(tick)}" y="{bottom + 16}" text-anchor="middle">{label}</text>'
+    yield from _captures(mission, across, start, end)
+    yield from _events(mission, across, start)
+    for number, (column, title, unit) in enumerate(_PLOTS):
+        query = f"""SELECT min(time), max({column}) FROM states WHERE time >= ? AND {column} IS NOT NULL
+                    GROUP BY CAST((time - ?) / ? AS INTEGER) ORDER BY 1"""
+        points = mission.database.execute(query, (start, start, (end - start) / 600)).fetchall()
+        yield from _plot(title, [(across(time), value / unit) for time, value in points], 2 * _LANE + number * _PLOT)
+    yield "</svg></section>\n"
+
+
+def _row(title: str, top: float, height: float) -> str:
+    line = f'<line x1="0" x2="{_WIDTH - _RIGHT}" y1="{top + height}" y2="{top + height}"/>'
+    return f'{line}<text x="0" y="{top + 17}">{title}</text>'
+
+
+def _captures(mission: Mission, across: Axis, start: float, end: float) -> Iterator[str]:
+    yield _row("Captures", 0, _LANE)
+    query = """SELECT store, capture, taken, judged, (SELECT folder FROM runs WHERE runs.store = c.store
+               AND runs.capture = c.capture ORDER BY run DESC LIMIT 1) FROM captures AS c WHERE judged IS NOT NULL"""
+    for store, capture, taken, judged, folder in mission.database.execute(query):
+        values = json.loads(judged)
+        moments = mission.dated(taken, store), mission.dated(values["stamp"], store)
+        if moment := next((moment for moment in moments if start <= moment <= end), None):
+            title = f"<title>Capture {capture}: {escape(values['line'])}</title>"
+            dot = f'<circle class="{values["priority"]}" cx="{across(moment)}" cy="{_LANE / 2}" r="5">{title}</circle>'
+            yield f'<a href="{link(folder, "report.html")}">{dot}</a>' if folder else dot
+
+
+def _events(mission: Mission, across: Axis, start: float) -> Iterator[str]:
+    yield _row("Starts and warnings", _LANE, _LANE)
+    query = (
+        "SELECT time, name, text FROM events WHERE time >= ? AND (severity != 'info' OR name = 'started') ORDER BY time"
+    )
+    last = None
+    for time, name, text in mission.database.execute(query, [start]):
+        if (mark := (round(across(time)), "start" if name == "started" else "warning")) != last:
+            title = f"<title>{when(time)} {name} {escape(text)}</title>"
+            yield f'<rect class="{mark[1]}" x="{mark[0] - 2}" y="{_LANE + 6}" width="4" height="14">{title}</rect>'
+        last = mark
+
+
+def _plot(title: str, points: list[tuple[float, float]], top: float) -> Iterator[str]:
+    yield _row(title, top, _PLOT)
+    if points:
+        most, base = max(value for _, value in points), top + _PLOT
+        heights = [round(base - (_PLOT - 8) * value / (most or 1), 1) for _, value in points]
+        steps = "".join(f"H{x}V{y}" for (x, _), y in zip(points, heights, strict=True))
+        yield f'<path class="area" d="M{points[0][0]} {base}{steps}V{base}"/>'
+        yield f'<path class="curve" d="M{points[0][0]} {heights[0]}{steps}"/>'
+        figures = f"{points[-1][1]:.3g}<tspan> now, {most:.3g} at most</tspan>"
+        yield f'<text class="value" x="0" y="{top + 36}">{figures}</text>'

@@ -1,0 +1,77 @@
+"""A station's runs, each written to a folder of its own as it becomes whole."""
+
+import json
+import re
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from flight_app.errors import InputError
+from flight_app.protocol.products import capture_name
+from ground_sim.results.folder import results_folder
+from ground_sim.results.outcome import rebuild
+from ground_sim.results.pictures import thumbnail
+from ground_sim.results.writer import Report, write_outcome
+from ground_sim.station.assembly import RunProducts
+from ground_sim.station.mission import Mission
+
+_ON_THE_CARD = "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels"
+
+
+def _card(report: Report, picture: str) -> dict[str, Any]:
+    known = report["capture"] if isinstance(report.get("capture"), dict) else {}
+    card = {key: report.get(key) for key in _ON_THE_CARD} | {key: known.get(key) for key in ("name", "time", "place")}
+    return card | {"picture": picture}
+
+
+def _name(run: RunProducts) -> str:
+    return f"capture-{run.capture}-run-{run.number}" if run.capture else f"model-run-{run.number}"
+
+
+def adopt_folders(mission: Mission) -> None:
+    """Those that were written before there was a database. A run not known to be whole may come again."""
+    for folder in mission.folder.glob("capture-*-run-*"):
+        if numbers := re.fullmatch(r"capture-(\d+)-run-(\d+)", folder.name):
+            run = mission.find(mission.store, int(numbers[2]))
+            with suppress(OSError, ValueError, KeyError):
+                report = json.loads((folder / "report.json").read_bytes())
+                is_whole = run is not None and not run.missing() and not report["lost_strips"]
+                picture = "thumbnail.png" if (folder / "thumbnail.png").exists() else "labels.png"
+                key = mission.store, int(numbers[1]), int(numbers[2])
+                if is_whole or run is None:
+                    mission.note_written(key, folder.name, is_whole, _card(report, picture))
+
+
+def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:
+    """Those that have news. Says what became of each."""
+    for key in sorted(mission.touched):
+        run = mission.runs[key]
+        if whole_only and run.missing():
+            continue
+        mission.touched.discard(key)
+        if run.has_map or run.single("model"):
+            try:
+                folder = _write(mission, run)
+            except InputError as error:
+                yield f"run {run.number} was not written: {error}"
+            else:
+                yield f"wrote {folder}" + (", with parts missing" if run.missing() else "")
+
+
+def _write(mission: Mission, run: RunProducts) -> Path:
+    place, card = mission.folder / _name(run), None
+    earlier = set(place.glob("previous/*"))
+    with results_folder(place) as folder:
+        if model := run.single("model"):
+            (folder / "model.bin").write_bytes(model)
+        else:
+            outcome = rebuild(mission, mission.up_to(run))
+            outcome.made_for = capture_name(run.store, run.capture)
+            card = _card(write_outcome(folder, outcome, time.monotonic()), "thumbnail.png")
+            thumbnail(outcome).save(folder / "thumbnail.png")
+    for moved in set(place.glob("previous/*")) - earlier:  # perhaps the run of that number in another store
+        mission.note_moved(place.name, moved.relative_to(mission.folder).as_posix())
+    mission.note_written((run.store, run.capture, run.number), place.name, not run.missing(), card)
+    return place

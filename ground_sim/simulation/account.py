@@ -1,0 +1,61 @@
+"""How a rehearsal went, by comparing what the payload stored and sent with what lies in the station's folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flight_app import codec
+from flight_app.payload.store.runs import Run
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.packets import Telemetry
+from ground_sim.station.archive import Archive
+
+Account = dict[str, Any]
+
+
+def _map_on_board(store: Path, capture: int, number: int) -> np.ndarray | None:
+    for path in store.glob(f"products/{number:08}-*"):
+        run = Run(number, capture, path, path.stat().st_size)
+        strips = (run.read(product) for product in run.products(print) if d.KINDS[product.kind] == "strip")
+        return np.concatenate([codec.decode_strip(strip).labels for strip in strips])
+    return None
+
+
+def _has_arrived(store: Path, out: Path, capture: int, run: int) -> bool:
+    """A map that the quota has deleted on board cannot be compared, and is known to be exact by its CRC."""
+    folder = out / f"capture-{capture}-run-{run}"
+    if not folder.exists():
+        return False
+    on_board = _map_on_board(store, capture, run)
+    return on_board is None or np.array_equal(on_board, np.load(folder / "labels.npy"))
+
+
+def settle_account(taken: int, is_cloudy: dict[int, bool], sent: list[Telemetry], store: Path, out: Path) -> Account:
+    """`is_cloudy` has the captures that were not refused. `sent` has every event, repeats too."""
+    events = {event.packet: event for event in sent}
+    heard = {packet.packet for packet in Archive().read(out / "downlink.bin") if packet.packet in events}
+
+    def values_of(message: object) -> list[dict[str, Any]]:
+        return [event.values for event in events.values() if event.message is message]
+
+    last_runs = {values["capture"]: values["run"] for values in values_of(d.RUN_FINISHED)}
+    delivered = {capture for capture, run in last_runs.items() if _has_arrived(store, out, capture, run)}
+    kept = {int(path.name) for path in store.glob("captures/*") if path.name.isdigit()}
+    return {
+        "format": 1,
+        "taken": taken,
+        "refused": taken - len(is_cloudy),
+        "cloudy": sorted(capture for capture, cloudy in is_cloudy.items() if cloudy),
+        "poor_fit": sorted({values["capture"] for values in values_of(d.FIT_POOR)}),
+        "kept": sorted(kept),
+        "deleted": [values["capture"] for values in values_of(d.CAPTURE_DELETED)],  # in the order in which they went
+        "delivered": sorted(delivered),
+        "undelivered": sorted(set(is_cloudy) - delivered),
+        "lost": sorted(
+            set(is_cloudy) - delivered - kept - {int(p.stem.split("-")[1]) for p in store.glob("products/*")}
+        ),
+        "events": len(events),
+        "events_lost": len(events) - len(heard),
+        "power_cycles": len(values_of(d.STARTED)) - 1,
+    }

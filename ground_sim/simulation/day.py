@@ -1,0 +1,75 @@
+"""What a rehearsal flies: its captures, and the model that was taught before the day."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flight_app import classify
+from flight_app.rules import parse_rules
+from ground_sim.inputs import Cube
+from ground_sim.simulation.light import in_new_light
+from ground_sim.simulation.weather import cloud_depth, under_cloud
+
+RULES = parse_rules(
+    [
+        "poor fit: high priority, keep it, and survey it",
+        "more than 60 % Cloud: low priority, cube may go",
+        "otherwise: cube may go once delivered",
+    ]
+)
+_CLOUDY_SHARE = 0.4  # of the captures
+_GROUND_CLASSES, _TEACHING_COVER, _LABELS_A_CLASS = 4, 0.3, 8
+_CLOUD = 254
+
+
+@dataclass(frozen=True)
+class Scene:
+    name: str
+    cube: Cube
+    truth: np.ndarray | None = None
+    names: dict[int, str] | None = None
+
+
+@dataclass(frozen=True)
+class Take:
+    cube: Cube
+    is_cloudy: bool
+
+
+def teach(scenes: list[Scene], seed: int) -> bytes:
+    """A model of cloud and ground, over the scenes that have the first one's bands.
+
+    Where there is no ground truth, the classes of ground are clusters, and so the labels are model-labelled.
+    """
+    model, random = None, np.random.default_rng(seed)
+    for number, scene in enumerate(each for each in scenes if each.cube.shape[2] == scenes[0].cube.shape[2]):
+        truth, names = scene.truth, scene.names or {}
+        if truth is None:
+            truth = classify(scene.cube, classes=_GROUND_CLASSES, seed=seed).labels
+            names = {n: f"Ground {_GROUND_CLASSES * number + n}" for n in range(1, _GROUND_CLASSES + 1)}
+        depth = cloud_depth(scene.cube.shape, _TEACHING_COVER, seed)
+        truth = np.where(depth > 0, _CLOUD, truth)
+        present = np.unique(truth[truth > 0])
+        pixels = np.concatenate([random.permutation(np.argwhere(truth == n))[:_LABELS_A_CLASS] for n in present])
+        model = classify(
+            under_cloud(scene.cube, depth),
+            labels=np.column_stack([pixels, truth[tuple(pixels.T)]]),
+            names={n: names.get(n, "Cloud") for n in present.tolist()},
+            extend=model,
+            capture=scene.cube.metadata.as_map(),
+            seed=seed,
+        ).model
+    assert model
+    return model
+
+
+def takes(scenes: list[Scene], count: int, seed: int) -> Iterator[Take]:
+    """Each in other light and weather. They say no time, so that the payload's clock must date them."""
+    random = np.random.default_rng([seed, 1])
+    for number, is_cloudy in enumerate((random.permutation(count) < _CLOUDY_SHARE * count).tolist()):
+        scene, weather = scenes[number % len(scenes)], 1000 * (seed + 1) + number
+        cover = random.uniform(0.7, 0.95) if is_cloudy else max(random.uniform(-0.15, 0.4), 0)
+        cube = in_new_light(under_cloud(scene.cube, cloud_depth(scene.cube.shape, cover, weather)), weather)
+        known = {key: value for key, value in scene.cube.capture.items() if key != "time"}
+        yield Take(replace(cube, capture=known | {"name": scene.name}), is_cloudy)

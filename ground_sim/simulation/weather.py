@@ -1,0 +1,34 @@
+"""Drawn clouds, laid over a cube."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ground_sim.inputs import Cube
+from ground_sim.simulation.light import as_samples, mean_spectrum
+
+_BRIGHTNESS = 1.8  # times the mean ground
+
+
+def cloud_depth(shape: tuple[int, ...], cover: float, seed: int) -> np.ndarray:
+    """(lines, samples): 0 where it is clear, and up to 1 over that share of the scene."""
+    from scipy.ndimage import gaussian_filter  # slow to load
+
+    random = np.random.default_rng([seed, 13])
+    sizes = min(shape[:2]) / np.array([9, 22, 55])
+    field = sum(size**1.5 * gaussian_filter(random.standard_normal(shape[:2]), size, mode="wrap") for size in sizes)
+    depth = np.clip(field - np.quantile(field, 1 - cover), 0, None)
+    return np.asarray(depth / (depth.max() or 1))
+
+
+def under_cloud(cube: Cube, depth: np.ndarray) -> Cube:
+    """A cloud is opaque, brighter than the ground, and flatter in spectrum."""
+    mean = np.abs(mean_spectrum(cube))
+    cloud = _BRIGHTNESS * (0.7 * mean + 0.3 * np.sqrt(mean * mean.max()))
+
+    def read(start: int, stop: int) -> np.ndarray:
+        block, here = cube[start:stop].astype(float), depth[start:stop, :, None]
+        texture = 0.05 * (block - mean)  # keeps the camera's noise
+        return as_samples(np.where(here > 0, cloud * (0.85 + 0.3 * here) + texture, block), cube.dtype)
+
+    return replace(cube, stored_type=cube.dtype, read_stored=read, ignore_value=None)

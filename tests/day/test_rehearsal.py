@@ -1,0 +1,55 @@
+import json
+import os
+import shutil
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+from tests.support.commandline import succeed
+from tests.support.scenes import fields
+from tests.support.tools import need
+
+
+def rehearse(out, *arguments):
+    printed = succeed("rehearse", "--out", out, *arguments)
+    assert str(out / "index.html") in printed
+    return json.loads((out / "account.json").read_bytes())
+
+
+def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
+    account = rehearse(tmp_path, "--seed", 1)
+    assert (account["taken"], account["refused"], account["lost"], account["events_lost"]) == (30, 0, [], 0)
+    assert account["delivered"] == list(range(1, 31))
+    assert (len(account["kept"]), account["power_cycles"]) == (10, 2)
+    cloudy, on_board, deleted = set(account["cloudy"]) - set(account["poor_fit"]), set(), iter(account["deleted"])
+    assert len(cloudy) >= 10
+    for capture in range(1, 31):
+        if len(on_board) == 10:
+            gone = next(deleted)
+            assert gone in cloudy or not cloudy & on_board
+            on_board.remove(gone)
+        on_board.add(capture)
+
+    need("chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), chromium_sandbox=bool(os.geteuid())
+        )
+        page = browser.new_page()
+        page.goto((tmp_path / "index.html").as_uri())
+        assert page.locator("article").count() == 30
+        page.get_by_text("Low priority", exact=True).click()
+        assert page.locator("article:visible").count() == len(cloudy)
+        page.wait_for_function("document.querySelector('article.low img').naturalWidth > 0")
+        page.locator("article:visible a.picture").first.click()
+        assert "low priority" in page.locator("#figures").inner_text()
+        browser.close()
+
+
+def test_with_no_rules_nothing_is_deleted_and_any_cubes_will_do(tmp_path):
+    np.save(tmp_path / "one.npy", fields()[0])
+    np.save(tmp_path / "other.npy", fields(bands=12)[0].astype(np.float32))
+    cubes = tmp_path / "one.npy", tmp_path / "other.npy"
+    account = rehearse(tmp_path / "out", *cubes, "--no-rules", "--captures", 12, "--disk", 4, "--passes", 2)
+    assert (account["kept"], account["deleted"], account["refused"]) == ([1, 2, 3, 4], [], 8)
+    assert (account["delivered"], account["events_lost"]) == ([1, 2, 3, 4], 0)
