@@ -57,6 +57,12 @@ class Logbook:
     def __len__(self) -> int:
         return len(self._entries)
 
+    def backlog(self, running: float) -> int:
+        """Without the history of the last moments, of which there is always more."""
+        with self._lock:
+            fresh = sum(running - self._entries[key].running < 2 * IN_FLIGHT_SECONDS for key in self._kinds[HISTORY])
+            return len(self._entries) - fresh
+
     def add(self, packet: bytes, running: float) -> None:
         with self._lock:
             self._insert(Entry(packet, message_of(packet), running))

@@ -55,7 +55,7 @@ class Receipts:
         message, values = packet.message, packet.values
         if message.apid == Apid.EVENTS or message is d.HISTORY:
             self._fingerprints.add(fingerprint(packet.packet))
-            self._is_news = True
+            self._is_news |= message is not d.HISTORY
         elif message is d.SEGMENT and values["store"] == self._store:
             self._runs.add(values["run"])
         elif message is d.HOUSEKEEPING and values["boots"]:
@@ -79,7 +79,7 @@ class Receipts:
         if self._round or self._is_setting or self._store is None or waited < _BUSY_SECONDS:
             return
         runs = self._safe_runs()
-        if runs or self._is_news or self._logged != 0 or waited > _IDLE_SECONDS:
+        if runs or self._fingerprints or self._is_news or self._logged != 0 or waited > _IDLE_SECONDS:
             self._secure()
             self._asked, self._is_news = time.monotonic(), False
             self._fingerprints -= self._acknowledge(d.ACKNOWLEDGE_LOG, self._fingerprints)

@@ -77,4 +77,5 @@ def test_a_damaged_command_is_rejected_and_stray_bytes_end_the_connection():
             assert d.PONG in replies
             link.sendall(b"POST / HTTP/1.1\r\n\r\n" + ping)
             stream.read()
-        assert b.session.wait_for_housekeeping(bool)["commands_accepted"] == 1
+        b.command(d.PING)
+        assert b.session.wait_for_housekeeping(bool)["commands_accepted"] == 2

@@ -50,7 +50,7 @@ def test_a_plain_station_after_a_power_cycle_gets_the_events_from_before_it(apid
         first = next(line for line in lines if line.startswith(("capture ", "wrote ")))
         assert first.startswith("capture 1: 2026-09-21T14:13:20Z; fit none; normal priority, keep it; 63.40N 10.40E; ")
         assert b.command(d.RESEND_LOG) == [{"logged": 0, "undelivered": 0, "runs": bytes(4)}]
-        assert "housekeeping_history" in succeed("decode", tmp_path / "downlink.bin", "--list")
+        assert re.search("housekeeping_history .*boots=1", succeed("decode", tmp_path / "downlink.bin", "--list"))
         assert not re.search("capture|wrote", station(b, tmp_path).replace(str(tmp_path), ""))
     index = (tmp_path / "index.html").read_text()
     assert html.escape("<b>fjord</b>") in index and "<b>fjord" not in index

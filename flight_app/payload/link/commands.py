@@ -271,4 +271,5 @@ class Handlers:
         self._reports.logbook.resend()
         runs = [run.number for run in self._outbox.undelivered()]
         listed = runs[: (self._store.packet_room - d.BACKLOG.fixed_size) // 4] or [0]
-        self._reply(d.BACKLOG, logged=len(self._reports.logbook), undelivered=len(runs), runs=pack_numbers(listed))
+        logged = self._reports.logbook.backlog(self._reports.clock.running)
+        self._reply(d.BACKLOG, logged=logged, undelivered=len(runs), runs=pack_numbers(listed))

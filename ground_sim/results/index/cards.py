@@ -67,7 +67,9 @@ def _card(
     if folder and not is_whole:
         badges.append(("poor", "parts missing"))
     where = describe_place(card["place"]) if card.get("place") else ""
-    more = "".join(f' · <a href="{link(other, "report.html")}">run {escape(_run_of(other))}</a>' for other in others)
+    more = "".join(
+        f' · also <a href="{link(other, "report.html")}">run {escape(_run_of(other))}</a>' for other in others
+    )
     return (
         f'<article class="{" ".join(filter(None, kinds))}">{picture}<div class="body">'
         f"<h3><b>{capture}</b><span>{escape(card.get('name') or '')}</span></h3>"
