@@ -106,7 +106,7 @@ def classify(
         result.anchors,
         result.model.space.name,
         dump_model(result.model),
-        result.faults.as_dict(),
+        result.reading.faults.as_dict(),
         result.notes,
         result.fit.verdict if result.fit else None,
         result.fit.score if result.fit else None,

@@ -76,7 +76,7 @@ def decode_map(strips: Iterable[bytes]) -> np.ndarray:
 
 
 def encode_strip(strip: Strip) -> bytes:
-    used = np.bincount(strip.labels.ravel(), minlength=256) > 0
+    used = kernels.histogram(strip.labels) > 0
     palette = np.flatnonzero(used).astype(np.uint8)
     to_symbol = (np.cumsum(used) - 1).astype(np.uint8).tobytes()
     symbols = np.frombuffer(strip.labels.tobytes().translate(to_symbol), np.uint8).reshape(strip.labels.shape)

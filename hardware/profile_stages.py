@@ -28,7 +28,7 @@ STAGES = {
     ],
     "match the light": ["pipeline.process:match_early", "pipeline.process:match_capture"],
     "screen": ["classifier.screening:Screen.apply"],
-    "project": ["classifier.features:Basis.describe"],
+    "project": ["classifier.features:Basis.project"],
     "context filter": ["kernels:smooth", "kernels:donors"],
     "anchors": ["classifier.survey:propose", "classifier.survey:Oddness", "classifier.survey:Survey.ask"],
     "cluster anchors": ["classifier.survey:Survey.cluster_model"],

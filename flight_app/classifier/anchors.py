@@ -63,21 +63,7 @@ def ward(centres: np.ndarray, sizes: np.ndarray, count: int, kind: np.ndarray | 
     np.fill_diagonal(cost, np.inf)
     if kind is not None:
         cost[kind[:, None] != kind] = np.inf
-    partner = cost.argmin(axis=1)
-    points = np.arange(len(centres))
-    group = points.copy()
-    for _ in range(len(centres) - count):
-        kept = cost[points, partner].argmin()
-        gone = partner[kept]
-        # Lance and Williams: the costs of the merged group follow from those of its two parts.
-        fresh = (sizes[kept] + sizes) * cost[kept] + (sizes[gone] + sizes) * cost[gone] - sizes * cost[kept, gone]
-        sizes[kept] += sizes[gone]
-        cost[kept] = cost[:, kept] = fresh / (sizes[kept] + sizes)
-        cost[gone] = cost[:, gone] = np.inf
-        group[group == gone] = kept
-        stale = np.flatnonzero(((partner == kept) | (partner == gone)) & (group == points))
-        partner[stale] = cost[stale].argmin(axis=1)
-    return np.unique(group, return_inverse=True)[1]
+    return np.unique(kernels.ward(cost, sizes, len(centres) - count), return_inverse=True)[1]
 
 
 def kmeans(x: np.ndarray, count: int, random: np.random.Generator, rounds: int = 3) -> np.ndarray:
@@ -119,11 +105,12 @@ def cover_strays(spectra: np.ndarray, x: np.ndarray, chosen: np.ndarray) -> np.n
 
 def tour(points: np.ndarray) -> np.ndarray:
     """Each point's place on a walk that starts at the outermost and always takes the nearest one left."""
-    to_points, place = kernels.Distances(points), np.full(len(points), -1)
-    here = int(np.square(points).sum(axis=1).argmax())
+    to_points, place = kernels.Distances(points), np.zeros(len(points), int)
+    here, barred = int(np.square(points).sum(axis=1).argmax()), np.zeros(len(points), np.float32)
+    between = to_points(points) if len(points) ** 2 <= DISTANCE_CELLS else None
     for step in range(len(points)):
-        place[here] = step
-        here = int(np.where(place < 0, to_points(points[here, None])[0], np.inf).argmin())
+        place[here], barred[here] = step, np.inf
+        here = int(((to_points(points[here, None])[0] if between is None else between[here]) + barred).argmin())
     return place
 
 

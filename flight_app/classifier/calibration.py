@@ -57,16 +57,15 @@ class Calibration:
         """Lines (n, samples, bands) as float32. A dropped band is zero."""
         lines = counts.reshape(len(counts), -1)
         if counts.dtype == np.uint16:
-            radiance, missing = kernels.centre(lines, self.offset.ravel(), self.gain.ravel()), None
+            radiance, missing = kernels.radiance(lines, self.offset.ravel(), self.gain.ravel()), None
         else:
             with np.errstate(all="ignore"):
                 radiance = (lines.astype(np.float32) - self.offset.ravel()) * self.gain.ravel()
             missing = ~np.isfinite(radiance)
             radiance[missing] = 0  # or resampling would spread them
             missing &= self.gain.ravel() != 0
-        dead, below, above, share = self._mending
-        radiance[:, dead] = radiance[:, below] * (1 - share) + radiance[:, above] * share
-        radiance = kernels.blend(radiance, self._resampling)
+        kernels.mend(radiance, *self._mending)
+        radiance = self._resample(radiance)
         if missing is not None:
             radiance[missing] = np.nan
         return radiance.reshape(counts.shape)
@@ -76,7 +75,7 @@ class Calibration:
         return (self.gain[~self.dead_columns] == 0).mean(axis=0) <= DEAD_SHARE
 
     @cached_property
-    def _mending(self) -> tuple[np.ndarray, ...]:
+    def _mending(self) -> tuple[np.ndarray, np.ndarray]:
         """Each dead element of a line, the live ones on either side in its column, and the upper one's share."""
         bands = self.gain.shape[1]
         live, band = self.gain != 0, np.arange(bands, dtype=np.int16)
@@ -88,9 +87,12 @@ class Calibration:
         low, high = below[column, dead], above[column, dead]
         low, high = np.where(low < 0, high, low), np.where(high == bands, low, high)
         share = np.where(high > low, (dead - low) / np.maximum(high - low, 1), 0).astype(np.float32)
-        return column * bands + dead, column * bands + low, column * bands + high, share
+        return (column[:, None] * bands + np.column_stack([dead, low, high])).astype(np.int32), share
 
     @cached_property
+    def _resample(self) -> kernels.Blend:
+        return kernels.Blend(self._resampling())
+
     def _resampling(self) -> np.ndarray:
         """Weights (taps, samples × bands) on an element and those around it: a parabola through the nearest three."""
         samples, bands = self.gain.shape

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from flight_app import kernels
 from flight_app.classifier.anchors import centroids, kmeans, nearest, ward
@@ -15,6 +14,7 @@ from flight_app.classifier.settings import Tuning
 from flight_app.classifier.spaces import Space
 
 MAX_ROUNDS = 24
+SQUARINGS, SPARE_VECTORS = 7, 8
 MOST_CHOSEN_CLASSES = 16
 BANDWIDTH_RANK = 5
 NO_EDGE = 1e-3
@@ -77,6 +77,25 @@ def _laplacian(graph: Graph) -> np.ndarray:
     return laplacian
 
 
+def _smoothest(laplacian: np.ndarray, count: int) -> np.ndarray:
+    """The `count` eigenvectors of least eigenvalue, at a fraction of what LAPACK costs on the board.
+
+    Squaring I − L/λ again and again leaves little else; Rayleigh and Ritz then pick them from a few of its columns.
+    """
+    size, wanted = len(laplacian), count + SPARE_VECTORS
+    if 2 * wanted > size:
+        return np.linalg.eigh(laplacian)[1][:, :count]
+    walk = (np.eye(size) - laplacian / (1.2 * laplacian.diagonal().max() + 1e-9)).astype(np.float32)
+    for _ in range(SQUARINGS):
+        if np.trace(walk) < count + 1:  # more would drown the last of them in rounding
+            break
+        walk = kernels.Projection(walk)(walk)
+    basis = np.random.default_rng(0).standard_normal((size, wanted))
+    for _ in range(2):
+        basis = np.linalg.qr(kernels.Projection(kernels.Projection(basis)(walk))(walk).astype(np.float64))[0]
+    return basis @ np.linalg.eigh(basis.T @ laplacian @ basis)[1][:, :count]
+
+
 def components(graph: Graph) -> np.ndarray:
     tails, edge = np.nonzero(graph[1])
     heads = graph[0][tails, edge]
@@ -117,7 +136,7 @@ def _constrain_rank(
         if count <= found < fewest:
             best, fewest = graph, found
         if found < count:
-            embedding = scipy.linalg.eigh(_laplacian(graph), subset_by_index=(0, count - 1))[1]
+            embedding = _smoothest(_laplacian(graph), count)
             beta *= 2
         elif found > count and embedding is not None:
             beta /= 3

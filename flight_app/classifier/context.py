@@ -10,25 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.features import CONTEXT, FAULT, PROJECTED, UNFILTERED, WIDTH
+from flight_app.classifier.features import CONTEXT, FAULT, PROJECTED, UNFILTERED, WIDTH, Described
 from flight_app.classifier.screening import Fault
-from flight_app.classifier.streams import chunk_lines, regroup, spans
+from flight_app.classifier.streams import chunk_lines, spans
 
 BLOCK = 64
 MARGIN = 16
 FILL_REACH = 14
-GUIDES = 6  # the MNF components that mark edges
-# Each pass finds edges in the output of the last, where they stand clearer of the noise.
+# The first six components of MNF mark the edges. Each pass finds them in the output of the last, where they stand
+# clearer of the noise.
 # A step is measured in deviations of the noise, which is the unit of MNF.
 EDGE_RATES = (0.21, 0.17, 0.55)
 DECAY = 0.04  # a pixel, in a perfectly even field
-
-
-def widen(rows: np.ndarray) -> np.ndarray:
-    """Projected rows as full ones, without context."""
-    full = np.zeros((len(rows), WIDTH), np.float32)
-    kernels.take(rows, out=full[:, : PROJECTED.stop])
-    return full
 
 
 @dataclass(frozen=True)
@@ -40,20 +33,28 @@ class Neighbourhood:
     smooth: bool
 
 
-def with_context(chunks: Iterable[np.ndarray], lines: int, samples: int, use: Neighbourhood) -> Iterator[np.ndarray]:
-    """Projected rows in, full rows out. A filled pixel counts as WILD: classified, but never an anchor."""
-    incoming = regroup(chunks, samples)
+def with_context(chunks: Iterable[Described], lines: int, samples: int, use: Neighbourhood) -> Iterator[np.ndarray]:
+    """Projected rows in, full rows out. A filled pixel counts as WILD: classified, but never an anchor.
+
+    They are rounded to what the scratch file holds, so that a survey and a live capture make the same map.
+    """
+    incoming = (
+        line
+        for rows, fault in chunks
+        for line in zip(rows.reshape(-1, samples, PROJECTED.stop), fault.reshape(-1, samples), strict=True)
+    )
     window = np.empty((min(lines, BLOCK + 2 * MARGIN), samples, PROJECTED.stop), np.float32)
+    faults = np.empty(window.shape[:2], np.uint8)
     first = held = 0
     for start, stop in spans(lines, BLOCK):
         dropped = max(start - MARGIN, 0) - first
         first, held = first + dropped, held - dropped
         for line in range(held):  # one at a time: an overlapping copy would double the window
-            window[line] = window[line + dropped]
+            window[line], faults[line] = window[line + dropped], faults[line + dropped]
         while first + held < min(stop + MARGIN, lines):
-            window[held] = next(incoming)
+            window[held], faults[held] = next(incoming)
             held += 1
-        yield from _filter(window[:held], start - first, stop - first, use)
+        yield from _filter(window[:held], faults[:held].flatten(), start - first, stop - first, use)
 
 
 def _in_regions(marked: np.ndarray) -> np.ndarray:
@@ -67,42 +68,45 @@ def _in_regions(marked: np.ndarray) -> np.ndarray:
     return marked & around(around(around(marked, np.logical_and), np.logical_or), np.logical_or)
 
 
-def _filter(window: np.ndarray, start: int, stop: int, use: Neighbourhood) -> Iterator[np.ndarray]:
+def _filter(window: np.ndarray, fault: np.ndarray, start: int, stop: int, use: Neighbourhood) -> Iterator[np.ndarray]:
     samples = window.shape[1]
     rows = window.reshape(-1, PROJECTED.stop)
-    fault = rows[:, FAULT].astype(np.uint8)
     step = chunk_lines(samples)
     chunks = [((start + low) * samples, (start + high) * samples) for low, high in spans(stop - start, step)]
-    if use.clip and (saturated := fault == Fault.SATURATED).any():
-        fault[_in_regions(saturated.reshape(-1, samples)).ravel()] = Fault.CLIPPED
-    if not use.smooth and not (use.fill and (fault >= Fault.DEAD).any()):
+    faulty = np.flatnonzero(fault.view(bool))
+    if use.clip and (fault[faulty] == Fault.SATURATED).any():
+        fault[_in_regions((fault == Fault.SATURATED).reshape(-1, samples)).ravel()] = Fault.CLIPPED
+    if not use.smooth and not (use.fill and (fault[faulty] >= Fault.DEAD).any()):
         for low, high in chunks:
-            full = widen(rows[low:high])
+            full = np.zeros((high - low, WIDTH), np.float32)
+            kernels.round_rows(rows[low:high], full[:, : PROJECTED.stop])
             full[:, FAULT] = fault[low:high]
             yield full
         return
     flat = kernels.take(rows[:, UNFILTERED])
     values = flat.reshape(-1, samples, kernels.CHANNELS)
 
-    good = (fault == Fault.NONE) | (fault == Fault.WILD) | (fault == Fault.CLIPPED)
-    donor = kernels.donors(values, good.reshape(-1, samples), FILL_REACH)
-    bad = np.flatnonzero(~good)
-    filled = bad[donor[bad] >= 0]
-    flat[filled] = flat[donor[filled]]
+    bad = faulty[(fault[faulty] != Fault.WILD) & (fault[faulty] != Fault.CLIPPED)]
+    usable = np.ones(len(fault), bool)
+    usable[bad] = False
+    donor = kernels.donors(values, usable.reshape(-1, samples), FILL_REACH)
+    filled, donor = bad[donor >= 0], donor[donor >= 0]
+    flat[filled] = flat[donor]
     if use.smooth:
-        present = fault < Fault.DEAD
-        present[filled] = True
+        usable[filled] = usable[bad[fault[bad] < Fault.DEAD]] = True
         for rate in EDGE_RATES:
-            kernels.smooth(values, present.reshape(-1, samples), GUIDES, rate, DECAY)
+            kernels.smooth(values, usable.reshape(-1, samples), rate, DECAY)
 
     # A noisy pixel keeps its own spectrum, and a lost line stays unknown.
-    blind = filled[(fault[filled] >= Fault.DEAD) & (fault[filled] < Fault.LOST)]
+    is_blind = (fault[filled] >= Fault.DEAD) & (fault[filled] < Fault.LOST)
+    blind, donor = filled[is_blind], donor[is_blind]
     for low, high in chunks:
         full = np.empty((high - low, WIDTH), np.float32)
-        kernels.take(rows[low:high, : CONTEXT.start], out=full[:, : CONTEXT.start])
-        kernels.take(flat[low:high], out=full[:, CONTEXT])
-        here = blind[np.searchsorted(blind, low) : np.searchsorted(blind, high)]
-        full[here - low, : CONTEXT.start] = rows[donor[here], : CONTEXT.start]
+        kernels.round_rows(rows[low:high, : CONTEXT.start], full[:, : CONTEXT.start])
+        kernels.round_rows(flat[low:high], full[:, CONTEXT])
         full[:, FAULT] = fault[low:high]
-        full[here - low, FAULT] = np.maximum(fault[donor[here]], Fault.WILD)
+        if len(blind) and len(here := np.arange(*np.searchsorted(blind, (low, high)))):
+            kernels.round_rows(stand_ins := rows[donor[here], : CONTEXT.start], stand_ins)
+            stand_ins[:, FAULT] = np.maximum(fault[donor[here]], Fault.WILD)
+            full[blind[here] - low, : CONTEXT.start] = stand_ins
         yield full

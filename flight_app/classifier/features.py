@@ -28,6 +28,8 @@ UNFILTERED = slice(14, 34)
 PAPER_PCA = slice(2, 32)
 PROJECTED = slice(2, 34)
 
+Described = tuple[np.ndarray, np.ndarray]  # rows (n, PROJECTED.stop), but for their FAULT, which is apart as uint8
+
 NOT_ADJUSTED = 1.0  # the coherence of a basis that has no MNF
 PATTERN_WEIGHT = 3.0  # times its variance counts as noise, since the context filter averages little of it away
 NOISY_RATIO = 2.0  # of residual energy, against the neighbours' and against the scene's median
@@ -48,28 +50,22 @@ class Basis:
     def field_rows(self, spectra: np.ndarray) -> np.ndarray:
         """Full rows (n, WIDTH) of screened spectra (n, bands), as if each filled a field of its own."""
         spectra = spectra.astype(np.float32)
-        rows = self.project(spectra, np.square(spectra).sum(axis=1), np.zeros(len(spectra), np.uint8), samples=1)
+        rows, fault = self.project(spectra, kernels.squared_lengths(spectra), np.zeros(len(spectra), np.uint8), 1)
+        rows[:, FAULT] = fault
         if self.coherence == NOT_ADJUSTED:
             return np.pad(rows, ((0, 0), (0, WIDTH - PROJECTED.stop)))
         return np.hstack([rows[:, : CONTEXT.start], rows[:, UNFILTERED]])
 
-    def describe(self, lines: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        """What `Source.read` gave, as rows (pixels, PROJECTED.stop)."""
-        return self.project(*self.screen.apply(*lines), samples=lines[0].shape[1])
-
-    def project(self, spectra: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> np.ndarray:
-        """The same, from what `Screen.apply` gave."""
+    def project(self, spectra: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> Described:
+        """From what `Screen.apply` gave."""
         rows = np.empty((len(spectra), PROJECTED.stop), np.float32)
         self._projection(spectra, out=rows[:, PROJECTED])
-        explained = kernels.squared_lengths(rows[:, PCA])
-        residual = np.maximum(energy * np.float32(1 - 1e-5) - explained, 0)  # less the rounding error
-        rows[:, RESIDUAL] = np.sqrt(residual)
+        residual = kernels.residuals(rows[:, PCA], energy, rows[:, RESIDUAL])
         if self.screen.rails.noisy_scene and np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS:
             good = (fault == Fault.NONE).reshape(-1, samples)
             noisy = kernels.noisy(residual.reshape(good.shape), good, self.typical_residual**2, NOISY_RATIO)
-            fault = fault + noisy.ravel()  # NONE becomes NOISY
-        rows[:, FAULT] = fault
-        return rows
+            fault = fault + noisy.ravel().view(np.uint8)  # NONE becomes NOISY
+        return rows, fault
 
 
 def fit_basis(
@@ -102,8 +98,8 @@ def fit_basis(
         signal.add(earlier, earlier_share / (1 - earlier_share) * max(signal.count, 1) / len(earlier))
     _, axes = principal_axes(signal.covariance, PROJECTED.stop - PROJECTED.start)
     basis = Basis(screen, axes.astype(np.float32), np.inf, NOT_ADJUSTED)
-    rows = np.concatenate([basis.project(*chunk, samples)[:, : RESIDUAL + 1].copy() for chunk in screened(every=4)])
-    good = rows[rows[:, FAULT] == Fault.NONE, RESIDUAL]
+    described = (basis.project(*chunk, samples) for chunk in screened(every=4))
+    good = np.concatenate([rows[fault == Fault.NONE, RESIDUAL] for rows, fault in described])
     basis = replace(basis, typical_residual=float(np.median(good)) if len(good) else 0.0)
     if not noise_adjusted:
         return basis
@@ -111,13 +107,13 @@ def fit_basis(
     # Neighbours in a line share an exposure, so their difference is noise even when lines are shifted.
     steps, columns = Moments(bands), ColumnMeans(samples, bands)
     for spectra, energy, fault in screened():
-        fault = basis.project(spectra, energy, fault, samples)[:, FAULT]
+        fault = basis.project(spectra, energy, fault, samples)[1]
         signal.add(spectra[fault == Fault.NOISY], weight=-1)
         clean = fault == Fault.NONE
         columns.add(spectra, clean)
         pairs = clean[1:] & clean[:-1]
         pairs[samples - 1 :: samples] = False
-        steps.add(kernels.take(spectra[1:] - spectra[:-1], np.flatnonzero(pairs)))
+        steps.add(kernels.take(kernels.differences(spectra), np.flatnonzero(pairs)))
     covariance = signal.covariance
     noise = steps.covariance / 2 if steps.count else np.diag(np.diag(covariance))
     # Few pairs give a singular estimate; so does a scene without noise.

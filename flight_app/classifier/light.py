@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 
 from flight_app import kernels
+from flight_app.classifier.moments import block_diagonal
 from flight_app.classifier.reference import FOREIGN, Reference, whitener
 
 # What light is expected to do, as standard deviations:
@@ -72,6 +72,15 @@ class _Guess:
     log_gain: np.ndarray  # (channels,)
     additive: np.ndarray  # the parts of the haze, then the drift, in standard deviations
 
+    @property
+    def both(self) -> np.ndarray:
+        return np.concatenate([self.log_gain, self.additive])
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    """Without interpolation, and so at a small part of what np.quantile costs."""
+    return float(np.partition(values, place := round(share * (len(values) - 1)))[place])
+
 
 @dataclass(frozen=True)
 class _Pairing:
@@ -103,6 +112,12 @@ class _Problem:
         span = np.linalg.qr(axes)[0]
         self._to_metric = span @ whitener(span.T @ covariance @ span)
         self._mean, self.rank = mean, span.shape[1]
+        self._in_metric, self._mean_slope = kernels.Projection(self._to_metric), self._slopes.mean(axis=0)
+        weights = np.square(self._to_metric).sum(axis=1)
+        self._jacobian = 2 * self.rank * weights / weights.sum()
+        # Student's t is monotonic in size × (1 + squared / spread / TAILS), so only the winners need a logarithm.
+        size = self._spreads ** (self.rank / (TAILS + self.rank))
+        self._rank_centres = kernels.Scaling(-TAILS * self._spreads, size / self._spreads / TAILS, size)
         self._to_centres = kernels.Distances((self._centres - mean) @ self._to_metric)
 
         place = np.linspace(0, 1, len(channels)) @ channels
@@ -114,7 +129,10 @@ class _Problem:
             for rate, weight in zip(HAZE_RATES, (0.5, 1, 0.5), strict=True)
         ]
         self._haze = HAZE * self._brightest * np.array(haze) @ channels
-        self._prior = scipy.linalg.block_diag(np.linalg.inv(expected), np.eye(len(haze) + 1))
+        self._pulled_haze = self._haze @ self._precision
+        self._haze_normal = EVIDENCE * self._pulled_haze @ self._haze.T
+        self._drift_normal = (self._pulled_slopes * self._slopes).sum(axis=1)
+        self._prior = block_diagonal(np.linalg.inv(expected), np.eye(len(haze) + 1))
 
     def starts(self, sample: np.ndarray, believed: Sequence[float]) -> list[_Guess]:
         """As if the ground were the same; as if it were a little darker or brighter; and as if it were any."""
@@ -126,50 +144,50 @@ class _Problem:
         return [_Guess(np.zeros(len(same)) + each, np.zeros(len(self._haze) + 1)) for each in (same, *near, *far)]
 
     def correct(self, sample: np.ndarray, guess: _Guess) -> np.ndarray:
-        haze = guess.additive[:-1] @ self._haze
-        return sample * np.exp(-guess.log_gain).astype(np.float32) - haze.astype(np.float32)
+        gain = np.exp(guess.log_gain)
+        return kernels.Scaling(gain * (guess.additive[:-1] @ self._haze), 1 / gain, gain)(sample)[0]
 
     def offset(self, guess: _Guess, slope: np.ndarray) -> np.ndarray:
         return guess.additive[:-1] @ self._haze + guess.additive[-1] * slope
 
     def pair(self, sample: np.ndarray, guess: _Guess) -> _Pairing:
         corrected = self.correct(sample, guess)
-        origin = self._mean + guess.additive[-1] * self._slopes.mean(axis=0)
-        rank = self._to_metric.shape[1]
-        squared = self._to_centres(kernels.Projection(self._to_metric, -origin @ self._to_metric)(corrected))
-        # Student's t is monotonic in this, so the logarithm is taken of the winners alone.
-        size = self._spreads ** (rank / (TAILS + rank))
-        centre, least = (c[:, 0] for c in kernels.smallest(squared * (size / self._spreads / TAILS) + size, 1))
-        distance = squared[np.arange(len(centre)), centre] / self._spreads[centre] / rank
+        origin = (self._mean + guess.additive[-1] * self._mean_slope) @ self._to_metric
+        squared = self._to_centres(self._in_metric.shifted(-origin)(corrected))
+        centre, least = kernels.smallest(self._rank_centres(squared)[0], 1)
+        centre = centre[:, 0]
+        distance = squared[np.arange(len(centre)), centre] / (self.rank * self._spreads).take(centre)
         # Without the Jacobian, the best light would shrink every pixel onto one centre.
-        jacobian = 2 * rank * np.average(guess.log_gain, weights=np.square(self._to_metric).sum(axis=1))
-        return _Pairing(corrected, centre, distance, (TAILS + rank) * np.log(least) + jacobian)
+        cost = (TAILS + self.rank) * np.log(least[:, 0]) + float(guess.log_gain @ self._jacobian)
+        return _Pairing(corrected, centre, distance, cost)
 
     def refit(self, pairing: _Pairing, guess: _Guess) -> _Guess:
         """One step of generalised least squares, from the centres to their pixels."""
-        rank, width = self._to_metric.shape[1], len(self._mean)
-        weight = 1 / (TAILS + rank * pairing.distance) / self._spreads[pairing.centre]
-        weight[pairing.distance > max(EXPLAINED, 4 * np.quantile(pairing.distance, LEAST_EXPLAINED))] = 0
+        width, drift = len(self._mean), guess.additive[-1]
+        weight = 1 / ((TAILS + self.rank * pairing.distance) * self._spreads.take(pairing.centre))
+        weight[pairing.distance > max(EXPLAINED, 4 * _quantile(pairing.distance, LEAST_EXPLAINED))] = 0
         weight *= EVIDENCE / weight.sum()
         counts = np.bincount(pairing.centre, weight, len(self._centres))
-        sums = kernels.group_sums(pairing.corrected * weight[:, None].astype(np.float32), pairing.centre, len(counts))
-        residuals = sums - counts[:, None] * (self._centres + guess.additive[-1] * self._slopes)
-        pull, pulled_slopes = residuals @ self._precision, self._pulled_slopes
-        pulled_haze = self._haze @ self._precision
-        hazy = self._centres + guess.additive[:-1] @ self._haze
+        sums = kernels.group_sums(pairing.corrected, pairing.centre, len(counts), weight)
+        present = np.flatnonzero(counts)
+        counts, centres, slopes = counts[present], self._centres[present], self._slopes[present]
+        pull = (sums[present] - counts[:, None] * (centres + drift * slopes)) @ self._precision
+        hazy = centres + guess.additive[:-1] @ self._haze
+        counted = hazy.T * counts
 
-        normal = np.zeros_like(self._prior)
-        normal[:width, :width] = self._precision * ((hazy.T * counts) @ hazy)
-        normal[width:-1, :width] = pulled_haze * (counts @ hazy)
-        normal[width:-1, width:-1] = EVIDENCE * pulled_haze @ self._haze.T
-        normal[-1, :width] = counts @ (hazy * pulled_slopes)
-        normal[-1, width:-1] = pulled_haze @ (counts @ self._slopes)
-        normal[-1, -1] = counts @ (pulled_slopes * self._slopes).sum(axis=1)
-        normal = np.tril(normal) + np.tril(normal, -1).T
-        gradient = np.r_[(hazy * pull).sum(axis=0), self._haze @ pull.sum(axis=0), (pull * self._slopes).sum()]
-        step = np.linalg.solve(normal + self._prior, gradient - self._prior @ np.r_[guess.log_gain, guess.additive])
-        log_gain = guess.log_gain + np.log1p(step[:width].clip(-0.5, 1))
-        return _Guess(log_gain.clip(-16, 16), guess.additive + step[width:])
+        normal, gradient = np.empty_like(self._prior), np.empty(len(self._prior))
+        normal[:width, :width] = self._precision * (counted @ hazy)
+        normal[width:-1, :width] = self._pulled_haze * (counts @ hazy)
+        normal[width:-1, width:-1] = self._haze_normal
+        normal[-1, :width] = np.einsum("ij,ji->i", counted, self._pulled_slopes[present])
+        normal[-1, width:-1] = normal[width:-1, -1] = self._pulled_haze @ (counts @ slopes)
+        normal[-1, -1] = counts @ self._drift_normal[present]
+        normal[:width, width:] = normal[width:, :width].T
+        gradient[:width] = np.einsum("ij,ij->j", hazy, pull)
+        gradient[width:-1], gradient[-1] = self._haze @ pull.sum(axis=0), np.vdot(pull, slopes)
+        step = np.linalg.solve(normal + self._prior, gradient - self._prior @ guess.both)
+        log_gain = guess.log_gain + np.log1p(np.minimum(np.maximum(step[:width], -0.5), 1))
+        return _Guess(np.minimum(np.maximum(log_gain, -16), 16), guess.additive + step[width:])
 
     def improve(self, sample: np.ndarray, guess: _Guess, rounds: int) -> tuple[_Guess, _Pairing]:
         pairing = self.pair(sample, guess)
@@ -179,16 +197,17 @@ class _Problem:
         return guess, pairing
 
     def penalty(self, guess: _Guess) -> float:
-        both = np.r_[guess.log_gain, guess.additive]
-        return float(both @ self._prior @ both) / EVIDENCE
+        return float(guess.both @ self._prior @ guess.both) / EVIDENCE
 
     def judge(self, guess: _Guess, pairing: _Pairing, expected: Sequence[float]) -> Estimate:
         explained = pairing.distance < EXPLAINED
         judged = explained if explained.mean() >= LEAST_EXPLAINED else np.ones(len(explained), bool)
         shares = np.bincount(pairing.centre[judged], minlength=len(self._centres)) / np.count_nonzero(judged)
         centre = pairing.centre[judged]
-        residuals = pairing.corrected[judged] - (self._centres + guess.additive[-1] * self._slopes)[centre]
-        whole = (self._weigh(residuals) * residuals).mean(axis=1)
+        residuals = (
+            pairing.corrected[judged] - (self._centres + guess.additive[-1] * self._slopes).astype(np.float32)[centre]
+        )
+        whole = np.einsum("ij,ij->i", self._weigh(residuals), residuals) / residuals.shape[1]
         lit = (np.abs(self._mean) / (0.1 * self._brightest)).clip(1e-6, 1)  # in a black band, any gain is likely
         doubts = {
             "brightness": (np.abs(np.median(guess.log_gain) - np.log(expected)).min() / np.log(5)) ** 2,
@@ -262,7 +281,7 @@ def _ranked(
 ) -> list[tuple[_Guess, _Pairing]]:
     """The likeliest first; but a credible light for the land between clouds comes before one that is not credible."""
     # However far a pixel is from everything, it costs no more than this: it may be cloud.
-    most = min(np.quantile(pairing.cost, LEAST_EXPLAINED) for _, pairing in tried) + OUTLIER_COST * problem.rank
+    most = min(_quantile(pairing.cost, LEAST_EXPLAINED) for _, pairing in tried) + OUTLIER_COST * problem.rank
     tried = sorted(tried, key=lambda each: each[1].cost.clip(max=most).mean() + problem.penalty(each[0]))
     if problem.judge(*tried[0], believed).credible:
         return tried

@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flight_app import kernels
 from flight_app.classifier.context import Neighbourhood, with_context
-from flight_app.classifier.features import FAULT, Basis
+from flight_app.classifier.features import Basis, Described
 from flight_app.classifier.matching import Match
 from flight_app.classifier.model import Model
+from flight_app.classifier.observation import Observation
+from flight_app.classifier.preview import QuickLook
 from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.settings import TUNED
-from flight_app.classifier.streams import Source, Workers, chunk_lines, regroup, spans
+from flight_app.classifier.streams import Workers, chunk_lines, regroup, spans
 from flight_app.limits import STRIP_LINES
 
 BLANK_CONFIDENCE = 64  # at most, where a capture is all dark or all saturated
@@ -33,14 +36,13 @@ class FaultCounts:
         self._pixels = np.zeros(Fault.LOST + 1, np.int64)
         self._column_seen = np.zeros(samples, bool)
 
-    def watch(self, chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        for rows in chunks:
-            fault = rows[:, FAULT].astype(np.uint8)
-            self._pixels += np.bincount(fault[fault > Fault.NONE], minlength=len(self._pixels))
+    def watch(self, chunks: Iterable[Described]) -> Iterator[Described]:
+        for rows, fault in chunks:
+            self._pixels += kernels.histogram(fault)[: len(self._pixels)]
             if not self._column_seen.all():
                 seen = (fault < Fault.DEAD) | (fault == Fault.SATURATED)
                 self._column_seen |= seen.reshape(-1, len(self._column_seen)).any(axis=0)
-            yield rows
+            yield rows, fault
 
     def as_dict(self) -> dict[str, int]:
         counted = "DEAD", "SATURATED", "NON_FINITE", "WILD", "NOISY"
@@ -52,14 +54,25 @@ class FaultCounts:
         }
 
 
-def feature_rows(
-    source: Source, basis: Basis, workers: Workers, faults: FaultCounts, fill: bool, smooth: bool
-) -> Iterator[np.ndarray]:
-    """Rows (n, WIDTH) of every pixel, in order."""
-    lines, samples, _ = source.shape
-    raw = (source.read(start, stop) for start, stop in spans(lines, chunk_lines(samples)))
-    projected = faults.watch(workers.map(basis.describe, raw))
-    return with_context(projected, lines, samples, Neighbourhood(basis.screen.keeps_clipped, fill, smooth))
+class Reading:
+    """One pass over a capture. Its fault counts and its quick-look are complete when its rows are."""
+
+    def __init__(self, observation: Observation, basis: Basis, workers: Workers) -> None:
+        self._source, self._basis, self._workers = observation.source, basis, workers
+        self.faults, self.quick_look = FaultCounts(self._source.shape[1], basis), QuickLook(observation, basis.screen)
+
+    def _describe(self, piece: tuple[int, tuple[np.ndarray, np.ndarray]]) -> Described:
+        start, lines = piece
+        spectra, energy, fault = self._basis.screen.apply(*lines)
+        self.quick_look.take(start, spectra, fault)
+        return self._basis.project(spectra, energy, fault, self._source.shape[1])
+
+    def rows(self, fill: bool, smooth: bool) -> Iterator[np.ndarray]:
+        """(n, WIDTH) of every pixel, in order."""
+        lines, samples, _ = self._source.shape
+        raw = ((start, self._source.read(start, stop)) for start, stop in spans(lines, chunk_lines(samples)))
+        projected = self.faults.watch(self._workers.map(self._describe, raw))
+        return with_context(projected, lines, samples, Neighbourhood(self._basis.screen.keeps_clipped, fill, smooth))
 
 
 def map_blocks(
@@ -67,18 +80,15 @@ def map_blocks(
 ) -> Iterator[MapBlock]:
     slices = workers.map(propagator, regroup(rows, theta))
     for number, block in enumerate(regroup(slices, STRIP_LINES * samples)):
-        labels, confidence = (
-            block.astype(np.uint8).reshape(-1, samples),
-            (block >> 8).astype(np.uint8).reshape(-1, samples),
-        )
+        both = block.astype("<u2", copy=False).view(np.uint8).reshape(-1, samples, 2)
+        labels, confidence = both[..., 0].copy(), both[..., 1].copy()
         yield MapBlock(number * STRIP_LINES, labels, confidence.clip(0, BLANK_CONFIDENCE) if blank else confidence)
 
 
 def live(
-    source: Source, model: Model, match: Match, theta: int, workers: Workers
-) -> tuple[Iterator[MapBlock], FaultCounts]:
-    """Classify with a stored model in one pass; the counts are complete when the blocks are."""
-    samples, basis = source.shape[1], replace(model.basis, screen=match.screen)
-    faults = FaultCounts(samples, basis)
-    rows = feature_rows(source, basis, workers, faults, model.fills, model.space.needs_context)
-    return map_blocks(rows, samples, Propagator(model, TUNED, match.trust), theta, workers, bool(match.blank)), faults
+    observation: Observation, model: Model, match: Match, theta: int, workers: Workers
+) -> tuple[Iterator[MapBlock], Reading]:
+    """Classify with a stored model in one pass."""
+    reading = Reading(observation, replace(model.basis, screen=match.screen), workers)
+    rows, propagator = reading.rows(model.fills, model.space.needs_context), Propagator(model, TUNED, match.trust)
+    return map_blocks(rows, observation.source.shape[1], propagator, theta, workers, bool(match.blank)), reading

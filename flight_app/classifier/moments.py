@@ -1,7 +1,8 @@
 """Covariances of spectra, and their principal axes."""
 
+from contextlib import suppress
+
 import numpy as np
-import scipy.linalg
 
 from flight_app import kernels
 from flight_app.classifier.streams import spans
@@ -19,7 +20,7 @@ class Moments:
             return
         self.count += weight * len(x)
         self._sum += weight * kernels.group_sums(x, np.zeros(len(x), np.int32), 1)[0]
-        bands = np.ascontiguousarray(x.T, np.float32)
+        bands = kernels.transpose(x)
         for start, stop in spans(len(bands), 3 * kernels.PANEL):  # only the lower triangle is needed
             self._products[start:, start:stop] += weight * kernels.Projection(x[:, start:stop])(bands[start:])
 
@@ -33,12 +34,20 @@ class Moments:
         return products / max(self.count, 1) - np.outer(self.mean, self.mean)
 
 
+def block_diagonal(first: np.ndarray | float, second: np.ndarray) -> np.ndarray:
+    rows, columns = np.atleast_2d(first).shape
+    both = np.zeros(np.add(second.shape, (rows, columns)))
+    both[:rows, :columns], both[rows:, columns:] = first, second
+    return both
+
+
 def _eigenpairs(covariance: np.ndarray, noise: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    try:
-        return scipy.linalg.eigh(covariance, noise)
-    except np.linalg.LinAlgError:
-        if noise is None:
-            return scipy.linalg.eigh(covariance, driver="ev")  # slower, and sure to converge
+    if noise is None:
+        return np.linalg.eigh(covariance)
+    with suppress(np.linalg.LinAlgError):
+        whitening = np.linalg.inv(np.linalg.cholesky(noise)).T
+        values, vectors = np.linalg.eigh(whitening.T @ covariance @ whitening)
+        return values, whitening @ vectors
     # Repeated or interpolated bands make the noise singular, and rounding then makes it a little negative.
     variances, directions = _eigenpairs(noise, None)
     floor = max(-4 * variances[0], 1e-9 * variances[-1], 1e-12)

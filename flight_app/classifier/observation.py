@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from flight_app import kernels
 from flight_app.classifier.calibration import Calibration
 from flight_app.classifier.streams import Source
 from flight_app.errors import InputError
@@ -72,4 +73,4 @@ class _BandsReversed:
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         lines, arrived = self._source.read(start, stop)
-        return np.ascontiguousarray(lines[..., ::-1]), arrived
+        return kernels.with_bands_reversed(lines), arrived

@@ -12,6 +12,7 @@ CHIP_SIDE, MAX_CHIPS = 25, 256
 # Shares of the way through the live bands: red, green and blue for a camera of 400 to 800 nm.
 RGB = (0.6, 0.37, 0.15)
 SATURATION = 0.5  # stretching each band by itself exaggerates colour
+_GAMMA = (255.5 * np.linspace(0, 1, 512) ** 0.8).astype(np.float32)
 
 Chip = tuple[
     tuple[int, ...], tuple[int, ...], np.ndarray
@@ -28,35 +29,52 @@ def _colour_bands(observation: Observation, screen: Screen) -> np.ndarray:
     return live[(np.array(RGB) * len(live)).astype(int)]
 
 
-def _colours(screen: Screen, line: tuple[np.ndarray, np.ndarray], columns: slice, bands: np.ndarray) -> np.ndarray:
-    """(n, 3): infinite where a pixel is saturated, and NaN where it is bad in another way."""
-    spectra, _, fault = screen.apply(*line, columns)
-    colours = np.where(fault[:, None] < Fault.DEAD, spectra[:, bands], np.float32("nan"))
+def _colours(colours: np.ndarray, fault: np.ndarray) -> np.ndarray:
+    """Infinite where a pixel is saturated, and NaN where it is bad in another way."""
+    colours = np.where(fault[..., None] < Fault.DEAD, colours, np.float32("nan"))
     colours[fault == Fault.SATURATED] = np.inf
     return colours
 
 
 def _stretched(picture: np.ndarray, tail: float) -> np.ndarray:
     """To uint8, with `tail` percent black and as many white."""
-    saturated, seen = np.isinf(picture[..., 0]), picture[np.isfinite(picture[..., 0])]
+    pixels = picture.reshape(-1, 3)
+    saturated, seen = np.isinf(picture[..., 0]), np.flatnonzero(np.isfinite(pixels[:, 0]))
+    planes = np.zeros((3, *saturated.shape), np.float32)
     if len(seen):
-        low, high = np.percentile(seen[:: -(-len(seen) // 4096)], (tail, 100 - tail), axis=0)
-        picture = np.clip((picture - low) / np.maximum(high - low, 1e-9), 0, 1) ** 0.8
-        picture = SATURATION * picture + (1 - SATURATION) * picture.mean(axis=2, keepdims=True)
-    picture[saturated] = 1
-    return (255 * np.nan_to_num(picture)).astype(np.uint8)
+        low, high = np.percentile(pixels[seen[:: -(-len(seen) // 4096)]], (tail, 100 - tail), axis=0).tolist()
+        for colour in range(3):
+            level = (picture[..., colour] - low[colour]) * ((len(_GAMMA) - 1) / max(high[colour] - low[colour], 1e-9))
+            planes[colour] = _GAMMA.take(np.fmin(np.fmax(level, 0), len(_GAMMA) - 1).astype(np.intp))
+        planes = SATURATION * planes + (1 - SATURATION) / 3 * (planes[0] + planes[1] + planes[2])
+    planes[:, saturated] = 255
+    return np.ascontiguousarray(planes.astype(np.uint8).transpose(1, 2, 0))
 
 
-def quick_look(observation: Observation, screen: Screen) -> tuple[int, np.ndarray]:
-    """The step between its pixels, and a stretched picture (rows, columns, 3) uint8.
+class QuickLook:
+    """Takes its pixels from lines that are screened for the map, in any order, so that none is read for its sake."""
 
-    Saturated pixels are white, and other bad ones black.
-    """
-    source, bands = observation.source, _colour_bands(observation, screen)
-    lines, samples, _ = source.shape
-    step = -(-max(lines, samples) // PICTURE_SIDE)
-    rows = [_colours(screen, source.read(n, n + 1), slice(None, None, step), bands) for n in range(0, lines, step)]
-    return step, _stretched(np.stack(rows), 1)
+    def __init__(self, observation: Observation, screen: Screen) -> None:
+        lines, self._samples, _ = observation.source.shape
+        self._bands, self._step = _colour_bands(observation, screen), -(-max(lines, self._samples) // PICTURE_SIDE)
+        shape = -(-lines // self._step), -(-self._samples // self._step)
+        self._colours, self._fault = np.zeros((*shape, 3), np.float32), np.full(shape, Fault.LOST, np.uint8)
+
+    def take(self, first_line: int, spectra: np.ndarray, fault: np.ndarray) -> None:
+        """Of whole lines, as `Screen.apply` gives them."""
+        for line in range(-first_line % self._step, len(fault) // self._samples, self._step):
+            pixels, row = slice(line * self._samples, (line + 1) * self._samples, self._step), first_line + line
+            self._colours[row // self._step], self._fault[row // self._step] = (
+                spectra[pixels, self._bands],
+                fault[pixels],
+            )
+
+    def picture(self) -> tuple[int, np.ndarray]:
+        """The step between its pixels, and the picture (rows, columns, 3) uint8.
+
+        Saturated pixels are white, and other bad ones black.
+        """
+        return self._step, _stretched(_colours(self._colours, self._fault), 1)
 
 
 def chips(observation: Observation, screen: Screen, pixels: np.ndarray) -> list[Chip]:
@@ -70,7 +88,8 @@ def chips(observation: Observation, screen: Screen, pixels: np.ndarray) -> list[
         read = source.read(line, line + 1)
         for chip in np.flatnonzero((corners[:, 0] <= line) & (line < corners[:, 0] + height)).tolist():
             top, left = corners[chip].tolist()
-            pictures[chip, line - top] = _colours(screen, read, slice(left, left + width), bands)
+            spectra, _, fault = screen.apply(*read, slice(left, left + width))
+            pictures[chip, line - top] = _colours(spectra[:, bands], fault)
     places = zip(pixels.tolist(), corners.tolist(), pictures, strict=True)
     return [(tuple(pixel), tuple(corner), _stretched(picture, 0)) for pixel, corner, picture in places]
 

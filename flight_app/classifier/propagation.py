@@ -16,8 +16,13 @@ from flight_app.classifier.settings import Tuning
 from flight_app.classifier.small_things import SmallThings
 from flight_app.classifier.streams import spans
 
-# Smoothed fields are so tight that any few candidates will do; the filter has spent the instructions.
-CANDIDATES, CONTEXT_CANDIDATES = 128, 16
+# Smoothed fields are so tight that any few candidates will do.
+WHOLE_CANDIDATES, CANDIDATES, CONTEXT_CANDIDATES = 128, 32, 16
+BEYOND_DOUBT = 0.4  # the squared distance to the nearest anchor, over that to the nearest of another class
+ALIKE = 0.25  # of the difference of those two; a pixel so near to one that is beyond doubt is so too
+UNSURE, MOST_UNSURE = 0.7, 0.125  # the confidence below which stage two is asked, and for what share of a slice at most
+# Where the graph outweighs stage one, it spans every so many pixels, and the others borrow from the nearest two.
+GRAPH_LED, THINNING, THINNED_CANDIDATES, OWN_SAY = 0.9, 4, 64, 0.3
 TOLERANCE = 0.09  # on the error of F*, relative; only its largest entry matters
 SAME_SPECTRUM = 1e-5
 CLIPPED_CONFIDENCE = 191  # at most, out of 255
@@ -36,7 +41,15 @@ class Propagator:
         self._model, self._tuning, self._trust = model, tuning, trust
         self._to_anchors = kernels.Distances(model.anchors)
         self._place = tour(model.anchors)
-        self._candidates = CONTEXT_CANDIDATES if model.space.needs_context else CANDIDATES
+        self._candidates = WHOLE_CANDIDATES if tuning.is_whole else CANDIDATES
+        if model.space.needs_context:
+            self._candidates = CONTEXT_CANDIDATES
+        self._triage = None
+        if model.space.alpha > GRAPH_LED and not tuning.is_whole:
+            self._candidates = THINNED_CANDIDATES
+        elif not tuning.is_whole:
+            labels = np.where(model.silent, 0, model.classes[model.answers])
+            self._triage = kernels.Triage(model.anchors, labels, BEYOND_DOUBT, ALIKE)
         self._steps = _steps_needed(model.space.alpha) if tuning.steps is None else tuning.steps
         columns = kernels.score_columns(len(model.classes))
         self._one_hot = np.eye(columns, dtype=np.float32)[model.answers]
@@ -62,37 +75,86 @@ class Propagator:
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """Feature rows (n, WIDTH) to uint16 (n,): the class, 0 if unknown, plus 256 × the confidence out of 255."""
-        model, result = self._model, np.zeros(len(rows), np.uint16)
+        model, fault = self._model, rows[:, FAULT].astype(np.uint8)
         x = model.space.embed(rows)
-        anchor, distance, seeds = self.stage_one(x)
-
-        # Pixels with like rows of Z now lie together, which stands in for the paper's top-k of Z Δ⁻¹ Zᵀ.
-        order = kernels.order(anchor, distance, self._place)
-        clipped = np.flatnonzero(rows[:, FAULT] == Fault.CLIPPED)
-        if len(clipped) and model.clipped.any():
-            result[clipped] = self._clipped_verdicts(kernels.take(x, clipped))
         if self._trust is Trust.NONE:
-            return result
-        known = self._known(rows, anchor[:, 0])
+            result = np.zeros(len(rows), np.uint16)
+        else:
+            result = self._with_triage(rows, fault, x, self._triage) if self._triage else self._of_all(rows, fault, x)
+            if self._small_things:
+                self._small_things.overrule(rows, fault < Fault.CLIPPED, result)
+        if model.clipped.any() and len(clipped := np.flatnonzero(fault == Fault.CLIPPED)):
+            result[clipped] = self._clipped_verdicts(kernels.take(x, clipped))
+        return result
+
+    def _with_triage(self, rows: np.ndarray, fault: np.ndarray, x: np.ndarray, triage: kernels.Triage) -> np.ndarray:
+        """The regression sees only the pixels in doubt, and the graph only those that it leaves unsure."""
+        near, result = triage.verdicts(x)
+        known = self._known(rows, fault, near)
+        if len(doubtful := np.flatnonzero((result == 0) & known)):
+            x = kernels.take(x, doubtful)
+            anchor, distance, seeds = self.stage_one(x)
+            verdict = kernels.winners(seeds, self._labels)
+            unsure, most = np.flatnonzero(verdict < int(UNSURE * 2**16)), math.ceil(MOST_UNSURE * len(rows))
+            if len(unsure) > most:
+                unsure = np.sort(unsure[np.argsort(verdict[unsure], kind="stable")[:most]])
+            if self._steps and len(unsure) > self._tuning.neighbours:
+                unsure = self._in_order(unsure, anchor, distance)
+                verdict[unsure] = self._refined(unsure, x, anchor, distance, seeds)
+            result[doubtful] = self._with_answers(verdict, anchor, distance)
+        result[np.flatnonzero(~known)] = 0
+        return result
+
+    def _of_all(self, rows: np.ndarray, fault: np.ndarray, x: np.ndarray) -> np.ndarray:
+        anchor, distance, seeds = self.stage_one(x)
+        known, result = self._known(rows, fault, anchor[:, 0]), np.zeros(len(rows), np.uint16)
+        order = kernels.order(anchor, distance, self._place)
         if not known.all():
             order = order[known[order]]
-        if not len(order):
-            return result
-        anchor, distance = _pairs_in(order, anchor), _pairs_in(order, distance)
-        scores = kernels.take(seeds, order)
-        if self._steps:
-            scores = self.stage_two(kernels.take(x, order), anchor, distance, scores)
+        if len(order):
+            is_thinned = not self._tuning.is_whole and len(order) > THINNING * THINNED_CANDIDATES
+            refine = self._refined_thinly if is_thinned and self._steps else self._refined
+            result[order] = refine(order, x, anchor, distance, seeds)
+            result = self._with_answers(result, anchor, distance) * known
+        return result
 
-        verdict = kernels.winners(scores, self._labels)
-        # An answer holds for its own pixel; where no class has support, the nearest anchor decides.
+    def _in_order(self, pixels: np.ndarray, anchor: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        """Pixels with like rows of Z then lie together, which stands in for the paper's top-k of Z Δ⁻¹ Zᵀ."""
+        return pixels[kernels.order(_pairs_in(pixels, anchor), _pairs_in(pixels, distance), self._place)]
+
+    def _scores(
+        self, pixels: np.ndarray, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
+    ) -> np.ndarray:
+        """F* of those pixels, which are in order, by a graph of them alone."""
+        scores = kernels.take(seeds, pixels)
+        if not self._steps:
+            return scores
+        return self.stage_two(kernels.take(x, pixels), _pairs_in(pixels, anchor), _pairs_in(pixels, distance), scores)
+
+    def _refined(
+        self, pixels: np.ndarray, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
+    ) -> np.ndarray:
+        return kernels.winners(self._scores(pixels, x, anchor, distance, seeds), self._labels)
+
+    def _refined_thinly(
+        self, pixels: np.ndarray, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
+    ) -> np.ndarray:
+        lent = self._scores(pixels[::THINNING], x, anchor, distance, seeds)
+        lent /= np.abs(lent.sum(axis=1, keepdims=True)) + np.float32(1e-9)
+        lenders, apart = kernels.neighbours(kernels.take(x, pixels), 2, CANDIDATES, THINNING)
+        # A rare material may have no node at all. It is then nearer to its anchor than to any.
+        own = np.where(distance[:, 0].take(pixels) < BEYOND_DOUBT * apart[:, 0], np.float32(100), np.float32(OWN_SAY))
+        return kernels.winners(kernels.borrow(kernels.take(seeds, pixels), own, lent, lenders), self._labels)
+
+    def _with_answers(self, verdict: np.ndarray, anchor: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        """An answer holds for its own pixel; where no class has support, the nearest anchor decides."""
+        model = self._model
         direct = np.flatnonzero((distance[:, 0] < SAME_SPECTRUM) | (verdict.astype(np.uint8) == 0))
         if self._small_things:  # the ground beside one has the very same context
             direct = direct[~model.small[anchor[direct, 0]]]
-        verdict[direct] = verdict[direct] & 0xFF00 | model.classes[model.answers[anchor[direct, 0]]]
-        result[order] = verdict
-        if self._small_things:
-            self._small_things.overrule(rows, rows[:, FAULT] < Fault.CLIPPED, result)
-        return result
+        if len(direct):
+            verdict[direct] = verdict[direct] & 0xFF00 | model.classes[model.answers[anchor[direct, 0]]]
+        return verdict
 
     def stage_one(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each pixel's two nearest anchors and squared distances (n, 2), and the first soft labels F0."""
@@ -147,8 +209,7 @@ class Propagator:
         confidence = CLIPPED_CONFIDENCE * np.bincount(answers) // len(answers)
         return model.classes[answer] + 256 * confidence.clip(1)[answer]
 
-    def _known(self, rows: np.ndarray, closest: np.ndarray) -> np.ndarray:
-        fault = rows[:, FAULT]
+    def _known(self, rows: np.ndarray, fault: np.ndarray, closest: np.ndarray) -> np.ndarray:
         known = fault < Fault.CLIPPED
         # With context, a noisy pixel is judged by its neighbours and not by its own spectrum.
         judged = known & (fault != Fault.NOISY) if self._model.space.needs_context else known.copy()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flight_app import kernels
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.sampling import PixelSample
 from flight_app.classifier.screening import PROBES, Fault, Rails, Screen
@@ -16,18 +17,20 @@ BLANK_SHARE = 0.98
 def fit_screen(sample: PixelSample, observation: Observation, keeps_clipped: bool = True) -> Screen:
     """Rails are found in the counts, and the scale in the calibrated values."""
     bands = sample.counts.shape[1]
-    finite = np.isfinite(sample.values)
-    alive = finite.sum(axis=0) > finite.sum(axis=0).max() / 2
-    whole = finite[:, alive].all(axis=1)
-    counts, values = sample.counts[whole], sample.values[whole]
+    counts, values, alive = sample.counts, sample.values, np.ones(bands, bool)
+    if not _is_finite(values):
+        finite = np.isfinite(values)
+        alive = finite.sum(axis=0) > finite.sum(axis=0).max() / 2
+        whole = finite[:, alive].all(axis=1)
+        counts, values = counts[whole], values[whole]
     if not len(values) or not alive.any():  # nothing to learn from: every pixel will fail as non-finite
         counts = values = np.zeros((1, bands))
         alive = np.ones(bands, bool)
 
     # A band that is constant but for the black and white pixels is still constant.
-    shaped = values[_varies(counts[:, alive].T)]
+    shaped = values[_varies(_only(counts, alive).T)]
     varied = alive & _varies(shaped if len(shaped) > 16 else values)
-    if keeps_clipped and _is_mostly_clipped(counts[:, alive]):
+    if keeps_clipped and _is_mostly_clipped(_only(counts, alive)):
         varied = alive
     probes = _spread(np.flatnonzero(varied if varied.any() else alive), PROBES)
     rails = _fit_rails(counts[:, probes], probes, observation.metadata.saturation, keeps_clipped)
@@ -42,11 +45,8 @@ def fit_screen(sample: PixelSample, observation: Observation, keeps_clipped: boo
 
     centre, deviation = np.zeros(bands), np.zeros(bands)
     middle, tail = len(good) // 2, len(good) // 100
-    for band in np.flatnonzero(alive):
-        low, centre[band], high = np.partition(good[:, band], (tail, middle, -1 - tail))[
-            [tail, middle, -1 - tail]
-        ].tolist()
-        deviation[band] = max(high - centre[band], centre[band] - low)
+    centre[alive], low, high = _ranked(_only(good, alive), (middle, tail, len(good) - 1 - tail))
+    deviation[alive] = np.maximum(high - centre[alive], centre[alive] - low)
     size = deviation.max() or np.abs(centre).max() or 1.0
     gain = np.where(alive, np.ldexp(1.0, int(np.clip(-np.frexp(size)[1], -1022, 1022))), 0.0)
     typical = np.median(deviation[alive]) or size
@@ -59,16 +59,18 @@ def fit_screen(sample: PixelSample, observation: Observation, keeps_clipped: boo
 
 def blank_note(sample: PixelSample, screen: Screen) -> str:
     """Says so if a capture shows nothing, being all dark or all saturated."""
-    counts = sample.counts[:, screen.gain > 0]
-    counts = counts[np.isfinite(counts).all(axis=1)].astype(np.float64)
+    counts = _only(sample.counts, screen.gain > 0)
+    if counts.dtype.kind == "f":
+        counts = counts[np.isfinite(counts).all(axis=1)]
     if not counts.size:
         return ""
     consequence = "so its map says little of the ground"
     if np.mean(screen.rails.faults(sample.counts) == Fault.SATURATED) >= BLANK_SHARE:
         return f"the capture is all saturated, {consequence}"
-    counts = counts[:: -(-len(counts) // 512)] / (np.abs(counts).max() or 1)
-    level = np.median(counts)
-    if np.mean(counts == level) >= BLANK_SHARE:
+    counts = counts[:: -(-len(counts) // 512)].astype(np.float64)
+    counts /= np.abs(counts).max() or 1
+    level = np.median(counts[:: -(-len(counts) // 16)])
+    if np.count_nonzero(counts == level) >= BLANK_SHARE * counts.size:
         state = "all dark" if level <= 0 else "all dark or all saturated"
         return f"the capture is {state}: it has one value throughout, {consequence}"
     # A dark frame is a level and noise: no pixel is brighter than another, and no band much brighter than another.
@@ -96,7 +98,29 @@ def _spread(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _varies(pixels: np.ndarray) -> np.ndarray:
-    return (pixels != pixels[:1]).any(axis=0)
+    """Along the first axis. A look at a few settles it for most."""
+    varies = (pixels[:: max(len(pixels) // 4, 1)] != pixels[:1]).any(axis=0)
+    if not varies.all():
+        rest = pixels[:, ~varies]
+        varies[~varies] = (rest != rest[:1]).any(axis=0)
+    return varies
+
+
+def _only(pixels: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    return pixels if bands.all() else pixels[:, bands]
+
+
+def _is_finite(values: np.ndarray) -> bool:
+    if values.dtype == np.float32:  # a quick yes; a sum that overflows only takes the slow way
+        return bool(np.isfinite(kernels.squared_lengths(values)).all())
+    return values.dtype.kind != "f"
+
+
+def _ranked(values: np.ndarray, ranks: tuple[int, ...]) -> np.ndarray:
+    """np.sort(values, axis=0)[ranks] as float64."""
+    if np.can_cast(values.dtype, np.float32):
+        return kernels.ranked(values, ranks).astype(np.float64)
+    return np.partition(values, ranks, axis=0)[list(ranks)].astype(np.float64)
 
 
 def _rail(probe: np.ndarray, level: np.ndarray, least_bands: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Finds the pixels and bands that say nothing of the ground, and scales the rest to about ±1."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,13 +50,13 @@ class Rails:
         first = counts[:, self.probes[0]]
         suspect = first == counts[:, self.probes[-1]]
         if not np.isnan(self.floor[0]):
-            suspect |= first == self.floor[0]
+            suspect |= first == _like(counts, self.floor[0])
         if not np.isnan(self.ceiling[0]):
             for band, level in zip(self.probes[: (len(self.probes) + 1) // 2], self.ceiling, strict=False):
-                suspect |= counts[:, band] == level
+                suspect |= counts[:, band] == _like(counts, level)
         if self.saturation < np.inf:
             for band in self.probes[: len(self.probes) // 2 + 1]:
-                suspect |= counts[:, band] >= self.saturation
+                suspect |= counts[:, band] >= _like(counts, self.saturation)
         return np.flatnonzero(suspect)
 
     def _stuck(self, probe: np.ndarray) -> np.ndarray:
@@ -71,6 +72,11 @@ class Rails:
         if not np.isnan(self.floor).all():
             fault[(probe == self.floor[:, None]).all(axis=0)] = Fault.DEAD
         return fault
+
+
+def _like(counts: np.ndarray, level: float) -> float:
+    """numpy would convert every count to compare it with a float."""
+    return int(level) if counts.dtype == np.uint16 and 0 <= level < 2**16 and level == int(level) else level
 
 
 @dataclass(frozen=True)
@@ -139,13 +145,12 @@ class Screen:
         return self._screen(sample.values, fault)[::2]
 
     def _screen(self, values: np.ndarray, fault: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        spectra = self._scale(values)
-        energy, beyond = kernels.inspect(spectra, self.limit)
+        spectra, energy, beyond = self._scale(values)
         spiked = np.flatnonzero(beyond > 0)
         spiked = spiked[(beyond[spiked] <= WILD_BANDS) & (fault[spiked] == Fault.NONE)]
         if len(spiked) and values.shape[1] > 2 * WILD_BANDS:
             spectra[spiked], mended = self._mend(spectra[spiked])
-            energy[spiked] = kernels.inspect(spectra[spiked], self.limit)[0]
+            energy[spiked] = kernels.squared_lengths(spectra[spiked])
             fault[spiked[mended]] = Fault.WILD
         absurd = np.flatnonzero(~(energy < ABSURD_ENERGY))
         fault[absurd] = np.maximum(fault[absurd], Fault.NON_FINITE)
@@ -155,16 +160,23 @@ class Screen:
         spectra[blind], energy[blind] = 0, 0
         return spectra, energy, fault
 
-    def _scale(self, values: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _scaling(self) -> kernels.Scaling:
+        with np.errstate(over="ignore"):
+            return kernels.Scaling(self.centre, self.gain, self.limit)
+
+    @cached_property
+    def _inspection(self) -> kernels.Scaling:
+        return kernels.Scaling(np.zeros(len(self.gain)), np.ones(len(self.gain)), self.limit)
+
+    def _scale(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         # In a model's own light, whole-number centres and a gain that is a power of two make both paths exact.
-        if values.dtype == np.uint16:
-            return kernels.centre(values, self.centre, self.gain)
+        if values.dtype == np.uint16 or self.calibration:  # its radiances are float32 already
+            return self._scaling(values)
         with np.errstate(all="ignore"):
-            if self.calibration:  # its radiances are float32 already
-                return (values - self.centre.astype(np.float32)) * self.gain.astype(np.float32)
             spectra = ((values - self.centre) * self.gain).astype(np.float32)
         spectra[:, self.gain == 0] = 0
-        return spectra
+        return self._inspection(spectra)
 
     def _mend(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Replace each sample that is far from the median of the five around it by that median."""

@@ -42,6 +42,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Tuning:
+    is_whole: bool = False  # both stages for every pixel, and not only for those in doubt
     neighbours: int = 4  # k: edges from a pixel to other pixels
     steps: int | None = None  # of conjugate gradients; None is as many as α needs, 0 stops after stage one
     sharpness: float = 1.0  # 1 / 2σ², in units of the squared distance to the nearest anchor

@@ -1,12 +1,12 @@
 """Gives small things their class where the context filter has smoothed them into the ground around."""
 
 import numpy as np
-import scipy.linalg
 
 from flight_app import kernels
 from flight_app.classifier.anchors import nearest
 from flight_app.classifier.features import PCA, SPECTRUM
 from flight_app.classifier.model import Model
+from flight_app.classifier.moments import block_diagonal
 from flight_app.classifier.novelty import scatter_whitener
 from flight_app.classifier.reference import Reference
 
@@ -19,7 +19,7 @@ class SmallThings:
 
     def __init__(self, model: Model, spectra: np.ndarray, reference: Reference) -> None:
         basis, axes = model.basis, model.basis.axes[:, : PCA.stop - PCA.start]
-        matrix = scipy.linalg.block_diag(
+        matrix = block_diagonal(
             1 / (RESIDUAL_SPREAD * basis.typical_residual + 1e-3), scatter_whitener(reference, axes)
         )
         self._whiten = kernels.Projection(matrix)

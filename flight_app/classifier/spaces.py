@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from flight_app import kernels
 from flight_app.classifier.features import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, UNFILTERED, Basis
 from flight_app.classifier.light import leftover_light
-from flight_app.classifier.moments import Moments, principal_axes
+from flight_app.classifier.moments import Moments, block_diagonal, principal_axes
 
 CONTEXT_WHITENING = 0.9  # 1 gives all components equal variance
 CONTEXT_FLOOR = 0.1  # variance that the filter leaves of unit noise, and that whitening must not amplify
@@ -118,11 +117,9 @@ def _nuisance(basis: Basis, columns: slice) -> np.ndarray:
 
 def _with_residual(part: Part, sample: np.ndarray) -> Part:
     """A material too rare to shape the PCA shows in the residual, which counts as the first component does."""
-    scale = np.linalg.norm(part.matrix[:, 0])
+    scale = float(np.linalg.norm(part.matrix[:, 0]))
     bias = np.r_[-scale * np.median(sample[:, RESIDUAL]), part.bias]
-    return Part(
-        RESIDUAL, scipy.linalg.block_diag(scale, part.matrix).astype(np.float32), bias.astype(np.float32), False
-    )
+    return Part(RESIDUAL, block_diagonal(scale, part.matrix).astype(np.float32), bias.astype(np.float32), False)
 
 
 def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:

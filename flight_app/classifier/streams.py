@@ -28,7 +28,7 @@ class Source(Protocol):
 
 
 class Scratch(Protocol):
-    """Room for one float32 row a pixel."""
+    """Room for one float16 row a pixel."""
 
     def append(self, rows: np.ndarray) -> None: ...
 

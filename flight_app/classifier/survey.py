@@ -11,9 +11,10 @@ from flight_app.classifier import anchors
 from flight_app.classifier.asking import ask
 from flight_app.classifier.candidates import gather
 from flight_app.classifier.clustering import cluster, landmarks_of, natural_parts
-from flight_app.classifier.features import FAULT, Basis, fit_basis
+from flight_app.classifier.features import FAULT, MNF, Basis, fit_basis
+from flight_app.classifier.kept_rows import KeptRows
 from flight_app.classifier.labels import check_labels
-from flight_app.classifier.mapping import FaultCounts, MapBlock, feature_rows, map_blocks
+from flight_app.classifier.mapping import MapBlock, Reading, map_blocks
 from flight_app.classifier.model import RIDGE, Examples, Model, choose_space, fit_model
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.oddness import Oddness, RoughOddness
@@ -59,7 +60,7 @@ class Survey:
         allowed: np.ndarray | None = None,
         basis: Basis | None = None,
     ) -> None:
-        self.observation, self.settings, self._scratch, self._workers = observation, settings, scratch, workers
+        self.observation, self.settings, self._workers = observation, settings, workers
         self.lines, self.samples, _ = observation.source.shape
         pixels = sample_pixels(observation)
         screen = basis.screen if basis else fit_screen(pixels, observation)
@@ -68,9 +69,10 @@ class Survey:
         self.reference = fit_reference(spectra[fault == Fault.NONE] if (fault == Fault.NONE).any() else spectra[:1])
         del pixels, spectra
         self.basis = basis or fit_basis(observation, screen, workers, noise_adjusted=settings.features != "pca")
-        self.faults = FaultCounts(self.samples, self.basis)
+        self.reading = Reading(observation, self.basis, workers)
         spatial = settings.uses_neighbours
-        rows = self._kept(feature_rows(observation.source, self.basis, workers, self.faults, spatial, spatial))
+        self._rows = KeptRows(scratch, spatial)
+        rows = self._kept(self.reading.rows(spatial, spatial))
         self.candidates = gather(rows, allowed, RoughOddness(self.basis, self.reference), self._random(_SAMPLING))
         self._spaces = fit_spaces(self.candidates.scene, settings.features, self.basis)
         # Where neighbours are unrelated, nothing is small.
@@ -89,15 +91,22 @@ class Survey:
 
     def _kept(self, chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         for rows in chunks:
-            self._scratch.append(rows)
+            self._rows.append(rows)
             yield rows
 
     def _places(self, pixels: np.ndarray) -> np.ndarray:
         return np.stack(np.divmod(pixels, self.samples), axis=1)
 
-    def _rows_at(self, places: np.ndarray) -> np.ndarray:
+    def _at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the screened spectra of pixels (m, 2), which are in reading order."""
+        if not len(places):
+            return self.candidates.scene[:0], np.zeros((0, len(self.basis.axes)), np.float32)
         pixels = (places[:, 0] * self.samples + places[:, 1]).tolist()
-        return np.concatenate([self.candidates.scene[:0], *(self._scratch.read(pixel, pixel + 1) for pixel in pixels)])
+        rows = np.concatenate([self._rows.read(pixel, pixel + 1) for pixel in pixels])
+        spectra = self.basis.screen.apply_to_sample(sample_at(self.observation, places[:, :2]))[0]
+        if not self._rows.has_mnf:
+            kernels.round_rows(self.basis.field_rows(spectra)[:, MNF], rows[:, MNF])
+        return rows, spectra
 
     @cached_property
     def proposed(self) -> np.ndarray:
@@ -119,7 +128,7 @@ class Survey:
             asked = clipped.numbers[len(clipped) // 2 :][:1]
         pixels = self.candidates.fair.joined(self.candidates.odd)
         new = np.flatnonzero(~np.isin(pixels.numbers, listed))
-        skipped, random = self._rows_at(labels[labels[:, 2] == 0]), self._random(_ASKING, len(labels))
+        skipped, random = self._at(labels[labels[:, 2] == 0])[0], self._random(_ASKING, len(labels))
         chosen = ask(model, kernels.take(pixels.rows, new), skipped, count - len(asked), random)
         return self._places(np.r_[asked, pixels.numbers[new[chosen]]])
 
@@ -164,7 +173,7 @@ class Survey:
         """From rows of line, sample and class (n, 3): those that can be used, and the space that suits them."""
         labels = check_labels(labels, self.lines, self.samples)
         labels = labels[labels[:, 2] > 0]
-        rows = self._rows_at(labels)
+        rows, spectra = self._at(labels)
         usable = (rows[:, FAULT] <= Fault.NOISY) | (rows[:, FAULT] == Fault.CLIPPED)
         if not usable.any():
             raise InputError("every labelled pixel is dead, saturated, lost or not finite")
@@ -172,8 +181,7 @@ class Survey:
         if not usable.all():
             line, sample, _ = labels[~usable][0]
             note = f"labels on bad pixels were not used: {(~usable).sum()}, the first at line {line}, sample {sample}"
-        labels, rows = labels[usable], rows[usable]
-        spectra = self.basis.screen.apply_to_sample(sample_at(self.observation, labels[:, :2]))[0]
+        labels, rows, spectra = labels[usable], rows[usable], spectra[usable]
         clipped = rows[:, FAULT] == Fault.CLIPPED
         small = self._oddness.are_small(rows) & ~clipped if self._oddness else np.zeros(len(rows), bool)
         examples = Examples(rows, spectra, labels[:, 2], np.ones(len(rows)), small, np.zeros(len(rows), bool))
@@ -201,5 +209,7 @@ class Survey:
 
     def map(self, model: Model, tuning: Tuning = TUNED) -> Iterator[MapBlock]:
         theta = self.settings.theta
-        rows = (self._scratch.read(start, stop) for start, stop in spans(self.lines * self.samples, theta))
+        rows: Iterator[np.ndarray] = (self._rows.read(*span) for span in spans(self.lines * self.samples, theta))
+        if not self._rows.serves(model.space):
+            rows = Reading(self.observation, self.basis, self._workers).rows(fill=True, smooth=False)
         return map_blocks(rows, self.samples, Propagator(model, tuning), theta, self._workers, bool(self.blank))

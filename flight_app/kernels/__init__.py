@@ -14,6 +14,8 @@ CLASS_GROUP = 16
 MAX_COLUMNS = 4096
 _FOLDED_BYTES = 4800
 _ORDER_STEPS = 256
+_BLEND_GROUP, _TRIAGE_TILE = 16, 32
+_FLOAT32 = np.dtype(np.float32)
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -34,7 +36,7 @@ def _dense(array: np.ndarray, dtype: DTypeLike = np.float32) -> np.ndarray:
 
 def _rows(x: np.ndarray) -> tuple[np.ndarray, int]:
     """A float32 matrix and its row stride; a slice of columns is not copied."""
-    if x.dtype != np.float32 or x.strides[1] != 4 or x.strides[0] <= 0 or not x.flags.aligned:
+    if x.dtype != _FLOAT32 or x.strides[1] != 4 or x.strides[0] <= 0 or not x.flags.aligned:
         return _dense(x), x.shape[1]
     return x, x.strides[0] // 4
 
@@ -60,10 +62,19 @@ class Projection:
     def __init__(self, matrix: np.ndarray, bias: np.ndarray | float = 0.0) -> None:
         self.inner, self.columns = matrix.shape
         self._panels = _padded(self.columns, PANEL) // PANEL
-        whole = np.zeros((1 + self.inner, self._panels * PANEL), np.float32)
-        whole[0, : self.columns] = bias
-        whole[1:, : self.columns] = matrix
-        self._packed = _dense(whole.reshape(1 + self.inner, self._panels, PANEL).transpose(1, 0, 2))
+        self._packed = np.zeros((self._panels, 1 + self.inner, PANEL), np.float32)
+        call("pack", *_rows(matrix), *matrix.shape, self._packed)
+        self._set_bias(bias)
+
+    def _set_bias(self, bias: np.ndarray | float) -> None:
+        biases = np.zeros(self._panels * PANEL, np.float32)
+        biases[: self.columns] = bias
+        self._packed[:, 0] = biases.reshape(-1, PANEL)
+
+    def shifted(self, bias: np.ndarray) -> "Projection":
+        """Itself, with another bias."""
+        self._set_bias(bias)
+        return self
 
     def __call__(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`out` has room for whole panels of columns."""
@@ -83,6 +94,99 @@ class Distances(Projection):
 
     def __init__(self, points: np.ndarray) -> None:
         super().__init__(-2 * points.T, np.square(points, dtype=np.float64).sum(axis=1))
+
+
+class Triage(Distances):
+    """For anchors (m, d) with `labels` (m,); one with the label 0 settles nothing. See al_triage."""
+
+    def __init__(self, anchors: np.ndarray, labels: np.ndarray, ratio: float, reach: float) -> None:
+        _require(len(anchors) <= MAX_COLUMNS and labels.shape == anchors.shape[:1], "one label an anchor")
+        order = np.argsort(labels, kind="stable")
+        super().__init__(anchors[order])
+        ranked, self._limits = labels[order], (ratio, reach)
+        self._anchors = np.zeros((self._panels * PANEL, 4), np.int32)
+        first, end = (np.searchsorted(ranked, ranked, side) for side in ("left", "right"))
+        self._anchors[: len(order)] = np.column_stack([order, first, end, ranked])
+        self._packed[-1, 0, (len(order) - 1) % PANEL + 1 :] = 1e30  # the padding is no anchor
+
+    def verdicts(self, x: np.ndarray) -> Pairs:
+        """A near anchor (n,) of each row, and its verdict (n,) as `winners` gives it; 0 if it is in doubt."""
+        x, stride = _rows(x)
+        _require(x.shape[1] == self.inner, "the anchors' dimensions")
+        work = np.empty(_TRIAGE_TILE * (self.inner + len(self._anchors)) + len(x), np.float32)
+        near, verdict = np.empty(len(x), np.int32), np.empty(len(x), np.uint16)
+        call(
+            "triage", x, stride, *x.shape, self._packed, self._panels, self._anchors, *self._limits, work, near, verdict
+        )
+        return near, verdict
+
+
+def residuals(x: np.ndarray, energy: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """What each row of x leaves of its energy. The root goes into `length`, another column of the same array."""
+    stride = _stride_of_output(x)
+    _require(energy.shape == length.shape == x.shape[:1] and length.base is x.base, "two slices of one array")
+    squared = np.empty(len(x), np.float32)
+    call("residuals", x, stride, *x.shape, _dense(energy), squared, length)
+    return squared
+
+
+def transpose(x: np.ndarray) -> np.ndarray:
+    out = np.empty(x.shape[::-1], np.float32)
+    call("transpose", *_rows(x), *x.shape, out)
+    return out
+
+
+def differences(x: np.ndarray) -> np.ndarray:
+    """x[1:] − x[:-1]"""
+    x = _dense(x)
+    out = np.empty(x[1:].shape, np.float32)
+    call("subtract", x[1:], x, out.size, out)
+    return out
+
+
+def ranked(x: np.ndarray, ranks: tuple[int, ...]) -> np.ndarray:
+    """(len(ranks), columns): np.sort(x, axis=0)[ranks], for finite values that float32 holds."""
+    columns, found = transpose(x), np.empty((x.shape[1], len(ranks)), np.float32)
+    call("ranked", columns, *columns.shape, _indices(np.array(ranks), len(x)), len(ranks), found)
+    return found.T
+
+
+def histogram(values: np.ndarray) -> np.ndarray:
+    """(256,) counts of uint8 values."""
+    _require(values.dtype == np.uint8, "bytes")
+    counts = np.zeros(256, np.uint32)
+    call("histogram", _dense(values, np.uint8), values.size, counts)
+    return counts
+
+
+def round_rows(x: np.ndarray, out: np.ndarray) -> None:
+    """A copy with the precision and range of float16, but for its denormals."""
+    _require(x.shape == out.shape and x.shape[1] >= 4, "like shapes, of four or more columns")
+    call("round_rows", *_rows(x), *x.shape, out, _stride_of_output(out))
+
+
+def _stride_of_halves(halves: np.ndarray, x: np.ndarray) -> int:
+    is_rows = halves.dtype == np.float16 and halves.strides[1] == 2 and halves.strides[0] > 0
+    _require(is_rows and halves.shape == x.shape and x.shape[1] >= 4, "float16 rows of four or more columns")
+    return halves.strides[0] // 2
+
+
+def to_halves(x: np.ndarray, out: np.ndarray) -> None:
+    """Of rows that `round_rows` gave, which lose nothing."""
+    _require(out.flags.writeable, "writable rows")
+    call("to_halves", *_rows(x), *x.shape, out, _stride_of_halves(out, x))
+
+
+def from_halves(halves: np.ndarray, out: np.ndarray) -> None:
+    call("from_halves", halves, _stride_of_halves(halves, out), *out.shape, out, _stride_of_output(out))
+
+
+def ward(cost: np.ndarray, sizes: np.ndarray, merges: int) -> np.ndarray:
+    """For each point, one that stands for its group. May overwrite `cost` (m, m)."""
+    _require(cost.shape == 2 * sizes.shape, "a cost for every pair")
+    partner, group = np.empty((2, len(sizes)), np.int32)
+    call("ward", _dense(cost), sizes.astype(np.float32), len(sizes), merges, partner, group)
+    return group
 
 
 def unit_rows(x: np.ndarray, floor: float) -> np.ndarray:
@@ -116,11 +220,12 @@ def squared_lengths(x: np.ndarray) -> np.ndarray:
     return gaps(x, np.zeros((1, x.shape[1]), np.float32), np.zeros(len(x), np.int32))
 
 
-def group_sums(x: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
+def group_sums(x: np.ndarray, group: np.ndarray, count: int, weight: np.ndarray | None = None) -> np.ndarray:
     x, stride = _rows(x)
-    _require(group.shape == x.shape[:1], "one group a row")
+    weight = None if weight is None else _dense(weight)
+    _require(group.shape == x.shape[:1] == (group if weight is None else weight).shape, "one group and weight a row")
     sums = np.zeros((count, x.shape[1]), np.float32)
-    call("add_rows", x, stride, *x.shape, _indices(group, count), sums)
+    call("add_rows", x, stride, *x.shape, _indices(group, count), weight, sums)
     return sums
 
 
@@ -172,28 +277,61 @@ def fade(x: np.ndarray) -> np.ndarray:
     return x
 
 
-def centre(raw: np.ndarray, middle: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """(raw − middle) × gain for uint16 spectra (n, bands)."""
-    _require(raw.dtype == np.uint16 and middle.shape == gain.shape == raw.shape[1:], "uint16 and one gain a band")
+class Scaling:
+    """Spectra (n, bands) of uint16 or float32 ↦ (spectra − centre) × gain, the squared length of each, and how many
+    of its bands exceed `limit` in size."""
+
+    def __init__(self, centre: np.ndarray, gain: np.ndarray, limit: np.ndarray) -> None:
+        self._bands = len(centre)
+        constants = np.zeros((3, _padded(self._bands, 4)), np.float32)
+        constants[0, : self._bands], constants[1, : self._bands], constants[2, : self._bands] = centre, gain, limit
+        self._constants = _dense(constants.reshape(3, -1, 4).transpose(1, 0, 2))
+
+    def __call__(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        _require(raw.shape[1:] == (self._bands,), "one constant a band")
+        kernel, dtype = ("screen_counts", np.uint16) if raw.dtype == np.uint16 else ("screen_values", np.float32)
+        found = np.empty(raw.shape, np.float32), np.empty(len(raw), np.float32), np.empty(len(raw), np.int32)
+        call(kernel, _dense(raw, dtype), *raw.shape, self._constants, *found)
+        return found
+
+
+def with_bands_reversed(lines: np.ndarray) -> np.ndarray:
+    if lines.dtype != np.uint16:
+        return np.ascontiguousarray(lines[..., ::-1])
+    out = np.empty(lines.shape, np.uint16)
+    call("reverse", _dense(lines, np.uint16), lines.size // lines.shape[-1], lines.shape[-1], out)
+    return out
+
+
+def radiance(raw: np.ndarray, offset: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """(raw − offset) × gain for uint16 rows (n, length)."""
+    _require(raw.dtype == np.uint16 and offset.shape == gain.shape == raw.shape[1:], "uint16 and one gain an element")
     out = np.empty(raw.shape, np.float32)
-    call("centre", _dense(raw, np.uint16), *raw.shape, _dense(middle), _dense(gain), out)
+    call("radiance", _dense(raw, np.uint16), *raw.shape, _dense(offset), _dense(gain), out)
     return out
 
 
-def blend(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def mend(x: np.ndarray, places: np.ndarray, share: np.ndarray) -> None:
+    """In each row, element places[:, 0] becomes `share` of element places[:, 2] and the rest of places[:, 1]."""
+    _require(x.dtype == np.float32 and x.flags.carray and places.shape == (len(share), 3), "three places a share")
+    call("mend", x, *x.shape, _indices(places, x.shape[1]), _dense(share), len(share))
+
+
+class Blend:
     """Each element of rows (n, length) as a sum of those around it, by weights (taps, length)."""
-    _require(len(weights) % 2 and weights.shape[1:] == x.shape[1:], "an odd number of weights an element")
-    out = np.empty(x.shape, np.float32)
-    call("blend", _dense(x), *x.shape, _dense(weights), len(weights), out)
-    return out
 
+    def __init__(self, weights: np.ndarray) -> None:
+        taps, length = weights.shape
+        _require(taps % 2 and taps < 256, "an odd number of weights an element")
+        self._weights = _dense(weights)
+        used = np.logical_or.reduceat(self._weights != 0, np.arange(0, length, _BLEND_GROUP), axis=1)
+        self._used = _dense(np.column_stack([used.argmax(axis=0), taps - used[::-1].argmax(axis=0)]), np.uint8)
 
-def inspect(x: np.ndarray, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each spectrum's squared length, and how many of its bands exceed `limit` in size."""
-    _require(limit.shape == x.shape[1:], "one limit a band")
-    energy, beyond = np.empty(len(x), np.float32), np.empty(len(x), np.int32)
-    call("inspect", _dense(x), *x.shape, _dense(limit), energy, beyond)
-    return energy, beyond
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        _require(x.shape[1:] == self._weights.shape[1:], "weights for every element")
+        out = np.empty(x.shape, np.float32)
+        call("blend", _dense(x), *x.shape, self._weights, len(self._weights), self._used, out)
+        return out
 
 
 def noisy(residual: np.ndarray, good: np.ndarray, typical: float, ratio: float) -> np.ndarray:
@@ -208,26 +346,26 @@ def crc32(data: bytes) -> int:
     """zlib.crc32, faster on long data."""
     if len(data) < 4 * _FOLDED_BYTES:
         return zlib.crc32(data)
-    work = np.empty(4096, np.uint32)
+    work = np.empty(6144, np.uint32)
     call("fold", data, len(data) // 16, work)
     return zlib.crc32(data[len(data) & ~15 :], zlib.crc32(work[: _FOLDED_BYTES // 4].data, 0xFFFFFFFF))
 
 
 def donors(values: np.ndarray, good: np.ndarray, reach: int) -> np.ndarray:
-    """For each pixel of (lines, samples, CHANNELS), the flat index of its stand-in, or −1."""
+    """For each pixel of (lines, samples, CHANNELS) that is not good, the flat index of its stand-in, or −1."""
     _require(values.shape == (*good.shape, CHANNELS), f"{CHANNELS} channels a pixel")
-    donor = np.empty(good.size, np.int32)
+    donor = np.empty(good.size - np.count_nonzero(good), np.int32)
     call("donors", _dense(values), _dense(good, bool), *good.shape, reach, donor)
     return donor
 
 
-def smooth(values: np.ndarray, present: np.ndarray, guides: int, rate: float, offset: float) -> None:
+def smooth(values: np.ndarray, present: np.ndarray, rate: float, offset: float) -> None:
     """One pass of the edge-preserving filter over (lines, samples, CHANNELS), in place."""
     _require(values.dtype == np.float32 and values.flags.carray, "a writable, contiguous float32 array")
     _require(values.size and values.shape == (*present.shape, CHANNELS), f"{CHANNELS} channels a pixel")
     lines, samples = present.shape
     work = np.empty((lines + 1) * samples, np.float32)
-    call("smooth", values, _dense(present, bool), lines, samples, guides, rate, offset, work)
+    call("smooth", values, _dense(present, bool), lines, samples, rate, offset, work)
 
 
 def order(anchor: np.ndarray, distance: np.ndarray, place: np.ndarray) -> np.ndarray:
@@ -239,16 +377,24 @@ def order(anchor: np.ndarray, distance: np.ndarray, place: np.ndarray) -> np.nda
     return found
 
 
-def neighbours(x: np.ndarray, k: int, candidates: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and squared distances (n, k) of each row's nearest among the `candidates` rows around it."""
+def neighbours(x: np.ndarray, k: int, candidates: int, every: int = 1) -> Pairs:
+    """Rows of x[::every] and squared distances (n, k) of each row's nearest among the `candidates` around it."""
     x, stride = _rows(x)
     rows, dims = x.shape
     _require(candidates % PANEL == 0 and candidates <= MAX_CANDIDATES, "whole panels of candidates")
-    _require(0 <= k < min(rows, candidates - PANEL), "fewer neighbours than candidates")
+    _require(every > 0 and 0 <= k < min(-(-rows // every), candidates - PANEL), "fewer neighbours than candidates")
     packed = np.empty((1 + dims) * (rows + candidates), np.float32)
     index, distance = np.empty((rows, k), np.int32), np.empty((rows, k), np.float32)
-    call("neighbours", x, stride, rows, dims, k, candidates // PANEL, packed, index, distance)
+    call("neighbours", x, stride, rows, dims, every, k, candidates // PANEL, packed, index, distance)
     return index, distance
+
+
+def borrow(scores: np.ndarray, own: np.ndarray, lent: np.ndarray, lenders: np.ndarray) -> np.ndarray:
+    """own[:, None] × scores + lent[lenders].sum(axis=1), for two lenders a row. May overwrite `scores`."""
+    _require_scores(scores)
+    _require(lent.shape[1:] == scores.shape[1:] and lenders.shape == (*own.shape, 2) == (len(scores), 2), "like shapes")
+    call("borrow", scores := _dense(scores), *scores.shape, _dense(own), _dense(lent), _indices(lenders, len(lent)))
+    return scores
 
 
 def affinities(distance: np.ndarray, sharpness: float) -> np.ndarray:

@@ -44,7 +44,6 @@ static int medoid(const float *values, const found *around, int count) {
 }
 
 void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int32_t *donor) {
-    for (int pixel = 0; pixel < lines * samples; pixel++) donor[pixel] = pixel;
     for (int line = 0; line < lines; line++) {
         const uint8_t *start = good + line * samples, *end = start + samples;
         for (const uint8_t *bad = start; (bad = memchr(bad, 0, (size_t)(end - bad))); bad++) {
@@ -57,7 +56,7 @@ void al_donors(const float *values, const uint8_t *good, int lines, int samples,
                 if (ends[i].pixel >= 0 && (opposite >= 0 || (opposite == BORDER && ends[i].steps <= NEAR_BORDER)))
                     around[count++] = ends[i];
             }
-            donor[pixel] = medoid(values, around, count);
+            *donor++ = medoid(values, around, count);
         }
     }
 }

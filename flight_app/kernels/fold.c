@@ -7,7 +7,7 @@
 #include "kernels.h"
 #include "simd.h"
 
-enum { SPAN = AL_FOLDED_BYTES / 16, BATCH = 512 };
+enum { SPAN = AL_FOLDED_BYTES / 16, BATCH = 1024 };
 
 void al_fold(const uint32_t *data, int words, uint32_t *work) {
     /* The first SPAN words of `work` are the latest to be dropped; the batch follows them. */
@@ -22,9 +22,18 @@ void al_fold(const uint32_t *data, int words, uint32_t *work) {
         if (dropping <= 0) { /* the last SPAN words stay, so they take but do not give */
             memcpy(batch, from, AL_FOLDED_BYTES);
             for (int t = 0; t < 4; t++)
-                for (ptrdiff_t i = 0; tap[t] + i < batch; i++) batch[i] ^= tap[t][i];
+                for (to = batch; tap[t] < batch;) u4_put(&to, u4_xor(u4_load(to), u4_next(&tap[t])));
         } else {
-            UNROLLED_BY(4) for (int n = count; n > 0; n--) {
+            int n = count;
+#if defined(__arm__) /* no intrinsic moves four registers at once */
+#define ADD(tap) "vldmia " tap "!, {d16-d23}\n veor q0, q8\n veor q1, q9\n veor q2, q10\n veor q3, q11\n"
+            for (; n >= 4; n -= 4)
+                __asm__ volatile("vldmia %0!, {d0-d7}\n" ADD("%2") ADD("%3") ADD("%4") ADD("%5") "vstmia %1!, {d0-d7}"
+                                 : "+r"(from), "+r"(to), "+r"(tap[0]), "+r"(tap[1]), "+r"(tap[2]), "+r"(tap[3])
+                                 :
+                                 : "q0", "q1", "q2", "q3", "q8", "q9", "q10", "q11", "memory");
+#endif
+            for (; n > 0; n--) {
                 u4 word = u4_next(&from);
                 UNROLLED for (int t = 0; t < 4; t++) word = u4_xor(word, u4_next(&tap[t]));
                 u4_put(&to, word);

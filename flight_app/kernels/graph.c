@@ -28,20 +28,31 @@ static void pack(const float *x, int stride, int rows, int dims, int panels, flo
     }
 }
 
-void al_neighbours(const float *x, int stride, int rows, int dims, int k, int span, float *packed,
+void al_neighbours(const float *x, int stride, int rows, int dims, int every, int k, int span, float *packed,
                    int32_t *index, float *distance) {
-    int candidates = span * AL_PANEL, panels = rows > candidates ? (rows + AL_PANEL - 1) / AL_PANEL : span;
-    pack(x, stride, rows, dims, panels, packed);
+    int nodes = (rows + every - 1) / every, candidates = span * AL_PANEL;
+    int panels = nodes > candidates ? (nodes + AL_PANEL - 1) / AL_PANEL : span;
+    pack(x, stride * every, nodes, dims, panels, packed);
     for (int first = 0; first < rows; first += AL_PANEL) {
         float block[AL_PANEL * AL_MAX_SPAN * AL_PANEL];
-        int count = rows - first < AL_PANEL ? rows - first : AL_PANEL, start = first / AL_PANEL - span / 2;
+        int count = rows - first < AL_PANEL ? rows - first : AL_PANEL;
+        int start = (first / every + AL_PANEL / 2) / AL_PANEL - span / 2;
         start = start < 0 ? 0 : start > panels - span ? panels - span : start;
         al_distances(x + (size_t)first * stride, stride, count, dims,
                      packed + (size_t)start * (1 + dims) * AL_PANEL, span, block, candidates);
-        for (int i = 0; i < count; i++) block[i * candidates + first + i - start * AL_PANEL] = FAR; /* not itself */
+        for (int i = 0; every == 1 && i < count; i++) block[i * candidates + first + i - start * AL_PANEL] = FAR;
         al_smallest(block, candidates, count, candidates, k, index, distance);
         for (int i = 0; i < count * k; i++) index[i] += start * AL_PANEL;
         index += count * k, distance += count * k;
+    }
+}
+
+void al_borrow(float *scores, int rows, int columns, const float *own, const float *lent, const int32_t *lenders) {
+    for (int row = 0; row < rows; row++, lenders += 2) {
+        const float *one = lent + (size_t)lenders[0] * columns, *other = lent + (size_t)lenders[1] * columns;
+        f4 weight = f4_splat(own + row);
+        for (int n = columns / 4; n > 0; n--)
+            f4_put(&scores, f4_mla(f4_add(f4_next(&one), f4_next(&other)), weight, f4_load(scores)));
     }
 }
 

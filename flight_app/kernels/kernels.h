@@ -14,6 +14,9 @@
 #define AL_ORDER_STEPS 256
 #define AL_NOISY_REACH 4
 #define AL_FOLDED_BYTES 4800
+#define AL_BLEND_GROUP 16
+#define AL_TRIAGE_TILE 32
+#define AL_TRIAGE_STEP 6
 
 /* multiply.c: out = x * packed + bias, in panels * AL_PANEL columns.
  * al_distances adds |x|^2 and clamps at zero; for anchors a, pack -2a with the bias |a|^2. */
@@ -22,17 +25,51 @@ void al_multiply(const float *x, int stride, int rows, int inner, const float *p
 void al_distances(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out,
                   int out_stride);
 void al_unit_rows(float *x, int stride, int rows, int columns, float floor);
+/* What is left of each row's energy beyond its squared length: as it is, and its root at `length[row * stride]`. */
+void al_residuals(const float *x, int stride, int rows, int columns, const float *energy, float *squared, float *length);
+/* multiply_avx2.c, on x86 alone: four rows, `down` apart. With their squared `lengths`, it gives distances. */
+void al_tile_avx2(const float *x, int down, int inner, const float *w, int panels, const float *lengths, float *out,
+                  int out_down);
 
-/* rows.c: out[i] = x[index[i]], or x[i] without an index; |x[i] - points[index[i]]|^2; sums[group[i]] += x[i]. */
+/* rows.c: out[i] = x[index[i]], or x[i] without an index; |x[i] - points[index[i]]|^2; sums[group[i]] += x[i],
+ * times weight[i] if there are weights. */
 void al_take(const float *x, int stride, const int32_t *index, int rows, int columns, float *out, int out_stride);
 void al_gaps(const float *x, int stride, int rows, int columns, const float *points, const int32_t *index,
              float *squared);
-void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, float *sums);
+void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, const float *weight,
+                 float *sums);
 int al_all_below(const uint32_t *values, int count, uint32_t bound);
+void al_transpose(const float *x, int stride, int rows, int columns, float *out);
+void al_subtract(const float *a, const float *b, int count, float *out);
+/* Fills all but the bias and the padding of the panels. */
+void al_pack(const float *matrix, int stride, int inner, int columns, float *packed);
+/* Adds to 256 counts. */
+void al_histogram(const uint8_t *values, int count, uint32_t *counts);
+
+/* halves.c: rows of four or more columns, rounded to what 16 bits hold; and such rows to 16 bits and back. */
+void al_round_rows(const float *x, int stride, int rows, int columns, float *out, int out_stride);
+void al_to_halves(const float *x, int stride, int rows, int columns, uint16_t *out, int out_stride);
+void al_from_halves(const uint16_t *halves, int stride, int rows, int columns, float *out, int out_stride);
+
+/* triage.c: a row is beyond doubt if its squared distance to the nearest anchor is under `ratio` times that to the
+ * nearest of another class. Every AL_TRIAGE_STEP-th row is measured. One between takes the result of such a row, if
+ * it is nearer to it than `reach` times the difference of those two. A verdict is as al_winners gives it, or 0 for
+ * doubt. The anchors are packed as for al_distances, a class together, and there is an al_anchor for every column.
+ * `work` holds AL_TRIAGE_TILE * (dims + columns) + rows. */
+typedef struct {
+    int32_t number, first_of_class, end_of_class, label; /* a label of 0 settles nothing */
+} al_anchor;
+void al_triage(const float *x, int stride, int rows, int dims, const float *packed, int panels,
+               const al_anchor *anchors, float ratio, float reach, float *work, int32_t *nearest, uint16_t *verdict);
+
+/* ward.c: `cost` is [points][points], infinite on its diagonal. A group goes by one of its points. */
+void al_ward(float *cost, float *sizes, int points, int merges, int32_t *partner, int32_t *group);
 
 /* select.c: the k least of each row of non-negative values, least first. Values that agree to
  * 11 bits tie, and the lower column wins. */
 void al_smallest(const float *values, int stride, int rows, int columns, int k, int32_t *index, float *least);
+/* The values of those ranks, from 0, in each row. The rows are shuffled. */
+void al_ranked(float *values, int rows, int columns, const int32_t *ranks, int count, float *found);
 /* In these two, `columns` is a multiple of 4, and at most 256.
  * Raises the scores, taken as at least 0.001, to the fourth power, and makes each row sum to one. */
 void al_sharpen(float *scores, int stride, int rows, int columns);
@@ -44,40 +81,50 @@ void al_winners(const float *scores, int rows, int columns, const uint8_t *label
 void al_decay(float *x, int count, float rate, float offset);
 void al_fade(float *x, int count);
 
-/* screen.c: out = (raw - centre) * gain, band by band. */
-void al_centre(const uint16_t *raw, int rows, int bands, const float *centre, const float *gain, float *out);
-/* Each row's squared length, and how many of its values exceed their band's limit in size. */
-void al_inspect(const float *x, int rows, int bands, const float *limit, float *energy, int32_t *beyond);
+/* screen.c: out = (raw - centre) * gain, band by band; each row's squared length; and how many of its values exceed
+ * their band's limit in size. `constants` has four centres, four gains and four limits, then the next four of each. */
+void al_screen_counts(const uint16_t *raw, int rows, int bands, const float *constants, float *out, float *energy,
+                      int32_t *beyond);
+void al_screen_values(const float *raw, int rows, int bands, const float *constants, float *out, float *energy,
+                      int32_t *beyond);
+void al_reverse(const uint16_t *raw, int rows, int bands, uint16_t *out);
 /* Marks the good pixels whose residual is `ratio` times both `typical` and that of some good pixel within
  * AL_NOISY_REACH on each side. A patch of a rare material has a large residual too, but no quiet sides. */
 void al_noisy(const float *residual, const uint8_t *good, int lines, int samples, float typical, float ratio,
               uint8_t *noisy);
 
-/* blend.c: out[i] = the sum of weights[tap][i] * x[i + tap - taps / 2], within each row. `taps` is odd. */
-void al_blend(const float *x, int rows, int length, const float *weights, int taps, float *out);
+/* blend.c: out = (raw - offset) * gain, element by element. */
+void al_radiance(const uint16_t *raw, int rows, int length, const float *offset, const float *gain, float *out);
+/* In each row, the element at the first of three places becomes a mixture of those at the other two. */
+void al_mend(float *x, int rows, int length, const int32_t *places, const float *share, int count);
+/* out[i] = the sum of weights[tap][i] * x[i + tap - taps / 2], within each row. `taps` is odd. For each
+ * AL_BLEND_GROUP elements, `used` has the first tap with any weight, and the one after the last. */
+void al_blend(const float *x, int rows, int length, const float *weights, int taps, const uint8_t *used, float *out);
 
 /* fold.c: leaves at the start of `work` AL_FOLDED_BYTES whose CRC-32, begun from a register of zero, is
- * that of the 16-byte words of `data`, which must be longer. `work` holds 16 KiB. */
+ * that of the 16-byte words of `data`, which must be longer. `work` holds 24 KiB. */
 void al_fold(const uint32_t *data, int words, uint32_t *work);
 
-/* fill.c: for each pixel, the index of the good pixel that stands in for it: itself, a
- * neighbour, or -1. `values` is [lines][samples][AL_CHANNELS]. */
+/* fill.c: for each pixel that is not good, in order, the index of the good pixel that stands in
+ * for it, or -1. `values` is [lines][samples][AL_CHANNELS]. */
 void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int32_t *donor);
 
 /* smooth.c: one pass of the edge-preserving filter over [lines][samples][AL_CHANNELS], in place.
- * The first `guides` (at most 8) channels mark the edges. `work` holds (lines + 1) * samples. */
-void al_smooth(float *values, const uint8_t *present, int lines, int samples, int guides, float rate,
-               float offset, float *work);
+ * The first six channels mark the edges. `work` holds (lines + 1) * samples. */
+void al_smooth(float *values, const uint8_t *present, int lines, int samples, float rate, float offset, float *work);
 
 /* order.c: the rows by the place of their nearest anchor, then by that of their second, then by the ratio
  * of the two distances. Places are below `anchors`. `work` holds 4 * rows + anchors + AL_ORDER_STEPS. */
 void al_order(const int32_t *anchor, const float *distance, int rows, const int32_t *place, int anchors,
               int32_t *work, int32_t *order);
 
-/* graph.c: each row's k nearest among the `span` panels of rows around it; k is below both
- * `rows` and (span - 1) * AL_PANEL. `packed` holds (1 + dims) * (rows + span * AL_PANEL). */
-void al_neighbours(const float *x, int stride, int rows, int dims, int k, int span, float *packed,
+/* graph.c: each row's k nearest among the `span` panels of nodes around it, where `every` so many rows one is a node.
+ * If all are, none is its own neighbour. k is below both the number of nodes and (span - 1) * AL_PANEL.
+ * `packed` holds (1 + dims) * (rows + span * AL_PANEL). */
+void al_neighbours(const float *x, int stride, int rows, int dims, int every, int k, int span, float *packed,
                    int32_t *index, float *distance);
+/* Each row of scores becomes `own` times itself, plus two rows of `lent`. `columns` is a multiple of 4. */
+void al_borrow(float *scores, int rows, int columns, const float *own, const float *lent, const int32_t *lenders);
 /* A row of Z keeps two anchors: Gaussian affinities that sum to one, from the squared distances to them,
  * with a bandwidth that follows the nearer distance. */
 void al_affinities(const float *distance, int rows, float sharpness, float *z);

@@ -13,7 +13,8 @@ _SIGNATURES = {
     "unit_rows": "piiif",
     "take": "pipiipi",
     "gaps": "piiippp",
-    "add_rows": "piiipp",
+    "add_rows": "piiippp",
+    "ranked": "piipip",
     "all_below": "pii",
     "smallest": "piiiipp",
     "sharpen": "piii",
@@ -22,13 +23,27 @@ _SIGNATURES = {
     "fold": "pip",
     "decay": "piff",
     "fade": "pi",
-    "centre": "piippp",
-    "blend": "piipip",
-    "inspect": "piippp",
+    "screen_counts": "piipppp",
+    "screen_values": "piipppp",
+    "reverse": "piip",
+    "radiance": "piippp",
+    "mend": "piippi",
+    "blend": "piipipp",
+    "residuals": "piiippp",
+    "transpose": "piiip",
+    "subtract": "ppip",
+    "pack": "piiip",
+    "histogram": "pip",
+    "round_rows": "piiipi",
+    "to_halves": "piiipi",
+    "from_halves": "piiipi",
+    "triage": "piiipipffppp",
+    "ward": "ppiipp",
+    "borrow": "piippp",
     "donors": "ppiiip",
-    "smooth": "ppiiiffp",
+    "smooth": "ppiiffp",
     "order": "ppipipp",
-    "neighbours": "piiiiippp",
+    "neighbours": "piiiiiippp",
     "affinities": "pifp",
     "edges": "ppippiifppp",
     "normalise": "ppiifp",
@@ -53,9 +68,14 @@ def _load() -> ctypes.CDLL:
 
 
 _LIBRARY = _load()
+_KERNELS = {name: getattr(_LIBRARY, f"al_{name}") for name in _SIGNATURES}
+# numpy's C interface fixes the data pointer as an array's first field. Reading it there costs a tenth of
+# `array.ctypes.data`, which on the board would take longer than most kernels.
+_POINTER_AT, _DATA_OFFSET = ctypes.c_void_p.from_address, object.__basicsize__
+if _POINTER_AT(id(_PROBE := np.zeros(1)) + _DATA_OFFSET).value != _PROBE.ctypes.data:
+    raise ImportError("this numpy does not lay out its arrays as its C interface says")
 
 
 def call(name: str, *arguments: np.ndarray | bytes | float | None) -> int:
     """Run `al_<name>`; arrays go by address, so the caller has checked their type and shape."""
-    plain = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]
-    return getattr(_LIBRARY, f"al_{name}")(*plain)
+    return _KERNELS[name](*[_POINTER_AT(id(a) + _DATA_OFFSET) if isinstance(a, np.ndarray) else a for a in arguments])

@@ -64,6 +64,12 @@ INLINE void tile(const float *x, int down, int inner, const float *w, int panels
                  const int as_distance) {
     float lengths[4];
     UNROLLED for (int r = 0; r < 4; r++) lengths[r] = as_distance ? squared_length(x + r * down, inner) : 0;
+#if defined(__x86_64__)
+    if (__builtin_cpu_supports("avx2")) {
+        al_tile_avx2(x, down, inner, w, panels, as_distance ? lengths : NULL, out, out_down);
+        return;
+    }
+#endif
     for (; panels > 0; panels--, out += AL_PANEL) {
         const float *from = x, *length = lengths;
         f4 sum[4][2], four[4], left = f4_next(&w), right = f4_next(&w);
@@ -112,5 +118,12 @@ void al_unit_rows(float *x, int stride, int rows, int columns, float floor) {
         float *next = x;
         for (int n = columns / 4; n > 0; n--) f4_put(&next, f4_mul(f4_load(next), f4_all(scale)));
         for (int i = 0; i < (columns & 3); i++) next[i] *= scale;
+    }
+}
+
+void al_residuals(const float *x, int stride, int rows, int columns, const float *energy, float *squared, float *length) {
+    for (int row = 0; row < rows; row++, x += stride, length += stride) {
+        float left = energy[row] * (float)(1 - 1e-5) - squared_length(x, columns); /* less the rounding error */
+        *length = sqrtf(squared[row] = left < 0 ? 0 : left);
     }
 }

@@ -15,7 +15,7 @@ INLINE void take(const float *x, int stride, const int32_t *index, int rows, flo
 void al_take(const float *x, int stride, const int32_t *index, int rows, int columns, float *out, int out_stride) {
 #define CASE(vectors) case vectors: take(x, stride, index, rows, out, out_stride, vectors, columns & 3); break;
     switch (columns / 4) { /* the widths that every pixel passes through get loops without a count */
-        CASE(3) CASE(4) CASE(5) CASE(6) CASE(8)
+        CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(8)
         default: take(x, stride, index, rows, out, out_stride, columns / 4, columns & 3);
     }
 }
@@ -42,11 +42,40 @@ void al_gaps(const float *x, int stride, int rows, int columns, const float *poi
     }
 }
 
-void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, float *sums) {
+void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, const float *weight,
+                 float *sums) {
     for (int row = 0; row < rows; row++, x += stride) {
         const float *from = x;
         float *to = sums + (size_t)group[row] * columns;
-        for (int n = columns / 4; n > 0; n--) f4_put(&to, f4_add(f4_load(to), f4_next(&from)));
-        for (int i = 0; i < (columns & 3); i++) to[i] += from[i];
+        float times = weight ? weight[row] : 1;
+        for (int n = columns / 4; n > 0; n--) f4_put(&to, f4_mla(f4_load(to), f4_all(times), f4_next(&from)));
+        for (int i = 0; i < (columns & 3); i++) to[i] += times * from[i];
     }
+}
+
+void al_transpose(const float *x, int stride, int rows, int columns, float *out) {
+    int row = 0;
+    for (; row + 4 <= rows; row += 4) {
+        const float *from[4];
+        float *to = out + row;
+        UNROLLED for (int r = 0; r < 4; r++) from[r] = x + (size_t)(row + r) * stride;
+        for (int n = columns; n > 0; n--, to += rows) f4_store(to, f4_gather(from));
+    }
+    for (; row < rows; row++)
+        for (int column = 0; column < columns; column++) out[(size_t)column * rows + row] = x[(size_t)row * stride + column];
+}
+
+void al_subtract(const float *a, const float *b, int count, float *out) {
+    UNROLLED_BY(4) for (int n = count / 4; n > 0; n--) f4_put(&out, f4_sub(f4_next(&a), f4_next(&b)));
+    for (int i = 0; i < (count & 3); i++) out[i] = a[i] - b[i];
+}
+
+void al_pack(const float *matrix, int stride, int inner, int columns, float *packed) {
+    for (int first = 0; first < columns; first += AL_PANEL, packed += (size_t)(1 + inner) * AL_PANEL)
+        al_take(matrix + first, stride, NULL, inner, columns - first < AL_PANEL ? columns - first : AL_PANEL,
+                packed + AL_PANEL, AL_PANEL);
+}
+
+void al_histogram(const uint8_t *values, int count, uint32_t *counts) {
+    UNROLLED_BY(4) for (int i = 0; i < count; i++) counts[values[i]]++;
 }

@@ -8,48 +8,58 @@
 #define FOUR_ROWS UNROLLED for (int r = 0; r < 4; r++)
 INLINE size_t row_of(int first, int r, int rows) { return (size_t)(first + r < rows ? first + r : rows - 1); }
 
-void al_centre(const uint16_t *raw, int rows, int bands, const float *centre, const float *gain, float *out) {
+INLINE void screen(const void *raw, int rows, int bands, const float *constants, float *out, float *energy,
+                   int32_t *beyond, const int is_u16) {
     for (int first = 0; first < rows; first += 4) {
-        const uint16_t *from[4];
-        const float *c = centre, *g = gain;
+        const uint16_t *counts[4];
+        const float *values[4], *constant = constants;
         float *to[4];
-        FOUR_ROWS from[r] = raw + row_of(first, r, rows) * bands, to[r] = out + row_of(first, r, rows) * bands;
-        for (int n = bands / 4; n > 0; n--) {
-            f4 middle = f4_next(&c), scale = f4_next(&g);
-            FOUR_ROWS {
-                f4_put(&to[r], f4_mul(f4_sub(f4_from_u16(from[r]), middle), scale));
-                from[r] += 4;
-                OPAQUE(from[r]);
-            }
-        }
-        for (int i = 0; i < (bands & 3); i++) FOUR_ROWS to[r][i] = ((float)from[r][i] - c[i]) * g[i];
-    }
-}
-
-void al_inspect(const float *x, int rows, int bands, const float *limit, float *energy, int32_t *beyond) {
-    for (int first = 0; first < rows; first += 4) {
-        const float *from[4], *bound = limit;
         f4 squares[4];
-        u4 counts[4];
-        FOUR_ROWS from[r] = x + row_of(first, r, rows) * bands, squares[r] = f4_all(0), counts[r] = u4_all(0);
+        u4 excesses[4];
+        FOUR_ROWS {
+            size_t start = row_of(first, r, rows) * bands;
+            counts[r] = is_u16 ? (const uint16_t *)raw + start : NULL;
+            values[r] = is_u16 ? NULL : (const float *)raw + start;
+            to[r] = out + start, squares[r] = f4_all(0), excesses[r] = u4_all(0);
+        }
         for (int n = bands / 4; n > 0; n--) {
-            f4 most = f4_next(&bound);
+            f4 middle = f4_next(&constant), scale = f4_next(&constant), most = f4_next(&constant);
             FOUR_ROWS {
-                f4 v = f4_next(&from[r]);
+                f4 v = f4_mul(f4_sub(is_u16 ? f4_next_u16(&counts[r]) : f4_next(&values[r]), middle), scale);
+                f4_put(&to[r], v);
                 squares[r] = f4_mla(squares[r], v, v);
-                counts[r] = u4_sub(counts[r], f4_exceeds(v, most)); /* true is -1 */
+                excesses[r] = u4_sub(excesses[r], f4_exceeds(v, most)); /* true is -1 */
             }
         }
         FOUR_ROWS {
             float sum = f4_sum(squares[r]);
-            uint32_t count = u4_sum(counts[r]);
+            uint32_t count = u4_sum(excesses[r]);
             for (int i = 0; i < (bands & 3); i++) {
-                sum += from[r][i] * from[r][i];
-                count += fabsf(from[r][i]) > bound[i];
+                float v = to[r][i] = ((is_u16 ? (float)counts[r][i] : values[r][i]) - constant[i]) * constant[4 + i];
+                sum += v * v;
+                count += fabsf(v) > constant[8 + i];
             }
             energy[row_of(first, r, rows)] = sum;
             beyond[row_of(first, r, rows)] = (int32_t)count;
         }
+    }
+}
+
+void al_screen_counts(const uint16_t *raw, int rows, int bands, const float *constants, float *out, float *energy,
+                      int32_t *beyond) {
+    screen(raw, rows, bands, constants, out, energy, beyond, 1);
+}
+
+void al_screen_values(const float *raw, int rows, int bands, const float *constants, float *out, float *energy,
+                      int32_t *beyond) {
+    screen(raw, rows, bands, constants, out, energy, beyond, 0);
+}
+
+void al_reverse(const uint16_t *raw, int rows, int bands, uint16_t *out) {
+    for (int row = 0; row < rows; row++, raw += bands) {
+        const uint16_t *from = raw + bands;
+        UNROLLED_BY(4) for (int n = bands / 8; n > 0; n--, out += 8) reverse_eight(from -= 8, out);
+        while (from > raw) *out++ = *--from;
     }
 }
 

@@ -56,6 +56,33 @@ void al_smallest(const float *values, int stride, int rows, int columns, int k, 
     }
 }
 
+/* Hoare's selection, of the value that belongs at `rank`, somewhere from `low` to `high`. */
+static float select_rank(float *values, int low, int high, int rank) {
+    while (low < high) {
+        float pivot = values[rank], *left = values + low, *right = values + high;
+        while (left <= right) {
+            while (*left < pivot) left++;
+            while (*right > pivot) right--;
+            if (left > right) break;
+            float moved = *left;
+            *left++ = *right, *right = moved;
+            if (right == values) break;
+            right--;
+        }
+        if (right - values < rank) low = (int)(left - values);
+        if (rank < left - values) high = (int)(right - values);
+    }
+    return values[rank];
+}
+
+void al_ranked(float *values, int rows, int columns, const int32_t *ranks, int count, float *found) {
+    for (int row = 0; row < rows; row++, values += columns)
+        for (int n = 0; n < count; n++) { /* the first has divided the row already */
+            int rank = ranks[n], low = n && rank > ranks[0] ? ranks[0] : 0;
+            *found++ = select_rank(values, low, n && rank < ranks[0] ? ranks[0] : columns - 1, rank);
+        }
+}
+
 void al_sharpen(float *scores, int stride, int rows, int columns) {
     for (int row = 0; row < rows; row++, scores += stride) {
         float *next = scores;

@@ -24,12 +24,17 @@ INLINE f4 f4_mul(f4 a, f4 b) { return vmulq_f32(a, b); }
 INLINE f4 f4_mla(f4 sum, f4 a, f4 b) { return vmlaq_f32(sum, a, b); }
 INLINE f4 f4_mls(f4 sum, f4 a, f4 b) { return vmlsq_f32(sum, a, b); }
 INLINE f4 f4_max(f4 a, f4 b) { return vmaxq_f32(a, b); }
+INLINE f4 f4_min(f4 a, f4 b) { return vminq_f32(a, b); }
 INLINE u4 f4_exceeds(f4 a, f4 limit) { return vcagtq_f32(a, limit); }
 INLINE u4 f4_bits(f4 a) { return vreinterpretq_u32_f32(a); }
 INLINE f4 f4_from_bits(u4 a) { return vreinterpretq_f32_u32(a); }
 INLINE float f4_sum(f4 a) {
     float32x2_t half = vadd_f32(vget_low_f32(a), vget_high_f32(a));
     return vget_lane_f32(vpadd_f32(half, half), 0);
+}
+INLINE void f4_store_sum(float *p, f4 a) {
+    float32x2_t half = vadd_f32(vget_low_f32(a), vget_high_f32(a));
+    vst1_lane_f32(p, vpadd_f32(half, half), 0);
 }
 /* One value from each of four rows, which step on. */
 INLINE f4 f4_gather(const float **rows) {
@@ -47,6 +52,13 @@ INLINE u4 u4_sub(u4 a, u4 b) { return vsubq_u32(a, b); }
 INLINE u4 u4_min(u4 a, u4 b) { return vminq_u32(a, b); }
 INLINE u4 u4_max(u4 a, u4 b) { return vmaxq_u32(a, b); }
 INLINE u4 u4_xor(u4 a, u4 b) { return veorq_u32(a, b); }
+INLINE u4 u4_and(u4 a, u4 b) { return vandq_u32(a, b); }
+INLINE u4 u4_from_i16(const uint16_t *p) { return vreinterpretq_u32_s32(vmovl_s16(vld1_s16((const int16_t *)p))); }
+INLINE void u4_store_narrow(uint16_t *p, u4 a) { vst1_u16(p, vmovn_u32(a)); }
+INLINE void reverse_eight(const uint16_t *from, uint16_t *to) {
+    uint16x8_t a = vrev64q_u16(vld1q_u16(from));
+    vst1q_u16(to, vextq_u16(a, a, 4));
+}
 INLINE u4 u4_equal(u4 a, u4 b) { return vceqq_u32(a, b); }
 INLINE u4 u4_blend(u4 mask, u4 set, u4 clear) { return vbslq_u32(mask, set, clear); }
 INLINE uint32_t u4_least(u4 a) {
@@ -76,6 +88,7 @@ INLINE f4 f4_mul(f4 a, f4 b) { return _mm_mul_ps(a, b); }
 INLINE f4 f4_mla(f4 sum, f4 a, f4 b) { return _mm_add_ps(sum, _mm_mul_ps(a, b)); }
 INLINE f4 f4_mls(f4 sum, f4 a, f4 b) { return _mm_sub_ps(sum, _mm_mul_ps(a, b)); }
 INLINE f4 f4_max(f4 a, f4 b) { return _mm_max_ps(a, b); }
+INLINE f4 f4_min(f4 a, f4 b) { return _mm_min_ps(a, b); }
 INLINE u4 f4_bits(f4 a) { return _mm_castps_si128(a); }
 INLINE f4 f4_from_bits(u4 a) { return _mm_castsi128_ps(a); }
 INLINE u4 f4_exceeds(f4 a, f4 limit) { return f4_bits(_mm_cmpgt_ps(_mm_andnot_ps(f4_all(-0.f), a), limit)); }
@@ -83,6 +96,7 @@ INLINE float f4_sum(f4 a) {
     f4 half = _mm_add_ps(a, _mm_movehl_ps(a, a));
     return _mm_cvtss_f32(_mm_add_ss(half, _mm_movehdup_ps(half)));
 }
+INLINE void f4_store_sum(float *p, f4 a) { *p = f4_sum(a); }
 INLINE f4 f4_gather(const float **rows) { return _mm_setr_ps(*rows[0]++, *rows[1]++, *rows[2]++, *rows[3]++); }
 #define f4_mla_lane(sum, a, b, lane) f4_mla(sum, a, _mm_shuffle_ps(b, b, (lane) * 0x55))
 
@@ -94,6 +108,13 @@ INLINE u4 u4_sub(u4 a, u4 b) { return _mm_sub_epi32(a, b); }
 INLINE u4 u4_min(u4 a, u4 b) { return _mm_min_epu32(a, b); }
 INLINE u4 u4_max(u4 a, u4 b) { return _mm_max_epu32(a, b); }
 INLINE u4 u4_xor(u4 a, u4 b) { return _mm_xor_si128(a, b); }
+INLINE u4 u4_and(u4 a, u4 b) { return _mm_and_si128(a, b); }
+INLINE u4 u4_from_i16(const uint16_t *p) { return _mm_cvtepi16_epi32(_mm_loadu_si64(p)); }
+INLINE void u4_store_narrow(uint16_t *p, u4 a) { _mm_storeu_si64(p, _mm_packus_epi32(u4_and(a, u4_all(0xffff)), a)); }
+INLINE void reverse_eight(const uint16_t *from, uint16_t *to) {
+    u4 order = _mm_setr_epi8(14, 15, 12, 13, 10, 11, 8, 9, 6, 7, 4, 5, 2, 3, 0, 1);
+    _mm_storeu_si128((void *)to, _mm_shuffle_epi8(_mm_loadu_si128((const void *)from), order));
+}
 INLINE u4 u4_equal(u4 a, u4 b) { return _mm_cmpeq_epi32(a, b); }
 INLINE u4 u4_blend(u4 mask, u4 set, u4 clear) {
     return _mm_or_si128(_mm_and_si128(mask, set), _mm_andnot_si128(mask, clear));
@@ -123,6 +144,13 @@ INLINE uint32_t u4_sum(u4 a) {
 
 INLINE f4 f4_next(const float **p) {
     f4 a = f4_load(*p);
+    *p += 4;
+    OPAQUE(*p);
+    return a;
+}
+
+INLINE f4 f4_next_u16(const uint16_t **p) {
+    f4 a = f4_from_u16(*p);
     *p += 4;
     OPAQUE(*p);
     return a;

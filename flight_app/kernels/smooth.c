@@ -1,23 +1,59 @@
 /* A recursive edge-preserving filter, after Gastal and Oliveira's domain transform (2011). Each pixel
  * moves towards the one before it by a weight that decays with the step between them in the guide. */
+#include <string.h>
+
 #include "kernels.h"
 #include "simd.h"
 
 enum { VECTORS = AL_CHANNELS / 4 };
 
+static const float GUIDES_PAST_FOUR[4] = {1, 1, 0, 0};
+
 /* weight[i] joins pixel i to the pixel `apart` further on. */
-static void weigh(const float *values, const uint8_t *present, int count, int apart, const float *guide,
-                  float rate, float offset, float *weight) {
-    f4 low = f4_load(guide), high = f4_load(guide + 4);
+static void weigh(const float *values, const uint8_t *present, int count, int apart, float rate, float offset,
+                  float *weight) {
     const float *other = values + (size_t)apart * AL_CHANNELS;
-    for (int i = 0; i < count; i++, values += AL_CHANNELS - 8, other += AL_CHANNELS - 8) {
-        f4 a = f4_mul(f4_sub(f4_next(&values), f4_next(&other)), low);
-        f4 b = f4_mul(f4_sub(f4_next(&values), f4_next(&other)), high);
-        weight[i] = present[i] & present[i + apart] ? f4_sum(f4_mla(f4_mul(a, a), b, b)) : 1e30f;
+    f4 high = f4_load(GUIDES_PAST_FOUR);
+    UNROLLED_BY(2) for (int i = 0; i < count; i++, values += AL_CHANNELS - 4, other += AL_CHANNELS - 4) {
+        f4 a = f4_sub(f4_next(&values), f4_next(&other));
+        f4 b = f4_mul(f4_sub(f4_load(values), f4_load(other)), high);
+        f4_store_sum(weight + i, f4_mla(f4_mul(a, a), b, b));
+    }
+    const uint8_t *end = present + count + apart;
+    for (const uint8_t *gap = present; (gap = memchr(gap, 0, (size_t)(end - gap))); gap++) {
+        if (gap - present < count) weight[gap - present] = 1e30f;
+        if (gap - present >= apart) weight[gap - present - apart] = 1e30f;
     }
     al_decay(weight, count, rate, offset);
 }
 
+#if defined(__arm__)
+/* No intrinsic moves five registers at once. The pixel in q8 to q12 moves towards that in q3 to q7, or the other way. */
+#define MOVE(own, last) "vsub.f32 " last ", " last ", " own "\n"
+#define PULL(own, last) "vmla.f32 " own ", " last ", d0[0]\n"
+#define UPPER(step) step("q8", "q3") step("q9", "q4") step("q10", "q5") step("q11", "q6") step("q12", "q7")
+#define LOWER(step) step("q3", "q8") step("q4", "q9") step("q5", "q10") step("q6", "q11") step("q7", "q12")
+#define REGISTERS "q0", "q3", "q4", "q5", "q6", "q7", "q8", "q9", "q10", "q11", "q12", "cc", "memory"
+
+INLINE void sweep(float *pixel, const float *weight, int count, const int direction) {
+    __asm__ volatile("vldmia %0, {d6-d15}\n"
+                     "1: add %0, %0, %3\n vldmia %0, {d16-d25}\n vld1.32 {d0[0]}, [%1], %4\n"
+                     UPPER(MOVE) UPPER(PULL) "vstmia %0, {d16-d25}\n subs %2, %2, #1\n beq 2f\n"
+                     "add %0, %0, %3\n vldmia %0, {d6-d15}\n vld1.32 {d0[0]}, [%1], %4\n"
+                     LOWER(MOVE) LOWER(PULL) "vstmia %0, {d6-d15}\n subs %2, %2, #1\n bne 1b\n 2:"
+                     : "+&r"(pixel), "+&r"(weight), "+&r"(count)
+                     : "r"(direction * AL_CHANNELS * 4), "r"(direction * 4)
+                     : REGISTERS);
+}
+
+static void follow(float *line, const float *last, const float *weight, int samples) {
+    __asm__ volatile("1: vldmia %0, {d16-d25}\n vldmia %1!, {d6-d15}\n vld1.32 {d0[0]}, [%2]!\n"
+                     UPPER(MOVE) UPPER(PULL) "vstmia %0!, {d16-d25}\n subs %3, %3, #1\n bne 1b"
+                     : "+&r"(line), "+&r"(last), "+&r"(weight), "+&r"(samples)
+                     :
+                     : REGISTERS);
+}
+#else
 /* Along a line, starting from `pixel`; the running value stays in registers. */
 INLINE void sweep(float *pixel, const float *weight, int count, const int direction) {
     f4 last[VECTORS];
@@ -44,17 +80,16 @@ static void follow(float *line, const float *last, const float *weight, int samp
         }
     }
 }
+#endif
 
-void al_smooth(float *values, const uint8_t *present, int lines, int samples, int guides, float rate,
-               float offset, float *work) {
-    float guide[8], *along = work, *across = work + samples;
+void al_smooth(float *values, const uint8_t *present, int lines, int samples, float rate, float offset, float *work) {
+    float *along = work, *across = work + samples;
     size_t pitch = (size_t)samples * AL_CHANNELS;
-    for (int c = 0; c < 8; c++) guide[c] = c < guides;
-    weigh(values, present, (lines - 1) * samples, samples, guide, rate, offset, across);
+    weigh(values, present, (lines - 1) * samples, samples, rate, offset, across);
     for (int l = 0; l < lines; l++) {
         float *line = values + l * pitch;
         if (samples > 1) {
-            weigh(line, present + l * samples, samples - 1, 1, guide, rate, offset, along);
+            weigh(line, present + l * samples, samples - 1, 1, rate, offset, along);
             sweep(line, along, samples - 1, 1);
             sweep(line + pitch - AL_CHANNELS, along + samples - 2, samples - 1, -1);
         }

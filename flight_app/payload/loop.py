@@ -1,10 +1,9 @@
 """The poller. It moves messages between sockets and queues, and leaves computing and the disk to the workers."""
 
 import math
+import select
 import signal
 import time
-
-import zmq
 
 from flight_app.limits import MAX_LINE_BYTES
 from flight_app.payload.clock import Clock
@@ -88,7 +87,7 @@ class Payload:
     def _poll(self, seconds: float) -> None:
         budget = self._parameters["memory_budget"] * 2**20
         self._frames.largest_part = min(MAX_LINE_BYTES, budget // (4 * QUEUED_FRAMES))
-        poller, listeners = zmq.Poller(), (self._frames, self._uplink, self._telemetry)
+        poller, listeners = select.poll(), (self._frames, self._uplink, self._telemetry)
         poller.register(wakeup := self._reports.wakeup_reader.fileno(), READABLE)
         for listener in listeners:
             listener.watch(poller)
@@ -112,8 +111,11 @@ class Payload:
     def _pass_on_frames(self) -> None:
         """What the receiver has no room for stays in the inbox, which holds the sensor back if it can wait."""
         inbox, services = self._frames.inbox, self._keeper.services
-        while services and inbox and not services.receiver.frames.full():
-            services.receiver.frames.put(inbox.popleft()[1])
+        if services and inbox:
+            services.receiver.is_holding_up = True  # first, or it might make room unnoticed
+            while inbox and not services.receiver.frames.full():
+                services.receiver.frames.put(inbox.popleft()[1])
+            services.receiver.is_holding_up = bool(inbox)
         if inbox and not services and self._keeper.fault:
             self._housekeeping.frames_refused += len(inbox)
             inbox.clear()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from flight_app.classifier.asking import round_sizes
 from flight_app.classifier.extension import Extension, require_labelled
 from flight_app.classifier.labels import check_labels, renumber
-from flight_app.classifier.mapping import FaultCounts, MapBlock, live
+from flight_app.classifier.mapping import MapBlock, Reading, live
 from flight_app.classifier.matching import Fit, Match, match_capture, match_early
 from flight_app.classifier.model import Model
 from flight_app.classifier.observation import Observation
@@ -41,7 +41,7 @@ class Result:
     model: Model
     screen: Screen  # in this capture's light
     blocks: Iterator[MapBlock]  # the map is made as these are taken
-    faults: FaultCounts  # complete when the blocks are
+    reading: Reading  # its fault counts and quick-look are complete when the blocks are
     anchors: np.ndarray  # (m, 3) line, sample and class; class 0 has no answer
     blank: str  # a note, if the capture is all dark or all saturated
     note: str = ""  # where the result is not just as asked
@@ -113,10 +113,10 @@ def _apply(
 
 def _applied(observation: Observation, model: Model, match: Match, settings: Settings, workspace: Workspace) -> Result:
     workspace.forget()
-    blocks, faults = live(observation.source, model, match, settings.theta, workspace.workers)
+    blocks, reading = live(observation, model, match, settings.theta, workspace.workers)
     no_anchors = np.zeros((0, 3), np.int64)
     return Result(
-        "model", observation, model, match.screen, blocks, faults, no_anchors, match.blank, "", match.fit, match
+        "model", observation, model, match.screen, blocks, reading, no_anchors, match.blank, "", match.fit, match
     )
 
 
@@ -139,4 +139,4 @@ def _surveyed(
     source: str, survey: Survey, model: Model, blocks: Iterator[MapBlock], anchors: np.ndarray, note: str
 ) -> Result:
     screen = survey.basis.screen
-    return Result(source, survey.observation, model, screen, blocks, survey.faults, anchors, survey.blank, note)
+    return Result(source, survey.observation, model, screen, blocks, survey.reading, anchors, survey.blank, note)

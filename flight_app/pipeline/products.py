@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight_app import codec
+from flight_app import codec, kernels
 from flight_app.classifier import preview
 from flight_app.pipeline.process import Result
 from flight_app.protocol import products
@@ -36,8 +36,8 @@ class Tally:
     def strips(self, result: Result) -> Iterator[Product]:
         lines = result.observation.source.shape[0]
         for part, block in enumerate(result.blocks):
-            self._pixels += np.bincount(block.labels.ravel(), minlength=256)
-            self._confidence += int(block.confidence.sum(dtype=np.int64))
+            self._pixels += kernels.histogram(block.labels)
+            self._confidence += int(kernels.histogram(block.confidence) @ np.arange(256.0))
             if self._squares is not None:
                 across = np.add.reduceat(block.confidence, self._starts[1], axis=1, dtype=np.int64)
                 np.add.at(self._squares, (block.first_line + np.arange(len(across))) // self._step, across)
@@ -53,7 +53,7 @@ class Tally:
             theta=theta,
             model=model,
             confidence=round(self._confidence / 255 / max(int(self._pixels[1:].sum()), 1), 4),
-            screening=result.faults.as_dict(),
+            screening=result.reading.faults.as_dict(),
             names=result.model.names,
             note="; ".join(result.notes),
             fit=result.fit.verdict if result.fit else None,
@@ -89,4 +89,4 @@ def worth_a_look(result: Result) -> np.ndarray:
 
 
 def quick_look(result: Result) -> Product:
-    return Product("quicklook", products.encode_quick_look(*preview.quick_look(result.observation, result.screen)))
+    return Product("quicklook", products.encode_quick_look(*result.reading.quick_look.picture()))

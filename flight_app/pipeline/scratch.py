@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.classifier.features import WIDTH
+from flight_app.classifier.kept_rows import KEPT_WIDTH
 
-ROW_BYTES = 4 * WIDTH
+ROW_BYTES = 2 * KEPT_WIDTH
 
 
 class ScratchFile:
@@ -18,13 +18,13 @@ class ScratchFile:
         self._file = tempfile.TemporaryFile(dir=directory, buffering=0)  # noqa: SIM115
 
     def append(self, rows: np.ndarray) -> None:
-        data = rows.data.cast("B")
+        data = rows.view(np.uint8).data.cast("B")
         while data:
             data = data[self._file.write(data) :]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         data = os.pread(self._file.fileno(), (stop - start) * ROW_BYTES, start * ROW_BYTES)
-        return np.frombuffer(data, np.float32).reshape(stop - start, WIDTH)
+        return np.frombuffer(data, np.float16).reshape(stop - start, KEPT_WIDTH)
 
     def close(self) -> None:
         self._file.close()

@@ -28,7 +28,7 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
     outcome.facts = {
         "theta": method.settings.theta,
         "mean_confidence": round(float(confidence.sum(dtype=np.int64) / 255 / max(np.count_nonzero(labels), 1)), 4),
-        "screening": result.faults.as_dict(),
+        "screening": result.reading.faults.as_dict(),
     }
     if result.fit:
         outcome.facts |= {"fit": result.fit.verdict, "fit_score": result.fit.score}
@@ -36,12 +36,12 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
         outcome.facts["verdict"] = asdict(judge(method.rules, findings_of(result, labels)))
     if result.review:
         outcome.labels_used, outcome.doubted = len(result.review.used), result.review.doubted.tolist()
-    add_previews(outcome, result.observation, result.screen)
+    add_previews(outcome, result.observation, result.screen, result.reading.quick_look)
     outcome.chips = preview.chips(result.observation, result.screen, worth_a_look(result))
     return complete(outcome, method, cube)
 
 
-def add_previews(outcome: Outcome, observation: Observation, screen: Screen) -> None:
+def add_previews(outcome: Outcome, observation: Observation, screen: Screen, quick_look: preview.QuickLook) -> None:
     outcome.metadata = observation.as_sent
-    outcome.quick_look = preview.quick_look(observation, screen)
+    outcome.quick_look = quick_look.picture()
     outcome.spectra = preview.anchor_spectra(observation, screen, outcome.anchors)

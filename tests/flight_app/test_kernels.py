@@ -3,8 +3,10 @@ import zlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster.hierarchy import fcluster, linkage
 
 from flight_app import kernels
+from flight_app.classifier.anchors import ward
 from tests.support import oracles
 
 SHAPES = [(1, 1, 1), (2, 3, 5), (4, 4, 8), (7, 13, 9), (33, 120, 32), (5, 21, 83)]
@@ -90,26 +92,28 @@ def test_exponentials(count):
 def test_screening(bands):
     raw = np.random.default_rng(bands).integers(0, 2**16, (7, bands)).astype(np.uint16)
     middle, gain = np.arange(bands) * 100.0, np.full(bands, 2.0**-14)
-    x = kernels.centre(raw, middle, gain)
-    assert_array_equal(x, (raw - middle) * gain)
-    energy, beyond = kernels.inspect(x - 2, np.ones(bands))
-    assert_allclose(energy, np.square(x - 2.0).sum(axis=1), rtol=1e-5)
-    assert_array_equal(beyond, (np.abs(x - 2) > 1).sum(axis=1))
+    for values in (raw, raw.astype(np.float32)):
+        x, energy, beyond = kernels.Scaling(middle, gain, np.full(bands, 2))(values)
+        assert_array_equal(x, (raw - middle) * gain)
+        assert_allclose(energy, np.square(x.astype(float)).sum(axis=1), rtol=1e-5)
+        assert_array_equal(beyond, (np.abs(x) > 2).sum(axis=1))
+    assert_array_equal(kernels.radiance(raw, middle, gain), x)
+    assert_array_equal(kernels.with_bands_reversed(raw), raw[:, ::-1])
 
 
 @pytest.mark.parametrize(("lines", "samples"), [(1, 1), (1, 9), (9, 1), (2, 2), (11, 13)])
 def test_smoothing_and_donors(lines, samples):
     values = normal(lines, samples, kernels.CHANNELS)
     good = normal(lines, samples) > -0.3
-    for pixel, donor in enumerate(kernels.donors(values, good, 4)):
+    for pixel, donor in zip(np.flatnonzero(~good), kernels.donors(values, good, 4), strict=True):
         around = oracles.donor_candidates(good, *divmod(pixel, samples), reach=4)
         cost = {a: sum(np.linalg.norm(values[a] - values[b]) / steps for b, steps in around) for a, _ in around}
-        if good.flat[pixel] or not around:
-            assert donor == (pixel if good.flat[pixel] else -1)
+        if not around:
+            assert donor == -1
         else:
             assert cost[divmod(donor, samples)] == pytest.approx(min(cost.values()), rel=1e-5)
     expected = oracles.smooth(values, good, 6, 0.2, 0.04)
-    kernels.smooth(values, good, 6, 0.2, 0.04)
+    kernels.smooth(values, good, 0.2, 0.04)
     assert_allclose(values, expected, atol=2e-3)  # the root is good to 7e-4
 
 
@@ -160,4 +164,70 @@ def test_blend(length, taps):
     random = np.random.default_rng(0)
     x, weights = random.random((3, length), np.float32), random.random((taps, length), np.float32)
     padded = np.pad(x, ((0, 0), (taps // 2, taps // 2)))
-    assert_array_equal(kernels.blend(x, weights), sum(weights[n] * padded[:, n : n + length] for n in range(taps)))
+    weights[0, :32] = weights[-1, 16:48] = 0
+    assert_array_equal(kernels.Blend(weights)(x), sum(weights[n] * padded[:, n : n + length] for n in range(taps)))
+
+
+@pytest.mark.parametrize(("rows", "inner", "columns"), SHAPES)
+def test_a_product_rounds_as_plain_float32_does_on_every_processor(rows, inner, columns):
+    x, matrix, expected = normal(rows, inner), normal(inner, columns), np.zeros((rows, columns), np.float32)
+    for term in range(inner):
+        expected += x[:, term, None] * matrix[term]
+    assert_array_equal(kernels.Projection(matrix)(x), expected)
+
+
+@pytest.mark.parametrize("columns", [4, 14, 20, 26, 34])
+def test_halves(columns):
+    x = normal(9, columns) * np.float32(10) ** (np.arange(9, dtype=np.float32)[:, None] - 5)
+    x[0, 0], x[1, 1] = 1e9, 0
+    kernels.round_rows(x, rounded := np.empty_like(x))
+    assert_allclose(rounded, x.clip(-65_504, 65_504), rtol=2**-11, atol=2**-14)
+    kernels.to_halves(rounded, halves := np.empty(x.shape, np.float16))
+    kernels.from_halves(halves, again := np.empty_like(x))
+    assert_array_equal(halves, rounded)
+    assert_array_equal(again, rounded)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (2, 3), (7, 5), (201, 4)])
+def test_columns_and_counts(rows, columns):
+    x, ranks = np.rint(3 * normal(rows, columns)), (rows // 2, rows // 9, rows - 1)
+    assert_array_equal(kernels.ranked(x, ranks), np.sort(x, axis=0)[list(ranks)])
+    assert_array_equal(kernels.transpose(x), x.T)
+    assert_array_equal(kernels.differences(x), np.diff(x, axis=0))
+    assert_array_equal(
+        kernels.histogram(levels := np.abs(x).astype(np.uint8)), np.bincount(levels.ravel(), minlength=256)
+    )
+    assert_array_equal(kernels.group_sums(x, np.zeros(rows), 1, x[:, 0]), [x[:, 0] @ x])
+
+
+@pytest.mark.parametrize(("rows", "dims", "anchors"), [(1, 1, 1), (5, 3, 2), (200, 5, 19), (99, 20, 40)])
+def test_triage(rows, dims, anchors):
+    points, labels = normal(anchors, dims), (np.arange(anchors) + 1) % 4
+    x = points[np.arange(rows) // 9 % anchors] + 0.3 * normal(rows, dims, 1)[..., 0]
+    near, verdict = kernels.Triage(points, labels, 0.4, 0.25).verdicts(x)
+    expected = oracles.triage(x, points, labels, 0.4, 0.25)
+    assert_array_equal(near, expected[0])
+    assert_array_equal(verdict & 255, expected[1])
+
+
+@pytest.mark.parametrize(("points", "groups"), [(1, 1), (2, 1), (30, 4), (30, 30)])
+def test_ward_agrees_with_scipy(points, groups):
+    x = normal(points + 1, 3)
+    theirs = fcluster(linkage(x, "ward"), groups, "maxclust")
+    ours = ward(x, np.ones(len(x)), groups)
+    assert_array_equal(ours[:, None] == ours, theirs[:, None] == theirs)
+
+
+def test_mending_residuals_and_borrowing():
+    x = normal(3, 16)
+    kernels.mend(mended := x.copy(), np.array([[1, 0, 2]]), np.array([0.25]))
+    assert_allclose(mended[:, 1], 0.75 * x[:, 0] + 0.25 * x[:, 2], rtol=1e-5)
+    energy = np.square(x[:, 2:]).sum(axis=1) + np.array([4, 0, -1])
+    assert_allclose(kernels.residuals(x[:, 2:], energy, x[:, 1]), [4, 0, 0], atol=1e-3)
+    assert_allclose(x[:, 1], [2, 0, 0], atol=1e-3)
+    lent, lenders, own = normal(4, 16), np.array([[0, 1], [3, 3], [2, 0]]), np.arange(3)
+    assert_allclose(
+        kernels.borrow(x.copy(), own, lent, lenders), own[:, None] * x + lent[lenders].sum(axis=1), atol=1e-5
+    )
+    x = normal(60, 5)
+    assert_allclose(kernels.neighbours(x, 2, 16, every=4)[1], np.sort(oracles.distances(x, x[::4]))[:, :2], atol=1e-4)

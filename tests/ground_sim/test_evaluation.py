@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import metrics as reference
 
+from flight_app.classifier.kept_rows import KeptRows
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.settings import Settings, Tuning
@@ -35,8 +36,8 @@ def test_the_flight_solver_matches_the_closed_form_on_its_own_graph(clustered):
             Observation(ArraySource(cube)), scratch := MemoryScratch(), workers, Settings(classes=4, features="pixel")
         )
         model, _ = survey.cluster_model() if clustered else survey.labelled_model(some_labels(truth))
-    x = model.space.embed(scratch.read(0, truth.size))
-    converged, flown = Propagator(model, Tuning(steps=60)), Propagator(model, Tuning())
+    x = model.space.embed(KeptRows(scratch, with_context=False).read(0, truth.size))
+    converged, flown = Propagator(model, Tuning(is_whole=True, steps=60)), Propagator(model, Tuning(is_whole=True))
     anchor, distance, first = flown.stage_one(x)
     graph = dense_graph(*flown.graph(x, anchor, distance))
     exact = paper.closed_form(graph, np.vstack([first, np.eye(4)[model.answers]]), model.space.alpha)[: len(x)]
@@ -136,7 +137,7 @@ def test_evaluate_makes_every_table_and_plot(files, tmp_path):
         scores["OA"]["mean"] > 0.9 for name, scores in tables["classification"]["30"].items() if name != "Poisson"
     )
     assert list(tables["clustering"]["4 clusters"]) == ["flight", "paper", "k-means", "fuzzy c-means"]
-    assert (len(tables["ablation"]), len(tables["noise"]), len(tables["sweeps"])) == (4, 11, 19)
+    assert (len(tables["ablation"]), len(tables["noise"]), len(tables["sweeps"])) == (5, 11, 19)
     assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {f"plot-{name}" for name in tables}
     assert "| class 4 |" in (tmp_path / "out" / "tables.md").read_text()
 

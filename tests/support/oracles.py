@@ -93,3 +93,16 @@ def solve(target, weight, seeds, alpha):
     w = dense_graph(target, weight)
     scale = 1 / np.sqrt(w.sum(axis=1) + 1e-12)
     return np.linalg.solve(np.eye(len(w)) - alpha * scale[:, None] * w * scale, seeds)
+
+
+def triage(x, anchors, labels, ratio, reach, step=6):
+    squared = distances(x, anchors)
+    near, own = squared.argmin(axis=1), squared.min(axis=1)
+    rival = np.where(labels == labels[near, None], 1e30, squared).min(axis=1)
+    verdict = labels[near] * (own < ratio * rival)
+    for row in (row for row in range(len(x)) if row % step):
+        for leader in range(row - row % step, min(row + step, len(x)), step):
+            if verdict[leader] and np.square(x[row] - x[leader]).sum() < reach * (rival - own)[leader]:
+                near[row], verdict[row] = near[leader], verdict[leader]
+                break
+    return near, verdict

@@ -26,6 +26,7 @@ from flight_app.protocol.schema import Message
 from flight_app.protocol.zmtp import Oversized
 
 QUEUED_FRAMES = 4
+_TICK_SECONDS = 0.09
 HOLD_SECONDS = 2.0  # for a line that may be of an earlier capture or of a new one
 
 
@@ -40,12 +41,13 @@ class Receiver(Worker):
         super().__init__("intake", reports)
         self.frames: queue.Queue[list[bytes] | Oversized] = queue.Queue(QUEUED_FRAMES)
         self.lines_stored = self.frames_refused = 0
+        self.is_holding_up = False  # the poller, which stops reading when the queue is full
         self._store, self._captures = store, captures
         self._room = Room(store, captures, reports)
         self._sorter = Sorter(captures.all, self._stored_crc, store.numbers["capture"])
         self._open = {capture: _Open(captures.spool(capture)) for capture in captures.all() if capture.is_open}
         self._last_start: Frame | None = None
-        self._heard = time.monotonic()
+        self._heard = self._minded = time.monotonic()
         self._claims = ThreadPoolExecutor(1, "claims")  # claiming space may take seconds, and lines do not wait
 
     def step(self) -> None:
@@ -54,10 +56,11 @@ class Receiver(Worker):
         except queue.Empty:
             pass
         else:
-            if self.frames.empty():
-                self.reports.wake_poller()  # it stops reading when the queue is full
+            if self.is_holding_up and self.frames.qsize() <= 1:
+                self.reports.wake_poller()
             self._take(message)
-        self._mind_the_silence()
+        if time.monotonic() - self._minded > _TICK_SECONDS:
+            self._mind_the_silence()
 
     def wind_up(self) -> None:
         while not self.frames.empty():
@@ -71,6 +74,7 @@ class Receiver(Worker):
         now, timeout = time.monotonic(), self._store.parameters.seconds("sensor_timeout")
         if not self.frames.empty():
             return
+        self._minded = now
         if now - self._heard > min(HOLD_SECONDS, timeout):
             self._carry_out(self._sorter.release())
         for capture in [capture for capture, opened in self._open.items() if now - opened.heard > timeout]:

@@ -140,7 +140,7 @@ class Runner:
                 begun = begin_live(observation, model, request.settings, self._workspace)
                 tally = self._add_map(run, begun)
                 result = process(observation, request, self._workspace, begun)
-                self._add(run, products.quick_look(result))
+                self._add(run, products.quick_look(begun))
                 if result.blocks is begun.blocks:
                     self._add_summary(run, capture, result, tally, theta, number)
                     return run.number, source.lines_used

@@ -50,7 +50,7 @@ class Downlink:
                 is_new = True
             elif change[:1] == b"\0":
                 peer.prefixes.discard(change[1:])
-        if not self.hears(Apid.REPLIES):
+        if self._reports.queues[Apid.REPLIES] and not self.hears(Apid.REPLIES):
             self._reports.queues[Apid.REPLIES].clear()  # whoever asked has gone; a retry gets the outcome
         return is_new
 

@@ -9,13 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
-import zmq
 
 from flight_app.errors import InputError
 from flight_app.protocol import zmtp
 
 MAX_PEERS = 16  # of each socket; one more takes the place of the longest silent
-READABLE, WRITABLE = int(zmq.POLLIN), int(zmq.POLLOUT)  # arithmetic on the enum is slow
+READABLE, WRITABLE = select.POLLIN, select.POLLOUT
 _READ_BYTES = 2**18
 _PING_SECONDS, _DEAD_SECONDS = 5.0, 30.0
 
@@ -75,7 +74,7 @@ class Listener:
         except OSError as error:
             raise InputError(f"cannot listen on {endpoint}: {error.strerror or error}") from error
 
-    def watch(self, poller: zmq.Poller) -> None:
+    def watch(self, poller: "select.poll") -> None:
         """While messages wait in the inbox nothing more is read, which holds the sender back."""
         poller.register(self._socket.fileno(), READABLE)
         for peer in self.peers:

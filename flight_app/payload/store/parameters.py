@@ -14,25 +14,32 @@ class Parameters:
         self._saved: dict[str, int | str] = {}
         self._changed: dict[str, int | str] = {}
         self._configured = configured
+        self._work_out()
 
     def load(self) -> None:
         """Until this has succeeded, the configuration holds."""
         with suppress(Damaged):
             self._saved = self._record.load() or {}
         self._changed = dict(self._saved)
+        self._work_out()
         self._record.save(self._saved)  # takes its place on disk while there is some
 
     def get(self, name: str) -> int | str:
         return self._changed.get(name, self._configured.get(name, PARAMETERS[name].default or 0))
 
     def __getitem__(self, name: str) -> int:
-        return PARAMETERS[name].number(self.get(name))
+        return self._numbers[name]
+
+    def _work_out(self) -> None:
+        """Once for each change, since the poller asks at every turn."""
+        self._numbers = {name: field.number(self.get(name)) for name, field in PARAMETERS.items()}
 
     def seconds(self, name: str) -> float:
         return self[name] / 1000
 
     def set(self, name: str, value: int | str) -> None:
         self._changed[name] = PARAMETERS[name].parse(value)
+        self._work_out()
 
     def save(self, *names: str) -> None:
         """Those named, or all that were changed."""

@@ -152,11 +152,13 @@ class Study:
 
     def ablation(self, seed: int) -> Trials:
         variants: list[tuple[str, Tuning, dict[str, Any]]] = [
-            ("whole", TUNED, {}),
-            ("without F0", Tuning(seed_pixels=False), {"f0": False}),
-            ("without top-k", Tuning(neighbours=WIDEST_GRAPH), {"neighbours": self.paper.theta}),
-            ("without stage two", Tuning(steps=0), {"stage_two": False}),
+            ("whole", Tuning(is_whole=True), {}),
+            ("without F0", Tuning(is_whole=True, seed_pixels=False), {"f0": False}),
+            ("without top-k", Tuning(is_whole=True, neighbours=WIDEST_GRAPH), {"neighbours": self.paper.theta}),
+            ("without stage two", Tuning(is_whole=True, steps=0), {"stage_two": False}),
         ]
+        if "flight" in self.methods:
+            yield self._trial("only where in doubt, as flown", "flight", partial(self._flight, seed))
         for name, tuning, changes in variants:
             yield from self._ours(
                 name, flight=partial(self._flight, seed, tuning=tuning), paper=partial(self._paper, seed, **changes)

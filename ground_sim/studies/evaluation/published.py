@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from flight_app.classifier.observation import Observation
+from flight_app.classifier.preview import QuickLook
 from flight_app.classifier.sampling import sample_pixels
 from flight_app.classifier.screen_fitting import fit_screen
 from flight_app.classifier.streams import ArraySource
@@ -40,5 +41,8 @@ def classify_as_published(cube: Cube, method: Method, parameters: PaperParameter
         outcome.labels_used = len(literal.answered(anchors)[0])
     outcome.facts = {"method": "paper", **asdict(parameters)}
     observation = Observation(ArraySource(cube), cube.metadata)
-    add_previews(outcome, observation, fit_screen(sample_pixels(observation), observation))
+    quick_look = QuickLook(observation, screen := fit_screen(sample_pixels(observation), observation))
+    for start, stop in cube.chunks():
+        quick_look.take(start, *screen.apply(*observation.source.read(start, stop))[::2])
+    add_previews(outcome, observation, screen, quick_look)
     return complete(outcome, method, cube)
