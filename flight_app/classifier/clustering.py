@@ -14,7 +14,8 @@ from flight_app.classifier.settings import Tuning
 from flight_app.classifier.spaces import Space
 
 MAX_ROUNDS = 24
-SQUARINGS, SPARE_VECTORS = 7, 8
+DEGREE, SPARE_VECTORS = 10, 8
+DAMPED_FROM = 1.0  # times the share of the eigenvalues that is wanted, as a share of the largest
 MOST_CHOSEN_CLASSES = 16
 BANDWIDTH_RANK = 5
 NO_EDGE = 1e-3
@@ -80,20 +81,21 @@ def _laplacian(graph: Graph) -> np.ndarray:
 def _smoothest(laplacian: np.ndarray, count: int) -> np.ndarray:
     """The `count` eigenvectors of least eigenvalue, at a fraction of what LAPACK costs on the board.
 
-    Squaring I − L/λ again and again leaves little else; Rayleigh and Ritz then pick them from a few of its columns.
+    A Chebyshev polynomial of L damps the rest of its spectrum in a few vectors; Rayleigh and Ritz then pick from those.
     """
     size, wanted = len(laplacian), count + SPARE_VECTORS
     if 2 * wanted > size:
         return np.linalg.eigh(laplacian)[1][:, :count]
-    walk = (np.eye(size) - laplacian / (1.2 * laplacian.diagonal().max() + 1e-9)).astype(np.float32)
-    for _ in range(SQUARINGS):
-        if np.trace(walk) < count + 1:  # more would drown the last of them in rounding
-            break
-        walk = kernels.Projection(walk)(walk)
+    highest = 2 * laplacian.diagonal().max() + 1e-9
+    lowest = min(DAMPED_FROM * wanted / size, 0.5) * highest
+    step = kernels.Projection((2 * laplacian - (highest + lowest) * np.eye(size)) * (2 / (highest - lowest)))
     basis = np.random.default_rng(0).standard_normal((size, wanted))
     for _ in range(2):
-        basis = np.linalg.qr(kernels.Projection(kernels.Projection(basis)(walk))(walk).astype(np.float64))[0]
-    return basis @ np.linalg.eigh(basis.T @ laplacian @ basis)[1][:, :count]
+        before, now = basis.T.astype(np.float32), step(basis.T) / 2
+        for _ in range(DEGREE - 1):
+            before, now = now, step(now) - before
+        basis = np.linalg.qr(now.T.astype(np.float64))[0]
+    return basis @ np.linalg.eigh(step(basis.T) @ basis)[1][:, :count]
 
 
 def components(graph: Graph) -> np.ndarray:

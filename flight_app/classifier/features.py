@@ -47,6 +47,23 @@ class Basis:
     def _projection(self) -> kernels.Projection:
         return kernels.Projection(self.axes)
 
+    @cached_property
+    def _description(self) -> kernels.Description:
+        return kernels.Description(self.screen.scaling, self.axes)
+
+    def describe(self, values: np.ndarray, fault: np.ndarray, samples: int) -> Described:
+        """From what `Screen.values_and_faults` gave: the same as `project`, but most pixels need only one pass."""
+        screen = self.screen
+        if not screen.is_scaled_by_kernel(values):
+            return self.project(*screen.screen(values, fault), samples)
+        rows, energy, beyond = self._description.of(values, PROJECTED.start)
+        if len(spiked := screen.spiked(beyond, fault)):
+            spectra, energy[spiked], fault[spiked] = screen.screen(values[spiked], fault[spiked])
+            rows[spiked, PROJECTED] = self._projection(spectra)
+        if len(blind := screen.blind(energy, fault)):
+            rows[blind], energy[blind] = 0, 0
+        return self._with_residuals(rows, energy, fault, samples)
+
     def field_rows(self, spectra: np.ndarray) -> np.ndarray:
         """Full rows (n, WIDTH) of screened spectra (n, bands), as if each filled a field of its own."""
         spectra = spectra.astype(np.float32)
@@ -60,6 +77,9 @@ class Basis:
         """From what `Screen.apply` gave."""
         rows = np.empty((len(spectra), PROJECTED.stop), np.float32)
         self._projection(spectra, out=rows[:, PROJECTED])
+        return self._with_residuals(rows, energy, fault, samples)
+
+    def _with_residuals(self, rows: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> Described:
         residual = kernels.residuals(rows[:, PCA], energy, rows[:, RESIDUAL])
         if self.screen.rails.noisy_scene and np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS:
             good = (fault == Fault.NONE).reshape(-1, samples)

@@ -63,9 +63,10 @@ class Reading:
 
     def _describe(self, piece: tuple[int, tuple[np.ndarray, np.ndarray]]) -> Described:
         start, lines = piece
-        spectra, energy, fault = self._basis.screen.apply(*lines)
-        self.quick_look.take(start, spectra, fault)
-        return self._basis.project(spectra, energy, fault, self._source.shape[1])
+        values, fault = self._basis.screen.values_and_faults(*lines)
+        rows, fault = self._basis.describe(values, fault, self._source.shape[1])
+        self.quick_look.take(start, values, fault)
+        return rows, fault
 
     def rows(self, fill: bool, smooth: bool) -> Iterator[np.ndarray]:
         """(n, WIDTH) of every pixel, in order."""

@@ -1,11 +1,14 @@
 """Mixtures of Gaussians over landmarks: a few hundred centres, each of which stands for many pixels."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from flight_app import kernels
+
 SETTLED = 1e-4  # a round that adds less to the log likelihood is the last
+_upper_triangle = cache(np.triu_indices)
 
 
 @dataclass(frozen=True)
@@ -17,8 +20,12 @@ class Landmarks:
     @cached_property
     def products(self) -> np.ndarray:
         """(m, d (d + 1) / 2): the upper triangle of each centre's outer product."""
-        rows, columns = np.triu_indices(self.centres.shape[1])
-        return self.centres[:, rows] * self.centres[:, columns]
+        rows, columns = _upper_triangle(self.centres.shape[1])
+        return (self.centres[:, rows] * self.centres[:, columns]).astype(np.float32, order="C")
+
+    @cached_property
+    def weighted_products(self) -> kernels.Projection:
+        return kernels.Projection(self.products)
 
     def along(self, columns: slice, blur: float) -> "Landmarks":
         """In those dimensions, with `blur` times the scatter, so that no group can shrink onto a few landmarks."""
@@ -57,17 +64,19 @@ def settle(landmarks: Landmarks, group: np.ndarray, rounds: int, own_shape: floa
 
 def _covariances(landmarks: Landmarks, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
     """(k, d, d) of the groups, whose `weights` (m, k) each add up to one."""
-    rows, columns = np.triu_indices(means.shape[1])
+    rows, columns = _upper_triangle(means.shape[1])
     moments = np.empty((len(means), *landmarks.scatter.shape))
-    moments[:, rows, columns] = moments[:, columns, rows] = weights.T @ landmarks.products
+    moments[:, rows, columns] = moments[:, columns, rows] = landmarks.weighted_products(weights.T)
     return moments - means[:, :, None] * means[:, None] + landmarks.scatter
 
 
 def _cost_of_each(landmarks: Landmarks, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     """As `_cost`, with a covariance for each group."""
-    precisions, (rows, columns) = np.linalg.inv(covariances), np.triu_indices(means.shape[1])
+    precisions, (rows, columns) = np.linalg.inv(covariances), _upper_triangle(means.shape[1])
     pulled = np.einsum("kij,kj->ki", precisions, means)
-    quadratic = landmarks.products @ (precisions[:, rows, columns] * np.where(rows == columns, 1, 2)).T
+    quadratic = kernels.Projection((precisions[:, rows, columns] * np.where(rows == columns, 1, 2)).T)(
+        landmarks.products
+    )
     squared = quadratic - 2 * landmarks.centres @ pulled.T + (pulled * means).sum(axis=1)
     return squared + np.linalg.slogdet(covariances)[1] + (precisions * landmarks.scatter).sum(axis=(1, 2))
 

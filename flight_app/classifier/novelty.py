@@ -45,7 +45,7 @@ class Novelty:
     def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
         """Those `judged` rows of x that are out of reach of their `likely` anchor, of their nearest, and of
         any mixture of either with another. The cheap tests come first."""
-        doubtful = np.flatnonzero(judged & (kernels.gaps(x, self._spectra, likely) > self._reach.take(likely)))
+        doubtful = kernels.out_of_reach(x, self._spectra, self._reach, likely, judged)
         found = [doubtful[:0]]
         for start, stop in spans(len(doubtful), DISTANCE_CELLS // (4 * len(self._reach))):
             some = kernels.take(x, doubtful[start:stop])
@@ -93,9 +93,10 @@ class Familiarity:
     def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
         """Those `judged` rows of x (n, d) that are far from their `likely` anchor and from every centre."""
         x = self._whiten(x)
-        if self._anchors is not None:
-            judged = judged & (kernels.gaps(x, self._anchors, likely) > self._anchor_limits.take(likely))
-        doubtful = np.flatnonzero(judged)
+        if self._anchors is None:
+            doubtful = np.flatnonzero(judged)
+        else:
+            doubtful = kernels.out_of_reach(x, self._anchors, self._anchor_limits, likely, judged)
         if not len(doubtful):
             return doubtful
         centre, distance = nearest(kernels.take(x, doubtful), self._to_centres, min(2, len(self._limits)))

@@ -25,10 +25,10 @@ class RoughOddness:
             along @ reference.within @ along.T
         )
         scales = 1 / np.sqrt(np.r_[basis.typical_residual**2, variances] + 1e-6 * variances.max() + 1e-12)
-        self._project = kernels.Projection(np.diag(scales), -np.r_[0, reference.mean @ axes] * scales)
+        self._scaling = kernels.Scaling(np.r_[0, reference.mean @ axes], scales, scales)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        return kernels.squared_lengths(self._project(rows[:, SPECTRUM]))
+        return self._scaling(kernels.take(rows[:, SPECTRUM]))[1]
 
 
 class _Whitening:

@@ -57,15 +57,16 @@ class QuickLook:
     def __init__(self, observation: Observation, screen: Screen) -> None:
         lines, self._samples, _ = observation.source.shape
         self._bands, self._step = _colour_bands(observation, screen), -(-max(lines, self._samples) // PICTURE_SIDE)
+        self._screen = screen
         shape = -(-lines // self._step), -(-self._samples // self._step)
-        self._colours, self._fault = np.zeros((*shape, 3), np.float32), np.full(shape, Fault.LOST, np.uint8)
+        self._colours, self._fault = np.zeros((*shape, 3)), np.full(shape, Fault.LOST, np.uint8)
 
-    def take(self, first_line: int, spectra: np.ndarray, fault: np.ndarray) -> None:
-        """Of whole lines, as `Screen.apply` gives them."""
+    def take(self, first_line: int, values: np.ndarray, fault: np.ndarray) -> None:
+        """Of whole lines, as `Screen.values_and_faults` gives them."""
         for line in range(-first_line % self._step, len(fault) // self._samples, self._step):
             pixels, row = slice(line * self._samples, (line + 1) * self._samples, self._step), first_line + line
             self._colours[row // self._step], self._fault[row // self._step] = (
-                spectra[pixels, self._bands],
+                values[pixels, self._bands],
                 fault[pixels],
             )
 
@@ -74,7 +75,11 @@ class QuickLook:
 
         Saturated pixels are white, and other bad ones black.
         """
-        return self._step, _stretched(_colours(self._colours, self._fault), 1)
+        with np.errstate(all="ignore"):
+            scaled = ((self._colours - self._screen.centre[self._bands]) * self._screen.gain[self._bands]).astype(
+                np.float32
+            )
+        return self._step, _stretched(_colours(scaled, self._fault), 1)
 
 
 def chips(observation: Observation, screen: Screen, pixels: np.ndarray) -> list[Chip]:

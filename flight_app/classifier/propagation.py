@@ -20,7 +20,8 @@ from flight_app.classifier.streams import spans
 WHOLE_CANDIDATES, CANDIDATES, CONTEXT_CANDIDATES = 128, 32, 16
 BEYOND_DOUBT = 0.4  # the squared distance to the nearest anchor, over that to the nearest of another class
 ALIKE = 0.25  # of the difference of those two; a pixel so near to one that is beyond doubt is so too
-UNSURE, MOST_UNSURE = 0.7, 0.125  # the confidence below which stage two is asked, and for what share of a slice at most
+UNSURE, MOST_UNSURE = 0.55, 0.04  # the confidence below which stage two is asked, and for what share of a slice at most
+FEWEST_UNSURE = 32  # pixels; a graph of fewer joins strangers
 # Where the graph outweighs stage one, it spans every so many pixels, and the others borrow from the nearest two.
 GRAPH_LED, THINNING, THINNED_CANDIDATES, OWN_SAY = 0.9, 4, 64, 0.3
 TOLERANCE = 0.09  # on the error of F*, relative; only its largest entry matters
@@ -55,11 +56,13 @@ class Propagator:
         self._one_hot = np.eye(columns, dtype=np.float32)[model.answers]
         self._one_hot[model.silent] = 0
         self._labels = np.pad(model.classes, (0, columns - len(model.classes)))
-        self._regression = None
+        self._regression = self._regression_after_triage = None
         if model.coefficients is not None:
-            self._regression = kernels.Projection(
-                np.pad(model.coefficients, ((0, 0), (0, columns - len(model.classes))))
-            )
+            coefficients = np.pad(model.coefficients, ((0, 0), (0, columns - len(model.classes))))
+            self._regression = kernels.Projection(coefficients)
+            if self._triage:
+                padding = (0, -len(coefficients) % kernels.PANEL), (0, 0)
+                self._regression_after_triage = kernels.Projection(np.pad(coefficients[self._triage.order], padding))
         self._novelty = None
         if model.spectra is not None and model.reach is not None:
             self._novelty = Novelty(
@@ -89,25 +92,42 @@ class Propagator:
 
     def _with_triage(self, rows: np.ndarray, fault: np.ndarray, x: np.ndarray, triage: kernels.Triage) -> np.ndarray:
         """The regression sees only the pixels in doubt, and the graph only those that it leaves unsure."""
-        near, result = triage.verdicts(x)
+        near, result, doubtful = self._first_verdicts(x, triage)
         known = self._known(rows, fault, near)
-        if len(doubtful := np.flatnonzero((result == 0) & known)):
-            x = kernels.take(x, doubtful)
-            anchor, distance, seeds = self.stage_one(x)
-            verdict = kernels.winners(seeds, self._labels)
-            unsure, most = np.flatnonzero(verdict < int(UNSURE * 2**16)), math.ceil(MOST_UNSURE * len(rows))
+        if len(doubtful):
+            verdict = result[doubtful]
+            unsure = np.flatnonzero(verdict < int(UNSURE * 2**16))
+            unsure, most = unsure[known[doubtful[unsure]]], math.ceil(MOST_UNSURE * len(rows))
             if len(unsure) > most:
-                unsure = np.sort(unsure[np.argsort(verdict[unsure], kind="stable")[:most]])
-            if self._steps and len(unsure) > self._tuning.neighbours:
-                unsure = self._in_order(unsure, anchor, distance)
-                verdict[unsure] = self._refined(unsure, x, anchor, distance, seeds)
-            result[doubtful] = self._with_answers(verdict, anchor, distance)
+                unsure = unsure[np.argsort(verdict[unsure], kind="stable")[:most]]
+            x, near = kernels.take(x, doubtful), near[doubtful]
+            if self._steps and len(unsure) >= FEWEST_UNSURE:
+                anchor, distance, seeds = self.stage_one(some := kernels.take(x, unsure))
+                order = kernels.order(anchor, distance, self._place)
+                verdict[unsure[order]] = self._refined(order, some, anchor, distance, seeds)
+            result[doubtful] = self._with_answers(verdict, near, kernels.gaps(x, self._model.anchors, near))
         result[np.flatnonzero(~known)] = 0
         return result
+
+    def _first_verdicts(self, x: np.ndarray, triage: kernels.Triage) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each pixel's near anchor and its verdict after stage one, and the pixels that triage left to that."""
+        found, regression = [], self._regression_after_triage
+        for start, stop in spans(len(x), DISTANCE_CELLS // len(triage.order) if regression else len(x)):
+            near, verdict, doubtful, squared = triage.sort(x[start:stop], keeps_distances=regression is not None)
+            if len(doubtful):
+                if regression:
+                    kernels.sharpen(seeds := regression(kernels.decay(squared, self._model.rate)))
+                else:
+                    seeds = self.stage_one(kernels.take(x, doubtful))[2]
+                verdict[doubtful] = kernels.winners(seeds, self._labels)
+            found.append((near, verdict, doubtful + start))
+        near, verdict, doubtful = found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
+        return near, verdict, doubtful
 
     def _of_all(self, rows: np.ndarray, fault: np.ndarray, x: np.ndarray) -> np.ndarray:
         anchor, distance, seeds = self.stage_one(x)
         known, result = self._known(rows, fault, anchor[:, 0]), np.zeros(len(rows), np.uint16)
+        # Pixels with like rows of Z now lie together, which stands in for the paper's top-k of Z Δ⁻¹ Zᵀ.
         order = kernels.order(anchor, distance, self._place)
         if not known.all():
             order = order[known[order]]
@@ -115,12 +135,8 @@ class Propagator:
             is_thinned = not self._tuning.is_whole and len(order) > THINNING * THINNED_CANDIDATES
             refine = self._refined_thinly if is_thinned and self._steps else self._refined
             result[order] = refine(order, x, anchor, distance, seeds)
-            result = self._with_answers(result, anchor, distance) * known
+            result = self._with_answers(result, anchor[:, 0], distance[:, 0]) * known
         return result
-
-    def _in_order(self, pixels: np.ndarray, anchor: np.ndarray, distance: np.ndarray) -> np.ndarray:
-        """Pixels with like rows of Z then lie together, which stands in for the paper's top-k of Z Δ⁻¹ Zᵀ."""
-        return pixels[kernels.order(_pairs_in(pixels, anchor), _pairs_in(pixels, distance), self._place)]
 
     def _scores(
         self, pixels: np.ndarray, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
@@ -149,11 +165,11 @@ class Propagator:
     def _with_answers(self, verdict: np.ndarray, anchor: np.ndarray, distance: np.ndarray) -> np.ndarray:
         """An answer holds for its own pixel; where no class has support, the nearest anchor decides."""
         model = self._model
-        direct = np.flatnonzero((distance[:, 0] < SAME_SPECTRUM) | (verdict.astype(np.uint8) == 0))
+        direct = np.flatnonzero((distance < SAME_SPECTRUM) | (verdict.astype(np.uint8) == 0))
         if self._small_things:  # the ground beside one has the very same context
-            direct = direct[~model.small[anchor[direct, 0]]]
+            direct = direct[~model.small[anchor[direct]]]
         if len(direct):
-            verdict[direct] = verdict[direct] & 0xFF00 | model.classes[model.answers[anchor[direct, 0]]]
+            verdict[direct] = verdict[direct] & 0xFF00 | model.classes[model.answers[anchor[direct]]]
         return verdict
 
     def stage_one(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

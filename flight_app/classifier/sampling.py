@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flight_app import kernels
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.streams import Source
 
@@ -69,7 +70,7 @@ class Reservoir:
     def offer(self, first_pixel: int, rows: np.ndarray, keys: np.ndarray) -> None:
         """Rows with an infinite key are never kept."""
         taken = np.flatnonzero(keys < self._bar)
-        self._parts.append((keys[taken], first_pixel + taken.astype(np.int64), rows[taken]))
+        self._parts.append((keys[taken], first_pixel + taken.astype(np.int64), kernels.take(rows, taken)))
         self._held += len(taken)
         if self._held > 1.5 * self._size:
             self._trim()
@@ -79,7 +80,7 @@ class Reservoir:
         if len(keys) > self._size:
             self._bar = np.partition(keys, self._size)[self._size]
             kept = keys < self._bar
-            keys, pixels, rows = keys[kept], pixels[kept], rows[kept]
+            keys, pixels, rows = keys[kept], pixels[kept], kernels.take(rows, np.flatnonzero(kept))
         self._parts, self._held = [(keys, pixels, rows)], len(keys)
 
     def contents(self) -> tuple[np.ndarray, np.ndarray]:

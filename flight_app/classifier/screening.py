@@ -129,39 +129,62 @@ class Screen:
 
         Only those `columns` are taken. Spectra with nothing left in them come back as zeros.
         """
+        return self.screen(*self.values_and_faults(raw, arrived, columns))
+
+    def values_and_faults(
+        self, raw: np.ndarray, arrived: np.ndarray, columns: slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The first half of `apply`: the counts or radiances (pixels, bands), and the faults that the counts show."""
         bands = raw.shape[2]
         counts = raw[:, columns].reshape(-1, bands)
         values = self.calibration.radiance(raw)[:, columns].reshape(-1, bands) if self.calibration else counts
         fault = self.rails.faults(counts).reshape(len(raw), -1)
-        if len(self.dead_columns) == raw.shape[1]:
+        if len(self.dead_columns) == raw.shape[1] and self._has_dead_columns:
             fault[:, self.dead_columns[columns]] = Fault.DEAD
         fault[~arrived] = Fault.LOST
-        return self._screen(values, fault.ravel())
+        return values, fault.ravel()
+
+    @cached_property
+    def _has_dead_columns(self) -> bool:
+        return bool(self.dead_columns.any())
 
     def apply_to_sample(self, sample: PixelSample) -> tuple[np.ndarray, np.ndarray]:
         """Scaled spectra, and their faults."""
         fault = self.rails.faults(sample.counts)
         fault[self.dead_columns[sample.samples]] = Fault.DEAD
-        return self._screen(sample.values, fault)[::2]
+        return self.screen(sample.values, fault)[::2]
 
-    def _screen(self, values: np.ndarray, fault: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def screen(self, values: np.ndarray, fault: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The second half of `apply`. It adds to `fault`."""
         spectra, energy, beyond = self._scale(values)
-        spiked = np.flatnonzero(beyond > 0)
-        spiked = spiked[(beyond[spiked] <= WILD_BANDS) & (fault[spiked] == Fault.NONE)]
-        if len(spiked) and values.shape[1] > 2 * WILD_BANDS:
+        if len(spiked := self.spiked(beyond, fault)):
             spectra[spiked], mended = self._mend(spectra[spiked])
             energy[spiked] = kernels.squared_lengths(spectra[spiked])
             fault[spiked[mended]] = Fault.WILD
-        absurd = np.flatnonzero(~(energy < ABSURD_ENERGY))
-        fault[absurd] = np.maximum(fault[absurd], Fault.NON_FINITE)
-        blind = np.flatnonzero(fault >= Fault.DEAD)
-        if self.keeps_clipped:
-            blind = blind[fault[blind] != Fault.SATURATED]
+        blind = self.blind(energy, fault)
         spectra[blind], energy[blind] = 0, 0
         return spectra, energy, fault
 
+    def spiked(self, beyond: np.ndarray, fault: np.ndarray) -> np.ndarray:
+        """The pixels that may need mending, by how many of their bands are past the limit."""
+        spiked = np.flatnonzero(beyond > 0)
+        if not len(spiked) or len(self.gain) <= 2 * WILD_BANDS:
+            return spiked[:0]
+        return spiked[(beyond[spiked] <= WILD_BANDS) & (fault[spiked] == Fault.NONE)]
+
+    def blind(self, energy: np.ndarray, fault: np.ndarray) -> np.ndarray:
+        """The pixels with nothing left in them. It adds to `fault`."""
+        if len(absurd := np.flatnonzero(~(energy < ABSURD_ENERGY))):
+            fault[absurd] = np.maximum(fault[absurd], Fault.NON_FINITE)
+        blind = np.flatnonzero(fault >= Fault.DEAD)
+        return blind[fault[blind] != Fault.SATURATED] if self.keeps_clipped and len(blind) else blind
+
+    def is_scaled_by_kernel(self, values: np.ndarray) -> bool:
+        """Radiances are float32 already. Other types may need more digits until they are centred."""
+        return values.dtype == np.uint16 or self.calibration is not None
+
     @cached_property
-    def _scaling(self) -> kernels.Scaling:
+    def scaling(self) -> kernels.Scaling:
         with np.errstate(over="ignore"):
             return kernels.Scaling(self.centre, self.gain, self.limit)
 
@@ -171,8 +194,8 @@ class Screen:
 
     def _scale(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         # In a model's own light, whole-number centres and a gain that is a power of two make both paths exact.
-        if values.dtype == np.uint16 or self.calibration:  # its radiances are float32 already
-            return self._scaling(values)
+        if self.is_scaled_by_kernel(values):
+            return self.scaling(values)
         with np.errstate(all="ignore"):
             spectra = ((values - self.centre) * self.gain).astype(np.float32)
         spectra[:, self.gain == 0] = 0

@@ -8,13 +8,14 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 
 add_library(kernels SHARED
-  blend.c codec.c decay.c fill.c fold.c graph.c halves.c multiply.c multiply_avx2.c order.c rows.c screen.c select.c
-  smooth.c solve.c triage.c ward.c)
+  blend.c codec.c decay.c describe.c fill.c fold.c graph.c halves.c multiply.c multiply_avx2.c order.c rows.c
+  screen.c select.c smooth.c solve.c triage.c ward.c)
 set_target_properties(kernels PROPERTIES C_STANDARD 11 SUFFIX .so)
 target_link_libraries(kernels PRIVATE m)
 
 # The Cortex-A9 has no fused multiply-add. Without it the host rounds as the board does.
-target_compile_options(kernels PRIVATE -ffp-contract=off -fno-math-errno -Wall -Wextra -Wshadow -Wpedantic)
+target_compile_options(kernels PRIVATE -ffp-contract=off -fno-math-errno -Wall -Wextra -Wshadow -Wpedantic
+  -Wno-overlength-strings) # of assembly
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_compile_options(kernels PRIVATE -msse4.1)
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^armv7")

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 from flight_app.kernels.library import call
 
 PANEL = 8
-CHANNELS = 20
+CHANNELS, COMPONENTS = 20, 12
 MAX_CANDIDATES = 256
 CLASS_GROUP = 16
 MAX_COLUMNS = 4096
@@ -101,7 +101,7 @@ class Triage(Distances):
 
     def __init__(self, anchors: np.ndarray, labels: np.ndarray, ratio: float, reach: float) -> None:
         _require(len(anchors) <= MAX_COLUMNS and labels.shape == anchors.shape[:1], "one label an anchor")
-        order = np.argsort(labels, kind="stable")
+        self.order = order = np.argsort(labels, kind="stable")
         super().__init__(anchors[order])
         ranked, self._limits = labels[order], (ratio, reach)
         self._anchors = np.zeros((self._panels * PANEL, 4), np.int32)
@@ -109,24 +109,62 @@ class Triage(Distances):
         self._anchors[: len(order)] = np.column_stack([order, first, end, ranked])
         self._packed[-1, 0, (len(order) - 1) % PANEL + 1 :] = 1e30  # the padding is no anchor
 
-    def verdicts(self, x: np.ndarray) -> Pairs:
-        """A near anchor (n,) of each row, and its verdict (n,) as `winners` gives it; 0 if it is in doubt."""
+    def sort(self, x: np.ndarray, keeps_distances: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's near anchor and its verdict as `winners` gives it, or 0 for doubt; the rows in doubt; and, if
+        they are kept, the squared distances of those to the anchors in `order`, padded to whole panels."""
         x, stride = _rows(x)
         _require(x.shape[1] == self.inner, "the anchors' dimensions")
         work = np.empty(_TRIAGE_TILE * (self.inner + len(self._anchors)) + len(x), np.float32)
-        near, verdict = np.empty(len(x), np.int32), np.empty(len(x), np.uint16)
-        call(
-            "triage", x, stride, *x.shape, self._packed, self._panels, self._anchors, *self._limits, work, near, verdict
+        near, verdict, doubtful = np.empty(len(x), np.int32), np.empty(len(x), np.uint16), np.empty(len(x), np.int32)
+        squared = np.empty((len(x) if keeps_distances else 0, len(self._anchors)), np.float32)
+        anchors = self._packed, self._panels, self._anchors, *self._limits
+        outputs = near, verdict, doubtful, squared if keeps_distances else None
+        count = call("triage", x, stride, *x.shape, *anchors, work, *outputs)
+        return near, verdict, doubtful[:count], squared[:count]
+
+
+class Description(Projection):
+    """`Scaling` and then the projection, in one pass."""
+
+    def __init__(self, scaling: "Scaling", matrix: np.ndarray) -> None:
+        _require(len(matrix) == scaling.bands, "one row a band")
+        super().__init__(np.pad(matrix, ((0, -len(matrix) % 4), (0, 0))))
+        self._scaling = scaling
+
+    def of(self, raw: np.ndarray, margin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The projected rows, after `margin` columns that are left unset; and what else `Scaling` gives."""
+        _require(raw.shape[1:] == (self._scaling.bands,), "one constant a band")
+        is_counts, room = raw.dtype == np.uint16, _padded(len(raw), 4)
+        out = np.empty((room, margin + self._panels * PANEL), np.float32)
+        energy, beyond, work = (
+            np.empty(room, np.float32),
+            np.empty(room, np.int32),
+            np.empty(8 * self.inner, np.float32),
         )
-        return near, verdict
+        raw, tables = _dense(raw, np.uint16 if is_counts else np.float32), (self._scaling.constants, self._packed)
+        outputs = out[:, margin:], out.shape[1], energy, beyond
+        call("describe", raw, is_counts, *raw.shape, *tables, self._panels, work, *outputs)
+        return out[: len(raw)], energy[: len(raw)], beyond[: len(raw)]
+
+
+def out_of_reach(
+    x: np.ndarray, points: np.ndarray, limits: np.ndarray, index: np.ndarray, judged: np.ndarray
+) -> np.ndarray:
+    """The `judged` rows of x whose squared distance to points[index] exceeds limits[index]."""
+    x, stride = _rows(x)
+    _require(x.shape == (*index.shape, points.shape[1]) and judged.shape == index.shape, "one point a row")
+    _require(len(limits) == len(points), "one limit a point")
+    found, given = np.empty(len(x), np.int32), (_dense(points), _dense(limits), _indices(index, len(points)))
+    return found[: call("out_of_reach", x, stride, *x.shape, *given, _dense(judged, bool), found)]
 
 
 def residuals(x: np.ndarray, energy: np.ndarray, length: np.ndarray) -> np.ndarray:
     """What each row of x leaves of its energy. The root goes into `length`, another column of the same array."""
     stride = _stride_of_output(x)
     _require(energy.shape == length.shape == x.shape[:1] and length.base is x.base, "two slices of one array")
+    _require(x.shape[1] == COMPONENTS, f"{COMPONENTS} columns")
     squared = np.empty(len(x), np.float32)
-    call("residuals", x, stride, *x.shape, _dense(energy), squared, length)
+    call("residuals", x, stride, len(x), _dense(energy), squared, length)
     return squared
 
 
@@ -282,16 +320,16 @@ class Scaling:
     of its bands exceed `limit` in size."""
 
     def __init__(self, centre: np.ndarray, gain: np.ndarray, limit: np.ndarray) -> None:
-        self._bands = len(centre)
-        constants = np.zeros((3, _padded(self._bands, 4)), np.float32)
-        constants[0, : self._bands], constants[1, : self._bands], constants[2, : self._bands] = centre, gain, limit
-        self._constants = _dense(constants.reshape(3, -1, 4).transpose(1, 0, 2))
+        self.bands = len(centre)
+        constants = np.zeros((3, _padded(self.bands, 4)), np.float32)
+        constants[0, : self.bands], constants[1, : self.bands], constants[2, : self.bands] = centre, gain, limit
+        self.constants = _dense(constants.reshape(3, -1, 4).transpose(1, 0, 2))
 
     def __call__(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        _require(raw.shape[1:] == (self._bands,), "one constant a band")
+        _require(raw.shape[1:] == (self.bands,), "one constant a band")
         kernel, dtype = ("screen_counts", np.uint16) if raw.dtype == np.uint16 else ("screen_values", np.float32)
         found = np.empty(raw.shape, np.float32), np.empty(len(raw), np.float32), np.empty(len(raw), np.int32)
-        call(kernel, _dense(raw, dtype), *raw.shape, self._constants, *found)
+        call(kernel, _dense(raw, dtype), *raw.shape, self.constants, *found)
         return found
 
 

@@ -107,6 +107,22 @@ INLINE int surrounded(const uint8_t *pixel, int samples) {
                              (top[0] ^ pixel[-1]) | (top[1] ^ pixel[-1]));
 }
 
+/* The rest of a run of surrounded pixels that hold their neighbours' label, of which `row[x]` is one. It codes what
+ * `offer` would, with less to test and with the odds in registers. Gives the last of the run. */
+INLINE int encode_run(coder *c, model *m, const uint8_t *row, int x, int samples) {
+    odds fine = m->pattern[0][(1 << NEIGHBOURS) - 1], coarse = m->agreement[0][MAX_AGREEMENT];
+    const uint8_t label = row[x], *above = row - samples + 2, *top = row - 2 * samples + 1;
+    int last = x;
+    while (last + 3 < samples && !((row[last + 1] ^ label) | (above[last + 1] ^ label) | (top[last + 1] ^ label))) last++;
+    coder own = *c;
+    for (; x < last; x++) {
+        code_bit(&own, &fine, 1, 254, 0);
+        learn(&coarse, 1, 62);
+    }
+    *c = own, m->pattern[0][(1 << NEIGHBOURS) - 1] = fine, m->agreement[0][MAX_AGREEMENT] = coarse;
+    return last;
+}
+
 INLINE void code_strip(coder *c, model *m, const uint8_t *symbols, uint8_t *decoded, int lines, int samples,
                        int count, const int decoding) {
     start(m);
@@ -120,6 +136,7 @@ INLINE void code_strip(coder *c, model *m, const uint8_t *symbols, uint8_t *deco
                     int same = !decoding && row[x] == row[x - 1];
                     if (offer(c, m, (1 << NEIGHBOURS) - 1, MAX_AGREEMENT, 0, same, decoding)) {
                         if (decoding) *decoded++ = row[x - 1];
+                        else x = encode_run(c, m, row, x, samples);
                         continue;
                     }
                     refused = 1;

@@ -40,16 +40,30 @@ INLINE f4 get_halves(const uint16_t *from) {
     return f4_mul(f4_from_bits(bits), f4_all(0x1p112f));
 }
 
-void al_to_halves(const float *x, int stride, int rows, int columns, uint16_t *out, int out_stride) {
+INLINE void to_halves(const float *x, int stride, int rows, const int columns, uint16_t *out, int out_stride) {
     for (int row = 0; row < rows; row++, x += stride, out += out_stride) {
-        for (int at = 0; at < columns - 4; at += 4) put_halves(out + at, f4_load(x + at));
+        UNROLLED_BY(4) for (int at = 0; at < columns - 4; at += 4) put_halves(out + at, f4_load(x + at));
         put_halves(out + columns - 4, f4_load(x + columns - 4));
     }
 }
 
-void al_from_halves(const uint16_t *halves, int stride, int rows, int columns, float *out, int out_stride) {
+INLINE void from_halves(const uint16_t *halves, int stride, int rows, const int columns, float *out, int out_stride) {
     for (int row = 0; row < rows; row++, halves += stride, out += out_stride) {
-        for (int at = 0; at < columns - 4; at += 4) f4_store(out + at, get_halves(halves + at));
+        UNROLLED_BY(4) for (int at = 0; at < columns - 4; at += 4) f4_store(out + at, get_halves(halves + at));
         f4_store(out + columns - 4, get_halves(halves + columns - 4));
     }
+}
+
+/* The two widths that every pixel passes through get loops without a count. */
+#define BY_WIDTH(convert, from)                                                        \
+    if (columns == AL_CHANNELS) convert(from, stride, rows, AL_CHANNELS, out, out_stride); \
+    else if (columns == 2 + AL_COMPONENTS) convert(from, stride, rows, 2 + AL_COMPONENTS, out, out_stride); \
+    else convert(from, stride, rows, columns, out, out_stride)
+
+void al_to_halves(const float *x, int stride, int rows, int columns, uint16_t *out, int out_stride) {
+    BY_WIDTH(to_halves, x);
+}
+
+void al_from_halves(const uint16_t *halves, int stride, int rows, int columns, float *out, int out_stride) {
+    BY_WIDTH(from_halves, halves);
 }

@@ -14,6 +14,7 @@
 #define AL_ORDER_STEPS 256
 #define AL_NOISY_REACH 4
 #define AL_FOLDED_BYTES 4800
+#define AL_COMPONENTS 12 /* principal ones */
 #define AL_BLEND_GROUP 16
 #define AL_TRIAGE_TILE 32
 #define AL_TRIAGE_STEP 6
@@ -25,9 +26,9 @@ void al_multiply(const float *x, int stride, int rows, int inner, const float *p
 void al_distances(const float *x, int stride, int rows, int inner, const float *packed, int panels, float *out,
                   int out_stride);
 void al_unit_rows(float *x, int stride, int rows, int columns, float floor);
-/* What is left of each row's energy beyond its squared length: as it is, and its root at `length[row * stride]`. */
-void al_residuals(const float *x, int stride, int rows, int columns, const float *energy, float *squared, float *length);
-/* multiply_avx2.c, on x86 alone: four rows, `down` apart. With their squared `lengths`, it gives distances. */
+/* What is left of each row's energy beyond AL_COMPONENTS columns: as it is, and its root at `length[row * stride]`. */
+void al_residuals(const float *x, int stride, int rows, const float *energy, float *squared, float *length);
+/* multiply_avx2.c, on x86 alone: four rows, `down` apart. With their squared `lengths`, four times each, it gives distances. */
 void al_tile_avx2(const float *x, int down, int inner, const float *w, int panels, const float *lengths, float *out,
                   int out_down);
 
@@ -39,6 +40,9 @@ void al_gaps(const float *x, int stride, int rows, int columns, const float *poi
 void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, const float *weight,
                  float *sums);
 int al_all_below(const uint32_t *values, int count, uint32_t bound);
+/* Lists the `judged` rows whose squared distance to points[index[i]] exceeds limits[index[i]]; returns how many. */
+int al_out_of_reach(const float *x, int stride, int rows, int columns, const float *points, const float *limits,
+                    const int32_t *index, const uint8_t *judged, int32_t *found);
 void al_transpose(const float *x, int stride, int rows, int columns, float *out);
 void al_subtract(const float *a, const float *b, int count, float *out);
 /* Fills all but the bias and the padding of the panels. */
@@ -55,12 +59,14 @@ void al_from_halves(const uint16_t *halves, int stride, int rows, int columns, f
  * nearest of another class. Every AL_TRIAGE_STEP-th row is measured. One between takes the result of such a row, if
  * it is nearer to it than `reach` times the difference of those two. A verdict is as al_winners gives it, or 0 for
  * doubt. The anchors are packed as for al_distances, a class together, and there is an al_anchor for every column.
- * `work` holds AL_TRIAGE_TILE * (dims + columns) + rows. */
+ * The rows in doubt are listed, and their number is returned. `distances`, unless null, gets those of each to the
+ * anchors. `work` holds AL_TRIAGE_TILE * (dims + columns) + rows. */
 typedef struct {
     int32_t number, first_of_class, end_of_class, label; /* a label of 0 settles nothing */
 } al_anchor;
-void al_triage(const float *x, int stride, int rows, int dims, const float *packed, int panels,
-               const al_anchor *anchors, float ratio, float reach, float *work, int32_t *nearest, uint16_t *verdict);
+int al_triage(const float *x, int stride, int rows, int dims, const float *packed, int panels, const al_anchor *anchors,
+              float ratio, float reach, float *work, int32_t *nearest, uint16_t *verdict, int32_t *doubtful,
+              float *distances);
 
 /* ward.c: `cost` is [points][points], infinite on its diagonal. A group goes by one of its points. */
 void al_ward(float *cost, float *sizes, int points, int merges, int32_t *partner, int32_t *group);
@@ -92,6 +98,11 @@ void al_reverse(const uint16_t *raw, int rows, int bands, uint16_t *out);
  * AL_NOISY_REACH on each side. A patch of a rare material has a large residual too, but no quiet sides. */
 void al_noisy(const float *residual, const uint8_t *good, int lines, int samples, float typical, float ratio,
               uint8_t *noisy);
+
+/* describe.c: al_screen_counts or al_screen_values, then al_multiply with a matrix whose rows are padded to a multiple
+ * of four. The outputs have room for a multiple of four rows. `work` holds 8 * (bands + 3). */
+void al_describe(const void *raw, int is_u16, int rows, int bands, const float *constants, const float *packed,
+                 int panels, float *work, float *out, int stride, float *energy, int32_t *beyond);
 
 /* blend.c: out = (raw - offset) * gain, element by element. */
 void al_radiance(const uint16_t *raw, int rows, int length, const float *offset, const float *gain, float *out);

@@ -3,6 +3,7 @@
 
 #include "kernels.h"
 #include "simd.h"
+#include "tile.h"
 
 INLINE float squared_length(const float *x, int count) {
     f4 lanes = f4_all(0);
@@ -15,55 +16,43 @@ INLINE float squared_length(const float *x, int count) {
     return sum;
 }
 
-#define ACCUMULATE(lane)                                          \
-    left = f4_next(&w), right = f4_next(&w);                      \
-    UNROLLED for (int r = 0; r < 4; r++) {                        \
-        sum[r][0] = f4_mla_lane(sum[r][0], left, four[r], lane);  \
-        sum[r][1] = f4_mla_lane(sum[r][1], right, four[r], lane); \
-    }
-
 #if defined(__arm__)
-#define STEP(left, right, lane0, lane1, lane2, lane3)                                                         \
-    "vmla.f32 %q0, " left ", " lane0 "\n vmla.f32 %q1, " right ", " lane0 "\n"                                \
-    "vmla.f32 %q2, " left ", " lane1 "\n vmla.f32 %q3, " right ", " lane1 "\n"                                \
-    "vmla.f32 %q4, " left ", " lane2 "\n vmla.f32 %q5, " right ", " lane2 "\n"                                \
-    "vmla.f32 %q6, " left ", " lane3 "\n vmla.f32 %q7, " right ", " lane3 "\n"
-#endif
+/* On ARMv7 all sixteen registers are in use, which GCC cannot manage without moves, and it has no intrinsic that
+ * loads four at once: hence the assembly, which does the same sums as the C below it. */
+#define FOUR_TERMS                                                                                              \
+    "vld1.32 {d0-d1}, [%[from]], %[down]\n vld1.32 {d2-d3}, [%[from]], %[down]\n"                               \
+    "vld1.32 {d4-d5}, [%[from]], %[down]\n vld1.32 {d6-d7}, [%[from]], %[up]\n" FOUR_TERMS_OF_A_TILE("%[w]")
+#define PANELS(start, finish)                                                                                   \
+    __asm__ volatile("0: vldmia %[w]!, {d8-d11}\n" start "mov %[from], %[x]\n asrs %[n], %[inner], #2\n beq 2f\n" \
+                     "lsrs %[n], %[n], #1\n bcc 1f\n" FOUR_TERMS "beq 2f\n"                                     \
+                     "1:" FOUR_TERMS FOUR_TERMS "subs %[n], %[n], #1\n bne 1b\n"                                \
+                     "2: ands %[n], %[inner], #3\n beq 4f\n"                                                    \
+                     "3: vld1.32 {d0[0]}, [%[from]], %[down]\n vld1.32 {d2[0]}, [%[from]], %[down]\n"           \
+                     "vld1.32 {d4[0]}, [%[from]], %[down]\n vld1.32 {d6[0]}, [%[from]], %[up]\n"                \
+                     "sub %[from], %[from], #12\n vldmia %[w]!, {d8-d11}\n"                                     \
+                     TERM_OF_A_TILE("q4", "q5", "d0[0]", "d2[0]", "d4[0]", "d6[0]") "subs %[n], %[n], #1\n bne 3b\n" \
+                     "4:" finish "mov %[from], %[out]\n" STORE_A_TILE("%[from]", "%[below]")                     \
+                     "add %[out], %[out], #32\n subs %[panels], %[panels], #1\n bne 0b"                         \
+                     : [w] "+&r"(w), [out] "+&r"(out), [panels] "+&r"(panels), [from] "=&r"(from), [n] "=&r"(n) \
+                     : [x] "r"(x), [inner] "r"(inner), [down] "r"(4 * down), [up] "r"(4 * (4 - 3 * down)),      \
+                       [below] "r"(4 * out_down), [lengths] "r"(lengths)                                        \
+                     : ALL_VECTORS, "cc", "memory")
 
-/* Adds 4 * fours inner terms. On ARMv7 all sixteen registers are in use, which GCC cannot manage without
- * moves, and it has no intrinsic that loads four at once: hence the assembly, which does the same sums. */
-INLINE void accumulate(f4 sum[4][2], const float **x, int down, const float **panel, int fours) {
-    const float *w = *panel, *from = *x;
-#if defined(__arm__)
-    if (fours)
-        __asm__("1: vld1.32 {d0-d1}, [%8], %11\n vld1.32 {d2-d3}, [%8], %11\n"
-                "vld1.32 {d4-d5}, [%8], %11\n vld1.32 {d6-d7}, [%8], %12\n"
-                "vldmia %9!, {d8-d15}\n"
-                STEP("q4", "q5", "d0[0]", "d2[0]", "d4[0]", "d6[0]")
-                STEP("q6", "q7", "d0[1]", "d2[1]", "d4[1]", "d6[1]")
-                "vldmia %9!, {d8-d15}\n"
-                STEP("q4", "q5", "d1[0]", "d3[0]", "d5[0]", "d7[0]")
-                STEP("q6", "q7", "d1[1]", "d3[1]", "d5[1]", "d7[1]")
-                "subs %10, %10, #1\n bne 1b"
-                : "+w"(sum[0][0]), "+w"(sum[0][1]), "+w"(sum[1][0]), "+w"(sum[1][1]), "+w"(sum[2][0]),
-                  "+w"(sum[2][1]), "+w"(sum[3][0]), "+w"(sum[3][1]), "+&r"(from), "+&r"(w), "+&r"(fours)
-                : "r"(4 * down), "r"(4 * (4 - 3 * down))
-                : "q0", "q1", "q2", "q3", "q4", "q5", "q6", "q7", "cc", "memory");
-#else
-    for (; fours > 0; fours--, from += 4) {
-        f4 four[4], left, right;
-        UNROLLED for (int r = 0; r < 4; r++) four[r] = f4_load(from + r * down);
-        ACCUMULATE(0) ACCUMULATE(1) ACCUMULATE(2) ACCUMULATE(3)
-    }
-#endif
-    *panel = w, *x = from;
+INLINE void panels_of_a_tile(const float *x, int down, int inner, const float *w, int panels, const float *lengths,
+                             float *out, int out_down, const int as_distance) {
+    const float *from;
+    int n;
+    if (as_distance)
+        PANELS("vldmia %[lengths], {d0-d7}\n vadd.f32 q8, q4, q0\n vadd.f32 q9, q5, q0\n vadd.f32 q10, q4, q1\n"
+               "vadd.f32 q11, q5, q1\n vadd.f32 q12, q4, q2\n vadd.f32 q13, q5, q2\n vadd.f32 q14, q4, q3\n"
+               "vadd.f32 q15, q5, q3\n",
+               "vmov.i32 q0, #0\n vmax.f32 q8, q0\n vmax.f32 q9, q0\n vmax.f32 q10, q0\n vmax.f32 q11, q0\n"
+               "vmax.f32 q12, q0\n vmax.f32 q13, q0\n vmax.f32 q14, q0\n vmax.f32 q15, q0\n");
+    else PANELS(START_A_TILE, "");
 }
-
-/* Four rows, `down` apart, against every panel. One pointer walks all four: ARMv7 has few registers. */
-INLINE void tile(const float *x, int down, int inner, const float *w, int panels, float *out, int out_down,
-                 const int as_distance) {
-    float lengths[4];
-    UNROLLED for (int r = 0; r < 4; r++) lengths[r] = as_distance ? squared_length(x + r * down, inner) : 0;
+#else
+INLINE void panels_of_a_tile(const float *x, int down, int inner, const float *w, int panels, const float *lengths,
+                             float *out, int out_down, const int as_distance) {
 #if defined(__x86_64__)
     if (__builtin_cpu_supports("avx2")) {
         al_tile_avx2(x, down, inner, w, panels, as_distance ? lengths : NULL, out, out_down);
@@ -71,25 +60,27 @@ INLINE void tile(const float *x, int down, int inner, const float *w, int panels
     }
 #endif
     for (; panels > 0; panels--, out += AL_PANEL) {
-        const float *from = x, *length = lengths;
-        f4 sum[4][2], four[4], left = f4_next(&w), right = f4_next(&w);
-        UNROLLED for (int r = 0; r < 4; r++) {
-            four[r] = f4_splat_and_step(&length, 1);
-            sum[r][0] = as_distance ? f4_add(left, four[r]) : left;
-            sum[r][1] = as_distance ? f4_add(right, four[r]) : right;
+        f4 sum[4][2];
+        UNROLLED for (int half = 0; half < 2; half++) {
+            f4 bias = f4_next(&w);
+            FOUR_ROWS sum[r][half] = as_distance ? f4_add(bias, f4_load(lengths + 4 * r)) : bias;
         }
-        accumulate(sum, &from, down, &w, inner >> 2);
-        UNROLLED_BY(1) for (int n = inner & 3; n > 0; n--) {
-            UNROLLED for (int r = 0; r < 4; r++) four[r] = f4_splat_and_step(&from, r < 3 ? down : 1 - 3 * down);
-            ACCUMULATE(0)
+        for (int term = 0; term < inner; term++) UNROLLED for (int half = 0; half < 2; half++) {
+            f4 weights = f4_next(&w);
+            FOUR_ROWS sum[r][half] = f4_mla(sum[r][half], weights, f4_splat(x + r * down + term));
         }
-        float *to = out;
-        UNROLLED for (int r = 0; r < 4; r++) {
-            f4_put(&to, as_distance ? f4_max(sum[r][0], f4_all(0)) : sum[r][0]);
-            f4_store(to, as_distance ? f4_max(sum[r][1], f4_all(0)) : sum[r][1]);
-            if (r < 3) to += out_down - 4;
-        }
+        FOUR_ROWS UNROLLED for (int half = 0; half < 2; half++)
+            f4_store(out + r * out_down + 4 * half, as_distance ? f4_max(sum[r][half], f4_all(0)) : sum[r][half]);
     }
+}
+#endif
+
+/* Four rows, `down` apart, against every panel. */
+INLINE void tile(const float *x, int down, int inner, const float *w, int panels, float *out, int out_down,
+                 const int as_distance) {
+    float lengths[16]; /* each four times */
+    if (as_distance) FOUR_ROWS f4_store(lengths + 4 * r, f4_all(squared_length(x + r * down, inner)));
+    if (panels) panels_of_a_tile(x, down, inner, w, panels, lengths, out, out_down, as_distance);
 }
 
 INLINE void product(const float *x, int stride, int rows, int inner, const float *packed, int panels,
@@ -112,18 +103,23 @@ void al_distances(const float *x, int stride, int rows, int inner, const float *
     product(x, stride, rows, inner, packed, panels, out, out_stride, 1);
 }
 
-void al_unit_rows(float *x, int stride, int rows, int columns, float floor) {
+INLINE void unit_rows(float *x, int stride, int rows, const int columns, float floor) {
     for (int row = 0; row < rows; row++, x += stride) {
         float scale = 1 / sqrtf(squared_length(x, columns) + floor);
         float *next = x;
-        for (int n = columns / 4; n > 0; n--) f4_put(&next, f4_mul(f4_load(next), f4_all(scale)));
+        UNROLLED_BY(5) for (int n = columns / 4; n > 0; n--) f4_put(&next, f4_mul(f4_load(next), f4_all(scale)));
         for (int i = 0; i < (columns & 3); i++) next[i] *= scale;
     }
 }
 
-void al_residuals(const float *x, int stride, int rows, int columns, const float *energy, float *squared, float *length) {
+void al_unit_rows(float *x, int stride, int rows, int columns, float floor) {
+    if (columns == AL_CHANNELS) unit_rows(x, stride, rows, AL_CHANNELS, floor);
+    else unit_rows(x, stride, rows, columns, floor);
+}
+
+void al_residuals(const float *x, int stride, int rows, const float *energy, float *squared, float *length) {
     for (int row = 0; row < rows; row++, x += stride, length += stride) {
-        float left = energy[row] * (float)(1 - 1e-5) - squared_length(x, columns); /* less the rounding error */
+        float left = energy[row] * (float)(1 - 1e-5) - squared_length(x, AL_COMPONENTS); /* less the rounding error */
         *length = sqrtf(squared[row] = left < 0 ? 0 : left);
     }
 }

@@ -13,7 +13,7 @@ AVX2 INLINE void panels_of_a_tile(const float *x, int down, int inner, const flo
     __m256 sum[4][2];
     UNROLLED for (int r = 0; r < 4; r++) UNROLLED for (int p = 0; p < count; p++) {
         sum[r][p] = _mm256_loadu_ps(w + p * apart);
-        if (lengths) sum[r][p] = _mm256_add_ps(sum[r][p], _mm256_set1_ps(lengths[r]));
+        if (lengths) sum[r][p] = _mm256_add_ps(sum[r][p], _mm256_set1_ps(lengths[4 * r]));
     }
     for (int i = 0; i < inner; i++) {
         w += AL_PANEL;

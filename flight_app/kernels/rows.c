@@ -27,19 +27,30 @@ int al_all_below(const uint32_t *values, int count, uint32_t bound) {
     return !count || ~u4_least(u4_xor(highest, u4_all(UINT32_MAX))) < bound;
 }
 
+INLINE void gaps(const float *x, int stride, int rows, int columns, const float *points, const int32_t *index,
+                 float *squared, const int vectors) {
+    for (int row = 0; row < rows; row++, x += stride)
+        squared[row] = squared_gap(x, points + (size_t)index[row] * columns, vectors, columns & 3);
+}
+
 void al_gaps(const float *x, int stride, int rows, int columns, const float *points, const int32_t *index,
              float *squared) {
-    for (int row = 0; row < rows; row++, x += stride) {
-        const float *a = x, *b = points + (size_t)index[row] * columns;
-        f4 lanes = f4_all(0);
-        for (int n = columns / 4; n > 0; n--) {
-            f4 gap = f4_sub(f4_next(&a), f4_next(&b));
-            lanes = f4_mla(lanes, gap, gap);
-        }
-        float sum = f4_sum(lanes);
-        for (int i = 0; i < (columns & 3); i++) sum += (a[i] - b[i]) * (a[i] - b[i]);
-        squared[row] = sum;
+    if (columns / 4 == 3) gaps(x, stride, rows, columns, points, index, squared, 3); /* the principal components */
+    else gaps(x, stride, rows, columns, points, index, squared, columns / 4);
+}
+
+int al_out_of_reach(const float *x, int stride, int rows, int columns, const float *points, const float *limits,
+                    const int32_t *index, const uint8_t *judged, int32_t *found) {
+    enum { BATCH = 256 };
+    float squared[BATCH];
+    int count = 0;
+    for (int first = 0; first < rows; first += BATCH) {
+        int some = rows - first < BATCH ? rows - first : BATCH;
+        al_gaps(x + (size_t)first * stride, stride, some, columns, points, index + first, squared);
+        for (int n = 0; n < some; n++)
+            if (squared[n] > limits[index[first + n]] && judged[first + n]) found[count++] = first + n;
     }
+    return count;
 }
 
 void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, const float *weight,

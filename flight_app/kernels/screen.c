@@ -5,7 +5,6 @@
 #include "simd.h"
 
 /* Four rows at a time share the loads of each band's constants. A short group repeats its last row. */
-#define FOUR_ROWS UNROLLED for (int r = 0; r < 4; r++)
 INLINE size_t row_of(int first, int r, int rows) { return (size_t)(first + r < rows ? first + r : rows - 1); }
 
 INLINE void screen(const void *raw, int rows, int bands, const float *constants, float *out, float *energy,

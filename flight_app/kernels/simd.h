@@ -7,6 +7,7 @@
 #define PRAGMA(words) _Pragma(#words)
 #define UNROLLED_BY(turns) PRAGMA(GCC unroll turns)
 #define UNROLLED UNROLLED_BY(16)
+#define FOUR_ROWS UNROLLED for (int r = 0; r < 4; r++)
 
 #if defined(__ARM_NEON)
 #include <arm_neon.h>
@@ -25,6 +26,7 @@ INLINE f4 f4_mla(f4 sum, f4 a, f4 b) { return vmlaq_f32(sum, a, b); }
 INLINE f4 f4_mls(f4 sum, f4 a, f4 b) { return vmlsq_f32(sum, a, b); }
 INLINE f4 f4_max(f4 a, f4 b) { return vmaxq_f32(a, b); }
 INLINE f4 f4_min(f4 a, f4 b) { return vminq_f32(a, b); }
+INLINE f4 f4_abs(f4 a) { return vabsq_f32(a); }
 INLINE u4 f4_exceeds(f4 a, f4 limit) { return vcagtq_f32(a, limit); }
 INLINE u4 f4_bits(f4 a) { return vreinterpretq_u32_f32(a); }
 INLINE f4 f4_from_bits(u4 a) { return vreinterpretq_f32_u32(a); }
@@ -41,8 +43,6 @@ INLINE f4 f4_gather(const float **rows) {
     f4 a = vld1q_lane_f32(rows[1]++, vld1q_dup_f32(rows[0]++), 1);
     return vld1q_lane_f32(rows[3]++, vld1q_lane_f32(rows[2]++, a, 2), 3);
 }
-#define f4_mla_lane(sum, a, b, lane) \
-    vmlaq_lane_f32(sum, a, (lane) < 2 ? vget_low_f32(b) : vget_high_f32(b), (lane) & 1)
 
 INLINE u4 u4_load(const uint32_t *p) { return vld1q_u32(p); }
 INLINE void u4_store(uint32_t *p, u4 a) { vst1q_u32(p, a); }
@@ -89,6 +89,7 @@ INLINE f4 f4_mla(f4 sum, f4 a, f4 b) { return _mm_add_ps(sum, _mm_mul_ps(a, b));
 INLINE f4 f4_mls(f4 sum, f4 a, f4 b) { return _mm_sub_ps(sum, _mm_mul_ps(a, b)); }
 INLINE f4 f4_max(f4 a, f4 b) { return _mm_max_ps(a, b); }
 INLINE f4 f4_min(f4 a, f4 b) { return _mm_min_ps(a, b); }
+INLINE f4 f4_abs(f4 a) { return _mm_andnot_ps(_mm_set1_ps(-0.f), a); }
 INLINE u4 f4_bits(f4 a) { return _mm_castps_si128(a); }
 INLINE f4 f4_from_bits(u4 a) { return _mm_castsi128_ps(a); }
 INLINE u4 f4_exceeds(f4 a, f4 limit) { return f4_bits(_mm_cmpgt_ps(_mm_andnot_ps(f4_all(-0.f), a), limit)); }
@@ -98,7 +99,6 @@ INLINE float f4_sum(f4 a) {
 }
 INLINE void f4_store_sum(float *p, f4 a) { *p = f4_sum(a); }
 INLINE f4 f4_gather(const float **rows) { return _mm_setr_ps(*rows[0]++, *rows[1]++, *rows[2]++, *rows[3]++); }
-#define f4_mla_lane(sum, a, b, lane) f4_mla(sum, a, _mm_shuffle_ps(b, b, (lane) * 0x55))
 
 INLINE u4 u4_load(const uint32_t *p) { return _mm_loadu_si128((const void *)p); }
 INLINE void u4_store(uint32_t *p, u4 a) { _mm_storeu_si128((void *)p, a); }
@@ -156,13 +156,6 @@ INLINE f4 f4_next_u16(const uint16_t **p) {
     return a;
 }
 
-INLINE f4 f4_splat_and_step(const float **p, int step) {
-    f4 a = f4_splat(*p);
-    *p += step;
-    OPAQUE(*p);
-    return a;
-}
-
 INLINE void f4_put(float **p, f4 a) {
     f4_store(*p, a);
     *p += 4;
@@ -180,4 +173,18 @@ INLINE void u4_put(uint32_t **p, u4 a) {
     u4_store(*p, a);
     *p += 4;
     OPAQUE(*p);
+}
+
+/* Between two rows of 4 * vectors + rest values. With a constant `vectors` it has no loop. */
+INLINE float squared_gap(const float *a, const float *b, const int vectors, int rest) {
+    f4 lanes = f4_all(0);
+    UNROLLED_BY(5) for (int n = vectors; n > 0; n--) {
+        f4 gap = f4_sub(f4_next(&a), f4_next(&b));
+        lanes = f4_mla(lanes, gap, gap);
+    }
+    float sum = f4_sum(lanes);
+    if (rest > 0) sum += (a[0] - b[0]) * (a[0] - b[0]);
+    if (rest > 1) sum += (a[1] - b[1]) * (a[1] - b[1]);
+    if (rest > 2) sum += (a[2] - b[2]) * (a[2] - b[2]);
+    return sum;
 }

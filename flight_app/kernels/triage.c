@@ -13,8 +13,10 @@ typedef struct {
     float ratio, *rows, *distances, *slack;
     int32_t *nearest;
     uint16_t *verdict;
+    int32_t *doubtful;
+    float *kept; /* the distances of the doubtful */
+    int count, doubts;
     int32_t waiting[TILE];
-    int count;
 } triage;
 
 /* Squared distances are not negative, so they sort as their bits do. */
@@ -37,13 +39,22 @@ static void measure_the_waiting(triage *t) {
         uint32_t column = least_key(distance, t->panels, 1) & COLUMN_MASK;
         const al_anchor *anchor = t->anchors + column;
         float own = distance[column];
-        for (int kin = anchor->first_of_class; kin < anchor->end_of_class; kin++) distance[kin] = FAR;
+        float *kin = distance + anchor->first_of_class, *end = distance + anchor->end_of_class;
+        for (float *each = kin; each < end; each++) *each = -*each; /* as bits, these are now the largest */
         union { uint32_t bits; float value; } rival = {least_key(distance, t->panels, 0)};
+        if (rival.bits >> 31) rival.value = FAR;
         float limit = t->ratio * rival.value;
         int row = t->waiting[n], is_sure = anchor->label && own < limit;
         t->nearest[row] = anchor->number;
         t->slack[row] = is_sure ? rival.value - own : 0;
         t->verdict[row] = is_sure ? (SUREST - (int)((SUREST - LEAST_SURE) * own / limit)) << 8 | anchor->label : 0;
+        if (is_sure) continue;
+        if (t->kept) {
+            const float *from = distance;
+            float *to = t->kept + (size_t)t->doubts * columns;
+            UNROLLED_BY(4) for (int v = 2 * t->panels; v > 0; v--) f4_put(&to, f4_abs(f4_next(&from)));
+        }
+        t->doubtful[t->doubts++] = row;
     }
     t->count = 0;
 }
@@ -53,31 +64,37 @@ INLINE void measure(triage *t, int row) {
     if (t->count == TILE) measure_the_waiting(t);
 }
 
-INLINE int follows(triage *t, int row, int leader, float reach) {
-    if (!t->verdict[leader]) return 0;
-    const float *a = t->x + (size_t)row * t->stride, *b = t->x + (size_t)leader * t->stride;
-    f4 lanes = f4_all(0);
-    for (int n = t->dims / 4; n > 0; n--) {
-        f4 gap = f4_sub(f4_next(&a), f4_next(&b));
-        lanes = f4_mla(lanes, gap, gap);
+INLINE void follow_or_measure(triage *t, int rows, float reach, const int vectors) {
+    for (int before = 0; before < rows; before += AL_TRIAGE_STEP) {
+        int after = before + AL_TRIAGE_STEP, end = after < rows ? after : rows, rest = t->dims & 3;
+        float within_before = reach * t->slack[before], within_after = after < rows ? reach * t->slack[after] : 0;
+        const float *first = t->x + (size_t)before * t->stride, *own = first;
+        for (int row = before + 1; row < end; row++) {
+            int leader = before;
+            own += t->stride;
+            if (!(within_before > 0 && squared_gap(own, first, vectors, rest) < within_before)) {
+                leader = after;
+                const float *next = within_after > 0 ? first + AL_TRIAGE_STEP * t->stride : NULL;
+                if (!(next && squared_gap(own, next, vectors, rest) < within_after)) {
+                    measure(t, row);
+                    continue;
+                }
+            }
+            t->nearest[row] = t->nearest[leader], t->verdict[row] = t->verdict[leader];
+        }
     }
-    float squared = f4_sum(lanes);
-    for (int i = 0; i < (t->dims & 3); i++) squared += (a[i] - b[i]) * (a[i] - b[i]);
-    if (!(squared < reach * t->slack[leader])) return 0;
-    t->nearest[row] = t->nearest[leader], t->verdict[row] = t->verdict[leader];
-    return 1;
 }
 
-void al_triage(const float *x, int stride, int rows, int dims, const float *packed, int panels,
-               const al_anchor *anchors, float ratio, float reach, float *work, int32_t *nearest, uint16_t *verdict) {
-    float *distances = work + TILE * dims, *slack = distances + TILE * panels * AL_PANEL;
-    triage t = {x, packed, stride, dims, panels, anchors, ratio, work, distances, slack, nearest, verdict, {0}, 0};
+int al_triage(const float *x, int stride, int rows, int dims, const float *packed, int panels, const al_anchor *anchors,
+              float ratio, float reach, float *work, int32_t *nearest, uint16_t *verdict, int32_t *doubtful,
+              float *distances) {
+    float *tile = work + TILE * dims, *slack = tile + TILE * panels * AL_PANEL;
+    triage t = {x, packed, stride, dims, panels, anchors, ratio, work, tile, slack, nearest, verdict, doubtful,
+                distances, 0, 0, {0}};
     for (int row = 0; row < rows; row += AL_TRIAGE_STEP) measure(&t, row);
     measure_the_waiting(&t);
-    for (int before = 0; before < rows; before += AL_TRIAGE_STEP) {
-        int after = before + AL_TRIAGE_STEP;
-        for (int row = before + 1; row < after && row < rows; row++)
-            if (!follows(&t, row, before, reach) && !(after < rows && follows(&t, row, after, reach))) measure(&t, row);
-    }
+    if (dims / 4 == AL_CHANNELS / 4) follow_or_measure(&t, rows, reach, AL_CHANNELS / 4);
+    else follow_or_measure(&t, rows, reach, dims / 4);
     measure_the_waiting(&t);
+    return t.doubts;
 }

@@ -42,7 +42,7 @@ class Payload:
         self._downlink = Downlink(self._telemetry, reports, config.packet_bytes)
         self._health = Health(self._keeper, parameters, reports)
         self._housekeeping = Housekeeping(self._keeper, self._desk, parameters, reports)
-        self._reported = self._ticked = 0.0
+        self._reported = self._ticked = self._downlink_due = 0.0
         self._recorded = -math.inf
         self._signalled: str | None = None
 
@@ -65,16 +65,20 @@ class Payload:
         return 1 if fatal else 0
 
     def _turn(self) -> str | None:
-        self._record_when_due()
-        until_report = self._report_when_due()
-        until_send = self._downlink.pump(self._parameters["downlink_rate"], self._next_segment)
-        wait = min(_TICK_SECONDS, until_report, _TICK_SECONDS if until_send is None else until_send)
-        self._poll(0 if self._uplink.inbox else wait)
-        if self._downlink.note_subscriptions():
+        """While a capture arrives, most turns have only frames to pass on, and leave the downlink alone."""
+        if time.monotonic() >= self._downlink_due:
+            self._record_when_due()
+            until_report = self._report_when_due()
+            until_send = self._downlink.pump(self._parameters["downlink_rate"], self._next_segment)
+            wait = min(_TICK_SECONDS, until_report, _TICK_SECONDS if until_send is None else until_send)
+            self._downlink_due = time.monotonic() + wait
+        self._poll(0 if self._uplink.inbox else max(self._downlink_due - time.monotonic(), 0))
+        if self._telemetry.inbox and self._downlink.note_subscriptions():
             self._reported = 0.0
             if fault := self._keeper.fault:  # whoever comes into view is told why
                 self._reports.event(d.SAFE_MODE, reason=fault)
-        self._pass_on_commands()
+        if self._uplink.inbox:
+            self._pass_on_commands()
         self._pass_on_frames()
         if time.monotonic() - self._ticked < _TICK_SECONDS:
             return None
@@ -94,8 +98,10 @@ class Payload:
         ready = dict(poller.poll(int(1000 * seconds + 0.999)))
         if wakeup in ready:
             self._reports.wakeup_reader.recv(4096)
+            self._downlink_due = 0.0
         for listener in listeners:
-            listener.serve(ready)
+            if listener.serve(ready) and listener is self._telemetry:
+                self._downlink_due = 0.0
 
     def _next_segment(self) -> Values | None:
         return self._keeper.services.store.outbox.next_segment() if self._keeper.services else None

@@ -6,6 +6,7 @@ Every header states the whole geometry, so any one line is enough to open a capt
 import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 
 import msgpack
 import numpy as np
@@ -19,6 +20,7 @@ from flight_app.sealed import entry, unpack_map
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 _LITTLE_ENDIAN = {name: np.dtype(name).newbyteorder("<") for name in SAMPLE_TYPES}
 _VERSION = 1
+_NO_METADATA = Metadata()
 _MAX_HEADER_BYTES = 16_384  # room for a wavelength for each of the most bands
 
 
@@ -68,6 +70,18 @@ def encode_frame(frame: Frame) -> list[bytes]:
     return [packed, frame.data, zlib.crc32(packed, zlib.crc32(frame.data)).to_bytes(4)]
 
 
+@lru_cache(8)
+def _geometry(kind: str, lines: int, samples: int, bands: int, dtype: str) -> Geometry:
+    """Every line of a capture states the same."""
+    if kind not in ("start", "line", "end") or dtype not in SAMPLE_TYPES:
+        raise InputError(f"a frame of kind {kind!r} with samples of type {dtype!r} is not known")
+    try:
+        check_geometry(lines, samples, bands, _LITTLE_ENDIAN[dtype].itemsize)
+    except InputError as error:
+        raise OversizedFrame(f"a frame states {error}") from error
+    return Geometry(lines, samples, bands, dtype)
+
+
 def decode_frame(parts: Sequence[bytes]) -> Frame:
     if len(parts) != 3 or len(parts[0]) > _MAX_HEADER_BYTES:
         raise InputError("a frame is three parts: a short header, samples and a CRC")
@@ -75,14 +89,9 @@ def decode_frame(parts: Sequence[bytes]) -> Frame:
     header = unpack_map(packed, "frame header")
     if (version := entry(header, "version", int)) != _VERSION:
         raise InputError(f"frame version {version} is not known to this release")
-    kind, dtype = entry(header, "kind", str), entry(header, "dtype", str)
-    if kind not in ("start", "line", "end") or dtype not in SAMPLE_TYPES:
-        raise InputError(f"a frame of kind {kind!r} with samples of type {dtype!r} is not known")
-    geometry = Geometry(entry(header, "lines", int), entry(header, "samples", int), entry(header, "bands", int), dtype)
-    try:
-        check_geometry(*geometry.shape, geometry.sample_type.itemsize)
-    except InputError as error:
-        raise OversizedFrame(f"a frame states {error}") from error
+    kind = entry(header, "kind", str)
+    sizes = entry(header, "lines", int), entry(header, "samples", int), entry(header, "bands", int)
+    geometry = _geometry(kind, *sizes, entry(header, "dtype", str))
     line = entry(header, "line", int) if kind == "line" else 0
     if len(data) != (expected := geometry.line_bytes if kind == "line" else 0):
         problem = ShortFrame if len(data) < expected else OversizedFrame
@@ -92,5 +101,5 @@ def decode_frame(parts: Sequence[bytes]) -> Frame:
         raise InputError(f"line {line} fails its CRC")
     if not 0 <= line < geometry.lines:
         raise InputError(f"line {line} is outside a capture of {geometry.lines} lines")
-    metadata, faults = read_metadata(header, geometry.bands) if kind == "start" else (Metadata(), [])
+    metadata, faults = read_metadata(header, geometry.bands) if kind == "start" else (_NO_METADATA, [])
     return Frame(kind, entry(header, "token", int), geometry, line, data, data_crc, metadata, tuple(faults))

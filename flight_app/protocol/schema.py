@@ -55,13 +55,13 @@ class Field:
 
     def number(self, value: Any) -> int:
         """The number that stands for `value`, which is checked."""
-        if self.choices and value in self.choices:
-            return self.choices.index(value)
         least, most = self.range
-        if type(value) is not int or not least <= value <= most:
-            allowed = f"one of {', '.join(self.choices)}" if self.choices else f"a whole number from {least} to {most}"
-            raise InputError(f"{self.name} is {value!r}: it must be {allowed}")
-        return value
+        if type(value) is int and least <= value <= most:
+            return value
+        if value in self.choices:
+            return self.choices.index(value)
+        allowed = f"one of {', '.join(self.choices)}" if self.choices else f"a whole number from {least} to {most}"
+        raise InputError(f"{self.name} is {value!r}: it must be {allowed}")
 
     def value(self, number: int) -> int | str:
         number = self.number(number)

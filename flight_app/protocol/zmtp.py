@@ -50,19 +50,22 @@ class Decoder:
     def feed(self, data: bytes) -> list[list[bytes] | Oversized]:
         """The messages that these bytes complete. Raises InputError if the peer must be dropped."""
         found: list[list[bytes] | Oversized] = []
-        rest = memoryview(data)
-        while rest or not self._left:
+        view, at, size = memoryview(data), 0, len(data)
+        while at < size or not self._left:
             if self._left < 0:
+                if not self._head and self._greeted:
+                    self._head, at = data[at : at + 1], at + 1
                 wanted = self._head_bytes() - len(self._head)
-                self._head, rest = self._head + rest[:wanted], rest[wanted:]
-                if len(self._head) == self._head_bytes():
-                    self._begin_part()
+                self._head, at = self._head + data[at : at + wanted], at + wanted
+                if at > size:
+                    break
+                self._begin_part()
                 continue
-            piece, rest = rest[: min(self._left, len(rest))], rest[min(self._left, len(rest)) :]
-            self._left -= len(piece)
+            piece = view[at : at + self._left]
+            at, self._left = at + len(piece), self._left - len(piece)
             if self._flags & _COMMAND or not self._skipping:
-                # A view keeps all of `data` alive, so a small piece is copied out of it.
-                self._pieces.append(piece if 2 * len(piece) > len(data) else memoryview(bytes(piece)))
+                # A view keeps all of `data` alive, so a small piece is copied out of it if it has to wait.
+                self._pieces.append(memoryview(bytes(piece)) if self._left and 8 * len(piece) < size else piece)
             if not self._left and (message := self._end_part()) is not None:
                 found.append(message)
         return found

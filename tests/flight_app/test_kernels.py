@@ -3,7 +3,7 @@ import zlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.cluster.hierarchy import cut_tree, linkage
 
 from flight_app import kernels
 from flight_app.classifier.anchors import ward
@@ -45,6 +45,10 @@ def test_row_operations(columns):
     assert_array_equal(kernels.take(x, index), x[index])
     assert_array_equal(kernels.take(x, out=np.zeros((11, 50), np.float32)[:, 1 : 1 + columns]), x)
     assert_allclose(kernels.gaps(x, points, index), np.square(x - points[index]).sum(axis=1), rtol=1e-5)
+    gaps, limits, judged = np.square(x - points[index]).sum(axis=1), columns * np.arange(1, 4), np.arange(11) != 3
+    assert_array_equal(
+        kernels.out_of_reach(x, points, limits, index, judged), np.flatnonzero((gaps > limits[index]) & judged)
+    )
     assert_allclose(kernels.group_sums(x, index, 3), [x[group::3].sum(axis=0) for group in range(3)], atol=1e-5)
 
 
@@ -88,7 +92,7 @@ def test_exponentials(count):
     assert_allclose(kernels.decay(np.full(count, 1e30, np.float32), 1.0), 2.0**-40)
 
 
-@pytest.mark.parametrize("bands", [1, 3, 8, 121])
+@pytest.mark.parametrize("bands", [1, 3, 8, 24, 121])
 def test_screening(bands):
     raw = np.random.default_rng(bands).integers(0, 2**16, (7, bands)).astype(np.uint16)
     middle, gain = np.arange(bands) * 100.0, np.full(bands, 2.0**-14)
@@ -97,6 +101,10 @@ def test_screening(bands):
         assert_array_equal(x, (raw - middle) * gain)
         assert_allclose(energy, np.square(x.astype(float)).sum(axis=1), rtol=1e-5)
         assert_array_equal(beyond, (np.abs(x) > 2).sum(axis=1))
+        matrix, scaling = normal(bands, 32), kernels.Scaling(middle, gain, np.full(bands, 2))
+        rows, *inspected = kernels.Description(scaling, matrix).of(values, margin=2)
+        assert_array_equal(rows[:, 2:], kernels.Projection(matrix)(x))
+        assert_array_equal(inspected, [energy, beyond])
     assert_array_equal(kernels.radiance(raw, middle, gain), x)
     assert_array_equal(kernels.with_bands_reversed(raw), raw[:, ::-1])
 
@@ -204,7 +212,9 @@ def test_columns_and_counts(rows, columns):
 def test_triage(rows, dims, anchors):
     points, labels = normal(anchors, dims), (np.arange(anchors) + 1) % 4
     x = points[np.arange(rows) // 9 % anchors] + 0.3 * normal(rows, dims, 1)[..., 0]
-    near, verdict = kernels.Triage(points, labels, 0.4, 0.25).verdicts(x)
+    near, verdict, doubtful, squared = (triage := kernels.Triage(points, labels, 0.4, 0.25)).sort(x, True)
+    assert sorted(doubtful) == np.flatnonzero(verdict == 0).tolist()
+    assert_allclose(squared[:, :anchors], oracles.distances(x[doubtful], points[triage.order]), atol=1e-4)
     expected = oracles.triage(x, points, labels, 0.4, 0.25)
     assert_array_equal(near, expected[0])
     assert_array_equal(verdict & 255, expected[1])
@@ -213,7 +223,7 @@ def test_triage(rows, dims, anchors):
 @pytest.mark.parametrize(("points", "groups"), [(1, 1), (2, 1), (30, 4), (30, 30)])
 def test_ward_agrees_with_scipy(points, groups):
     x = normal(points + 1, 3)
-    theirs = fcluster(linkage(x, "ward"), groups, "maxclust")
+    theirs = cut_tree(linkage(x, "ward"), groups)[:, 0]
     ours = ward(x, np.ones(len(x)), groups)
     assert_array_equal(ours[:, None] == ours, theirs[:, None] == theirs)
 
@@ -222,8 +232,8 @@ def test_mending_residuals_and_borrowing():
     x = normal(3, 16)
     kernels.mend(mended := x.copy(), np.array([[1, 0, 2]]), np.array([0.25]))
     assert_allclose(mended[:, 1], 0.75 * x[:, 0] + 0.25 * x[:, 2], rtol=1e-5)
-    energy = np.square(x[:, 2:]).sum(axis=1) + np.array([4, 0, -1])
-    assert_allclose(kernels.residuals(x[:, 2:], energy, x[:, 1]), [4, 0, 0], atol=1e-3)
+    energy = np.square(x[:, 2:14]).sum(axis=1) + np.array([4, 0, -1])
+    assert_allclose(kernels.residuals(x[:, 2:14], energy, x[:, 1]), [4, 0, 0], atol=1e-3)
     assert_allclose(x[:, 1], [2, 0, 0], atol=1e-3)
     lent, lenders, own = normal(4, 16), np.array([[0, 1], [3, 3], [2, 0]]), np.arange(3)
     assert_allclose(

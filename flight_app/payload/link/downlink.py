@@ -50,8 +50,6 @@ class Downlink:
                 is_new = True
             elif change[:1] == b"\0":
                 peer.prefixes.discard(change[1:])
-        if self._reports.queues[Apid.REPLIES] and not self.hears(Apid.REPLIES):
-            self._reports.queues[Apid.REPLIES].clear()  # whoever asked has gone; a retry gets the outcome
         return is_new
 
     def drop_the_stalled(self) -> None:
@@ -96,6 +94,8 @@ class Downlink:
 
     def pump(self, rate: int, next_segment: Callable[[], Values | None]) -> float | None:
         """Send what is due, at `rate` bit/s. Gives the seconds until more is, or None if nothing can go."""
+        if self._reports.queues[Apid.REPLIES] and not self.hears(Apid.REPLIES):
+            self._reports.queues[Apid.REPLIES].clear()  # whoever asked has gone; a retry gets the outcome
         for _ in range(_BATCH):
             now = time.monotonic()
             if now < self._free_at:

@@ -18,7 +18,7 @@ _STALLED_DELAY = 8.0  # a job that the disk has put off for so long no longer ke
 
 def _peak_kibibytes() -> int:
     """psutil has no peak on Linux, and getrusage would count that of the process which started us."""
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return int(Path("/proc/self/status").read_bytes().partition(b"VmHWM:")[2].split(None, 1)[0])
 
 
 def _of_the_store(services: Services) -> dict[str, float]:

@@ -68,6 +68,7 @@ class Listener:
     ) -> None:
         self.largest_part, self._kind, self._most_parts, self._on_stranger = largest_part, kind, most_parts, on_stranger
         self.peers: list[Peer] = []
+        self._watched: set[int] = set()
         self.inbox: deque[tuple[Peer, Message]] = deque()
         try:
             self._socket = _listen(endpoint)
@@ -76,12 +77,17 @@ class Listener:
 
     def watch(self, poller: "select.poll") -> None:
         """While messages wait in the inbox nothing more is read, which holds the sender back."""
-        poller.register(self._socket.fileno(), READABLE)
+        poller.register(descriptor := self._socket.fileno(), READABLE)
+        self._watched = {descriptor}
         for peer in self.peers:
             if flags := (0 if self.inbox else READABLE) | (WRITABLE if peer.unsent else 0):
-                poller.register(peer.connection.fileno(), flags)
+                poller.register(descriptor := peer.connection.fileno(), flags)
+                self._watched.add(descriptor)
 
-    def serve(self, ready: dict[int, int]) -> None:
+    def serve(self, ready: dict[int, int]) -> bool:
+        """Whether anything was ready."""
+        if self._watched.isdisjoint(ready):
+            return False
         reading = not self.inbox
         for peer in self.peers:
             if flags := ready.get(peer.connection.fileno(), 0):
@@ -97,6 +103,7 @@ class Listener:
             self.drop(peer)
         if self._socket.fileno() in ready:
             self._accept()
+        return True
 
     def drop_the_dead(self) -> None:
         now = time.monotonic()

@@ -43,6 +43,6 @@ def classify_as_published(cube: Cube, method: Method, parameters: PaperParameter
     observation = Observation(ArraySource(cube), cube.metadata)
     quick_look = QuickLook(observation, screen := fit_screen(sample_pixels(observation), observation))
     for start, stop in cube.chunks():
-        quick_look.take(start, *screen.apply(*observation.source.read(start, stop))[::2])
+        quick_look.take(start, *screen.values_and_faults(*observation.source.read(start, stop)))
     add_previews(outcome, observation, screen, quick_look)
     return complete(outcome, method, cube)
