@@ -17,7 +17,7 @@ context=$work/context
 home=$context/anchorline
 mkdir -p "$home/tensorly/datasets/data" "$context"/volumes/{store,results}
 cp -a "$root" "$context/rootfs"
-rm -r "$context"/rootfs/usr/lib/{arm-linux-gnueabihf/gconv,python3/dist-packages/scipy/{misc,optimize,signal,stats}}
+rm -r "$context"/rootfs/packages "$context"/rootfs/usr/lib/{arm-linux-gnueabihf/gconv,python3/dist-packages/scipy/{misc,optimize,signal,stats}}
 mkdir -p "$context"/rootfs/{input,tmp}
 cp "$(command -v qemu-arm-static)" "$here/Dockerfile" "$context"
 printf 'root:x:0:0::/:/bin/false\nanchorline:x:1000:1000::/store:/bin/false\n' >"$context/passwd"

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # bundle.sh FOLDER: writes there the bundle for a real board, and the update that holds the application alone.
 source "$(dirname "$0")/common.sh"
-need "${BOARD_TOOLS[@]}"
+need "${BOARD_TOOLS[@]}" python3:python3
 mkdir -p "$1"
 out=$(realpath "$1")
 root=$(rootfs)
@@ -19,11 +19,10 @@ checksums "$stage/$release"
 pack "$release" "$out/anchorline-update.tar.gz"
 
 bundle=$stage/anchorline-bundle
-mkdir -p "$bundle/runtime"
+mkdir -p "$bundle/app"
 cp -r "$HARDWARE"/bundle/. "$out/anchorline-update.tar.gz" "$bundle"
-tar -C "$root" --exclude=gconv -c lib/{ld-linux-armhf.so.3,arm-linux-gnueabihf} usr/bin/python3.11 usr/share/doc \
-    usr/lib/{arm-linux-gnueabihf,python3,python3.11} | tar -x -C "$bundle/runtime"
-find "$bundle/runtime" -xtype l -delete
+cp -r "$app/flight_app" "$bundle/app"
+python3 "$HARDWARE/runtime.py" "$root" "$bundle" "$release"
 checksums "$bundle"
 pack anchorline-bundle "$out/anchorline-bundle.tar.gz"
 

@@ -16,8 +16,12 @@ apt=(apt-get -qq -o APT::Architecture=armhf -o APT::Architectures=armhf -o Dir::
      -o Debug::NoLocking=1 -o Acquire::Retries=3 -o APT::Sandbox::User="$(id -un)")
 "${apt[@]}" update
 "${apt[@]}" install --download-only --no-install-recommends --yes "${packages[@]}"
+mkdir "$root/packages"
 for archive in "$state"/cache/archives/*.deb; do
-    dpkg-deb --fsys-tarfile "$archive" | tar -x --keep-directory-symlink -C "$root"
+    # Each package's version, then its files, for the bundle's manifest.
+    listing=$root/packages/$(dpkg-deb --field "$archive" Package)
+    dpkg-deb --field "$archive" Version >"$listing"
+    dpkg-deb --fsys-tarfile "$archive" | tar -xv --keep-directory-symlink -C "$root" >>"$listing"
 done
 
 # An absolute link would lead out of the folder, to the host's file.

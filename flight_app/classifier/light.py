@@ -34,7 +34,7 @@ COLOUR_BANDS = 4  # so few cannot tell light from ground
 VARIED, SAME_GROUND = 0.55, 0.93  # see Estimate.overlap
 SEARCH_CHANNELS, SEARCH_PIXELS = 24, 192
 SEARCH_ROUNDS, SETTLING_ROUNDS, FINAL_ROUNDS = 5, 6, 3
-LEAST_EXPLAINED = 0.15
+LEAST_EXPLAINED, PLAINLY_EXPLAINED = 0.15, 0.9
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Estimate:
     shares: np.ndarray  # (k,) of the explained pixels, by centre
     overlap: float  # of those shares and the reference's own (Bhattacharyya)
     doubts: dict[str, float]  # by kind, each as a part of what can be believed
+    found_by: "tuple[_Problem, _Guess] | None" = None  # from which another sample's estimate can carry on
 
     @property
     def misfit(self) -> float:
@@ -224,7 +225,7 @@ class _Problem:
         light = Light(np.exp(self.channels @ guess.log_gain), self.channels @ offset)
         foreign, overlap = np.mean(pairing.distance > FOREIGN), np.sqrt(shares * self._shares).sum()
         sizes = {kind: float(size) for kind, size in doubts.items()}
-        return Estimate(light, float(explained.mean()), float(foreign), shares, float(overlap), sizes)
+        return Estimate(light, float(explained.mean()), float(foreign), shares, float(overlap), sizes, (self, guess))
 
 
 def leftover_light(spectrum: np.ndarray, live: np.ndarray) -> np.ndarray:
@@ -274,6 +275,20 @@ def estimate_light(
     # Gain and haze can turn any colour into any other. Unless the ground is plainly the same, they are left alone.
     unchanged = _Guess(np.zeros_like(guess.log_gain), np.zeros_like(guess.additive))
     return fine.judge(unchanged, fine.pair(spectra, unchanged), believed)
+
+
+def carry_on(
+    earlier: Estimate, black: np.ndarray, sample: np.ndarray, live: np.ndarray, expected: float
+) -> Estimate | None:
+    """The light of another sample of the same capture, without the search; None if only a search can tell."""
+    if not earlier.found_by or earlier.explained < PLAINLY_EXPLAINED or np.count_nonzero(live) <= COLOUR_BANDS:
+        return None
+    fine, guess = earlier.found_by
+    if not np.array_equal(fine.channels.any(axis=1), live):
+        return None
+    spectra = (sample - black.astype(np.float32))[:, live]
+    found = fine.judge(*fine.improve(spectra, guess, FINAL_ROUNDS), (1.0, expected))
+    return found if found.credible and found.explained >= PLAINLY_EXPLAINED else None
 
 
 def _ranked(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight_app.classifier.light import COLOUR_BANDS, Estimate, Light, estimate_light
+from flight_app.classifier.light import COLOUR_BANDS, Estimate, Light, carry_on, estimate_light
 from flight_app.classifier.model import Model
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.propagation import Trust
@@ -22,6 +22,7 @@ UNKNOWN_SHARE = 0.5  # of the capture; with more that is unlike the reference, n
 GOOD = 0.5
 # Two lights are alike if they move typical spectra by less than this, in squared distances between classes.
 ALIKE = 0.01
+AGREED = 0.02  # the same for two estimates, each of which errs
 _CAUSES = {
     "brightness": "it is far brighter or darker than the model's; check the units, the exposure and the calibration",
     "colour": "its colours are further from the model's than light can explain, as under cloud or from another camera",
@@ -54,6 +55,7 @@ class Match:
     blank: str  # a note, if the capture is all dark or all saturated
     light: Light | None = None  # None if it is the model's own
     shares: np.ndarray | None = None  # of the capture, by centre of the reference
+    estimate: Estimate | None = None
 
 
 def match_early(model: Model, observation: Observation) -> Match:
@@ -66,15 +68,22 @@ def match_capture(model: Model, observation: Observation, early: Match | None = 
 
     So a map made while the lines arrive, and one made from a file, are the same.
     """
-    whole = match_sample(model, observation, sample_pixels(observation))
-    if early is None and observation.source.shape[0] <= EARLY_LINES:
-        return whole
+    sample, has_more = sample_pixels(observation), observation.source.shape[0] > EARLY_LINES
+    if early is None and not has_more:
+        return match_sample(model, observation, sample)
     early = early or match_early(model, observation)
+    whole = match_sample(model, observation, sample, earlier=early.estimate if has_more else None)
     return replace(whole, screen=early.screen) if _agree(model, early, whole) else whole
 
 
-def match_sample(model: Model, observation: Observation, sample: PixelSample, among: np.ndarray | None = None) -> Match:
-    """`among` marks the pixels of the sample by which the light may be judged."""
+def match_sample(
+    model: Model,
+    observation: Observation,
+    sample: PixelSample,
+    among: np.ndarray | None = None,
+    earlier: Estimate | None = None,
+) -> Match:
+    """`among` marks the pixels by which the light may be judged. `earlier` is from other lines of this capture."""
     taught = model.basis.screen
     own = fit_screen(sample, observation, taught.keeps_clipped)
     screen, blank = taught.for_capture(own), blank_note(sample, own)
@@ -90,14 +99,11 @@ def match_sample(model: Model, observation: Observation, sample: PixelSample, am
         fit = Fit(_score(misfit_without_reference(model, spectra)), _NO_REFERENCE)
         return Match(screen, fit, Trust.ALL if fit.verdict == "good" else Trust.NONE, blank)
 
-    found = estimate_light(
-        model.reference,
-        taught.black,
-        spectra,
-        screen.gain > 0,
-        model.metadata.wavelengths or observation.metadata.wavelengths,
-        observation.metadata.brightness_beside(model.metadata),
-    )
+    given, expected = (taught.black, spectra, screen.gain > 0), observation.metadata.brightness_beside(model.metadata)
+    found = carry_on(earlier, *given, expected) if earlier else None
+    if found is None or not _is_near(model, model.reference, earlier, found):
+        wavelengths = model.metadata.wavelengths or observation.metadata.wavelengths
+        found = estimate_light(model.reference, *given, wavelengths, expected)
     saturated = float(np.mean(fault == Fault.SATURATED))
     known = (usable.mean() * found.explained + (saturated if model.clipped.any() else 0)) / (usable.mean() + saturated)
     fit = _fit(found, float(known))
@@ -107,8 +113,14 @@ def match_sample(model: Model, observation: Observation, sample: PixelSample, am
         return Match(screen, fit, Trust.FAMILIAR if is_colour else Trust.NONE, blank)
     trust = Trust.FAMILIAR if found.foreign > FOREIGN_SHARE else Trust.ALL
     if _movement(model, model.reference, None, found.light, found.shares) < ALIKE:
-        return Match(screen, fit, trust, blank, None, found.shares)
-    return Match(screen.in_light(found.light.gain, found.light.offset), fit, trust, blank, found.light, found.shares)
+        return Match(screen, fit, trust, blank, None, found.shares, found)
+    corrected = screen.in_light(found.light.gain, found.light.offset)
+    return Match(corrected, fit, trust, blank, found.light, found.shares, found)
+
+
+def _is_near(model: Model, reference: Reference, earlier: Estimate | None, found: Estimate) -> bool:
+    """If the first lines have misled, no estimate that starts from theirs is trusted."""
+    return earlier is not None and _movement(model, reference, earlier.light, found.light, found.shares) < AGREED
 
 
 def _score(misfit: float) -> float:
@@ -149,4 +161,4 @@ def _agree(model: Model, early: Match, whole: Match) -> bool:
         return False
     if whole.light is None or whole.shares is None or model.reference is None:
         return early.light is None
-    return _movement(model, model.reference, early.light, whole.light, whole.shares) < ALIKE
+    return _movement(model, model.reference, early.light, whole.light, whole.shares) < AGREED

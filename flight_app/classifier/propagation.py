@@ -18,9 +18,11 @@ from flight_app.classifier.streams import spans
 
 # Smoothed fields are so tight that any few candidates will do.
 WHOLE_CANDIDATES, CANDIDATES, CONTEXT_CANDIDATES = 128, 32, 16
-BEYOND_DOUBT = 0.4  # the squared distance to the nearest anchor, over that to the nearest of another class
-ALIKE = 0.25  # of the difference of those two; a pixel so near to one that is beyond doubt is so too
-UNSURE, MOST_UNSURE = 0.55, 0.04  # the confidence below which stage two is asked, and for what share of a slice at most
+# A pixel is beyond doubt below this ratio of squared distances, to the nearest anchor and to the nearest of another
+# class. So is one that is nearer to it than a share of their difference. Smoothed fields allow more of both.
+BEYOND_DOUBT, CONTEXT_BEYOND_DOUBT = 0.4, 0.55
+ALIKE, CONTEXT_ALIKE = 0.25, 0.3
+UNSURE, MOST_UNSURE = 0.7, 0.1  # the confidence below which stage two is asked, and for what share of a slice at most
 FEWEST_UNSURE = 32  # pixels; a graph of fewer joins strangers
 # Where the graph outweighs stage one, it spans every so many pixels, and the others borrow from the nearest two.
 GRAPH_LED, THINNING, THINNED_CANDIDATES, OWN_SAY = 0.9, 4, 64, 0.3
@@ -50,7 +52,8 @@ class Propagator:
             self._candidates = THINNED_CANDIDATES
         elif not tuning.is_whole:
             labels = np.where(model.silent, 0, model.classes[model.answers])
-            self._triage = kernels.Triage(model.anchors, labels, BEYOND_DOUBT, ALIKE)
+            limits = (CONTEXT_BEYOND_DOUBT, CONTEXT_ALIKE) if model.space.needs_context else (BEYOND_DOUBT, ALIKE)
+            self._triage = kernels.Triage(model.anchors, labels, *limits)
         self._steps = _steps_needed(model.space.alpha) if tuning.steps is None else tuning.steps
         columns = kernels.score_columns(len(model.classes))
         self._one_hot = np.eye(columns, dtype=np.float32)[model.answers]
@@ -95,19 +98,21 @@ class Propagator:
         near, result, doubtful = self._first_verdicts(x, triage)
         known = self._known(rows, fault, near)
         if len(doubtful):
-            verdict = result[doubtful]
-            unsure = np.flatnonzero(verdict < int(UNSURE * 2**16))
-            unsure, most = unsure[known[doubtful[unsure]]], math.ceil(MOST_UNSURE * len(rows))
-            if len(unsure) > most:
-                unsure = unsure[np.argsort(verdict[unsure], kind="stable")[:most]]
-            x, near = kernels.take(x, doubtful), near[doubtful]
-            if self._steps and len(unsure) >= FEWEST_UNSURE:
-                anchor, distance, seeds = self.stage_one(some := kernels.take(x, unsure))
-                order = kernels.order(anchor, distance, self._place)
-                verdict[unsure[order]] = self._refined(order, some, anchor, distance, seeds)
+            verdict, x, near = result[doubtful], kernels.take(x, doubtful), near[doubtful]
+            if self._steps and not self._model.space.needs_context:  # the context filter has done the graph's work
+                self._refine_the_unsure(verdict, x, known[doubtful], math.ceil(MOST_UNSURE * len(rows)))
             result[doubtful] = self._with_answers(verdict, near, kernels.gaps(x, self._model.anchors, near))
         result[np.flatnonzero(~known)] = 0
         return result
+
+    def _refine_the_unsure(self, verdict: np.ndarray, x: np.ndarray, known: np.ndarray, most: int) -> None:
+        unsure = np.flatnonzero((verdict < int(UNSURE * 2**16)) & known)
+        if len(unsure) > most:
+            unsure = unsure[np.argsort(verdict[unsure], kind="stable")[:most]]
+        if len(unsure) >= FEWEST_UNSURE:
+            anchor, distance, seeds = self.stage_one(x := kernels.take(x, unsure))
+            order = kernels.order(anchor, distance, self._place)
+            verdict[unsure[order]] = self._refined(order, x, anchor, distance, seeds)
 
     def _first_verdicts(self, x: np.ndarray, triage: kernels.Triage) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each pixel's near anchor and its verdict after stage one, and the pixels that triage left to that."""

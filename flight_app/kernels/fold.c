@@ -27,11 +27,12 @@ void al_fold(const uint32_t *data, int words, uint32_t *work) {
             int n = count;
 #if defined(__arm__) /* no intrinsic moves four registers at once */
 #define ADD(tap) "vldmia " tap "!, {d16-d23}\n veor q0, q8\n veor q1, q9\n veor q2, q10\n veor q3, q11\n"
-            for (; n >= 4; n -= 4)
-                __asm__ volatile("vldmia %0!, {d0-d7}\n" ADD("%2") ADD("%3") ADD("%4") ADD("%5") "vstmia %1!, {d0-d7}"
-                                 : "+r"(from), "+r"(to), "+r"(tap[0]), "+r"(tap[1]), "+r"(tap[2]), "+r"(tap[3])
+#define FOUR_WORDS "vldmia %0!, {d0-d7}\n" ADD("%2") ADD("%3") ADD("%4") ADD("%5") "vstmia %1!, {d0-d7}\n"
+            if (n >= 8)
+                __asm__ volatile("1:" FOUR_WORDS FOUR_WORDS "sub %6, %6, #8\n cmp %6, #8\n bge 1b"
+                                 : "+r"(from), "+r"(to), "+r"(tap[0]), "+r"(tap[1]), "+r"(tap[2]), "+r"(tap[3]), "+r"(n)
                                  :
-                                 : "q0", "q1", "q2", "q3", "q8", "q9", "q10", "q11", "memory");
+                                 : "q0", "q1", "q2", "q3", "q8", "q9", "q10", "q11", "cc", "memory");
 #endif
             for (; n > 0; n--) {
                 u4 word = u4_next(&from);

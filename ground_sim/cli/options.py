@@ -12,6 +12,7 @@ import numpy as np
 
 from flight_app.classifier.settings import FEATURES, Settings
 from flight_app.errors import InputError
+from flight_app.inputs.raw import INTERLEAVES
 from flight_app.payload.config import DEFAULT_ENDPOINTS, check_endpoint, load_config, read_key
 from flight_app.pipeline.files import read_calibration, read_model, read_rules
 from flight_app.protocol.frames import SAMPLE_TYPES
@@ -19,7 +20,6 @@ from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from ground_sim.inputs import Cube, Geometry, open_cube, open_truth
 from ground_sim.inputs.labels import read_labels
 from ground_sim.inputs.method import Method
-from ground_sim.inputs.raw import INTERLEAVES
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.noise import Noise

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from flight_app.errors import InputError
+from flight_app.inputs.cube import Cube
 from flight_app.limits import MAX_CLASS, check_geometry
 from ground_sim.inputs.arrays import Wanted, describe_shape
-from ground_sim.inputs.cube import Cube
 from ground_sim.inputs.formats import Geometry, open_any
 
 __all__ = ["Cube", "Geometry", "open_cube", "open_mask", "open_truth"]

@@ -1,6 +1,7 @@
 """Tells the formats apart."""
 
 import importlib
+import importlib.util
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -10,12 +11,12 @@ from tokenize import TokenError
 import numpy as np
 
 from flight_app.errors import InputError
+from flight_app.inputs.cube import Cube
+from flight_app.inputs.hypso import CONFIG
+from flight_app.inputs.raw import INTERLEAVES, open_raw
+from flight_app.inputs.stored import open_stored
 from ground_sim.inputs.arrays import Wanted
-from ground_sim.inputs.cube import Cube
-from ground_sim.inputs.envi import header_beside, open_envi
-from ground_sim.inputs.envi_header import as_text, is_envi
-from ground_sim.inputs.hypso import CONFIG, config_for, open_hypso
-from ground_sim.inputs.raw import INTERLEAVES, open_raw
+from ground_sim.inputs.places import centre_of
 
 _HDF5 = (b"\x89HDF\r\n\x1a\n",)
 _SIGNATURES = (
@@ -66,12 +67,12 @@ def _open(path: Path, wanted: Wanted, geometry: Geometry | None) -> Cube:
             return getattr(importlib.import_module(f"ground_sim.inputs.{module}"), function)(path, wanted)
         except ModuleNotFoundError as error:
             raise InputError(f"reading {path} needs the {error.name} package, which is not installed here") from error
-    if path.suffix.lower() == ".hdr" or is_envi(as_text(start)):
-        return open_envi(path)
-    if start and (header := header_beside(path)):
-        return open_envi(header, path)
-    if (not start or path.suffix.lower() in (".bip", ".ini")) and (config := config_for(path)):
-        return open_hypso(path, config)
+    if cube := open_stored(path):
+        if cube.georeference and importlib.util.find_spec("rasterio"):
+            from ground_sim.inputs.geotiff import placement_of_envi_fields
+
+            cube.capture["place"] = centre_of(placement_of_envi_fields(cube.georeference.envi), cube.shape)
+        return cube
     if not start:
         raise InputError(f"{path} is a folder, and has no {CONFIG}")
     if start.startswith(b"CDF"):

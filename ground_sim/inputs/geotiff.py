@@ -9,9 +9,9 @@ import rasterio
 from rasterio.enums import ColorInterp
 
 from flight_app.errors import InputError
+from flight_app.inputs.cube import Cube, Georeference, in_nanometres
 from ground_sim.inputs.arrays import Wanted, as_three_axes
-from ground_sim.inputs.cube import Cube, Georeference, in_nanometres
-from ground_sim.inputs.metadata import centre_of
+from ground_sim.inputs.places import centre_of
 from ground_sim.inputs.staging import staged
 
 

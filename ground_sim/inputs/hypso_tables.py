@@ -11,9 +11,9 @@ import numpy as np
 
 from flight_app.classifier.calibration import MAX_ELEMENTS, Calibration, make_calibration
 from flight_app.errors import InputError
+from flight_app.inputs.envi_header import as_text
 from flight_app.limits import MAX_CALIBRATION_BYTES
 from flight_app.text import read_small
-from ground_sim.inputs.envi_header import as_text
 
 DARK_COUNTS = 8  # of one sample of the detector, before binning
 _TABLES = "radiometric", "smile", "destriping"

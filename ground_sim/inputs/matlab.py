@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from flight_app.errors import InputError
+from flight_app.inputs.cube import Cube
 from flight_app.limits import check_geometry
 from ground_sim.inputs.arrays import Listing, Wanted, as_three_axes, choose, that_fit
-from ground_sim.inputs.cube import Cube
 from ground_sim.inputs.staging import staged
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}

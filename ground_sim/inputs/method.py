@@ -7,8 +7,8 @@ import numpy as np
 from flight_app.classifier.calibration import Calibration
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
+from flight_app.inputs.labels import Labels
 from flight_app.rules import Rule
-from ground_sim.inputs.labels import Labels
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from flight_app.inputs.cube import Cube, Georeference, in_nanometres
+from flight_app.inputs.values import as_time
 from ground_sim.inputs.arrays import Wanted, as_three_axes, choose, that_fit
-from ground_sim.inputs.cube import Cube, Georeference, in_nanometres
-from ground_sim.inputs.metadata import as_time, centre_of
+from ground_sim.inputs.places import centre_of
 from ground_sim.inputs.staging import staged
 
 _CONTROL_POINTS_A_SIDE = 9

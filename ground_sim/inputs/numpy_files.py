@@ -10,10 +10,11 @@ from typing import IO
 import numpy as np
 
 from flight_app.errors import InputError
+from flight_app.inputs.cube import Cube
+from flight_app.inputs.raw import open_raw
 from flight_app.limits import check_geometry
 from ground_sim.inputs.arrays import Wanted, as_three_axes, choose, that_fit
-from ground_sim.inputs.cube import Cube
-from ground_sim.inputs.raw import open_raw
+from ground_sim.inputs.staging import staged
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -26,9 +27,10 @@ def open_npy(path: Path, wanted: Wanted, format: str = "NumPy") -> Cube:
     with path.open("rb") as file:
         shape, column_major, dtype = _header(file)
         offset = file.tell()
-    return open_raw(
+    cube = open_raw(
         path, format, as_three_axes(path, shape, dtype, wanted), dtype, "bsl" if column_major else "lsb", offset
     )
+    return staged(cube) if column_major else cube
 
 
 def open_npz(path: Path, wanted: Wanted) -> Cube:

@@ -12,7 +12,7 @@ import numpy as np
 
 from flight_app.classifier.streams import spans
 from flight_app.errors import InputError
-from ground_sim.inputs.cube import Cube
+from flight_app.inputs.cube import Cube
 
 BLOCK_BYTES = 2**25
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.inputs.cube import Cube
+from flight_app.inputs.cube import Cube
 
 
 def describe(cube: Cube) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.inputs.cube import Georeference
-from ground_sim.inputs.envi import GEOREFERENCE_KEYS
-from ground_sim.inputs.envi_header import Header
+from flight_app.inputs.cube import Georeference
+from flight_app.inputs.envi import GEOREFERENCE_KEYS
+from flight_app.inputs.envi_header import Header
 from ground_sim.results.colours import rgb
 
 # ENVI's lists have no escapes, so the three characters that would end a name give way to their wide forms.

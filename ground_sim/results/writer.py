@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from flight_app import __version__
+from flight_app.inputs.labels import as_cell
 from flight_app.limits import STRIP_LINES
-from ground_sim.inputs.labels import as_cell
 from ground_sim.results import gis, page
 from ground_sim.results.colours import class_colours
 from ground_sim.results.outcome import Outcome, rebuild

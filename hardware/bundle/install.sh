@@ -14,7 +14,14 @@ sha256sum -c SHA256SUMS >/dev/null || { echo "The bundle is damaged: copy it aga
 rm -rf "$home/runtime.new" && cp -a runtime "$home/runtime.new"
 rm -rf "$home/runtime" && mv "$home/runtime.new" "$home/runtime"
 cp -a bin "$home/"
+chmod -R a+rX "$home/runtime" "$home/bin" # they may have come from a FAT card
+chmod a+x "$home"/bin/* "$home/runtime/lib/ld-linux-armhf.so.3"
 "$home/bin/anchorline-update" anchorline-update.tar.gz
+# An earlier release may need more than this runtime holds, and must then not be rolled back to.
+if [ -e "$home/previous" ] && ! ANCHORLINE_RELEASE=$home/previous "$home/bin/python" -c 'import flight_app.payload.loop' 2>/dev/null; then
+    rm "$home/previous"
+    echo "The earlier release cannot run on this runtime. To go back, install its own bundle."
+fi
 [ $# -eq 0 ] || exit 0
 
 if ! id anchorline >/dev/null 2>&1; then

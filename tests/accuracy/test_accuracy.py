@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flight_app.inputs.cube import from_array
 from ground_sim.inputs import indian_pines
-from ground_sim.inputs.cube import from_array
 from ground_sim.simulation.noise import Noise
 from ground_sim.studies.evaluation.experiments import Study
 from ground_sim.studies.evaluation.presets import PaperParameters

@@ -10,7 +10,7 @@ from sklearn.svm import SVC
 
 from flight_app import classify
 from flight_app.classifier.calibration import dump_calibration
-from ground_sim.inputs.cube import from_array
+from flight_app.inputs.cube import from_array
 from ground_sim.inputs.hypso_tables import from_hypso_tables
 from ground_sim.simulation.instrument import resized, through_instrument
 from ground_sim.studies.evaluation.experiments import Study

@@ -7,7 +7,7 @@ import pytest
 
 from flight_app import classify
 from flight_app.classifier.calibration import make_calibration
-from ground_sim.inputs.cube import from_array
+from flight_app.inputs.cube import from_array
 from ground_sim.simulation.instrument import resized, through_instrument
 from ground_sim.studies.evaluation import baselines, metrics, paper
 from tests.support.public import NEWER, OLDER, accuracy, scene, show, teach

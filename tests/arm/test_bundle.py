@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from flight_app import classify
+from flight_app.inputs.cube import from_array
 from flight_app.protocol import dictionary as d
-from ground_sim.inputs.cube import from_array
 from ground_sim.results.outcome import rebuild
 from ground_sim.simulation import sensor
 from ground_sim.station.session import Link, Session

@@ -11,7 +11,7 @@ from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.settings import Settings, Tuning
 from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.survey import Survey
-from ground_sim.inputs.cube import from_array
+from flight_app.inputs.cube import from_array
 from ground_sim.simulation.noise import Noise
 from ground_sim.studies.evaluation import metrics, paper
 from tests.support.commandline import map_in, refused, report, succeed

@@ -11,11 +11,11 @@ from pathlib import Path
 import msgpack
 import zmq
 
+from flight_app.inputs.cube import from_array
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.frames import encode_frame
 from flight_app.protocol.schema import Apid
 from flight_app.rules import parse_rules
-from ground_sim.inputs.cube import from_array
 from ground_sim.results.outcome import rebuild
 from ground_sim.simulation import sensor
 from ground_sim.simulation.rig import FAST_LINK, Rig

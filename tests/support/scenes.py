@@ -3,7 +3,7 @@
 import numpy as np
 
 from flight_app.classifier.calibration import make_calibration
-from ground_sim.inputs.cube import from_array
+from flight_app.inputs.cube import from_array
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light
 

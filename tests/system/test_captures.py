@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import classify
+from flight_app.inputs.cube import from_array
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.frames import Frame, Geometry, encode_frame
-from ground_sim.inputs.cube import from_array
 from ground_sim.simulation import sensor
 from tests.support.bench import bench, messages
 from tests.support.scenes import fields, some_labels

@@ -15,9 +15,9 @@ from flight_app.classifier.observation import Observation
 from flight_app.classifier.settings import TUNED, Settings, Tuning
 from flight_app.classifier.streams import ArraySource, Workers
 from flight_app.classifier.survey import Survey
+from flight_app.inputs.cube import from_array
 from flight_app.limits import MAX_ANCHORS
 from flight_app.pipeline.scratch import ScratchFile
-from ground_sim.inputs.cube import from_array
 from ground_sim.simulation.noise import Noise
 from ground_sim.studies.evaluation import baselines, metrics
 from ground_sim.studies.evaluation.literal import Literal

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import flight_app
-from ground_sim.inputs.cube import from_array
+from flight_app.inputs.cube import from_array
 from ground_sim.simulation.light import in_new_light
 from ground_sim.studies.evaluation import baselines, metrics
 from ground_sim.studies.evaluation.experiments import STANDARD, Study, Trial, Trials

@@ -1,26 +1,9 @@
-"""What files say of a capture, in the terms of a start frame."""
+"""Where on Earth a scene is."""
 
 import importlib.util
 import math
-import re
-from datetime import UTC, datetime
-from typing import Any
 
-from ground_sim.inputs.cube import Georeference
-
-
-def as_time(text: Any) -> float | None:
-    """UTC seconds since 1970, from ISO 8601. A time without a zone is taken as UTC."""
-    try:
-        time = datetime.fromisoformat((text.decode() if isinstance(text, bytes) else str(text)).strip().upper())
-    except ValueError:
-        return None
-    return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-
-
-def as_number(text: Any) -> float | None:
-    found = re.match(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?(?![\d,.])", str(text), re.IGNORECASE)
-    return float(found[0]) if found else None
+from flight_app.inputs.cube import Georeference
 
 
 def centre_of(placement: Georeference | None, shape: tuple[int, ...]) -> tuple[float, float] | None:

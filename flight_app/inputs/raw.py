@@ -6,18 +6,27 @@ from pathlib import Path
 import numpy as np
 
 from flight_app.errors import InputError
-from ground_sim.inputs.cube import Cube
-from ground_sim.inputs.staging import staged
+from flight_app.inputs.cube import Cube
 
 # Axes as stored, slowest first: line, sample, band.
 INTERLEAVES = {"bip": "lsb", "bil": "lbs", "bsq": "bls"}
 
 
-def open_raw(path: Path, format: str, shape: tuple[int, int, int], dtype: np.dtype, axes: str, offset: int = 0) -> Cube:
+def open_raw(
+    path: Path,
+    format: str,
+    shape: tuple[int, int, int],
+    dtype: np.dtype,
+    axes: str,
+    offset: int = 0,
+    may_be_cut: bool = False,
+) -> Cube:
     if min(shape) < 1:
         raise InputError(f"{path} is empty: its shape is {' × '.join(map(str, shape))}")
     expected, found = offset + math.prod(shape) * dtype.itemsize, path.stat().st_size
-    if found != expected:
+    whole_lines = (found - offset) // (math.prod(shape[1:]) * dtype.itemsize) if axes[0] == "l" else 0
+    is_cut = may_be_cut and 0 < whole_lines < shape[0]
+    if found != expected and not is_cut:
         raise InputError(
             f"{path} has {found} bytes, but {' × '.join(map(str, shape))} samples of {dtype.name}"
             f"{f' after a header of {offset}' if offset else ''} take {expected}"
@@ -28,12 +37,14 @@ def open_raw(path: Path, format: str, shape: tuple[int, int, int], dtype: np.dty
 
     def read(start: int, stop: int) -> np.ndarray:
         block = np.empty((planes, (stop - start) * line_bytes), np.uint8)
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
             for plane in range(planes):
                 file.seek(offset + (plane * shape[0] + start) * line_bytes)
                 if file.readinto(block[plane].data) != block.shape[1]:
                     raise InputError(f"{path} became shorter while it was being read")
         return block.view(dtype).reshape(*stored[:line_axis], stop - start, *stored[line_axis + 1 :]).transpose(to_bip)
 
-    cube = Cube(format, shape, dtype, read)
-    return staged(cube) if line_axis == 2 else cube
+    if not is_cut:
+        return Cube(format, shape, dtype, read)
+    note = f"{path.name} is cut short: it has {whole_lines} of its {shape[0]} lines, and the rest of the map is unknown"
+    return Cube(format, shape, dtype, read, notes=(note,), whole_lines=whole_lines)

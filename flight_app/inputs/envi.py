@@ -1,6 +1,5 @@
 """ENVI: a text header beside raw samples."""
 
-import importlib.util
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from flight_app.errors import InputError
+from flight_app.inputs.cube import Cube, Georeference, in_nanometres
+from flight_app.inputs.envi_header import Header
+from flight_app.inputs.raw import INTERLEAVES, open_raw
+from flight_app.inputs.values import as_number, as_time
 from flight_app.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
-from ground_sim.inputs.cube import Cube, Georeference, in_nanometres
-from ground_sim.inputs.envi_header import Header
-from ground_sim.inputs.metadata import as_number, as_time, centre_of
-from ground_sim.inputs.raw import INTERLEAVES, open_raw
 
 GEOREFERENCE_KEYS = "map info", "projection info", "coordinate system string", "geo points"
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
@@ -65,13 +64,12 @@ def _data_beside(header: Path, size: int) -> Path:
 
 def _roughness(cube: Cube) -> float:
     """Of the high bytes along a line's spectra: in the right byte order they change little."""
-    line = cube.read_stored(cube.shape[0] // 2, cube.shape[0] // 2 + 1).astype(
-        cube.stored_type.newbyteorder(">"), order="C"
-    )
+    middle = (cube.whole_lines or cube.shape[0]) // 2
+    line = cube.read_stored(middle, middle + 1).astype(cube.stored_type.newbyteorder(">"), order="C")
     return float(np.abs(np.diff(line.view(np.uint8).ravel()[:: line.itemsize].astype(int))).sum())
 
 
-def _layout(header: Header, data: Path | None) -> Cube:
+def _layout(header: Header, data: Path | None, may_be_cut: bool) -> Cube:
     shape = header.whole_number("lines"), header.whole_number("samples"), header.whole_number("bands")
     code, offset = header.whole_number("data type"), header.whole_number("header offset", 0)
     if code not in _TYPES:
@@ -89,23 +87,21 @@ def _layout(header: Header, data: Path | None) -> Cube:
         raise InputError(f"{header.path} gives byte order {order}, not 0 or 1")
     dtype = np.dtype(_TYPES[code])
     data = data or _data_beside(header.path, offset + math.prod(shape) * dtype.itemsize)
-    little, big = (
-        open_raw(data, f"ENVI {interleave.upper()}", shape, np.dtype(o + _TYPES[code]), INTERLEAVES[interleave], offset)
-        for o in "<>"
-    )
+    format, axes = f"ENVI {interleave.upper()}", INTERLEAVES[interleave]
+    little, big = (open_raw(data, format, shape, dtype.newbyteorder(o), axes, offset, may_be_cut) for o in ("<", ">"))
     if "byte order" in header.fields or dtype.itemsize == 1:
         return big if order else little
     check_geometry(*shape, dtype.itemsize)
     is_big = 4 * _roughness(big) < _roughness(little)
     note = f"{header.path.name} gives no byte order: the samples were read as {'big' if is_big else 'little'}-endian"
-    return replace(big if is_big else little, notes=(note,))
+    return replace(big if is_big else little, notes=(*little.notes, note))
 
 
-def open_envi(header_path: Path, data: Path | None = None) -> Cube:
+def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = False) -> Cube:
     header = Header(header_path)
     if "spectral library" in header.word("file type"):
         raise InputError(f"{header_path} is a spectral library, a list of spectra, and not an image")
-    cube = _layout(header, data)
+    cube = _layout(header, data, may_be_cut)
     bands, good_bands, ignored = cube.shape[2], header.numbers("bbl"), header.numbers("data ignore value")
     if good_bands and (len(good_bands) != bands or not any(good_bands)):
         raise InputError(
@@ -127,26 +123,16 @@ def open_envi(header_path: Path, data: Path | None = None) -> Cube:
         georeference=Georeference(envi=placement) if placement else None,
         class_names={number: name for number, name in enumerate(names[: MAX_CLASS + 1]) if number and name},
         is_label_map="classification" in header.word("file type"),
-        capture=_capture(header, cube, bool(placement)),
+        capture=_capture(header),
     )
 
 
-def _capture(header: Header, cube: Cube, is_placed: bool) -> dict[str, Any]:
+def _capture(header: Header) -> dict[str, Any]:
     elevation = as_number(header.word("sun elevation"))
     # Specim and Resonon, whose cameras write such headers, each have a word of their own for the exposure in ms.
     exposure = as_number(header.word("exposure") or header.word("tint") or header.word("shutter"))
     return {
         "time": as_time(header.word("acquisition time")),
-        "place": centre_of(placement_in(header), cube.shape) if is_placed else None,
         "exposure": exposure,
         "sun_zenith": None if elevation is None else 90 - elevation,
     }
-
-
-def placement_in(header: Header) -> Georeference | None:
-    """GDAL knows ENVI's names for projections, so it reads them from a small file with these fields."""
-    if not importlib.util.find_spec("rasterio"):
-        return None
-    from ground_sim.inputs.geotiff import placement_of_envi_fields
-
-    return placement_of_envi_fields({key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields})

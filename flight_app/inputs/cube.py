@@ -48,6 +48,7 @@ class Cube:
     is_label_map: bool = False
     notes: tuple[str, ...] = ()  # what had to be assumed
     capture: dict[str, Any] = field(default_factory=dict)  # other keys of a start frame that the file knows
+    whole_lines: int | None = None  # of a file that is cut short
 
     @property
     def metadata(self) -> Metadata:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from flight_app import kernels
 from flight_app.errors import InputError
+from flight_app.inputs.cube import Cube
+from flight_app.inputs.envi_header import as_text
+from flight_app.inputs.raw import open_raw
+from flight_app.inputs.values import as_number
 from flight_app.text import read_small
-from ground_sim.inputs.cube import Cube
-from ground_sim.inputs.envi_header import as_text
-from ground_sim.inputs.metadata import as_number
-from ground_sim.inputs.raw import open_raw
 
 CONFIG = "capture_config.ini"
 FULL_SCALE = 4095  # of one sample of the detector; a band is the sum of bin_factor of them
@@ -44,7 +45,7 @@ def _shape(config: Path) -> tuple[int, int, int]:
     return lines, samples, columns // binning
 
 
-def open_hypso(path: Path, config: Path) -> Cube:
+def open_hypso(path: Path, config: Path, may_be_cut: bool = False) -> Cube:
     """The camera stores bands from red to blue; they are turned to rise, as in HYPSO's own products."""
     shape = _shape(config)
     if path.is_dir() or path == config:
@@ -57,10 +58,12 @@ def open_hypso(path: Path, config: Path) -> Cube:
             )
             raise InputError(f"{config} describes a HYPSO capture, but its folder holds {problem}")
         path = found[0]
-    stored = open_raw(path, "HYPSO raw", shape, np.dtype("<u2"), "lsb")
-    return replace(
-        stored, read_stored=lambda start, stop: stored.read_stored(start, stop)[..., ::-1], capture=_capture(config)
-    )
+    stored = open_raw(path, "HYPSO raw", shape, np.dtype("<u2"), "lsb", 0, may_be_cut)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return kernels.with_bands_reversed(stored.read_stored(start, stop))
+
+    return replace(stored, read_stored=read, capture=_capture(config))
 
 
 def _capture(config: Path) -> dict[str, Any]:

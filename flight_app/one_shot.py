@@ -1,0 +1,147 @@
+"""`anchorline-flight --process`: one stored capture to a folder of results, with no sockets, key or store."""
+
+import os
+import time
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+from flight_app.classifier.mapping import MapBlock
+from flight_app.classifier.model_file import dump_model, load_model
+from flight_app.classifier.observation import observe
+from flight_app.classifier.settings import Settings
+from flight_app.classifier.streams import Workers
+from flight_app.errors import InputError
+from flight_app.inputs.labels import read_labels
+from flight_app.inputs.stored import open_on_board, reading_ahead
+from flight_app.metadata import Metadata
+from flight_app.payload.store.durable import sync_directory
+from flight_app.payload.store.verdicts import Judgement
+from flight_app.pipeline import products
+from flight_app.pipeline.files import read_calibration, read_model, read_rules
+from flight_app.pipeline.process import Request, Result, process
+from flight_app.pipeline.products import Product, Tally
+from flight_app.pipeline.workspace import Workspace
+from flight_app.protocol.dictionary import KINDS, SEGMENT
+from flight_app.protocol.packets import TelemetryEncoder
+from flight_app.protocol.products import Summary
+from flight_app.rules import judge
+
+HYPSO_VALUES = {"sea": 0, "water": 0, "ocean": 0, "land": 1, "cloud": 2, "clouds": 2}
+HYPSO_UNKNOWN = 255
+_CAPTURE = _RUN = 1
+_SHARES_SHOWN = 4
+
+
+@dataclass(frozen=True)
+class Task:
+    capture: Path
+    out: Path
+    settings: Settings
+    model: Path | None = None  # is applied; or, with labels, extended
+    labels: Path | None = None
+    calibration: Path | None = None
+    rules: Path | None = None
+    encoding: str | None = None
+    in_hypso_values: bool = False
+
+
+def process_stored(task: Task) -> tuple[str, list[str]]:
+    """Gives the line that sums it up, and any notes. Raises InputError, before anything is written."""
+    cube = open_on_board(task.capture)
+    model = load_model(read_model(task.model, cube.shape[2])) if task.model else None
+    labels = read_labels(task.labels, cube.shape[:2], task.encoding) if task.labels else None
+    calibration = read_calibration(task.calibration) if task.calibration else None
+    rules = read_rules(task.rules) if task.rules else ()
+    request = Request(task.settings, model, labels.rows if labels else None, labels.names if labels else {})
+    try:
+        task.out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot use {task.out} as the output folder: {error.strerror}") from error
+    with closing(Workers()) as workers, reading_ahead(cube) as source:
+        result = process(observe(source, cube.metadata, calibration), request, Workspace(workers, task.out))
+        values = _hypso_values(result) if task.in_hypso_values else bytes(range(256))
+        tally, whole_map = Tally(cube.shape), bytearray()
+        made = list(tally.strips(replace(result, blocks=_copied(result.blocks, whole_map))))
+        made.append(products.quick_look(result))
+        if result.source != "model":
+            made += [products.anchors(result), products.spectra(result, result.anchors[:, :2])]
+    notes = [*cube.notes, *(labels.notes if labels else ()), *result.notes]
+    summary = tally.summary(result, task.settings.theta, model=0)
+    summary = replace(summary, note="; ".join(notes), verdict=(verdict := judge(rules, summary.findings)))
+    known = Metadata(cube.metadata.name, cube.metadata.time, cube.metadata.place)
+    files = {"model.bin": dump_model(result.model)} if result.source != "model" else {}
+    files |= {
+        "labels.bin": bytes(whole_map).translate(values),
+        "verdict.json": Judgement(_CAPTURE, _RUN, summary.findings, summary.fit_score, known, verdict).as_json(),
+        "downlink.bin": b"".join(_packets([Product("summary", summary.encode()), *made])),
+    }
+    _write_together(task.out, files)
+    return _in_one_line(summary), notes
+
+
+def _copied(blocks: Iterator[MapBlock], whole_map: bytearray) -> Iterator[MapBlock]:
+    for block in blocks:
+        whole_map += block.labels.tobytes()
+        yield block
+
+
+def _hypso_values(result: Result) -> bytes:
+    """What each class number becomes in `labels.bin`."""
+    values = bytearray([HYPSO_UNKNOWN] * 256)
+    for number in result.model.classes.tolist():
+        name = result.model.names.get(number, f"{'cluster' if result.source == 'clusters' else 'class'} {number}")
+        if name.casefold() not in HYPSO_VALUES:
+            raise InputError(f"--hypso-values needs classes that are named sea, land or cloud, and one is {name}")
+        values[number] = HYPSO_VALUES[name.casefold()]
+    return bytes(values)
+
+
+def _packets(made: list[Product]) -> Iterator[bytes]:
+    """As the payload would send them. The store's number comes from the content, so that recordings can be joined."""
+    encoder, now = TelemetryEncoder(), time.time()
+    size = encoder.room - SEGMENT.fixed_size
+    store = zlib.crc32(b"".join(product.data for product in made)) % 2**16
+    contents = sum({1 << KINDS.index(product.kind) for product in made})
+    run = {"store": store, "capture": _CAPTURE, "run": _RUN, "contents": contents}
+    for product in sorted(made, key=lambda product: KINDS.index(product.kind)):
+        segments, whole = -(-len(product.data) // size), run | vars(product) | {"checksum": zlib.crc32(product.data)}
+        for segment in range(segments):
+            piece = {"segment": segment, "segments": segments, "data": product.data[segment * size :][:size]}
+            yield encoder.encode(SEGMENT, whole | piece, now)
+
+
+def _write_together(out: Path, files: Mapping[str, bytes]) -> None:
+    """No file is ever there in part, nor beside those of another run; the last is there only when all are.
+
+    An earlier model is renamed, since it may have cost labels.
+    """
+    unfinished = {name: out / f".{name}.unfinished" for name in files}
+    try:
+        for name, data in files.items():
+            with unfinished[name].open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        for name in reversed(list(files)):
+            if name == "model.bin" and (out / name).exists():
+                (out / name).rename(next(path for n in count(1) if not (path := out / f"model.{n}.bin").exists()))
+            (out / name).unlink(missing_ok=True)
+        for name, path in unfinished.items():
+            path.rename(out / name)
+        sync_directory(out)
+    finally:
+        for path in unfinished.values():
+            path.unlink(missing_ok=True)
+
+
+def _in_one_line(summary: Summary) -> str:
+    assert summary.verdict
+    fit = f"{summary.fit} {summary.fit_score:.2f}" if summary.fit else "none"
+    line = (
+        f"{summary.findings.describe(_SHARES_SHOWN)}; fit {fit}; {summary.verdict.describe()}; {summary.verdict.reason}"
+    )
+    return " ".join(line.split())
