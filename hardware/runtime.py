@@ -18,7 +18,7 @@ LIBRARY_FOLDERS = "lib/arm-linux-gnueabihf", "usr/lib/arm-linux-gnueabihf"
 # The rest of the standard library goes along, since it is small, and a later update may come to need it.
 LEFT_OUT = re.compile(
     r"/(asyncio|config-3|curses|dbm|distutils|email|ensurepip|f2py|html|http|lib2to3|multiprocessing|pydoc|sqlite3"
-    r"|sitecustomize|test|tests|turtle|unittest|venv|wsgiref|xml|xmlrpc|zoneinfo|array_api|testing)\b"
+    r"|pydoc_data|python3\.11/dist-packages|sitecustomize|test|tests|turtle|unittest|venv|wsgiref|xml|xmlrpc|zoneinfo|array_api|testing)\b"
     r"|/lib-dynload/(_ssl|_hashlib|_sqlite3|_curses|readline|_dbm|nis|_crypt|_uuid|_bz2|_lzma|_test|_xx|xx|_ctypes_test)"
     r"|/_(simd|\w+_flag_tests|umath_tests|rational_tests|struct_ufunc_tests)\."
 )

@@ -16,8 +16,10 @@ from ground_sim.results.folder import results_folder
 from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
-SCENES = ("nominal", "wide", "sea")
-PARTS = ("host", "peers", "paced", "uplink", "scaling", "board")
+SCENES = ("nominal", "wide", "sea", "fine")
+HOST_PARTS = ("host", "peers", "paced", "uplink", "scaling", "codec")
+BOARD_PARTS = ("board", "process", "models", "bundle")
+PARTS = (*HOST_PARTS, *BOARD_PARTS, "memory")
 METHODS = ("flight", "paper", "baselines")
 
 
@@ -59,7 +61,25 @@ def register(commands: Commands) -> None:
     options.add_out(parser, "out/bench")
     parser.add_argument("--scenes", nargs="+", choices=SCENES, default=SCENES, help="default: all")
     parser.add_argument(
-        "--parts", nargs="+", choices=PARTS, help="default: all; board needs QEMU and takes minutes a scene"
+        "--parts",
+        nargs="+",
+        choices=PARTS,
+        metavar="PART",
+        help=f"default: all. On the host: {', '.join(HOST_PARTS)}. With QEMU: {', '.join(BOARD_PARTS)}, memory",
+    )
+    parser.add_argument(
+        "--structure",
+        type=Path,
+        metavar="MAP",
+        help="a class map whose boundaries the scene fine gets (default: drawn)",
+    )
+    parser.add_argument(
+        "--maps",
+        type=Path,
+        nargs="+",
+        default=(),
+        metavar="MAP",
+        help="class maps for the codec (default: a drawn one)",
     )
     parser.add_argument(
         "--length", type=between(0.01, 6), default=1.0, metavar="X", help="times the usual number of lines"
@@ -68,24 +88,29 @@ def register(commands: Commands) -> None:
 
 def _shown(figure: object) -> str:
     if isinstance(figure, dict):
-        return "".join(f"\n    {name:<36}{_shown(value)}" for name, value in figure.items())
+        return "".join(f"\n    {name:<38}{_shown(value)}" for name, value in figure.items())
     if isinstance(figure, list):
         return ", ".join(map(_shown, figure))
     return f"{figure:,.2f}" if isinstance(figure, float) else f"{figure:,}" if isinstance(figure, int) else str(figure)
 
 
 def _bench(arguments: Arguments) -> None:
-    from ground_sim.studies.bench import suite
+    from ground_sim.studies.bench import cubes, suite
 
-    parts = arguments.parts or [part for part in PARTS if part != "board" or shutil.which("qemu-arm")]
+    possible: list[str] = list(HOST_PARTS)
+    if shutil.which("qemu-arm"):
+        possible += [*BOARD_PARTS, "memory"] if shutil.which("qemu-system-arm") else BOARD_PARTS
+    parts = arguments.parts or possible
+    cut_by = cubes.read_map(arguments.structure) if arguments.structure else None
+    maps = [cubes.read_map(path) for path in arguments.maps]
     print("The captures are synthetic: Indian Pines spectra, mirrored to HYPSO's size, with fresh noise.")
-    if "board" not in parts and not arguments.parts:
-        print("Instructions are not counted: that needs qemu-user and gcc-arm-linux-gnueabihf.")
+    if not arguments.parts and (left_out := [part for part in PARTS if part not in parts]):
+        print(f"Left out: {', '.join(left_out)}. docs/deployment.md says which QEMU and cross compiler they need.")
     figures = {}
     with results_folder(arguments.out) as folder:
-        for title, found in suite.run(arguments.scenes, parts, arguments.length):
+        for title, found in suite.run(arguments.scenes, parts, arguments.length, cut_by, maps):
             figures[title] = found
-            print(f"\n{title}" + "".join(f"\n  {name:<38}{_shown(value)}" for name, value in found.items()))
+            print(f"\n{title}" + "".join(f"\n  {name:<40}{_shown(value)}" for name, value in found.items()))
         report = {"format": 1, "synthetic": True, "length": arguments.length, "figures": figures}
         (folder / "report.json").write_text(json.dumps(report, indent=1) + "\n")
 

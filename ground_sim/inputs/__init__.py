@@ -39,12 +39,14 @@ def _open_map(path: Path, wanted: Wanted) -> tuple[np.ndarray, Cube]:
 
 
 def open_mask(path: Path, shape: tuple[int, int], variable: str | None = None) -> np.ndarray:
-    return _open_map(path, Wanted(shape, variable, "--mask-variable"))[0] != 0
+    return _open_map(path, Wanted(shape, variable, "--mask-variable", True))[0] != 0
 
 
-def open_truth(path: Path, shape: tuple[int, int], variable: str | None = None) -> tuple[np.ndarray, dict[int, str]]:
+def open_truth(
+    path: Path, shape: tuple[int, int] | None, variable: str | None = None
+) -> tuple[np.ndarray, dict[int, str]]:
     """Classes (lines, samples) uint8, 0 where there is no truth, and their names if the file has any."""
-    values, cube = _open_map(path, Wanted(shape, variable, "--truth-variable"))
+    values, cube = _open_map(path, Wanted(shape, variable, "--truth-variable", True))
     wrong = np.argwhere((values < 0) | (values > MAX_CLASS) | (values != np.round(values)))
     if len(wrong):
         line, sample = wrong[0]

@@ -19,12 +19,16 @@ def hardware_folder() -> Path:
     raise RunError("this installation has no hardware/ folder, so it cannot emulate the board")
 
 
+def with_this_flight_app() -> dict[str, str]:
+    """The environment for those scripts."""
+    return os.environ | {"ANCHORLINE_FLIGHT_APP": str(Path(flight_app.__file__).parent)}
+
+
 def arm_python(counter: Path | None = None) -> list[str]:
     """The command that starts the board's Python, with this flight_app. Builds the board if need be."""
     hardware = hardware_folder()
-    environment = os.environ | {"ANCHORLINE_FLIGHT_APP": str(Path(flight_app.__file__).parent)}
     built = subprocess.run(
-        ["bash", str(hardware / "build.sh")], env=environment, stdout=subprocess.PIPE, text=True, check=False
+        ["bash", str(hardware / "build.sh")], env=with_this_flight_app(), stdout=subprocess.PIPE, text=True, check=False
     )
     if built.returncode:
         raise RunError("the emulated board could not be built: see the message above")

@@ -50,6 +50,11 @@ class Child:
     def processor_time(self) -> float:
         return sum(psutil.Process(self.process.pid).cpu_times()[:2])
 
+    def file_traffic(self) -> tuple[int, int]:
+        """Bytes read and written so far, cached or not. Sockets do not count."""
+        counters = psutil.Process(self.process.pid).io_counters()
+        return counters.read_chars, counters.write_chars
+
     def close(self) -> None:
         self.process.terminate()
         try:

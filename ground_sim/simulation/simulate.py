@@ -151,6 +151,7 @@ class _Simulation:
             session.command(d.SELECT_MODEL, model=model)
             session.command(d.SET_MODE, mode="live")
         before, self._lines_moved = self._count(), time.monotonic()
+        read, written = self._payload.file_traffic() if self._counter else (0, 0)
         pace = ["--fps", str(fps)] if fps else []
         self._sensor = self._stack.enter_context(closing(self._rig.start_sensor([*pace, *sensor_arguments])))
         outcome = self._settle()
@@ -165,6 +166,8 @@ class _Simulation:
         if self._counter:
             spent = sorted((count - before.get(thread, 0) for thread, count in self._count().items()), reverse=True)
             outcome.facts |= {"instructions": sum(spent), "instructions_by_thread": spent}
+            traffic = self._payload.file_traffic()
+            outcome.facts |= {"bytes_read": traffic[0] - read, "bytes_written": traffic[1] - written}
         if "model" in outcome.facts:  # taken from the store: downloading it would dwarf the map
             outcome.model = (self._rig.config.store / "models" / f"{outcome.facts['model']:08}.a").read_bytes()
         return outcome

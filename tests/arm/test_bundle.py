@@ -1,11 +1,10 @@
-"""The bundle, installed as docs/deployment.md says on a whole emulated board, where limits are real.
+"""The bundle, used as docs/deployment.md says on a whole emulated board, where limits are real.
 
-ANCHORLINE_NOMINAL=1 flies the synthetic nominal capture in place of a small one, and prints the peak memory.
-It then goes on to an update that fails only as a service, and to a frozen payload, whose restarts take minutes.
+ANCHORLINE_LONG=1 goes on to an update that fails only as a service, and to a frozen payload. That takes minutes.
 """
 
+import gzip
 import os
-import re
 import subprocess
 import tarfile
 from contextlib import closing
@@ -18,24 +17,29 @@ from flight_app.inputs.cube import from_array
 from flight_app.protocol import dictionary as d
 from ground_sim.results.outcome import rebuild
 from ground_sim.simulation import sensor
-from ground_sim.station.session import Link, Session
-from ground_sim.studies.bench import cubes
-from tests.support.commandline import eventually
+from ground_sim.simulation.light import in_new_light
+from ground_sim.simulation.whole_board import INSTALL, WholeBoard
+from ground_sim.station.session import Session
+from ground_sim.studies.bench.cubes import as_hypso_folder
+from tests.support.commandline import map_in, succeed
 from tests.support.scenes import analyst, fields
-from tests.support.tools import ROOT, free_ports, need
+from tests.support.tools import ROOT, need
 
 pytestmark = pytest.mark.xdist_group("bundle")
 
-RUN = """
-set -e
-trap 'echo "== ended with $?"; journalctl -u anchorline -n 30 --no-pager; echo "== end"' EXIT
+# A FAT card has no links and no owners, and may be mounted so that nothing on it can be executed.
+RUN = f"""
 command -v python3 cc && exit 1
 sha256sum -c SHA256SUMS
+mkdir /card && mount -t tmpfs -o noexec,size=110m none /card
+tar xzf anchorline-bundle.tar.gz -C /card
+find /card -type f | xargs chmod 644 && cp -r capture model.bin /card && chmod -R a+rwX /card && chmod 1777 /tmp
+echo 'operator:x:500:500::/:/bin/sh' >>/etc/passwd
+su operator -c 'cd /card && sh anchorline-bundle/bin/anchorline-flight --process capture --out result --model model.bin'
+for name in labels downlink; do echo "== $name $(gzip </card/result/$name.bin | od -An -v -tx1 | tr -d ' \\n')"; done
+umount /card
 tar xzf anchorline-bundle.tar.gz
-anchorline-bundle/install.sh
-sed -i 's/127.0.0.1/10.0.2.15/' /etc/anchorline/payload.toml # the emulated board's end of the forwarded ports
-systemctl restart anchorline
-echo "== key $(cat /etc/anchorline/command.key)"
+{INSTALL}
 echo "== limit $(cat /sys/fs/cgroup/system.slice/anchorline.service/memory.max)"
 read -r _ </dev/console
 echo "== killed $(grep oom_kill /sys/fs/cgroup/system.slice/anchorline.service/memory.events | head -n 1)"
@@ -71,6 +75,19 @@ def altered_update(dist, path, file, old, new, checksums=True):
     return path
 
 
+def test_the_bundle_is_small_has_no_link_and_names_every_licence(dist):
+    assert (dist / "anchorline-bundle.tar.gz").stat().st_size <= 26_000_000
+    with tarfile.open(dist / "anchorline-bundle.tar.gz") as archive:
+        members = archive.getmembers()
+        manifest = archive.extractfile("anchorline-bundle/MANIFEST.txt").read().decode()
+    names = [member.name for member in members]
+    assert all(member.isfile() or member.isdir() for member in members)
+    assert len({name.casefold() for name in names}) == len(names) and not set("".join(names)) & set('"*:<>?\\|')
+    packages = {row.split()[0]: row.split()[1:] for row in manifest.split("\n\n")[0].splitlines()[2:]}
+    assert {"python3-numpy", "python3.11-minimal", "libc6"} <= set(packages)
+    assert all(len(rest) >= 2 and f"anchorline-bundle/licences/{name}.txt" in names for name, rest in packages.items())
+
+
 def test_updates_install_beside_the_old_release_and_broken_ones_roll_back(dist, tmp_path):
     def run(*command):
         environment = os.environ | {"ANCHORLINE_EMULATOR": "qemu-arm -cpu cortex-a9"}
@@ -85,7 +102,7 @@ def test_updates_install_beside_the_old_release_and_broken_ones_roll_back(dist, 
     assert installed.returncode == 0, installed.stderr
     update, first = home / "bin" / "anchorline-update", version()
 
-    wrong_maps = "classifier/propagation.py", "result[order] = verdict", "result[order] = 1"
+    wrong_maps = "classifier/propagation.py", "result[np.flatnonzero(~known)] = 0", "result[:] = 1"
     for name, checksums, reason in (("wrong", True, "fails its self-test"), ("damaged", False, "fails its checksums")):
         broken = run(update, altered_update(dist, tmp_path / f"{name}.tar.gz", *wrong_maps, checksums))
         assert (broken.returncode, reason in broken.stderr, version()) == (1, True, first)
@@ -98,56 +115,42 @@ def test_updates_install_beside_the_old_release_and_broken_ones_roll_back(dist, 
 def test_the_whole_board(dist, tmp_path):
     need("qemu-system-arm", "cpio")
     cube, truth = fields(lines=100, samples=120, bands=40)
-    if in_full := os.environ.get("ANCHORLINE_NOMINAL"):
-        scene = cubes.make(tmp_path, "nominal")
-        cube, truth = np.load(scene.cube), np.load(scene.truth)
     (files := tmp_path / "files").mkdir()
     for path in dist.iterdir():
         os.link(path, files / path.name)
+    as_hypso_folder(in_new_light(from_array(cube), 1), files / "capture")
+    (files / "model.bin").write_bytes(classify(cube, labels=analyst(truth)).model)
     # It passes its self-test, and fails only as a service.
     altered_update(dist, tmp_path / "stillborn.tar.gz", "payload/loop.py", "= Reports(", "= Retorts(").rename(
         files / "stillborn.tar.gz"
     )
-    (files / "run.sh").write_text(RUN)
-    ports, console = free_ports(3), tmp_path / "console"
-    frames, *link = (f"tcp://127.0.0.1:{port}" for port in ports)
+    with closing(WholeBoard(files, RUN)) as board:
+        labels, downlink = (gzip.decompress(bytes.fromhex(board.said(name))) for name in ("labels", "downlink"))
+        (tmp_path / "downlink.bin").write_bytes(downlink)
+        succeed("decode", tmp_path / "downlink.bin", "--out", tmp_path / "decoded")
+        succeed("classify", files / "capture", "--model", files / "model.bin", "--out", tmp_path / "ground")
+        assert map_in(tmp_path / "decoded").tobytes() == labels
+        assert (map_in(tmp_path / "decoded") == map_in(tmp_path / "ground")).mean() >= 0.995
+        assert (map_in(tmp_path / "decoded") == truth).mean() > 0.9
 
-    def said(start):
-        def found():
-            text = console.read_text(errors="replace")
-            assert "== end\n" not in text and board.poll() is None, text[-4000:]
-            return re.search(f"== {start}(.*)\n", text)
-
-        return eventually(found, 600)[1].strip()
-
-    def go_on():
-        board.stdin.write(b"\n")
-        board.stdin.flush()
-
-    command = [ROOT / "hardware" / "arm-system.sh", files, *map(str, ports)]
-    with console.open("w") as log, subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log) as board:
-        try:
-            with closing(Session(Link(*link, bytes.fromhex(said("key"))), timeout=180)) as session:
-                assert int(said("limit")) == 112 * 2**20
-                session.command(d.SET_PARAMETER, parameter="classes", value=int(truth.max()))
-                session.command(d.SET_PARAMETER, parameter="sensor_timeout", value=60_000)
-                sensor.replay(from_array(cube), frames)
-                session.wait_for_housekeeping(lambda now: now["newest_run"] and session.is_settled(now))
-                pixels = rebuild(session.archive, session.archive.captures()[0]).anchors[:, :2]
-                session.send_labels(1, labels := np.column_stack([pixels, analyst(truth)(pixels)]), {})
-                last = session.wait_for_housekeeping(session.is_settled)
-                flown = rebuild(session.archive, session.archive.captures()[0]).labels
-                print(f"peak resident memory on the board: {last['peak_memory'] / 1024:.1f} MiB")
-                assert (flown == classify(cube, labels=labels).labels).mean() >= 0.995
-                assert last["boots"] == 2
-                go_on()
-                assert said("killed") == "oom_kill 0"
-                if not in_full:
-                    return
-                assert said("rolled back") == ", and active"
-                boots = session.wait_for_housekeeping(lambda now: now["boots"] > 2)["boots"]
-                go_on()
-                said("frozen")  # only the watchdog can bring it back
-                session.wait_for_housekeeping(lambda now: now["boots"] > boots and now["healthy"] == "yes")
-        finally:
-            board.kill()
+        with closing(Session(board.link(), timeout=180)) as session:
+            assert int(board.said("limit")) == 112 * 2**20
+            session.command(d.SET_PARAMETER, parameter="classes", value=int(truth.max()))
+            session.command(d.SET_PARAMETER, parameter="sensor_timeout", value=60_000)
+            sensor.replay(from_array(cube), board.frames)
+            session.wait_for_housekeeping(lambda now: now["newest_run"] and session.is_settled(now))
+            pixels = rebuild(session.archive, session.archive.captures()[0]).anchors[:, :2]
+            session.send_labels(1, labels := np.column_stack([pixels, analyst(truth)(pixels)]), {})
+            last = session.wait_for_housekeeping(session.is_settled)
+            flown = rebuild(session.archive, session.archive.captures()[0]).labels
+            assert (flown == classify(cube, labels=labels).labels).mean() >= 0.995
+            assert last["boots"] == 2
+            board.go_on()
+            assert board.said("killed") == "oom_kill 0"
+            if not os.environ.get("ANCHORLINE_LONG"):
+                return
+            assert board.said("rolled back") == ", and active"
+            boots = session.wait_for_housekeeping(lambda now: now["boots"] > 2)["boots"]
+            board.go_on()
+            board.said("frozen")  # only the watchdog can bring it back
+            session.wait_for_housekeeping(lambda now: now["boots"] > boots and now["healthy"] == "yes")

@@ -1,4 +1,4 @@
-"""The measurements. Each gives a map of named figures."""
+"""Measurements on the host. Each gives a map of named figures."""
 
 import json
 import os
@@ -7,7 +7,6 @@ import sys
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,29 +16,15 @@ from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Apid
 from ground_sim.errors import RunError
 from ground_sim.inputs import open_cube
-from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Outcome
-from ground_sim.simulation.board import hardware_folder
 from ground_sim.simulation.radio import Airwaves, Radio
 from ground_sim.simulation.rig import Rig
-from ground_sim.simulation.simulate import Conditions, simulate
 from ground_sim.station.session import Session
 from ground_sim.studies.bench.cubes import ANCHORS, CLASSES, Synthetic
+from ground_sim.studies.bench.flights import Figures, fly
 
 CAMERA_FPS = 22
-BOARD_RATES = 0.50e9, 0.33e9  # instructions a second for both cores; an estimate, see docs/performance.md
 _PAPER_SLICES = 8
-_SETTINGS = Settings(ANCHORS, CLASSES)
-_FLIGHT_BUDGET = {"memory_budget": d.PARAMETERS["memory_budget"].default or 0}
-
-Figures = dict[str, Any]
-
-
-def fly(scene: Synthetic, model: bytes | None = None, **conditions: Any) -> Outcome:
-    """A survey with its labels, or with `model` a live capture, within the flight's memory budget."""
-    method = Method(_SETTINGS, model=model) if model else Method(_SETTINGS, truth=np.load(scene.truth))
-    flown = Conditions(parameters=_FLIGHT_BUDGET, **conditions)
-    return simulate(open_cube(scene.cube), [str(scene.cube)], method, flown, scene.cube.with_name("downlink.bin"))
 
 
 def on_host(outcome: Outcome) -> Figures:
@@ -53,22 +38,6 @@ def on_host(outcome: Outcome) -> Figures:
         "map bytes": outcome.facts["map_bytes"],
         "downlink bytes": outcome.facts["downlink_bytes"],
         "uplink bytes": outcome.facts["uplink_bytes"],
-    }
-
-
-def on_board(scene: Synthetic, model: bytes | None = None) -> Figures:
-    profile = scene.cube.with_name("stages.json")
-    program = str(hardware_folder() / "profile_stages.py"), str(profile)
-    facts = fly(scene, model, target="qemu", count_instructions=True, program=program).facts
-    total, stages = facts["instructions"], json.loads(profile.read_text())
-    stages["everything else"] = total - sum(stages.values())
-    return {
-        "instructions a pixel": round(total / scene.pixels),
-        "by stage": {stage: round(count / scene.pixels) for stage, count in stages.items() if count},
-        "by thread": [round(count / scene.pixels) for count in facts["instructions_by_thread"] if count > scene.pixels],
-        "busiest thread's share": facts["instructions_by_thread"][0] / total,
-        "estimated seconds on the board": [total / rate for rate in BOARD_RATES],
-        "peak memory with QEMU's own, MiB": facts["peak_memory_kib"] / 1024,
     }
 
 
@@ -88,9 +57,10 @@ def against_peers(scene: Synthetic) -> Figures:
     def classify(cube: Path, truth: Path, *more: str) -> float:
         return _timed("ground_sim", "classify", cube, "--truth", truth, "--anchors", ANCHORS, "--out", out, *more)[0]
 
-    ours = float(np.median([classify(scene.cube, scene.truth) for _ in range(3)]))
+    ours = float(np.median([classify(scene.cube, scene.truth) for _ in range(5)]))
     accuracy = json.loads((out / "report.json").read_text())["accuracy"]["overall"]
-    theirs, their_accuracy = _timed("ground_sim.studies.bench.peers", scene.cube, scene.truth)
+    theirs, their_accuracy = _timed("ground_sim.studies.bench.peers", scene.cube, scene.truth, "sample")
+    whole_cube, _ = _timed("ground_sim.studies.bench.peers", scene.cube, scene.truth, "whole")
     cube, truth = np.load(scene.cube, "r"), np.load(scene.truth)
     lines, part = (
         -(-_PAPER_SLICES * Settings.theta // truth.shape[1]),
@@ -103,6 +73,8 @@ def against_peers(scene: Synthetic) -> Figures:
         "classify seconds": ours,
         "scikit-learn seconds": theirs,
         "times faster than scikit-learn": theirs / ours,
+        "with PCA over the whole cube, seconds": whole_cube,
+        "times faster than that": whole_cube / ours,
         "paper, pixels a second": round(paper_rate),
         "times the paper's pixel rate": scene.pixels / ours / paper_rate,
         "accuracy, ours and scikit-learn's": [accuracy, float(their_accuracy)],

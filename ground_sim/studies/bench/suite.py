@@ -4,40 +4,80 @@ import tempfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from ground_sim.studies.bench import cubes, measure
-from ground_sim.studies.bench.measure import Figures
+import numpy as np
 
-LONGER = 10
+from ground_sim.studies.bench import cubes, flights, footprint, instructions, measure
+from ground_sim.studies.bench.cubes import Synthetic
+from ground_sim.studies.bench.flights import Figures, fly
+
+LONGER, SHORTER = 10, 4
+SPACES = "context+spectral", "spectral", "mnf", "pca"
+
+Titled = Iterator[tuple[str, Figures]]
 
 
-def run(scenes: Collection[str], parts: Collection[str], length: float) -> Iterator[tuple[str, Figures]]:
-    """`peers`, `paced`, `uplink` and `scaling` use the nominal scene alone."""
-    for name in scenes:
+def run(
+    scenes: Collection[str], parts: Collection[str], length: float, cut_by: np.ndarray | None, maps: list[np.ndarray]
+) -> Titled:
+    """`host` and `board` use every scene, `codec` the `maps`, and the other parts the nominal scene alone."""
+    for name in scenes if set(parts) - {"codec"} else ():
         with tempfile.TemporaryDirectory(prefix="anchorline-") as temporary:
-            folder = Path(temporary)
-            scene = cubes.make(folder, name, length)
-            surveyed = measure.fly(scene)
+            scene = cubes.make(Path(temporary), name, length, cut_by)
+            surveyed = fly(scene)
             model, host = surveyed.model or b"", measure.on_host(surveyed)
             if "host" in parts:
                 yield f"{name}, survey, host", host
-                yield f"{name}, live, host", measure.on_host(measure.fly(scene, model))
+                yield f"{name}, live, host", measure.on_host(fly(scene, model))
             if "board" in parts:
-                yield f"{name}, survey, emulated board", measure.on_board(scene)
-                yield f"{name}, live, emulated board", measure.on_board(scene, model)
-            if name != "nominal":
-                continue
-            if "peers" in parts:
-                yield "nominal, beside the peers", measure.against_peers(scene)
-            if "paced" in parts:
-                yield "nominal, live, paced", measure.first_strip(scene, model)
-                yield "nominal, two surveys, paced", measure.back_to_back(scene, folder)
-            if "uplink" in parts:
-                (link := folder / "uplink").mkdir()
-                yield "nominal, its model up a radio of 9,600 bit/s", measure.uplink(model, link)
-            if "scaling" in parts:
-                long = measure.on_host(measure.fly(cubes.make(folder, name, LONGER * length)))
-                ratios = {"times the memory": "peak memory, MiB", "times the seconds": "processing seconds"}
-                yield (
-                    f"nominal, {LONGER} times the lines",
-                    {ratio: long[key] / host[key] for ratio, key in ratios.items()},
-                )
+                by_stage = name == "nominal"
+                yield f"{name}, survey, emulated board", instructions.of_the_payload(scene, by_stage=by_stage)
+                yield f"{name}, live, emulated board", instructions.of_the_payload(scene, model, by_stage=by_stage)
+            if name == "nominal":
+                yield from _on_the_board(scene, model, parts, length)
+                yield from _on_the_host(scene, model, parts, length, host)
+    if "codec" in parts:
+        yield (
+            f"the codec, on {'your maps' if maps else 'a drawn map'}",
+            footprint.of_the_codec(maps or [cubes.drawn_map()]),
+        )
+
+
+def _on_the_board(scene: Synthetic, model: bytes, parts: Collection[str], length: float) -> Titled:
+    folder = scene.cube.parent
+    if "process" in parts:
+        yield "nominal, --process with a model, emulated board", instructions.of_one_shot(scene, model)
+        yield "nominal, --process with nothing, emulated board", instructions.of_one_shot(scene)
+    if "models" in parts:
+        for features in SPACES:
+            yield f"nominal, live in {features}", instructions.of_the_payload(scene, flights.model_in(scene, features))
+        yield "nominal, live with a calibration", instructions.of_the_payload(scene, *flights.calibrated_model(scene))
+        extended = flights.extended_model(scene, model)
+        yield (
+            f"nominal, live with a model of {flights.EXTENSIONS} captures",
+            instructions.of_the_payload(scene, extended),
+        )
+    if "bundle" in parts or "memory" in parts:
+        yield "the bundle", footprint.of_the_bundle(folder / "bundle")
+    if "memory" in parts:
+        yield "nominal, whole board", footprint.on_the_whole_board(scene, model, folder / "bundle")
+        short = cubes.make(folder, "nominal", length / SHORTER)
+        yield (
+            f"nominal, 1/{SHORTER} of the lines, whole board",
+            footprint.on_the_whole_board(short, model, folder / "bundle"),
+        )
+
+
+def _on_the_host(scene: Synthetic, model: bytes, parts: Collection[str], length: float, host: Figures) -> Titled:
+    folder = scene.cube.parent
+    if "peers" in parts:
+        yield "nominal, beside the peers", measure.against_peers(scene)
+    if "paced" in parts:
+        yield "nominal, live, paced", measure.first_strip(scene, model)
+        yield "nominal, two surveys, paced", measure.back_to_back(scene, folder)
+    if "uplink" in parts:
+        (link := folder / "uplink").mkdir()
+        yield "nominal, its model up a radio of 9,600 bit/s", measure.uplink(model, link)
+    if "scaling" in parts:
+        long = measure.on_host(fly(cubes.make(folder, "nominal", LONGER * length)))
+        ratios = {"times the memory": "peak memory, MiB", "times the seconds": "processing seconds"}
+        yield f"nominal, {LONGER} times the lines", {ratio: long[key] / host[key] for ratio, key in ratios.items()}
