@@ -76,6 +76,8 @@ def _doubt(x: np.ndarray, labels: np.ndarray, exempt: np.ndarray, plausible: np.
     inverse, one_hot = regress(x, np.full(len(x), 0.1)).inverse, np.eye(len(classes))[answers]
     squared, same = squared_distances(x) + np.float32(1e-6), labels[:, None] == labels
     np.fill_diagonal(squared, np.inf)
+    # Of two labels that lie far apart, either may be the stray; and without the right one, the class would be lost.
+    plausible = plausible | (np.bincount(answers)[answers] == 2)
     to_own, to_others = np.where(same, squared, np.inf), np.where(same, np.inf, squared)
     for _ in range(int(MOST_DOUBTED * len(x))):
         own, others = to_own.min(axis=1), np.partition(to_others, 1, axis=1)[:, :2]

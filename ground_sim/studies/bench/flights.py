@@ -1,5 +1,6 @@
 """Flying a synthetic capture, and the models that it is flown with."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from flight_app.classifier.calibration import dump_calibration
+from flight_app.classifier.model import RIDGE, fit_model
+from flight_app.classifier.model_file import dump_model
+from flight_app.classifier.observation import observe
 from flight_app.classifier.settings import Settings
+from flight_app.classifier.spaces import fit_spaces
+from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
+from flight_app.classifier.survey import Survey
 from flight_app.pipeline.files import read_calibration
 from flight_app.protocol import dictionary as d
 from ground_sim.inputs import Cube, open_cube
@@ -50,8 +57,17 @@ def _taught(cube: Cube, truth: np.ndarray, settings: Settings = _SETTINGS, **met
     return direct.classify(cube, Method(settings, truth=truth, **method)).model or b""
 
 
-def model_in(scene: Synthetic, features: str) -> bytes:
-    return _taught(open_cube(scene.cube), np.load(scene.truth), replace(_SETTINGS, features=features))
+def model_in(scene: Synthetic, space: str) -> bytes:
+    """A model in that space, whichever would suit the labels best."""
+    cube, truth = open_cube(scene.cube), np.load(scene.truth)
+    settings = replace(_SETTINGS, features="pca" if space == "pca" else "auto")
+    with closing(Workers()) as workers:
+        survey = Survey(observe(ArraySource(cube), cube.metadata, None), MemoryScratch(), workers, settings)
+        examples = survey.examples(np.column_stack([survey.proposed, truth[tuple(survey.proposed.T)]]))[0]
+    scene_rows = survey.candidates.scene
+    offered = fit_spaces(scene_rows, settings.features, survey.basis).candidates
+    model = fit_model(survey.basis, True, next(s for s, _ in offered if s.name == space), examples, scene_rows, RIDGE)
+    return dump_model(replace(model, reference=survey.reference))
 
 
 def calibrated_model(scene: Synthetic) -> tuple[bytes, Path]:

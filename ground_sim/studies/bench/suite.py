@@ -48,8 +48,8 @@ def _on_the_board(scene: Synthetic, model: bytes, parts: Collection[str], length
         yield "nominal, --process with a model, emulated board", instructions.of_one_shot(scene, model)
         yield "nominal, --process with nothing, emulated board", instructions.of_one_shot(scene)
     if "models" in parts:
-        for features in SPACES:
-            yield f"nominal, live in {features}", instructions.of_the_payload(scene, flights.model_in(scene, features))
+        for space in SPACES:
+            yield f"nominal, live in {space}", instructions.of_the_payload(scene, flights.model_in(scene, space))
         yield "nominal, live with a calibration", instructions.of_the_payload(scene, *flights.calibrated_model(scene))
         extended = flights.extended_model(scene, model)
         yield (
