@@ -43,6 +43,14 @@ class Basis:
     typical_residual: float
     coherence: float  # signal over noise in the leading MNF components; 1 if neighbours are unrelated
 
+    def up_to_mnf(self) -> "Basis":
+        """For a space that needs no more. The other columns of its rows are zero."""
+        return replace(self, axes=self.axes[:, : MNF.stop - PROJECTED.start])
+
+    @property
+    def _columns(self) -> slice:
+        return slice(PROJECTED.start, PROJECTED.start + self.axes.shape[1])
+
     @cached_property
     def _projection(self) -> kernels.Projection:
         return kernels.Projection(self.axes)
@@ -56,10 +64,10 @@ class Basis:
         screen = self.screen
         if not screen.is_scaled_by_kernel(values):
             return self.project(*screen.screen(values, fault), samples)
-        rows, energy, beyond = self._description.of(values, PROJECTED.start)
+        rows, energy, beyond = self._description.of(values, PROJECTED.start, PROJECTED.stop)
         if len(spiked := screen.spiked(beyond, fault)):
             spectra, energy[spiked], fault[spiked] = screen.screen(values[spiked], fault[spiked])
-            rows[spiked, PROJECTED] = self._projection(spectra)
+            rows[spiked, self._columns] = self._projection(spectra)
         if len(blind := screen.blind(energy, fault)):
             rows[blind], energy[blind] = 0, 0
         return self._with_residuals(rows, energy, fault, samples)
@@ -75,8 +83,8 @@ class Basis:
 
     def project(self, spectra: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> Described:
         """From what `Screen.apply` gave."""
-        rows = np.empty((len(spectra), PROJECTED.stop), np.float32)
-        self._projection(spectra, out=rows[:, PROJECTED])
+        rows = np.zeros((len(spectra), PROJECTED.stop), np.float32)
+        self._projection(spectra, out=rows[:, self._columns])
         return self._with_residuals(rows, energy, fault, samples)
 
     def _with_residuals(self, rows: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> Described:

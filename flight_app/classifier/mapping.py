@@ -7,7 +7,7 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.context import Neighbourhood, with_context
-from flight_app.classifier.features import Basis, Described
+from flight_app.classifier.features import MNF, Basis, Described
 from flight_app.classifier.matching import Match
 from flight_app.classifier.model import Model
 from flight_app.classifier.observation import Observation
@@ -90,6 +90,7 @@ def live(
     observation: Observation, model: Model, match: Match, theta: int, workers: Workers
 ) -> tuple[Iterator[MapBlock], Reading]:
     """Classify with a stored model in one pass."""
-    reading = Reading(observation, replace(model.basis, screen=match.screen), workers)
+    basis = replace(model.basis, screen=match.screen)
+    reading = Reading(observation, basis.up_to_mnf() if model.space.end_column <= MNF.stop else basis, workers)
     rows, propagator = reading.rows(model.fills, model.space.needs_context), Propagator(model, TUNED, match.trust)
     return map_blocks(rows, observation.source.shape[1], propagator, theta, workers, bool(match.blank)), reading

@@ -22,7 +22,7 @@ UNKNOWN_SHARE = 0.5  # of the capture; with more that is unlike the reference, n
 GOOD = 0.5
 # Two lights are alike if they move typical spectra by less than this, in squared distances between classes.
 ALIKE = 0.01
-AGREED = 0.02  # the same for two estimates, each of which errs
+AGREED = 0.04  # the same for two estimates, each of which errs
 _CAUSES = {
     "brightness": "it is far brighter or darker than the model's; check the units, the exposure and the calibration",
     "colour": "its colours are further from the model's than light can explain, as under cloud or from another camera",
@@ -59,8 +59,9 @@ class Match:
 
 
 def match_early(model: Model, observation: Observation) -> Match:
-    """From the first lines alone."""
-    return match_sample(model, observation, sample_pixels(observation, EARLY_LINES))
+    """From the first lines alone. They tell the light less well, so a small difference is left uncorrected."""
+    alike = AGREED if observation.source.shape[0] > EARLY_LINES else ALIKE
+    return match_sample(model, observation, sample_pixels(observation, EARLY_LINES), alike=alike)
 
 
 def match_capture(model: Model, observation: Observation, early: Match | None = None) -> Match:
@@ -82,6 +83,7 @@ def match_sample(
     sample: PixelSample,
     among: np.ndarray | None = None,
     earlier: Estimate | None = None,
+    alike: float = ALIKE,
 ) -> Match:
     """`among` marks the pixels by which the light may be judged. `earlier` is from other lines of this capture."""
     taught = model.basis.screen
@@ -112,7 +114,7 @@ def match_sample(
         is_colour = np.count_nonzero(screen.gain) <= COLOUR_BANDS
         return Match(screen, fit, Trust.FAMILIAR if is_colour else Trust.NONE, blank)
     trust = Trust.FAMILIAR if found.foreign > FOREIGN_SHARE else Trust.ALL
-    if _movement(model, model.reference, None, found.light, found.shares) < ALIKE:
+    if _movement(model, model.reference, None, found.light, found.shares) < alike:
         return Match(screen, fit, trust, blank, None, found.shares, found)
     corrected = screen.in_light(found.light.gain, found.light.offset)
     return Match(corrected, fit, trust, blank, found.light, found.shares, found)

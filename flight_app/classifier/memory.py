@@ -17,8 +17,9 @@ def memory_needed(
 ) -> int:
     """Bytes. The number of lines plays no part."""
     scaling = 4 if sample_bytes == 2 else 20  # other types are scaled in float64
-    scaling, tables = (16, 48 * samples * bands) if calibrated else (scaling, 0)
-    chunks = _IN_FLIGHT * chunk_lines(samples) * samples * (bands * (sample_bytes + scaling) + 2 * _ROW)
+    scaling, tables = (8 if sample_bytes == 2 else 16, 48 * samples * bands) if calibrated else (scaling, 0)
+    pixel = _IN_FLIGHT * (bands * sample_bytes + 2 * _ROW) + THREADS * bands * scaling
+    chunks = chunk_lines(samples) * samples * pixel
     window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
     landmarks = max(min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), clustering.anchors_needed(classes))

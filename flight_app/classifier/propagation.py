@@ -23,10 +23,11 @@ WHOLE_CANDIDATES, CANDIDATES, CONTEXT_CANDIDATES = 128, 32, 16
 BEYOND_DOUBT, CONTEXT_BEYOND_DOUBT = 0.4, 0.55
 ALIKE, CONTEXT_ALIKE = 0.25, 0.3
 UNSURE, MOST_UNSURE = 0.7, 0.1  # the confidence below which stage two is asked, and for what share of a slice at most
+UNSURE_DIMENSIONS = 13  # in a space of more, that share shrinks, so that the work stays the same
 FEWEST_UNSURE = 32  # pixels; a graph of fewer joins strangers
 # Where the graph outweighs stage one, it spans every so many pixels, and the others borrow from the nearest two.
-GRAPH_LED, THINNING, THINNED_CANDIDATES, OWN_SAY = 0.9, 4, 64, 0.3
-TOLERANCE = 0.09  # on the error of F*, relative; only its largest entry matters
+GRAPH_LED, THINNING, THINNED_CANDIDATES, OWN_SAY = 0.9, 4, 64, 0.1
+TOLERANCE, THINNED_TOLERANCE = 0.09, 0.15  # on the error of F*, relative; only its largest entry matters
 SAME_SPECTRUM = 1e-5
 CLIPPED_CONFIDENCE = 191  # at most, out of 255
 
@@ -47,14 +48,14 @@ class Propagator:
         self._candidates = WHOLE_CANDIDATES if tuning.is_whole else CANDIDATES
         if model.space.needs_context:
             self._candidates = CONTEXT_CANDIDATES
-        self._triage = None
+        self._triage, tolerance = None, TOLERANCE
         if model.space.alpha > GRAPH_LED and not tuning.is_whole:
-            self._candidates = THINNED_CANDIDATES
+            self._candidates, tolerance = THINNED_CANDIDATES, THINNED_TOLERANCE
         elif not tuning.is_whole:
             labels = np.where(model.silent, 0, model.classes[model.answers])
             limits = (CONTEXT_BEYOND_DOUBT, CONTEXT_ALIKE) if model.space.needs_context else (BEYOND_DOUBT, ALIKE)
             self._triage = kernels.Triage(model.anchors, labels, *limits)
-        self._steps = _steps_needed(model.space.alpha) if tuning.steps is None else tuning.steps
+        self._steps = _steps_needed(model.space.alpha, tolerance) if tuning.steps is None else tuning.steps
         columns = kernels.score_columns(len(model.classes))
         self._one_hot = np.eye(columns, dtype=np.float32)[model.answers]
         self._one_hot[model.silent] = 0
@@ -100,7 +101,8 @@ class Propagator:
         if len(doubtful):
             verdict, x, near = result[doubtful], kernels.take(x, doubtful), near[doubtful]
             if self._steps and not self._model.space.needs_context:  # the context filter has done the graph's work
-                self._refine_the_unsure(verdict, x, known[doubtful], math.ceil(MOST_UNSURE * len(rows)))
+                share = MOST_UNSURE * min(UNSURE_DIMENSIONS / x.shape[1], 1)
+                self._refine_the_unsure(verdict, x, known[doubtful], math.ceil(share * len(rows)))
             result[doubtful] = self._with_answers(verdict, near, kernels.gaps(x, self._model.anchors, near))
         result[np.flatnonzero(~known)] = 0
         return result
@@ -130,37 +132,36 @@ class Propagator:
         return near, verdict, doubtful
 
     def _of_all(self, rows: np.ndarray, fault: np.ndarray, x: np.ndarray) -> np.ndarray:
-        anchor, distance, seeds = self.stage_one(x)
+        is_thinned = not self._tuning.is_whole and self._steps > 0 and len(x) > THINNING * THINNED_CANDIDATES
+        anchor, distance, seeds = self.stage_one(x, regresses=not is_thinned)
         known, result = self._known(rows, fault, anchor[:, 0]), np.zeros(len(rows), np.uint16)
         # Pixels with like rows of Z now lie together, which stands in for the paper's top-k of Z Δ⁻¹ Zᵀ.
         order = kernels.order(anchor, distance, self._place)
         if not known.all():
             order = order[known[order]]
         if len(order):
-            is_thinned = not self._tuning.is_whole and len(order) > THINNING * THINNED_CANDIDATES
-            refine = self._refined_thinly if is_thinned and self._steps else self._refined
+            refine = (
+                self._refined_thinly if is_thinned and len(order) > THINNING * THINNED_CANDIDATES else self._refined
+            )
             result[order] = refine(order, x, anchor, distance, seeds)
             result = self._with_answers(result, anchor[:, 0], distance[:, 0]) * known
         return result
 
-    def _scores(
-        self, pixels: np.ndarray, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
-    ) -> np.ndarray:
-        """F* of those pixels, which are in order, by a graph of them alone."""
-        scores = kernels.take(seeds, pixels)
-        if not self._steps:
-            return scores
-        return self.stage_two(kernels.take(x, pixels), _pairs_in(pixels, anchor), _pairs_in(pixels, distance), scores)
-
     def _refined(
         self, pixels: np.ndarray, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
     ) -> np.ndarray:
-        return kernels.winners(self._scores(pixels, x, anchor, distance, seeds), self._labels)
+        """The verdicts of those pixels, which are in order, by a graph of them alone."""
+        scores = kernels.take(seeds, pixels)
+        if self._steps:
+            pairs = _pairs_in(pixels, anchor), _pairs_in(pixels, distance)
+            scores = self.stage_two(kernels.take(x, pixels), *pairs, scores)
+        return kernels.winners(scores, self._labels)
 
     def _refined_thinly(
         self, pixels: np.ndarray, x: np.ndarray, anchor: np.ndarray, distance: np.ndarray, seeds: np.ndarray
     ) -> np.ndarray:
-        lent = self._scores(pixels[::THINNING], x, anchor, distance, seeds)
+        nodes = kernels.take(x, pixels[::THINNING])
+        lent = self.stage_two(nodes, *self.stage_one(nodes))
         lent /= np.abs(lent.sum(axis=1, keepdims=True)) + np.float32(1e-9)
         lenders, apart = kernels.neighbours(kernels.take(x, pixels), 2, CANDIDATES, THINNING)
         # A rare material may have no node at all. It is then nearer to its anchor than to any.
@@ -177,15 +178,20 @@ class Propagator:
             verdict[direct] = verdict[direct] & 0xFF00 | model.classes[model.answers[anchor[direct]]]
         return verdict
 
-    def stage_one(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each pixel's two nearest anchors and squared distances (n, 2), and the first soft labels F0."""
+    def stage_one(self, x: np.ndarray, regresses: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each pixel's two nearest anchors and squared distances (n, 2), and the first soft labels F0.
+
+        Without `regresses`, those are only the nearest anchor's label.
+        """
         count, found = len(self._one_hot), []
         for start, stop in spans(len(x), DISTANCE_CELLS // count):
             squared = self._to_anchors(x[start:stop])
             anchor, distance = kernels.smallest(squared, min(count, 2))
             if count == 1:
                 anchor, distance = anchor.repeat(2, axis=1), distance.repeat(2, axis=1)
-            if self._regression:
+            if not regresses:
+                seeds = kernels.take(self._one_hot, anchor[:, 0])
+            elif self._regression:
                 kernels.sharpen(seeds := self._regression(kernels.decay(squared, self._model.rate)))
             else:
                 seeds = self._votes(anchor, distance)
@@ -249,7 +255,7 @@ def _pairs_in(order: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return pairs.view(np.uint64).ravel()[order].view(pairs.dtype).reshape(-1, 2)
 
 
-def _steps_needed(alpha: float) -> int:
+def _steps_needed(alpha: float, tolerance: float) -> int:
     """The eigenvalues of I − αS lie within 1 ± α, which bounds how fast conjugate gradients converge."""
     rate = alpha / (1 + math.sqrt(1 - alpha**2))
-    return math.ceil(math.log(TOLERANCE) / math.log(rate))
+    return math.ceil(math.log(tolerance) / math.log(rate))

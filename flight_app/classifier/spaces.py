@@ -31,8 +31,17 @@ class Part:
     def _projection(self) -> kernels.Projection:
         return kernels.Projection(self.matrix, self.bias)
 
+    @cached_property
+    def _scaling(self) -> kernels.Scaling | None:
+        """The same at a third of the cost, if the matrix only scales."""
+        scales = np.diag(self.matrix)
+        if not scales.all() or not np.array_equal(self.matrix, np.diag(scales)):
+            return None
+        return kernels.Scaling(-self.bias / scales, scales, scales)
+
     def project(self, rows: np.ndarray) -> np.ndarray:
-        return self._projection(rows[:, self.first_column : self.first_column + len(self.matrix)])
+        own = rows[:, self.first_column : self.first_column + len(self.matrix)]
+        return self._scaling(kernels.take(own))[0] if self._scaling else self._projection(own)
 
     def embed(self, rows: np.ndarray) -> np.ndarray:
         return kernels.unit_rows(self.project(rows), SPHERE_FLOOR) if self.on_sphere else self.project(rows)
@@ -50,6 +59,11 @@ class Space:
     @property
     def needs_context(self) -> bool:
         return any(part.first_column == CONTEXT.start for part in self.parts)
+
+    @property
+    def end_column(self) -> int:
+        """The first column of the feature rows past those that it reads."""
+        return max(part.first_column + len(part.matrix) for part in self.parts)
 
     @property
     def is_context_alone(self) -> bool:
@@ -105,6 +119,12 @@ def _part(sample: np.ndarray, columns: slice, whitening: float, nuisance: np.nda
     return Part(columns.start, matrix.astype(np.float32), (-moments.mean @ matrix).astype(np.float32), False)
 
 
+def _unturned(part: Part) -> Part:
+    """Of a part without whitening, whose turn changes no distance."""
+    scale = np.linalg.norm(part.matrix[:, 0])
+    return replace(part, matrix=scale * np.eye(len(part.bias), dtype=np.float32), bias=part.matrix @ part.bias / scale)
+
+
 def _nuisance(basis: Basis, columns: slice) -> np.ndarray:
     """The covariance, in those columns, of what matching leaves of a change of light.
 
@@ -125,7 +145,7 @@ def _with_residual(part: Part, sample: np.ndarray) -> Part:
 def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
     """The spaces that `features` allows, scaled to a sample of rows (n, WIDTH)."""
     if features == "pca":
-        pca = Space("pca", (_part(sample, PAPER_PCA, 0),))
+        pca = Space("pca", (_unturned(_part(sample, PAPER_PCA, 0)),))
         return Spaces(((pca, 1),), pca, pca)
     # Anchors and clusters concern this scene alone. Classes are also wanted in other light.
     spectral = Space("spectral", (_with_residual(_part(sample, PCA, 0.5), sample),))

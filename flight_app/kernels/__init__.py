@@ -131,11 +131,12 @@ class Description(Projection):
         super().__init__(np.pad(matrix, ((0, -len(matrix) % 4), (0, 0))))
         self._scaling = scaling
 
-    def of(self, raw: np.ndarray, margin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The projected rows, after `margin` columns that are left unset; and what else `Scaling` gives."""
+    def of(self, raw: np.ndarray, margin: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Rows of `width`, projected from column `margin` on and zero elsewhere; and what else `Scaling` gives."""
         _require(raw.shape[1:] == (self._scaling.bands,), "one constant a band")
+        _require(0 <= margin <= width - self._panels * PANEL, "room for whole panels")
         is_counts, room = raw.dtype == np.uint16, _padded(len(raw), 4)
-        out = np.empty((room, margin + self._panels * PANEL), np.float32)
+        out = np.zeros((room, width), np.float32)
         energy, beyond, work = (
             np.empty(room, np.float32),
             np.empty(room, np.int32),

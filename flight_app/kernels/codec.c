@@ -11,7 +11,7 @@
 #include "kernels.h"
 #include "simd.h"
 
-enum { NEIGHBOURS = 10, OFFERED = 6, RANKS = 2, MAX_AGREEMENT = 22, ONE = 1 << 22 };
+enum { NEIGHBOURS = 10, OFFERED = 6, RANKS = 2, MAX_AGREEMENT = 22, AGREEMENT_BITS = 5, ONE = 1 << 22 };
 
 /* Nearest first: W, N, NE, NW, WW, NN, NEE, NNE, NWW, NNW. */
 static const int8_t UP[NEIGHBOURS] = {0, 1, 1, 1, 0, 2, 1, 2, 1, 2};
@@ -82,14 +82,15 @@ INLINE int offer(coder *c, model *m, int pattern, int agreement, int rank, int y
 
 /* `refused` is 1 if the first neighbour's label has been offered already. */
 INLINE int code_label(coder *c, model *m, const uint8_t *near, int label, int count, int refused, const int decoding) {
-    for (int n = refused; n < OFFERED; n++) {
-        if (n && memchr(near, near[n], (size_t)n)) continue;
-        int pattern = 0, agreement = 0;
+    /* A bit for each neighbour whose label is still to be offered. A refusal so far means that all ten are alike. */
+    for (int waiting = refused ? 0 : (1 << OFFERED) - 1; waiting; refused++) {
+        int offered = near[__builtin_ctz((unsigned)waiting)], both = 0;
         UNROLLED for (int i = 0; i < NEIGHBOURS; i++)
-            if (near[i] == near[n]) pattern |= 1 << i, agreement += SAY[i];
-        if (refused == count - 1 || offer(c, m, pattern, agreement, refused > 0, label == near[n], decoding))
-            return near[n];
-        refused++;
+            if (near[i] == offered) both += 1 << i << AGREEMENT_BITS | SAY[i];
+        int pattern = both >> AGREEMENT_BITS, agreement = both & ((1 << AGREEMENT_BITS) - 1);
+        if (refused == count - 1 || offer(c, m, pattern, agreement, refused > 0, label == offered, decoding))
+            return offered;
+        waiting &= ~pattern;
     }
     int bits = 32 - __builtin_clz((unsigned)count - 1), node = 1;
     for (int bit = bits - 1; bit >= 0; bit--)

@@ -18,9 +18,10 @@ static found walk(const uint8_t *good, int pixel, int step, int room, int reach)
     return (found){room < NEAR_BORDER ? BORDER : NONE, 0};
 }
 
+/* By the leading channels alone: without the context filter, the others are not computed. */
 static float separation(const float *values, int a, int b) {
     f4 sum = f4_all(0);
-    for (int c = 0; c < AL_CHANNELS; c += 4) {
+    for (int c = 0; c < AL_COMPONENTS; c += 4) {
         f4 d = f4_sub(f4_load(values + (size_t)a * AL_CHANNELS + c), f4_load(values + (size_t)b * AL_CHANNELS + c));
         sum = f4_mla(sum, d, d);
     }

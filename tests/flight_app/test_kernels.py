@@ -102,8 +102,8 @@ def test_screening(bands):
         assert_allclose(energy, np.square(x.astype(float)).sum(axis=1), rtol=1e-5)
         assert_array_equal(beyond, (np.abs(x) > 2).sum(axis=1))
         matrix, scaling = normal(bands, 32), kernels.Scaling(middle, gain, np.full(bands, 2))
-        rows, *inspected = kernels.Description(scaling, matrix).of(values, margin=2)
-        assert_array_equal(rows[:, 2:], kernels.Projection(matrix)(x))
+        rows, *inspected = kernels.Description(scaling, matrix).of(values, margin=2, width=36)
+        assert_array_equal(rows, np.pad(kernels.Projection(matrix)(x), ((0, 0), (2, 2))))
         assert_array_equal(inspected, [energy, beyond])
     assert_array_equal(kernels.radiance(raw, middle, gain), x)
     assert_array_equal(kernels.with_bands_reversed(raw), raw[:, ::-1])
@@ -115,7 +115,8 @@ def test_smoothing_and_donors(lines, samples):
     good = normal(lines, samples) > -0.3
     for pixel, donor in zip(np.flatnonzero(~good), kernels.donors(values, good, 4), strict=True):
         around = oracles.donor_candidates(good, *divmod(pixel, samples), reach=4)
-        cost = {a: sum(np.linalg.norm(values[a] - values[b]) / steps for b, steps in around) for a, _ in around}
+        leading = values[..., : kernels.COMPONENTS]
+        cost = {a: sum(np.linalg.norm(leading[a] - leading[b]) / steps for b, steps in around) for a, _ in around}
         if not around:
             assert donor == -1
         else:

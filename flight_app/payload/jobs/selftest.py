@@ -1,9 +1,9 @@
-"""A known scene through every kernel, the codec and the CRC, in memory."""
+"""A known scene through the classifier, the codec and the CRC, in memory."""
 
 import numpy as np
 
 from flight_app.classifier.observation import Observation
-from flight_app.classifier.settings import Settings
+from flight_app.classifier.settings import TUNED, Settings, Tuning
 from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.codec import decode_map, encode_map
@@ -20,9 +20,10 @@ def self_test(workers: Workers) -> None:
     survey = Survey(Observation(ArraySource(cube)), MemoryScratch(), workers, Settings(theta=100))
     pixels = np.array([(1, 1), (9, 4), (2, 9), (7, 9), (3, 19), (10, 15)])
     model, _ = survey.labelled_model(np.column_stack([pixels, expected[tuple(pixels.T)]]))
-    labels = np.concatenate([block.labels for block in survey.map(model)])
-    if wrong := np.count_nonzero(labels != expected):
-        raise RuntimeError(f"{wrong} pixels of the known scene are misclassified")
+    for tuning in (TUNED, Tuning(is_whole=True)):  # triage alone would settle so plain a scene
+        labels = np.concatenate([block.labels for block in survey.map(model, tuning)])
+        if wrong := np.count_nonzero(labels != expected):
+            raise RuntimeError(f"{wrong} pixels of the known scene are misclassified")
     if not np.array_equal(decode_map(encode_map(labels)), labels):
         raise RuntimeError("the codec does not give back the known map")
     if crc16(b"123456789") != 0x29B1:

@@ -1,5 +1,6 @@
 import tracemalloc
 
+import numpy as np
 import pytest
 
 from flight_app import InputError, classify
@@ -7,15 +8,18 @@ from flight_app.classifier.memory import fit_theta, memory_needed
 from tests.support.scenes import fields
 
 
-def test_the_estimate_covers_what_is_allocated():
-    cube, _ = fields(lines=100, samples=300, bands=16)
+@pytest.mark.parametrize(("bands", "theta", "calibrated"), [(16, 9000, False), (120, 3000, True)])
+def test_the_estimate_covers_what_is_allocated(bands, theta, calibrated):
+    cube, _ = fields(lines=100, samples=300, bands=bands)
+    smile = np.linspace(400, 800, bands) + np.linspace(0, 1, 300)[:, None]
+    calibration = {"gain": np.ones(smile.shape), "wavelengths": smile} if calibrated else None
     tracemalloc.start()
     try:
-        classify(cube, classes=8, anchors=20, theta=9000)
+        classify(cube, classes=8, anchors=20, theta=theta, calibration=calibration)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < memory_needed(300, 16, 2, 9000, 20, 8)
+    assert peak < memory_needed(300, bands, 2, theta, 20, 8, calibrated)
 
 
 def test_theta_shrinks_only_as_far_as_it_must():
