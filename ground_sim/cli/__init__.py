@@ -1,5 +1,6 @@
 """`anchorline`. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import importlib
 import os
 import signal
 import sys
@@ -21,17 +22,18 @@ def _fail(reason: object, status: int) -> int:
     return status
 
 
-def parser() -> ArgumentParser:
-    # These load numpy, which must wait until its number of threads is set.
-    from ground_sim.cli import mapping, operations, rehearse, send, studies
-    from ground_sim.cli.options import Parser
+def parser(command: str = "") -> ArgumentParser:
+    """The groups of commands after that of `command` are left out, since they are slow to load."""
+    from ground_sim.cli.options import Parser  # it loads numpy, which must wait until its number of threads is set
 
     purpose = "Hyperspectral classification on board a small satellite."
     top = Parser(prog="anchorline", description=purpose, example="anchorline demo")
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (mapping, rehearse, operations, send, studies):
-        group.register(commands)
+    for group in ("mapping", "rehearse", "operations", "send", "studies"):
+        importlib.import_module(f"ground_sim.cli.{group}").register(commands)
+        if command in commands.choices:
+            break
     return top
 
 
@@ -42,7 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
-        arguments = parser().parse_args(argv)
+        words = sys.argv[1:] if argv is None else argv
+        arguments = parser(words[0] if words else "").parse_args(words)
         arguments.run(arguments)
     except InputError as error:
         return _fail(error, 2)

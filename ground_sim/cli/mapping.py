@@ -18,7 +18,6 @@ from ground_sim.results.folder import results_folder
 from ground_sim.results.pictures import overview
 from ground_sim.results.writer import write_outcome
 from ground_sim.simulation import direct
-from ground_sim.simulation.simulate import Conditions, simulate
 
 DEMO_ANCHORS = 160
 DEMO_LIGHT = 1
@@ -97,6 +96,8 @@ def _info(arguments: Arguments) -> None:
 
 
 def _demo(arguments: Arguments) -> None:
+    from ground_sim.simulation.simulate import Conditions, simulate
+
     started = time.monotonic()
     cube_path, truth_path = indian_pines.paths()
     cube = open_cube(cube_path)
@@ -141,6 +142,8 @@ def _classify(arguments: Arguments) -> None:
 
 
 def _simulate(arguments: Arguments) -> None:
+    from ground_sim.simulation.simulate import Conditions, simulate  # `classify` need not wait for it to load
+
     started = time.monotonic()
     cube = options.cube_from(arguments)
     method = options.method_from(arguments, cube)

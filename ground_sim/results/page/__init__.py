@@ -25,7 +25,7 @@ _PLOTTED = "cpu", "memory", "lines_stored", "products_waiting"
 
 
 def _data_url(picture: Image.Image) -> str:
-    picture.save(buffer := io.BytesIO(), "PNG")
+    picture.save(buffer := io.BytesIO(), "PNG", compress_level=3)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
