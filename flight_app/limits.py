@@ -18,7 +18,8 @@ MAX_CALIBRATION_BYTES = 64 * 2**20
 STRIP_LINES = 32  # a map is made, coded and sent so many lines at a time; stored strips depend on it
 
 
-def check_geometry(lines: int, samples: int, bands: int = 1, sample_bytes: int = 1) -> None:
+def check_geometry(lines: int, samples: int, bands: int = 1, sample_bytes: int = 1, of: str = "") -> None:
+    """`of` names what has that shape."""
     for count, name, most in (
         (lines, "lines", MAX_LINES),
         (samples, "samples", MAX_SAMPLES),
@@ -27,4 +28,4 @@ def check_geometry(lines: int, samples: int, bands: int = 1, sample_bytes: int =
         (samples * bands * sample_bytes, "bytes a line", MAX_LINE_BYTES),
     ):
         if not 1 <= count <= most:
-            raise InputError(f"{count:,} {name}: the limit is 1 to {most:,}")
+            raise InputError(f"{of and f'{of} has '}{count:,} {name}: the limit is 1 to {most:,}")

@@ -17,7 +17,9 @@ from flight_app.classifier.streams import Workers
 from flight_app.errors import InputError
 from flight_app.inputs.labels import read_labels
 from flight_app.inputs.stored import open_on_board, reading_ahead
+from flight_app.inputs.units import in_suitable_units
 from flight_app.metadata import Metadata
+from flight_app.names import name_key
 from flight_app.payload.store.durable import sync_directory
 from flight_app.payload.store.verdicts import Judgement
 from flight_app.pipeline import products
@@ -55,6 +57,7 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
     model = load_model(read_model(task.model, cube.shape[2])) if task.model else None
     labels = read_labels(task.labels, cube.shape[:2], task.encoding) if task.labels else None
     calibration = read_calibration(task.calibration) if task.calibration else None
+    cube = in_suitable_units(cube, model, calibration is not None)
     rules = read_rules(task.rules) if task.rules else ()
     request = Request(task.settings, model, labels.rows if labels else None, labels.names if labels else {})
     try:
@@ -94,9 +97,9 @@ def _hypso_values(result: Result) -> bytes:
     values = bytearray([HYPSO_UNKNOWN] * 256)
     for number in result.model.classes.tolist():
         name = result.model.names.get(number, f"{'cluster' if result.source == 'clusters' else 'class'} {number}")
-        if name.casefold() not in HYPSO_VALUES:
+        if name_key(name) not in HYPSO_VALUES:
             raise InputError(f"--hypso-values needs classes that are named sea, land or cloud, and one is {name}")
-        values[number] = HYPSO_VALUES[name.casefold()]
+        values[number] = HYPSO_VALUES[name_key(name)]
     return bytes(values)
 
 

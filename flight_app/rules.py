@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from flight_app.errors import InputError
+from flight_app.names import name_key
 from flight_app.sealed import entry
 
 MAX_RULES, MAX_RULE_LENGTH = 16, 200
@@ -52,10 +53,10 @@ class Findings:
 
     def share_of(self, name: str) -> float | None:
         """None if the map cannot tell, since it has no such class."""
-        numbers = {"unknown": 0} | {_folded(known): number for number, known in self.names.items()}
+        numbers = {"unknown": 0} | {name_key(known): number for number, known in self.names.items()}
         if self.source != "clusters":
             numbers = {f"class {n}": n for n in range(1, 256) if not self.names or n in self.names} | numbers
-        number = numbers.get(_folded(name))
+        number = numbers.get(name_key(name))
         return None if number is None else self.shares.get(number, 0.0)
 
     def describe(self, most: int) -> str:
@@ -138,10 +139,6 @@ def parse_rules(texts: Iterable[str]) -> tuple[Rule, ...]:
         except InputError as error:
             raise InputError(f"rule {number}, {str(text)[:60]!r}: {error}") from error
     return tuple(rules)
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _rule(written: str) -> Rule:

@@ -12,9 +12,9 @@ system=$(unpacked linux-image-armmp busybox-static systemd)
 rm -rf "$work"
 mkdir -p "$work"/{initramfs/{bin,dev,root,modules},disk}
 
-# The initramfs loads the drivers for the disk, in this order, and hands over to it.
+# The initramfs loads the drivers for the disk and for a FAT card, in this order, and hands over to it.
 modules="virtio virtio_ring virtio_mmio virtio_blk virtio-rng failover net_failover virtio_net
-         crc16 crc32c_generic mbcache jbd2 ext4"
+         crc16 crc32c_generic mbcache jbd2 ext4 loop fat vfat nls_cp437 nls_ascii nls_utf8"
 for module in $modules; do find "$system/lib/modules" -name "$module.ko" -exec cp {} "$work/initramfs/modules" \;; done
 cp "$system/bin/busybox" "$work/initramfs/bin"
 cat >"$work/initramfs/init" <<END

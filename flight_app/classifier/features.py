@@ -65,9 +65,10 @@ class Basis:
         if not screen.is_scaled_by_kernel(values):
             return self.project(*screen.screen(values, fault), samples)
         rows, energy, beyond = self._description.of(values, PROJECTED.start, PROJECTED.stop)
-        if len(spiked := screen.spiked(beyond, fault)):
-            spectra, energy[spiked], fault[spiked] = screen.screen(values[spiked], fault[spiked])
-            rows[spiked, self._columns] = self._projection(spectra)
+        for flawed in (screen.spiked(beyond, fault), screen.gapped(values, energy)):
+            if len(flawed):
+                spectra, energy[flawed], fault[flawed] = screen.screen(values[flawed], fault[flawed])
+                rows[flawed, self._columns] = self._projection(spectra)
         if len(blind := screen.blind(energy, fault)):
             rows[blind], energy[blind] = 0, 0
         return self._with_residuals(rows, energy, fault, samples)

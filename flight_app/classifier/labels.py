@@ -6,6 +6,7 @@ import numpy as np
 
 from flight_app.errors import InputError
 from flight_app.limits import MAX_CLASS, MAX_LABELS
+from flight_app.names import name_key
 
 
 def check_labels(labels: np.ndarray, lines: int, samples: int) -> np.ndarray:
@@ -39,17 +40,18 @@ def renumber(
 
     A class with a name is the earlier class of that name, or a new one. A bare number means that number.
     """
-    numbers, by_name = sorted(set(labels[:, 2].tolist()) - {0}), {name.casefold(): n for n, name in known.items()}
+    numbers, by_name = sorted(set(labels[:, 2].tolist()) - {0}), {name_key(name): n for n, name in known.items()}
+    spelled = {name.casefold(): n for n, name in known.items()}  # an earlier release kept Corn and Corn. apart
     taken = {*classes, *known, *(number for number in numbers if number not in names)}
     table, all_names = np.arange(256), dict(known)
     for number in (number for number in numbers if number in names):
-        if (name := names[number].casefold()) not in by_name:
+        if (name := name_key(names[number])) not in by_name:
             free = [each for each in (number, *range(1, MAX_CLASS + 1)) if each not in taken]
             if not free:
                 raise InputError(f"with these labels there would be more than {MAX_CLASS} classes")
             by_name[name], all_names[free[0]] = free[0], names[number]
             taken.add(free[0])
-        table[number] = by_name[name]
+        table[number] = spelled.get(names[number].casefold(), by_name[name])
     return np.column_stack([labels[:, :2], table[labels[:, 2]]]), all_names
 
 

@@ -33,14 +33,14 @@ class FaultCounts:
 
     def __init__(self, samples: int, basis: Basis) -> None:
         self._dead_bands = basis.screen.dead_bands
-        self._pixels = np.zeros(Fault.LOST + 1, np.int64)
+        self._pixels = np.zeros(Fault.ABSENT + 1, np.int64)
         self._column_seen = np.zeros(samples, bool)
 
     def watch(self, chunks: Iterable[Described]) -> Iterator[Described]:
         for rows, fault in chunks:
             self._pixels += kernels.histogram(fault)[: len(self._pixels)]
             if not self._column_seen.all():
-                seen = (fault < Fault.DEAD) | (fault == Fault.SATURATED)
+                seen = (fault < Fault.DEAD) | (fault == Fault.SATURATED) | (fault == Fault.ABSENT)
                 self._column_seen |= seen.reshape(-1, len(self._column_seen)).any(axis=0)
             yield rows, fault
 
@@ -48,6 +48,7 @@ class FaultCounts:
         counted = "DEAD", "SATURATED", "NON_FINITE", "WILD", "NOISY"
         return {
             **{f"{name.lower()}_pixels": int(self._pixels[getattr(Fault, name)]) for name in counted},
+            "non_finite_pixels": int(self._pixels[Fault.NON_FINITE] + self._pixels[Fault.ABSENT]),
             "dead_columns": int(np.count_nonzero(~self._column_seen)),
             "dead_bands": self._dead_bands,
             "lost_lines": int(self._pixels[Fault.LOST]) // len(self._column_seen),

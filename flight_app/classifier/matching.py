@@ -87,7 +87,7 @@ def match_sample(
 ) -> Match:
     """`among` marks the pixels by which the light may be judged. `earlier` is from other lines of this capture."""
     taught = model.basis.screen
-    own = fit_screen(sample, observation, taught.keeps_clipped)
+    own = fit_screen(sample, observation, taught.keeps_clipped, taught.gain > 0)
     screen, blank = taught.for_capture(own), blank_note(sample, own)
     if _is_own_capture(taught, own):
         return Match(screen, Fit(0.0, "it shows nothing to judge by") if blank else Fit(1.0), Trust.ALL, blank)

@@ -5,24 +5,24 @@ import numpy as np
 from flight_app import kernels
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.sampling import PixelSample
-from flight_app.classifier.screening import PROBES, Fault, Rails, Screen
+from flight_app.classifier.screening import MOST_MISSING, NO_DATA, PROBES, Fault, Rails, Screen
 
 WILD_FACTOR = 3.0  # times a band's 99th percentile of deviation
 MIN_LINES_FOR_COLUMNS = 4
 FEW_PIXELS = 64  # a band may be constant over so few by chance
 LOWEST_SATURATION = 255  # counts
 BLANK_SHARE = 0.98
+PATCHY = 0.97  # a band with fewer samples than this, beside the fullest, is dropped: mending it would draw patches
 
 
-def fit_screen(sample: PixelSample, observation: Observation, keeps_clipped: bool = True) -> Screen:
-    """Rails are found in the counts, and the scale in the calibrated values."""
+def fit_screen(
+    sample: PixelSample, observation: Observation, keeps_clipped: bool = True, needed: np.ndarray | None = None
+) -> Screen:
+    """Rails are found in the counts, and the scale in the calibrated values. `needed` marks a model's bands."""
     bands = sample.counts.shape[1]
     counts, values, alive = sample.counts, sample.values, np.ones(bands, bool)
     if not _is_finite(values):
-        finite = np.isfinite(values)
-        alive = finite.sum(axis=0) > finite.sum(axis=0).max() / 2
-        whole = finite[:, alive].all(axis=1)
-        counts, values = counts[whole], values[whole]
+        counts, values, alive = _without_gaps(counts, values, needed)
     if not len(values) or not alive.any():  # nothing to learn from: every pixel will fail as non-finite
         counts = values = np.zeros((1, bands))
         alive = np.ones(bands, bool)
@@ -55,6 +55,26 @@ def fit_screen(sample: PixelSample, observation: Observation, keeps_clipped: boo
     return Screen(
         centre, gain, limit, rails, _dead_columns(sample, rails, observation), dead_bands, observation.calibration
     )
+
+
+def _without_gaps(
+    counts: np.ndarray, values: np.ndarray, needed: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pixels that can be used, with the median in place of a missing sample; and the bands that are kept."""
+    finite = np.isfinite(values)
+    present = finite[finite.mean(axis=1) > 0.1].sum(axis=0)
+    alive = present > PATCHY * np.quantile(present, 0.9)
+    if alive.mean() < 0.5:  # gaps are everywhere, and dropping cannot help
+        alive = present > present.max() / 2
+    if needed is not None:
+        alive |= needed & (present > 0)
+    usable = (~finite[:, alive]).sum(axis=1) <= MOST_MISSING * np.count_nonzero(alive)
+    counts, values, finite = counts[usable], values[usable], finite[usable]
+    alive &= finite.any(axis=0)
+    for band in np.flatnonzero(alive & ~finite.all(axis=0)):
+        for table in (counts, values):
+            table[~finite[:, band], band] = np.median(table[finite[:, band], band])
+    return counts, values, alive
 
 
 def blank_note(sample: PixelSample, screen: Screen) -> str:
@@ -176,6 +196,7 @@ def _dead_columns(sample: PixelSample, rails: Rails, observation: Observation) -
     dead = np.zeros(columns.shape[1], bool)
     if rails.noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
         dead = np.count_nonzero(_varies(columns), axis=1) == 0
+        dead &= columns[0, :, 0] != NO_DATA  # further on, it may well have data
         dead &= not dead.all()  # then it is the bands looked at that are dead
         if rails.keeps_clipped:  # a cloud may well cover a column from end to end
             dead &= rails.faults(sample.last_line) != Fault.SATURATED

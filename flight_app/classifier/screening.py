@@ -12,6 +12,8 @@ from flight_app.classifier.sampling import PixelSample
 PROBES = 8  # bands enough to tell that a whole spectrum is stuck
 WILD_BANDS = 3  # a pixel that is far out in more bands is of another material, not hit by a spike
 ABSURD_ENERGY = 1e12
+NO_DATA = -np.inf  # in every band of a pixel where the file says that there is no ground to see
+MOST_MISSING = 0.25  # of a pixel's bands may be NaN, and are then mended from the others
 
 
 class Fault:
@@ -25,6 +27,7 @@ class Fault:
     SATURATED = 5
     NON_FINITE = 6
     LOST = 7
+    ABSENT = 8  # declared to have no data; like a lost one, it is never filled
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,8 @@ class Screen:
         fault = self.rails.faults(counts).reshape(len(raw), -1)
         if len(self.dead_columns) == raw.shape[1] and self._has_dead_columns:
             fault[:, self.dead_columns[columns]] = Fault.DEAD
+        if raw.dtype.kind == "f":
+            fault[(raw[:, columns, 0] == NO_DATA) & (raw[:, columns, -1] == NO_DATA)] = Fault.ABSENT
         fault[~arrived] = Fault.LOST
         return values, fault.ravel()
 
@@ -157,6 +162,8 @@ class Screen:
     def screen(self, values: np.ndarray, fault: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The second half of `apply`. It adds to `fault`."""
         spectra, energy, beyond = self._scale(values)
+        if len(gapped := self.gapped(values, energy)):
+            spectra[gapped], energy[gapped], beyond[gapped] = self._inspection(self._bridged(values[gapped]))
         if len(spiked := self.spiked(beyond, fault)):
             spectra[spiked], mended = self._mend(spectra[spiked])
             energy[spiked] = kernels.squared_lengths(spectra[spiked])
@@ -164,6 +171,26 @@ class Screen:
         blind = self.blind(energy, fault)
         spectra[blind], energy[blind] = 0, 0
         return spectra, energy, fault
+
+    def gapped(self, values: np.ndarray, energy: np.ndarray) -> np.ndarray:
+        """The pixels that lack a few of their samples."""
+        if values.dtype.kind != "f" or not len(some := np.flatnonzero(np.isnan(energy))):
+            return np.zeros(0, int)
+        return some[np.isnan(values[some][:, self.gain > 0]).sum(axis=1) <= MOST_MISSING * np.count_nonzero(self.gain)]
+
+    def _bridged(self, values: np.ndarray) -> np.ndarray:
+        """Scaled spectra, with a straight line across each gap. Scaling has taken out the shape that all share."""
+        live = np.flatnonzero(self.gain > 0)
+        with np.errstate(all="ignore"):
+            known = (values[:, live] - self.centre[live]) * self.gain[live]
+            place, is_known = np.arange(len(live)), ~np.isnan(known)
+            below = np.maximum.accumulate(np.where(is_known, place, -1), axis=1)
+            above = np.minimum.accumulate(np.where(is_known, place, len(live))[:, ::-1], axis=1)[:, ::-1]
+            below, above = np.where(below < 0, above, below), np.where(above == len(live), below, above)
+            low, high = (np.take_along_axis(known, each, axis=1) for each in (below, above))
+            spectra = np.zeros(values.shape, np.float32)
+            spectra[:, live] = low + (high - low) * (place - below) / np.maximum(above - below, 1)
+        return spectra
 
     def spiked(self, beyond: np.ndarray, fault: np.ndarray) -> np.ndarray:
         """The pixels that may need mending, by how many of their bands are past the limit."""

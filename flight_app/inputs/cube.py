@@ -1,12 +1,15 @@
 """A cube on disk, read a few lines at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from flight_app.classifier.screening import NO_DATA
 from flight_app.classifier.streams import spans
+from flight_app.errors import InputError
 from flight_app.metadata import Metadata, read_metadata
 
 _CHUNK_BYTES = 2**23
@@ -14,12 +17,33 @@ _CHUNK_BYTES = 2**23
 
 @dataclass(frozen=True)
 class Georeference:
-    """One of: an ENVI header's own fields, a transform, or control points."""
+    """A transform or control points. Where GDAL is not installed, there are only an ENVI header's own fields."""
 
     envi: dict[str, str] = field(default_factory=dict)
     transform: tuple[float, ...] = ()  # a, b, c, d, e, f: x = a·sample + b·line + c, y = d·sample + e·line + f
     control_points: tuple[tuple[float, float, float, float], ...] = ()  # line, sample, x, y
     crs: str = ""
+    # x and y (lines, samples) of every pixel's centre, of which the control points are a few
+    read_grids: Callable[[], tuple[np.ndarray, np.ndarray]] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """A value is stored × gain + offset. Both are (bands,)."""
+
+    gain: np.ndarray
+    offset: np.ndarray
+    is_packing: bool = False  # they only save room, so the stored numbers are not the camera's counts
+
+
+def gains_of(gain: ArrayLike, offset: ArrayLike, bands: int, source: str, is_packing: bool = False) -> Gains | None:
+    """Each is one number, or one a band. None if they change nothing."""
+    both = [np.ravel(each).astype(float) for each in (gain, offset)]
+    if any(len(each) not in (1, bands) or not np.isfinite(each).all() for each in both) or not both[0].any():
+        raise InputError(f"{source} must give one finite gain and offset, or one for each of the {bands} bands")
+    if (both[0] == 1).all() and not both[1].any():
+        return None
+    return Gains(np.broadcast_to(both[0], bands), np.broadcast_to(both[1], bands), is_packing)
 
 
 def in_nanometres(values: Sequence[Any], unit: str, bands: int) -> tuple[float, ...]:
@@ -49,6 +73,11 @@ class Cube:
     notes: tuple[str, ...] = ()  # what had to be assumed
     capture: dict[str, Any] = field(default_factory=dict)  # other keys of a start frame that the file knows
     whole_lines: int | None = None  # of a file that is cut short
+    gains: Gains | None = None
+    is_invalid: Callable[[np.ndarray], np.ndarray] | None = None  # marks stored samples, besides the ignore value
+    read_hidden: Callable[[int, int], np.ndarray] | None = None  # the pixels (n, samples) that a mask says have no data
+    axes: str = "lsb"  # line, sample and band as stored, slowest first
+    reasons: dict[str, str] = field(default_factory=dict)  # what says so, by: axes, scaling, no_data, place
 
     @property
     def metadata(self) -> Metadata:
@@ -59,30 +88,56 @@ class Cube:
     def dtype(self) -> np.dtype:
         """Of the lines that slicing gives."""
         stored = self.stored_type
-        if stored.kind == "f":
-            return np.dtype(np.float32 if stored.itemsize <= 4 else np.float64)
-        return stored.newbyteorder("=") if self.ignore_value is None else np.result_type(stored, np.float32)
+        if stored.kind == "f" or self.gains or self._declares_gaps:
+            return np.dtype(np.float32 if stored.itemsize <= (4 if stored.kind == "f" else 2) else np.float64)
+        return stored.newbyteorder("=")
+
+    @property
+    def _declares_gaps(self) -> bool:
+        return self.ignore_value is not None or bool(self.is_invalid or self.read_hidden)
 
     def __getitem__(self, lines: slice) -> np.ndarray:
-        """Lines for the classifier: bad bands are zero, and missing data is NaN."""
-        stored = self.read_stored(*lines.indices(self.shape[0])[:2])
-        if self.ignore_value is None and not self.bad_bands:
+        """Lines for the classifier. Bad bands are zero, a missing sample is NaN, and a missing pixel NO_DATA."""
+        start, stop, _ = lines.indices(self.shape[0])
+        stored = self.read_stored(start, stop)
+        if not (self.gains or self._declares_gaps or self.bad_bands):
             return np.ascontiguousarray(stored, self.dtype)
-        block = np.array(stored, self.dtype, order="C")
-        if self.ignore_value is not None:
-            block[self.ignored(stored)] = np.nan
-        block[..., list(self.bad_bands)] = 0
+        with np.errstate(over="ignore", invalid="ignore"):
+            block = np.array(
+                stored * self.gains.gain + self.gains.offset if self.gains else stored, self.dtype, order="C"
+            )
+        absent, bad = stored[..., 0] == NO_DATA, list(self.bad_bands)
+        if self._declares_gaps:
+            block[missing := self.missing(stored, start)] = np.nan
+            missing[..., bad] = True
+            absent |= missing.all(axis=2)
+        block[..., bad] = 0
+        if absent.any():
+            block[absent] = NO_DATA
         return block
 
-    def ignored(self, stored: np.ndarray) -> np.ndarray:
-        """Which samples are no data. A zero is real data unless its whole pixel is zero."""
-        if self.ignore_value is None:
-            return np.zeros(stored.shape, bool)
-        with np.errstate(over="ignore"):
-            missing = stored == (
-                stored.dtype.type(self.ignore_value) if stored.dtype.kind == "f" else self.ignore_value
-            )
-        return missing if self.ignore_value else missing & missing.all(axis=2, keepdims=True)
+    def missing(self, stored: np.ndarray, first_line: int) -> np.ndarray:
+        """Which samples the file declares to be no data. A zero is real data unless its whole pixel is zero."""
+        missing, value = np.zeros(stored.shape, bool), self.ignore_value
+        if value is not None:
+            with np.errstate(over="ignore"):
+                value = stored.dtype.type(value) if stored.dtype.kind == "f" else value
+            missing = np.isnan(stored) if np.isnan(value) else stored == value
+            if value == 0:
+                missing &= np.delete(missing, self.bad_bands, axis=2).all(axis=2, keepdims=True)
+        if self.is_invalid:
+            missing |= self.is_invalid(stored)
+        if self.read_hidden:
+            missing |= self.read_hidden(first_line, first_line + len(stored))[..., None]
+        return missing
+
+    def with_lines(self, read: Callable[[int, int], np.ndarray], dtype: np.dtype) -> "Cube":
+        """The same scene with other values, which `read` gives as slicing would."""
+        undeclared: dict[str, Any] = dict.fromkeys(("ignore_value", "gains", "is_invalid", "read_hidden"))
+        return replace(self, stored_type=dtype, read_stored=read, **undeclared)
+
+    def noting(self, *notes: str, **reasons: str) -> "Cube":
+        return replace(self, notes=(*self.notes, *filter(None, notes)), reasons=self.reasons | reasons)
 
     def chunks(self) -> Iterator[tuple[int, int]]:
         lines, samples, bands = self.shape

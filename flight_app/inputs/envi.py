@@ -1,5 +1,6 @@
 """ENVI: a text header beside raw samples."""
 
+import gzip
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from flight_app.errors import InputError
-from flight_app.inputs.cube import Cube, Georeference, in_nanometres
+from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres
 from flight_app.inputs.envi_header import Header
 from flight_app.inputs.raw import INTERLEAVES, open_raw
+from flight_app.inputs.unpacking import unpacked
 from flight_app.inputs.values import as_number, as_time
 from flight_app.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
 
@@ -35,8 +37,13 @@ _NEVER_DATA = {
 }
 
 
+def _bare(path: Path) -> str:
+    """scene, of Scene.img or Scene.img.gz"""
+    return Path(path.name.lower().removesuffix(".gz")).stem
+
+
 def header_beside(data: Path) -> Path | None:
-    names = f"{data.name}.hdr".lower(), f"{data.stem}.hdr".lower()
+    names = f"{data.name}.hdr".lower(), f"{data.stem}.hdr".lower(), f"{_bare(data)}.hdr"
     found = [path for path in data.parent.iterdir() if path.name.lower() in names]
     # Of headers that differ only in case, the one spelled like the data file is meant.
     return min(
@@ -48,9 +55,8 @@ def _data_beside(header: Path, size: int) -> Path:
     if (bare := header.with_suffix("")).is_file() and bare != header:
         return bare
     stem = header.stem.lower()
-    files = [
-        p for p in header.parent.iterdir() if stem in (p.stem.lower(), p.name.lower()) and p != header and p.is_file()
-    ]
+    files = [p for p in header.parent.iterdir() if stem in (p.stem.lower(), p.name.lower(), _bare(p))]
+    files = [path for path in files if path != header and path.is_file()]
     files = [path for path in files if path.suffix.lower() not in _NEVER_DATA or path.stat().st_size == size]
     fitting = [path for path in files if path.stat().st_size == size] or files
     if not fitting:
@@ -69,6 +75,22 @@ def _roughness(cube: Cube) -> float:
     return float(np.abs(np.diff(line.view(np.uint8).ravel()[:: line.itemsize].astype(int))).sum())
 
 
+def _is_gzipped(data: Path, size: int) -> bool:
+    """Whatever the header says: people pack and unpack the data, and leave the header as it was."""
+    with data.open("rb") as file:
+        return file.read(3) == b"\x1f\x8b\x08" and data.stat().st_size != size
+
+
+def _gains(header: Header, bands: int) -> tuple[Gains | None, str]:
+    keys = "data gain values", "data offset values", "reflectance scale factor"
+    gain, offset, factor = (
+        np.array(header.numbers(key) or [usual]) for key, usual in zip(keys, (1, 0, 1), strict=True)
+    )
+    divisor = factor[0] or 1  # some cameras write 0 for none
+    given = " and ".join(key for key in keys if key in header.fields)
+    return gains_of(gain / divisor, offset / divisor, bands, f"{header.path}: {given}"), f"the header's {given}"
+
+
 def _layout(header: Header, data: Path | None, may_be_cut: bool) -> Cube:
     shape = header.whole_number("lines"), header.whole_number("samples"), header.whole_number("bands")
     code, offset = header.whole_number("data type"), header.whole_number("header offset", 0)
@@ -76,17 +98,20 @@ def _layout(header: Header, data: Path | None, may_be_cut: bool) -> Cube:
         raise InputError(
             f"{header.path} has data type {code}, which is {'complex' if code in (6, 9) else 'not an ENVI type'}"
         )
-    if header.whole_number("file compression", 0) or any(
-        header.numbers("major frame offsets") + header.numbers("minor frame offsets")
-    ):
-        raise InputError(f"{header.path} describes compressed or padded frames: convert it with gdal_translate")
+    if any(header.numbers("major frame offsets") + header.numbers("minor frame offsets")):
+        raise InputError(f"{header.path} describes padded frames: convert it with gdal_translate")
     interleave = header.word("interleave") or ("bsq" if shape[2] == 1 else "")
     if interleave not in INTERLEAVES:
         raise InputError(f"{header.path} must give interleave as bip, bil or bsq, not {interleave or 'nothing'}")
     if (order := header.whole_number("byte order", 0)) > 1:
         raise InputError(f"{header.path} gives byte order {order}, not 0 or 1")
     dtype = np.dtype(_TYPES[code])
-    data = data or _data_beside(header.path, offset + math.prod(shape) * dtype.itemsize)
+    size = offset + math.prod(shape) * dtype.itemsize
+    data = data or _data_beside(header.path, size)
+    if _is_gzipped(data, size):
+        check_geometry(*shape, dtype.itemsize)
+        with gzip.open(data) as stream:
+            data = unpacked(stream, data, size)
     format, axes = f"ENVI {interleave.upper()}", INTERLEAVES[interleave]
     little, big = (open_raw(data, format, shape, dtype.newbyteorder(o), axes, offset, may_be_cut) for o in ("<", ">"))
     if "byte order" in header.fields or dtype.itemsize == 1:
@@ -115,13 +140,21 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
         cube = replace(cube, notes=(*cube.notes, f"{header_path.name} has not one wavelength a band, so none is used"))
     placement = {key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields}
     names = [name.strip()[:MAX_NAME_LENGTH] for name in header.fields.get("class names", "").lstrip(", ").split(",")]
+    gains, source_of_gains = _gains(header, bands)
     return replace(
         cube,
+        gains=gains,
+        reasons={
+            "axes": "the header's interleave",
+            "scaling": source_of_gains,
+            "no_data": "the header's data ignore value",
+            "place": f"the header's {' and '.join(placement)}",
+        },
         wavelengths=in_nanometres(wavelengths, header.word("wavelength units"), bands),
         bad_bands=tuple(band for band, good in enumerate(good_bands) if not good),
         ignore_value=ignored[0] if ignored else None,
         georeference=Georeference(envi=placement) if placement else None,
-        class_names={number: name for number, name in enumerate(names[: MAX_CLASS + 1]) if number and name},
+        class_names={number: name for number, name in enumerate(names[: MAX_CLASS + 1]) if name},
         is_label_map="classification" in header.word("file type"),
         capture=_capture(header),
     )

@@ -23,6 +23,8 @@ _DECISIVE = (
     "header offset",
     "bbl",
     "data ignore value",
+    "data gain values",
+    "data offset values",
 )
 
 
@@ -48,11 +50,11 @@ class Header:
         text = as_text(read_small(path, MAX_HEADER_BYTES))
         if not is_envi(text):
             kind = (
-                "an ESRI header (NROWS, NCOLS), not an ENVI one"
+                "an ESRI header (NROWS, NCOLS), not an ENVI one: give its data file"
                 if is_esri(text)
                 else "not an ENVI header: it does not start with ENVI"
             )
-            raise InputError(f"{path} is {kind}; for raw samples, give --shape and --dtype with the data file")
+            raise InputError(f"{path} is {kind}")
         lines = (line.strip() for line in text.split("\n") if not line.lstrip().startswith(";"))
         key = ""
         for line in lines:

@@ -28,21 +28,23 @@ def config_for(path: Path) -> Path | None:
     return next((folder / CONFIG for folder in folders if (folder / CONFIG).is_file()), None)
 
 
+def _whole_number(config: Path, text: str, key: str, default: int | None = None) -> int:
+    if default and not re.search(rf"^[ \t]*{key}\s*[=:]", text, re.I | re.M):
+        return default
+    pattern = rf"""^[ \t]*{key}\s*[=:][ \t]*["']?(\d{{1,9}})(?:\.0*)?["']?\s*(?:[;#].*)?$"""
+    if len(given := set(re.findall(pattern, text, re.I | re.M))) != 1 or not int(*given):
+        raise InputError(f"{config} must give {key} once, as a whole number above 0")
+    return int(*given)
+
+
 def _shape(config: Path) -> tuple[int, int, int]:
-    text, numbers = as_text(read_small(config, 2**16)), []
-    for key in _KEYS:
-        given = set(
-            re.findall(
-                rf"""^[ \t]*{key}\s*[=:][ \t]*["']?(\d{{1,9}})(?:\.0*)?["']?\s*(?:[;#].*)?$""", text, re.I | re.M
-            )
-        )
-        if len(given) != 1 or not int(*given):
-            raise InputError(f"{config} must give {key} once, as a whole number above 0")
-        numbers.append(int(*given))
-    lines, samples, columns, binning = numbers
+    """With a sample_divisor of n, the camera keeps every nth of its rows."""
+    text = as_text(read_small(config, 2**16))
+    lines, rows, columns, binning = (_whole_number(config, text, key) for key in _KEYS)
+    divisor = max(_whole_number(config, text, key, 1) for key in ("sample_divisor", "sample_div"))
     if columns % binning:
         raise InputError(f"{config}: column_count {columns} is not a multiple of bin_factor {binning}")
-    return lines, samples, columns // binning
+    return lines, rows // divisor, columns // binning
 
 
 def open_hypso(path: Path, config: Path, may_be_cut: bool = False) -> Cube:
@@ -63,7 +65,7 @@ def open_hypso(path: Path, config: Path, may_be_cut: bool = False) -> Cube:
     def read(start: int, stop: int) -> np.ndarray:
         return kernels.with_bands_reversed(stored.read_stored(start, stop))
 
-    return replace(stored, read_stored=read, capture=_capture(config))
+    return replace(stored, read_stored=read, capture=_capture(config)).noting(axes=f"a HYPSO capture, with {CONFIG}")
 
 
 def _capture(config: Path) -> dict[str, Any]:

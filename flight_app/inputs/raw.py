@@ -1,6 +1,7 @@
 """Uncompressed samples in a file, in any order of axes."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,20 @@ from flight_app.inputs.cube import Cube
 
 # Axes as stored, slowest first: line, sample, band.
 INTERLEAVES = {"bip": "lsb", "bil": "lbs", "bsq": "bls"}
+
+
+def read_slab(
+    path: Path, offset: int, shape: Sequence[int], dtype: np.dtype, axis: int, start: int, stop: int
+) -> np.ndarray:
+    """From `start` to `stop` along one axis of the array that lies at `offset`."""
+    planes, step = math.prod(shape[:axis]), math.prod(shape[axis + 1 :]) * dtype.itemsize
+    block = np.empty((planes, (stop - start) * step), np.uint8)
+    with path.open("rb", buffering=0) as file:
+        for plane in range(planes):
+            file.seek(offset + (plane * shape[axis] + start) * step)
+            if file.readinto(block[plane].data) != block.shape[1]:
+                raise InputError(f"{path} became shorter while it was being read")
+    return block.view(dtype).reshape(*shape[:axis], stop - start, *shape[axis + 1 :])
 
 
 def open_raw(
@@ -31,20 +46,12 @@ def open_raw(
             f"{path} has {found} bytes, but {' × '.join(map(str, shape))} samples of {dtype.name}"
             f"{f' after a header of {offset}' if offset else ''} take {expected}"
         )
-    stored = [shape["lsb".index(axis)] for axis in axes]
-    to_bip, line_axis = [axes.index(axis) for axis in "lsb"], axes.index("l")
-    planes, line_bytes = math.prod(stored[:line_axis]), math.prod(stored[line_axis + 1 :]) * dtype.itemsize
+    stored, to_bip = [shape["lsb".index(axis)] for axis in axes], [axes.index(axis) for axis in "lsb"]
 
     def read(start: int, stop: int) -> np.ndarray:
-        block = np.empty((planes, (stop - start) * line_bytes), np.uint8)
-        with path.open("rb", buffering=0) as file:
-            for plane in range(planes):
-                file.seek(offset + (plane * shape[0] + start) * line_bytes)
-                if file.readinto(block[plane].data) != block.shape[1]:
-                    raise InputError(f"{path} became shorter while it was being read")
-        return block.view(dtype).reshape(*stored[:line_axis], stop - start, *stored[line_axis + 1 :]).transpose(to_bip)
+        return read_slab(path, offset, stored, dtype, axes.index("l"), start, stop).transpose(to_bip)
 
     if not is_cut:
-        return Cube(format, shape, dtype, read)
+        return Cube(format, shape, dtype, read, axes=axes)
     note = f"{path.name} is cut short: it has {whole_lines} of its {shape[0]} lines, and the rest of the map is unknown"
-    return Cube(format, shape, dtype, read, notes=(note,), whole_lines=whole_lines)
+    return Cube(format, shape, dtype, read, notes=(note,), whole_lines=whole_lines, axes=axes)

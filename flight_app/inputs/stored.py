@@ -12,6 +12,7 @@ from flight_app.inputs.cube import Cube
 from flight_app.inputs.envi import header_beside, open_envi
 from flight_app.inputs.envi_header import as_text, is_envi
 from flight_app.inputs.hypso import CONFIG, config_for, open_hypso
+from flight_app.inputs.kinds import first_bytes, kind_of
 from flight_app.limits import check_geometry
 
 _CHUNKS_AHEAD = 2
@@ -20,11 +21,7 @@ _KEPT_BYTES = 16 * 2**20  # of the single lines that are sampled before the pass
 
 def open_stored(path: Path, may_be_cut: bool = False) -> Cube | None:
     """A HYPSO folder or an ENVI cube, by any of its files; None if it is neither."""
-    start = b""
-    if not path.is_dir():
-        with path.open("rb") as file:
-            start = file.read(4096)
-    if path.suffix.lower() == ".hdr" or is_envi(as_text(start)):
+    if path.suffix.lower() == ".hdr" or is_envi(as_text(first_bytes(path))):
         return open_envi(path, None, may_be_cut)
     if not path.is_dir() and (header := header_beside(path)):
         return open_envi(header, path, may_be_cut)
@@ -42,7 +39,10 @@ def open_on_board(path: Path) -> Cube:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     if cube is None or cube.is_label_map:
-        raise InputError(f"{path} is neither a HYPSO capture, with its {CONFIG}, nor an ENVI cube")
+        kind = "a label map" if cube else kind_of(first_bytes(path))
+        raise InputError(
+            f"{path} is {f'{kind}, and ' if kind else ''}neither a HYPSO capture, with its {CONFIG}, nor an ENVI cube"
+        )
     check_geometry(*cube.shape, cube.dtype.itemsize)
     return cube
 

@@ -13,7 +13,7 @@ from ground_sim.cli.display import progress, show
 from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
 from ground_sim.inputs import indian_pines, open_cube, open_mask, open_truth
 from ground_sim.inputs.method import Method
-from ground_sim.inputs.summary import describe
+from ground_sim.inputs.summary import describe, in_lines
 from ground_sim.results.folder import results_folder
 from ground_sim.results.pictures import overview
 from ground_sim.results.writer import write_outcome
@@ -83,16 +83,7 @@ def register(commands: Commands) -> None:
 
 def _info(arguments: Arguments) -> None:
     found = describe(options.cube_from(arguments))
-    if arguments.json:
-        print(json.dumps(found))
-        return
-    wavelengths = found.pop("wavelengths_nm")
-    found["wavelengths"] = f"{wavelengths[0]:g} to {wavelengths[-1]:g} nm" if wavelengths else None
-    found |= found.pop("capture")
-    found["georeferenced"] = "yes" if found["georeferenced"] else "no"
-    for name, value in found.items():
-        text = ", ".join(map(str, value)) if isinstance(value, list) else value
-        print(f"{name.replace('_', ' '):<22}{'none' if text in (None, '') else text}")
+    print(json.dumps(found) if arguments.json else "\n".join(in_lines(found)))
 
 
 def _demo(arguments: Arguments) -> None:
@@ -102,7 +93,7 @@ def _demo(arguments: Arguments) -> None:
     cube_path, truth_path = indian_pines.paths()
     cube = open_cube(cube_path)
     settings = Settings(anchors=DEMO_ANCHORS, classes=len(indian_pines.CLASS_NAMES))
-    method = Method(settings, None, open_truth(truth_path, cube.shape[:2])[0], indian_pines.CLASS_NAMES)
+    method = Method(settings, None, open_truth(truth_path, cube).classes, indian_pines.CLASS_NAMES)
     print(indian_pines.CREDIT)
     tell = progress(started)
     with results_folder(arguments.out) as folder:
@@ -125,9 +116,11 @@ def _demo(arguments: Arguments) -> None:
 
 def _classify(arguments: Arguments) -> None:
     started = time.monotonic()
-    cube = options.cube_from(arguments)
-    method = options.method_from(arguments, cube)
-    mask = open_mask(arguments.anchor_mask, cube.shape[:2], arguments.mask_variable) if arguments.anchor_mask else None
+    cube, method = options.cube_and_method_from(arguments)
+    mask = None
+    if arguments.anchor_mask:
+        mask, notes = open_mask(arguments.anchor_mask, cube, arguments.mask_variable)
+        method = replace(method, notes=method.notes + notes)
     if arguments.method == "flight" and (arguments.preset or options.paper_options(arguments).keys() - {"theta"}):
         raise InputError("the paper's parameters apply only with --method paper")
     with results_folder(arguments.out) as folder:
@@ -145,13 +138,12 @@ def _simulate(arguments: Arguments) -> None:
     from ground_sim.simulation.simulate import Conditions, simulate  # `classify` need not wait for it to load
 
     started = time.monotonic()
-    cube = options.cube_from(arguments)
-    method = options.method_from(arguments, cube)
+    cube, method = options.cube_and_method_from(arguments)
     if arguments.instrument:
         read_calibration(arguments.instrument).require_shape(*cube.shape[1:])
     if method.truth is not None:
         method = replace(method, truth=options.noise_from(arguments).move(method.truth))
-    sensor = [*options.repeat(arguments, options.CAMERA_OPTIONS), *options.repeat_cube(arguments)]
+    sensor = [*options.repeat(arguments, options.CAMERA_OPTIONS), *options.repeat_cube(arguments, cube)]
     parameters: dict[str, int | str] = {"detail": "yes" if arguments.detail else "no"}
     if arguments.memory_budget:
         parameters["memory_budget"] = arguments.memory_budget

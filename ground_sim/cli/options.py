@@ -6,32 +6,37 @@ import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from flight_app.classifier.model_file import load_model
 from flight_app.classifier.settings import FEATURES, Settings
 from flight_app.errors import InputError
 from flight_app.inputs.raw import INTERLEAVES
+from flight_app.inputs.units import as_stored, in_suitable_units
 from flight_app.payload.config import DEFAULT_ENDPOINTS, check_endpoint, load_config, read_key
 from flight_app.pipeline.files import read_calibration, read_model, read_rules
 from flight_app.protocol.frames import SAMPLE_TYPES
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from ground_sim.inputs import Cube, Geometry, open_cube, open_truth
+from ground_sim.inputs.axes import parse_axes
 from ground_sim.inputs.labels import read_labels
 from ground_sim.inputs.method import Method
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.noise import Noise
-from ground_sim.station.session import Link
 from ground_sim.studies.evaluation.presets import PRESETS, PaperParameters
+
+if TYPE_CHECKING:
+    from ground_sim.station.session import Link
 
 Commands = Any  # argparse keeps the class of its subparsers private
 Arguments = argparse.Namespace
 NOISE_OPTIONS = ("gaussian", "impulse", "poisson", "dead_columns", "shift", "noise_seed")
 CAMERA_OPTIONS = (*NOISE_OPTIONS, "light", "instrument")
 _CAPTURE_OPTIONS = ("exposure", "sun_zenith", "saturation")
-_CUBE_OPTIONS = ("variable", "shape", "dtype", "interleave", "byte_order", "header_bytes")
+_GEOMETRY_OPTIONS = ("shape", "dtype", "interleave", "byte_order", "header_bytes")
 
 
 class Parser(argparse.ArgumentParser):
@@ -74,10 +79,14 @@ def add_out(parser: Parser, default: str | None = None) -> None:
 
 
 def add_cube(parser: Parser, default: str | None = None) -> None:
-    formats = "ENVI, HYPSO, MATLAB, GeoTIFF, NumPy or headerless data" + (f" (default: {default})" if default else "")
+    formats = "a file or a product's folder; docs/cubes.md lists the formats" + (
+        f" (default: {default})" if default else ""
+    )
     parser.add_argument("cube", type=Path, metavar="CUBE", nargs="?" if default else None, help=formats)
     group = parser.add_argument_group("reading the cube")
     group.add_argument("--variable", metavar="NAME", help="which array, in a file that holds several")
+    group.add_argument("--axes", metavar="ORDER", help="of an array whose file does not say, such as band,line,sample")
+    group.add_argument("--stored-values", action="store_true", help="do not apply the file's gains and offsets")
     group.add_argument("--shape", metavar="LxSxB", help="lines, samples and bands of a file without a header")
     group.add_argument(
         "--dtype", choices=SAMPLE_TYPES, metavar="TYPE", help="its sample type, such as uint16 or float32"
@@ -93,16 +102,16 @@ def add_cube(parser: Parser, default: str | None = None) -> None:
 
 def cube_from(arguments: Arguments) -> Cube:
     geometry = None
-    if any(getattr(arguments, name) is not None for name in _CUBE_OPTIONS[1:]):
+    if any(getattr(arguments, name) is not None for name in _GEOMETRY_OPTIONS):
         sizes = re.fullmatch(r"(\d{1,9})\D(\d{1,9})\D(\d{1,9})", (arguments.shape or "").replace(" ", ""))
         if not sizes or not arguments.dtype:
             raise InputError("a file without a header needs --shape LINESxSAMPLESxBANDS and --dtype")
         dtype = np.dtype(arguments.dtype).newbyteorder(">" if arguments.byte_order == "big" else "<")
         shape = int(sizes[1]), int(sizes[2]), int(sizes[3])
         geometry = Geometry(shape, dtype, arguments.interleave or "bip", arguments.header_bytes or 0)
-    cube = open_cube(arguments.cube, arguments.variable, geometry)
+    cube = open_cube(arguments.cube, arguments.variable, geometry, arguments.axes and parse_axes(arguments.axes))
     given = {name: value for name in _CAPTURE_OPTIONS if (value := getattr(arguments, name)) is not None}
-    return replace(cube, capture=cube.capture | given)
+    return replace(as_stored(cube) if arguments.stored_values else cube, capture=cube.capture | given)
 
 
 def repeat(arguments: Arguments, names: tuple[str, ...]) -> list[str]:
@@ -110,8 +119,10 @@ def repeat(arguments: Arguments, names: tuple[str, ...]) -> list[str]:
     return [f"--{name.replace('_', '-')}={value}" for name in names if (value := getattr(arguments, name)) is not None]
 
 
-def repeat_cube(arguments: Arguments) -> list[str]:
-    return [*repeat(arguments, _CUBE_OPTIONS + _CAPTURE_OPTIONS), str(arguments.cube.absolute())]
+def repeat_cube(arguments: Arguments, cube: Cube) -> list[str]:
+    """So that a child process opens it just as it is here."""
+    options = repeat(arguments, ("variable", "axes", *_GEOMETRY_OPTIONS, *_CAPTURE_OPTIONS))
+    return [*options, *([] if cube.gains else ["--stored-values"]), str(arguments.cube.absolute())]
 
 
 def add_encoding(parser: Any) -> None:
@@ -135,7 +146,10 @@ def add_method(parser: Parser) -> None:
     group = parser.add_argument_group("method", "With no source of labels, the map is of clusters.")
     source = group.add_mutually_exclusive_group()
     source.add_argument(
-        "--labels", type=Path, metavar="CSV", help="columns line, sample, class; such as a filled-in anchors.csv"
+        "--labels",
+        type=Path,
+        metavar="FILE",
+        help="a filled-in anchors.csv, any table of line, sample and class, or a GIS layer",
     )
     source.add_argument(
         "--truth", type=Path, metavar="FILE", help="ground truth: labels the anchors, then scores the map"
@@ -178,7 +192,7 @@ def add_method(parser: Parser) -> None:
     add_truth_variable(group)
 
 
-def method_from(arguments: Arguments, cube: Cube) -> Method:
+def _method_from(arguments: Arguments, cube: Cube) -> Method:
     theta = Settings.theta if arguments.theta is None else arguments.theta
     settings = Settings(
         arguments.anchors, arguments.classes, arguments.features, theta, arguments.seed, arguments.ask, arguments.rounds
@@ -197,11 +211,19 @@ def method_from(arguments: Arguments, cube: Cube) -> Method:
         rules=read_rules(arguments.rules) if arguments.rules else (),
     )
     if arguments.labels:
-        return replace(method, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding))
+        return replace(
+            method, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding, cube.georeference)
+        )
     if arguments.truth:
-        truth, names = open_truth(arguments.truth, cube.shape[:2], arguments.truth_variable)
-        return replace(method, truth=truth, truth_names=names)
+        truth = open_truth(arguments.truth, cube, arguments.truth_variable)
+        return replace(method, truth=truth.classes, truth_names=truth.names, notes=truth.notes)
     return method
+
+
+def cube_and_method_from(arguments: Arguments) -> tuple[Cube, Method]:
+    method = _method_from(arguments, cube := cube_from(arguments))
+    model = load_model(method.model) if method.model and cube.gains else None
+    return in_suitable_units(cube, model, method.calibration is not None), method
 
 
 def add_paper(parser: Parser) -> None:
@@ -278,7 +300,9 @@ def endpoint_from(arguments: Arguments, name: str) -> str:
     return re.sub(r"^tcp://(\*|0\.0\.0\.0):", "tcp://127.0.0.1:", bound)
 
 
-def link_from(arguments: Arguments, with_key: bool = True) -> Link:
+def link_from(arguments: Arguments, with_key: bool = True) -> "Link":
+    from ground_sim.station.session import Link  # ZeroMQ is slow to load, and most commands have no link
+
     config = load_config(arguments.config) if arguments.config else None
     key_file = arguments.key or (config.key_file if config else None)
     if with_key and not key_file:

@@ -49,7 +49,7 @@ def _scenes(paths: list[Path]) -> list[Scene]:
         cube_path, truth_path = indian_pines.paths()
         cube = open_cube(cube_path)
         cube.capture["place"] = indian_pines.PLACE
-        return [Scene("Indian Pines", cube, open_truth(truth_path, cube.shape[:2])[0], indian_pines.CLASS_NAMES)]
+        return [Scene("Indian Pines", cube, open_truth(truth_path, cube).classes, indian_pines.CLASS_NAMES)]
     cubes = [open_cube(path) for path in paths]
     return [
         Scene(cube.metadata.name or path.stem[:MAX_NAME_LENGTH], cube) for path, cube in zip(paths, cubes, strict=True)

@@ -127,7 +127,9 @@ def _evaluate(arguments: Arguments) -> None:
     elif not arguments.truth:
         raise InputError("evaluate needs --truth for this cube")
     cube, paper, tell = options.cube_from(arguments), options.paper_from(arguments), progress(time.monotonic())
-    truth, _ = open_truth(arguments.truth, cube.shape[:2], arguments.truth_variable)
+    truth, _, notes = open_truth(arguments.truth, cube, arguments.truth_variable)
+    for note in (*cube.notes, *notes):
+        tell(note)
     study = Study(whole(cube), truth, paper, tuple(arguments.methods), arguments.features, tuple(arguments.per_class))
     if "baselines" in study.methods and not baselines.has_graphlearning():
         tell("the harmonic and Poisson baselines are left out: they need `pip install graphlearning`")

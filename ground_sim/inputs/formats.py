@@ -1,10 +1,10 @@
-"""Tells the formats apart."""
+"""Tells the formats apart, by their content."""
 
-import importlib
-import importlib.util
 import zipfile
 import zlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tokenize import TokenError
 
@@ -12,21 +12,37 @@ import numpy as np
 
 from flight_app.errors import InputError
 from flight_app.inputs.cube import Cube
+from flight_app.inputs.envi import header_beside
+from flight_app.inputs.envi_header import as_text, is_envi
 from flight_app.inputs.hypso import CONFIG
+from flight_app.inputs.kinds import first_bytes, is_text, kind_of
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.stored import open_stored
-from ground_sim.inputs.arrays import Wanted
-from ground_sim.inputs.places import centre_of
+from ground_sim.inputs import enmap
+from ground_sim.inputs.band_files import band_files, open_band_files
+from ground_sim.inputs.containers import matlab, netcdf, numpy_files
+from ground_sim.inputs.containers.image import open_image
+from ground_sim.inputs.containers.tree import Tree
+from ground_sim.inputs.gdal import open_dataset, placement_of, placement_of_envi_fields
+from ground_sim.inputs.places import centre_of, has_gdal
+from ground_sim.inputs.wanted import Wanted
 
 _HDF5 = (b"\x89HDF\r\n\x1a\n",)
-_SIGNATURES = (
-    (0, (b"\x93NUMPY",), ("numpy_files", "open_npy")),
-    (0, (b"PK\x03\x04", b"PK\x05\x06"), ("numpy_files", "open_npz")),
-    (0, (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), ("geotiff", "open_geotiff")),
-    (0, _HDF5, ("netcdf", "open_netcdf")),
-    (512, _HDF5, ("matlab", "open_version_7_3")),
-    (0, (b"MATLAB",), ("matlab", "open_version_5")),
+_CONTAINERS: tuple[tuple[int, tuple[bytes, ...], Callable[[Path], Tree | None]], ...] = (
+    (0, (b"\x93NUMPY",), numpy_files.list_npy),
+    (0, (b"PK\x03\x04",), numpy_files.list_npz),
+    (0, _HDF5, netcdf.list_hdf5),
+    (0, (b"CDF\x01", b"CDF\x02"), netcdf.list_classic),
+    (512, _HDF5, matlab.list_version_7_3),
+    (0, (b"MATLAB",), matlab.list_version_5),
 )
+_RASTERS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"<VRTDataset"
+_ADVICE = {
+    "archive": "unpack it first",
+    "HDF4": "convert it with gdal_translate",
+    "NetCDF": "convert it with `nccopy -k nc4`",
+    "GeoJSON|shapefile|GeoPackage|ROI text": "shapes are given as --labels",
+}
 
 
 @dataclass(frozen=True)
@@ -39,49 +55,89 @@ class Geometry:
     offset: int = 0
 
 
-def open_any(path: Path, wanted: Wanted, geometry: Geometry | None) -> Cube:
+def open_any(path: Path, wanted: Wanted, geometry: Geometry | None = None) -> Cube:
     try:
-        return _open(path, wanted, geometry)
+        if geometry:
+            axes = wanted.axes or INTERLEAVES[geometry.interleave]
+            cube = open_raw(path, "headerless", geometry.shape, geometry.dtype, axes, geometry.offset)
+            return cube.noting(axes="--axes" if wanted.axes else "--interleave")
+        if path.exists() and not path.is_dir() and not path.is_file():
+            raise InputError(f"{path} is a pipe or a device: a cube is read more than once, so it must be a file")
+        path = enmap.image_of(path) or path
+        cube = enmap.with_metadata(_open(path, wanted), path)
+        return replace(cube, capture=cube.capture | {"place": centre_of(cube.georeference, cube.shape)})
     except InputError:
         raise
+    except ModuleNotFoundError as error:
+        raise InputError(f"reading {path} needs the {error.name} package, which is not installed here") from error
     except (OSError, ValueError, EOFError, KeyError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
 
 
-def _open(path: Path, wanted: Wanted, geometry: Geometry | None) -> Cube:
-    if geometry:
-        return open_raw(
-            path, "headerless", geometry.shape, geometry.dtype, INTERLEAVES[geometry.interleave], geometry.offset
-        )
-    start = b""
-    if not path.is_dir():
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is a pipe or a device: a cube is read more than once, so it must be a file")
-        with path.open("rb") as file:
-            start = file.read(4096)
-        if not start:
-            raise InputError(f"{path} is empty")
-    if reader := _reader_for(start):
-        module, function = reader
-        try:
-            return getattr(importlib.import_module(f"ground_sim.inputs.{module}"), function)(path, wanted)
-        except ModuleNotFoundError as error:
-            raise InputError(f"reading {path} needs the {error.name} package, which is not installed here") from error
-    if cube := open_stored(path):
-        if cube.georeference and importlib.util.find_spec("rasterio"):
-            from ground_sim.inputs.geotiff import placement_of_envi_fields
+def _open(path: Path, wanted: Wanted) -> Cube:
+    start = first_bytes(path)
+    if not start and not path.is_dir():
+        raise InputError(f"{path} is empty")
+    for offset, marks, list_arrays in _CONTAINERS:
+        if start.startswith(marks, offset):
+            if tree := list_arrays(path):
+                return open_image(tree, wanted)
+            raise _unknown(path, start, wanted)
+    is_raster = start.startswith(_RASTERS)
+    if not is_raster and not _has_foreign_header(path) and (cube := open_stored(path)):
+        if wanted.axes and wanted.axes != cube.axes:
+            raise InputError(f"{path} is {cube.format}, whose header gives its axes: leave out --axes")
+        return _placed_by_gdal(cube, path)
+    if path.is_dir():
+        if files := band_files(path):
+            return open_band_files(path, files, wanted)
+        raise InputError(f"{path} is a folder with no {CONFIG}, no EnMAP product and no set of one file a band")
+    if is_raster or has_gdal():
+        from ground_sim.inputs.rasters import open_raster
 
-            cube.capture["place"] = centre_of(placement_of_envi_fields(cube.georeference.envi), cube.shape)
-        return cube
-    if not start:
-        raise InputError(f"{path} is a folder, and has no {CONFIG}")
-    if start.startswith(b"CDF"):
-        raise InputError(f"{path} is NetCDF-3: convert it with `nccopy -k nc4`")
-    raise InputError(
-        f"{path} is in no known format and has no header beside it: for raw samples, give --shape and --dtype"
+        if cube := open_raster(path, wanted, is_raster):
+            return cube
+    raise _unknown(path, start, wanted)
+
+
+def _has_foreign_header(path: Path) -> bool:
+    """Such as ESRI's, which GDAL reads."""
+    header = None if path.is_dir() or path.suffix.lower() == ".hdr" else header_beside(path)
+    return (
+        header is not None
+        and has_gdal()
+        and b"nrows" in (start := first_bytes(header)).lower()
+        and not is_envi(as_text(start))
     )
 
 
-def _reader_for(start: bytes) -> tuple[str, str] | None:
-    """Module and function. Their libraries are slow to load, and the ARM image lacks some."""
-    return next((reader for offset, marks, reader in _SIGNATURES if start.startswith(marks, offset)), None)
+def _placed_by_gdal(cube: Cube, path: Path) -> Cube:
+    """GDAL keeps the system of an ENVI file's control points in a file of its own."""
+    if not cube.format.startswith("ENVI") or not has_gdal():
+        return cube
+    fields = cube.georeference.envi if cube.georeference else {}
+    placement = placement_of_envi_fields(fields) if fields else None
+    if not (placement and placement.transform):
+        for beside in path.parent.glob("*.aux.xml"):
+            if (data := beside.with_name(beside.name.removesuffix(".aux.xml"))) == path or header_beside(data) == path:
+                with suppress(OSError), open_dataset(data, driver="ENVI") as dataset:
+                    if found := placement_of(dataset):
+                        return replace(cube, georeference=found).noting(place=beside.name)
+    if fields and not placement:
+        return replace(cube, georeference=None).noting("the header's place cannot be understood, and is not used")
+    return replace(cube, georeference=placement and replace(placement, envi=fields))
+
+
+def _unknown(path: Path, start: bytes, wanted: Wanted) -> InputError:
+    what = "a map" if wanted.is_map else "a cube"
+    if kind := kind_of(start):
+        advice = (f": {text}" for kinds, text in _ADVICE.items() if any(each in kind for each in kinds.split("|")))
+        return InputError(f"{path} is {kind}, which is not read as {what}{next(advice, '')}")
+    if is_text(start):
+        hint = ": points are given as --labels" if wanted.is_map else ""
+        return InputError(f"{path} is text, in no known format of {what}{hint}")
+    if wanted.is_map:
+        return InputError(f"{path} is in no known format, and has no header beside it")
+    return InputError(
+        f"{path} is in no known format and has no header beside it: for raw samples, give --shape and --dtype"
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from flight_app.classifier.calibration import Calibration
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
-from flight_app.inputs.labels import Labels
+from flight_app.inputs.answers import Labels
 from flight_app.rules import Rule
 
 
@@ -20,6 +20,7 @@ class Method:
     model: bytes | None = None  # is applied; or, with labels or a truth, extended
     calibration: Calibration | None = None
     rules: tuple[Rule, ...] = ()
+    notes: tuple[str, ...] = ()  # of how the truth and the mask were read
 
     @property
     def source(self) -> str:

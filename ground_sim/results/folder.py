@@ -14,7 +14,8 @@ from flight_app.errors import InputError
 
 _STAGING = ".unfinished"
 _RESULT = re.compile(
-    r"labels\.(npy|png|tif|img|hdr|tif\.aux\.xml)|report\.(json|html)|anchors\.csv|confidence\.npy|(overview|thumbnail)\.png"
+    r"labels\.(npy|png|tif|img|hdr|(tif|img)\.aux\.xml)|report\.(json|html)|anchors\.(csv|geojson)|confidence\.npy"
+    r"|(overview|thumbnail)\.png"
     r"|(model|downlink)\.bin|model-\d+\.bin|capture-\d+(-\d+)?|next-capture|tables\.md|plot-\w+\.png"
 )
 _OF_A_STATION = re.compile(

@@ -11,6 +11,7 @@ from flight_app.classifier.preview import Chip
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
 from flight_app.metadata import Metadata
+from flight_app.names import name_key
 from flight_app.protocol import products
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
@@ -152,10 +153,10 @@ def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     """Add what only the ground knows."""
     outcome.cube, outcome.truth, outcome.keeps_numbers = cube, method.truth, method.truth is not None
     if method.model and method.truth is not None and method.truth_names:  # its classes go by the model's numbers
-        numbers = {name.casefold(): number for number, name in outcome.names.items()}
-        table = [numbers.get(method.truth_names.get(n, "").casefold(), n) for n in range(256)]
+        numbers = {name_key(name): number for number, name in outcome.names.items()}
+        table = [numbers.get(name_key(method.truth_names.get(n, "")), n) for n in range(256)]
         outcome.truth = np.array(table, np.uint8)[method.truth]
-    outcome.notes = [*cube.notes, *(method.labels.notes if method.labels else ()), *outcome.notes]
+    outcome.notes = [*cube.notes, *(method.labels.notes if method.labels else ()), *method.notes, *outcome.notes]
     outcome.facts |= {
         "seed": method.settings.seed,
         "raw_bytes": int(np.prod(cube.shape, dtype=np.int64)) * cube.stored_type.itemsize,

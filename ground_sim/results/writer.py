@@ -1,7 +1,6 @@
 """Writes an outcome's files. docs/results.md describes them."""
 
 import csv
-import importlib.util
 import json
 import time
 from dataclasses import asdict
@@ -11,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from flight_app import __version__
-from flight_app.inputs.labels import as_cell
+from flight_app.inputs.answers import as_cell
 from flight_app.limits import STRIP_LINES
-from ground_sim.results import gis, page
+from ground_sim.inputs.places import has_gdal, is_on_earth
+from ground_sim.results import gis, page, placing
 from ground_sim.results.colours import class_colours
 from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import map_picture
@@ -84,12 +84,21 @@ def _write_anchors(path: Path, outcome: Outcome) -> None:
 def _write_rasters(folder: Path, outcome: Outcome, report: Report, colours: dict[int, str]) -> None:
     given = {0: "unknown"} | {entry["class"]: entry["name"] for entry in report["classes"]}
     names = [given.get(number, f"unused {number}") for number in range(max(given) + 1)]
-    raster = outcome.labels, names, colours, outcome.cube.georeference if outcome.cube else None
-    gis.write_envi(folder / "labels.img", *raster)
-    if importlib.util.find_spec("rasterio"):
-        gis.write_geotiff(folder / "labels.tif", *raster)
+    shape, placement = outcome.labels.shape, outcome.cube.georeference if outcome.cube else None
+    raster = outcome.labels, names, colours, placement
+    notes = [gis.write_envi(folder / "labels.img", *raster)]
+    if placement and not has_gdal():
+        notes.append("there is no GeoTIFF, since rasterio is not installed here")
     else:
-        report["notes"].append("there is no GeoTIFF, since rasterio is not installed here")
+        gis.write_geotiff(folder / "labels.tif", *raster)
+        notes.append(placing.note_on_control_points(placement, shape) if placement else "")
+    if placement and is_on_earth(placement) and len(outcome.anchors):
+        rows: list[dict[str, int | str]] = [
+            {"anchor": anchor, "line": line, "sample": sample, "class": outcome.answer_text(number)}
+            for anchor, (line, sample, number) in enumerate(outcome.anchors.tolist())
+        ]
+        gis.write_points(folder / "anchors.geojson", rows, placement, shape)
+    report["notes"] += filter(None, notes)
 
 
 def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:

@@ -27,11 +27,11 @@ def through_instrument(cube: Cube, tables: Calibration) -> Cube:
         response *= _TYPICAL_COUNT / (brightest or 1)
 
     def read(start: int, stop: int) -> np.ndarray:
-        block = np.nan_to_num(cube[start:stop].astype(float))
+        block = np.nan_to_num(cube[start:stop].astype(float), posinf=0, neginf=0)
         seen = block[:, column, below] * (1 - share) + block[:, column, above] * share
         return as_samples(seen * response + tables.offset, np.dtype(np.uint16))
 
-    return replace(cube, stored_type=np.dtype(np.uint16), read_stored=read, ignore_value=None, wavelengths=())
+    return replace(cube.with_lines(read, np.dtype(np.uint16)), wavelengths=())
 
 
 def resized(tables: Calibration, samples: int, bands: int) -> Calibration:

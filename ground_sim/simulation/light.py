@@ -1,7 +1,5 @@
 """New light, laid over a cube: what another day does to the same ground."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ground_sim.inputs import Cube
@@ -47,6 +45,7 @@ def in_new_light(cube: Cube, seed: int) -> Cube:
 
     def read(start: int, stop: int) -> np.ndarray:
         block = cube[start:stop].astype(float)
-        return as_samples((block + abs(drift) * (block[..., beside] - block)) * gain + haze, cube.dtype)
+        step = np.subtract(block[..., beside], block, out=np.zeros_like(block), where=np.isfinite(block))
+        return as_samples((block + abs(drift) * step) * gain + haze, cube.dtype)
 
-    return replace(cube, stored_type=cube.dtype, read_stored=read, ignore_value=None)
+    return cube.with_lines(read, cube.dtype)

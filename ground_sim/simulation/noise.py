@@ -1,6 +1,6 @@
 """Faults of a sensor, laid over a cube. A line gets the same ones however the cube is read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,4 +60,4 @@ class Noise:
             block[:, dead] = 0
             return as_samples(block, cube.dtype)
 
-        return replace(cube, stored_type=cube.dtype, read_stored=read, ignore_value=None)
+        return cube.with_lines(read, cube.dtype)

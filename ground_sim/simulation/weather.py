@@ -1,7 +1,5 @@
 """Drawn clouds, laid over a cube."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ground_sim.inputs import Cube
@@ -31,4 +29,4 @@ def under_cloud(cube: Cube, depth: np.ndarray) -> Cube:
         texture = 0.05 * (block - mean)  # keeps the camera's noise
         return as_samples(np.where(here > 0, cloud * (0.85 + 0.3 * here) + texture, block), cube.dtype)
 
-    return replace(cube, stored_type=cube.dtype, read_stored=read, ignore_value=None)
+    return cube.with_lines(read, cube.dtype)

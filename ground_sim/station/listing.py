@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import TextIO
 
-from flight_app.inputs.labels import as_cell
+from flight_app.inputs.answers import as_cell
 from flight_app.protocol.dictionary import MESSAGES
 from flight_app.protocol.packets import Telemetry, is_dated
 from flight_app.protocol.schema import Apid, Values

@@ -27,13 +27,13 @@ from tests.support.tools import ROOT, need
 
 pytestmark = pytest.mark.xdist_group("bundle")
 
-# A FAT card has no links and no owners, and may be mounted so that nothing on it can be executed.
+# A FAT card has no links and no owners, and this one is mounted so that no file on it is executable.
 RUN = f"""
 command -v python3 cc && exit 1
 sha256sum -c SHA256SUMS
-mkdir /card && mount -t tmpfs -o noexec,size=110m none /card
-tar xzf anchorline-bundle.tar.gz -C /card
-find /card -type f | xargs chmod 644 && cp -r capture model.bin /card && chmod -R a+rwX /card && chmod 1777 /tmp
+truncate -s 200M card.img && mkdosfs card.img && mkdir /card && chmod 1777 /tmp
+mount -t vfat -o loop,fmask=0111,dmask=0,quiet card.img /card
+tar xzf anchorline-bundle.tar.gz -C /card && cp -r capture model.bin /card
 echo 'operator:x:500:500::/:/bin/sh' >>/etc/passwd
 su operator -c 'cd /card && sh anchorline-bundle/bin/anchorline-flight --process capture --out result --model model.bin'
 for name in labels downlink; do echo "== $name $(gzip </card/result/$name.bin | od -An -v -tx1 | tr -d ' \\n')"; done

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 from spectral.io import envi
 
 from flight_app import InputError, classify
+from flight_app.inputs.cube import from_array
 from ground_sim.inputs import open_cube, open_mask, open_truth
 from tests.support import formats
 from tests.support.commandline import map_in, refused, succeed
@@ -18,6 +19,7 @@ from tests.support.scenes import fields
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 CUBE, TRUTH = fields(lines=21, samples=13, bands=10, noise=300)
+SCENE = from_array(CUBE)
 EXPECTED = classify(CUBE, classes=5, anchors=9).labels
 HEADER = "ENVI\nsamples = 13\nlines = 21\nbands = 10\ndata type = 12\ninterleave = bip\nbyte order = 0\n"
 
@@ -43,8 +45,8 @@ def test_every_format_gives_the_same_values_and_the_same_map(format, tmp_path, m
 def test_truth_and_masks_come_in_the_same_forms(format, tmp_path):
     flat = "npy" in format or "npz" in format or format in ("MATLAB 5", "MATLAB 7.3")
     path = formats.WRITERS[format](tmp_path / "truth", TRUTH - 1 if flat else TRUTH[..., None] - 1)
-    assert_array_equal(open_truth(path, TRUTH.shape)[0], TRUTH - 1)
-    assert_array_equal(open_mask(path, TRUTH.shape), TRUTH > 1)
+    assert_array_equal(open_truth(path, SCENE)[0], TRUTH - 1)
+    assert_array_equal(open_mask(path, SCENE)[0], TRUTH > 1)
 
 
 def test_headerless_data_reaches_the_sensor_too(tmp_path):
@@ -85,6 +87,7 @@ def test_a_header_as_people_write_them(tmp_path):
     cube = open_cube(by_hand(tmp_path, header, bytes(3) + stored.tobytes()))
     expected = np.where(stored == 65535, np.nan, stored)
     expected[..., 2] = 0
+    expected[4, 5] = -np.inf
     assert_array_equal(cube[:], expected)
     assert cube.wavelengths == tuple(range(400, 1400, 100))
     assert json.loads(succeed("info", tmp_path / "scene.raw", "--json"))["max"] == CUBE.max()
@@ -137,7 +140,7 @@ def test_what_is_not_a_cube_or_not_a_truth_is_named(tmp_path):
         (TRUTH * 0, "no pixel"),
     ):
         with pytest.raises(InputError, match=reason):
-            open_truth(saved(truth), TRUTH.shape)
+            open_truth(saved(truth), SCENE)
 
 
 @pytest.mark.parametrize("format", ["npy", "npz", "GeoTIFF", "MATLAB 5", "MATLAB 7.3", "HYPSO L1"])
@@ -174,7 +177,7 @@ def test_real_instruments_read_as_gdal_reads_them_and_classify(data, name, tmp_p
 def test_real_classifications_are_truths_and_not_cubes(data, name):
     (header,) = (data / "envi" / name).glob("*.hdr")
     theirs = envi.open(header)
-    truth, names = open_truth(header, theirs.shape[:2])
+    truth, names, _ = open_truth(header, None)
     assert_array_equal(truth, theirs.read_band(0))
     assert list(names.values()) == theirs.metadata["class names"][1:]
     assert "a label map" in refused("info", header)

@@ -47,7 +47,7 @@ def drawn_map() -> np.ndarray:
 
 
 def read_map(path: Path) -> np.ndarray:
-    return open_truth(path, None)[0]
+    return open_truth(path, None).classes
 
 
 def make(folder: Path, name: str, length: float = 1.0, cut_by: np.ndarray | None = None) -> Synthetic:

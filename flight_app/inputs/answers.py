@@ -1,0 +1,99 @@
+"""Pixels and their classes, from whatever file, gathered into labels."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from flight_app.errors import InputError
+from flight_app.limits import MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH
+from flight_app.names import name_key
+
+_MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"}  # as R, pandas and databases write nothing
+_FORMULA_START = ("=", "+", "-", "@")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
+
+
+@dataclass(frozen=True)
+class Labels:
+    rows: np.ndarray  # (n, 3) line, sample, class; class 0 is no answer
+    names: dict[int, str]
+    notes: tuple[str, ...] = ()
+    made_for: frozenset[str] = frozenset()  # the captures on board that its column of that name gives
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula; reading undoes this."""
+    return f"'{text}" if text.lstrip("'").startswith(_FORMULA_START) else text
+
+
+def clean(cell: str) -> str:
+    cell = "".join(
+        c for c in " ".join(cell.split()) if unicodedata.category(c) != "Cc" and c not in "\u200b\u200e\u200f"
+    )
+    return unicodedata.normalize("NFC", cell.strip())
+
+
+def as_decimal(cell: str, most: int) -> Decimal | None:
+    cell = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'")
+    cell = re.sub(r'^="(.*)"$', r"\1", cell)
+    if re.fullmatch(r"\d{1,3}([ ']\d{3})+", cell):
+        cell = re.sub(r"\D", "", cell)
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and (grouped := int(re.sub(r"\D", "", cell))) <= most:
+        raise InputError(f"{cell} may be a decimal or {grouped}: write it without a separator")
+    return Decimal(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+
+
+def class_in(cell: str) -> int | str:
+    """A number or a name; 0 for no answer."""
+    if not cell or cell in _MISSING:
+        return 0
+    if (number := as_decimal(cell, MAX_CLASS)) is not None:
+        if not 1 <= number <= MAX_CLASS or number != number.to_integral_value():
+            raise InputError(f"class {cell} is not a whole number from 1 to {MAX_CLASS}; leave it empty for no answer")
+        return int(number)
+    if re.fullmatch(r"#[A-Z/0]+[!?]", cell):
+        raise InputError(f"class {cell} is a spreadsheet's error")
+    if len(cell) > MAX_NAME_LENGTH:
+        raise InputError(f"a class name of {len(cell)} characters is past the limit of {MAX_NAME_LENGTH}")
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_START) else cell
+
+
+class Answers:
+    def __init__(self) -> None:
+        self.given: dict[tuple[int, int], tuple[int | str, str]] = {}
+
+    def add(self, pixel: tuple[int, int], answer: int | str, where: str) -> None:
+        """`where` is its place in the file, such as "row 3"."""
+        earlier, earlier_place = self.given.get(pixel, (0, ""))
+        if answer and earlier and name_key(str(answer)) != name_key(str(earlier)):
+            raise InputError(f"line {pixel[0]}, sample {pixel[1]} is {answer} here, and {earlier} in {earlier_place}")
+        if not earlier:
+            self.given[pixel] = answer, where
+        if len(self.given) > MAX_LABELS:
+            raise InputError(f"there are more than {MAX_LABELS:,} labels, which is the limit")
+
+    def as_labels(self, *notes: str) -> Labels:
+        """Numbers are kept. Names take the free numbers in alphabetical order."""
+        answers = {pixel: answer for pixel, (answer, _) in self.given.items()}
+        if not any(answers.values()):
+            raise InputError("no row has a class")
+        spellings: dict[str, dict[str, str]] = {}
+        for name in answers.values():
+            if isinstance(name, str):
+                spellings.setdefault(name_key(name), {}).setdefault(name.casefold(), name)
+        names = {key: alike.get(key, next(iter(alike.values()))) for key, alike in spellings.items()}
+        free = sorted(set(range(1, MAX_CLASS + 1)) - set(answers.values()))
+        if len(names) > len(free):
+            raise InputError(f"there are more than {MAX_CLASS} classes, which is the limit")
+        numbers = dict(zip(sorted(names, key=lambda key: names[key].casefold()), free, strict=False))
+        rows = [(*pixel, numbers[name_key(a)] if isinstance(a, str) else a) for pixel, a in sorted(answers.items())]
+        merged = (
+            f"these names are alike, and are one class: {' and '.join(map(repr, alike.values()))}"
+            for alike in spellings.values()
+            if len(alike) > 1
+        )
+        named = {number: names[key] for key, number in numbers.items()}
+        return Labels(np.array(rows, np.int64), named, (*filter(None, notes), *merged))

@@ -1,0 +1,48 @@
+"""Opening a raster with GDAL, and reading its place. rasterio is slow to load, so that waits until it is used."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flight_app.inputs.cube import Georeference
+from ground_sim.inputs.places import DEGREES, lattice, with_control_points
+
+
+def open_dataset(path: Path | str, mode: str = "r", **options: Any) -> Any:
+    """A path is made absolute, so that GDAL cannot take it for an address."""
+    import rasterio
+
+    with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
+        return rasterio.open(path.absolute() if isinstance(path, Path) else path, mode, **options)
+
+
+def placement_of(dataset: Any) -> Georeference | None:
+    points, crs = dataset.gcps
+    if not dataset.transform.is_identity and not dataset.transform.is_degenerate:
+        return Georeference(transform=tuple(dataset.transform)[:6], crs=dataset.crs.to_wkt() if dataset.crs else "")
+    if len(points) >= 3:
+        table, crs = np.array([(p.row, p.col, p.x, p.y) for p in points]), crs or dataset.crs
+        # ENVI's geo points are latitudes and longitudes, and GDAL gives them no system.
+        in_degrees = dataset.driver == "ENVI" and (np.abs(table[:, 2:]) <= (360, 90)).all()
+        is_given = crs and (crs.is_geographic or not in_degrees)
+        return with_control_points(table, crs.to_wkt() if is_given else DEGREES if in_degrees else "")
+    if dataset.rpcs:
+        from rasterio.transform import RPCTransformer
+
+        line, sample = lattice(dataset.shape, 9)
+        with RPCTransformer(dataset.rpcs) as model:
+            x, y = model.xy(line, sample, np.full(len(line), dataset.rpcs.height_off))
+        return with_control_points(np.column_stack([line + 0.5, sample + 0.5, x, y]), DEGREES)
+    return None
+
+
+def placement_of_envi_fields(fields: dict[str, str]) -> Georeference | None:
+    layout = "ENVI\nsamples = 2\nlines = 2\nbands = 1\ndata type = 1\ninterleave = bsq\n"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "place.hdr").write_text(layout + "".join(f"{k} = {{{v}}}\n" for k, v in fields.items()), "utf-8")
+        Path(folder, "place.img").write_bytes(bytes(4))
+        with open_dataset(Path(folder, "place.img"), driver="ENVI") as dataset:
+            return placement_of(dataset)
