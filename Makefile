@@ -68,4 +68,5 @@ setup: .venv/installed .venv/tools
 
 .venv/tools: pyproject.toml | .venv/installed
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/hypso hypso==26.5.1 # its writers need none of its 1.8 GB
 	touch $@

@@ -142,7 +142,7 @@ def fit_basis(
         columns.add(spectra, clean)
         pairs = clean[1:] & clean[:-1]
         pairs[samples - 1 :: samples] = False
-        steps.add(kernels.take(kernels.differences(spectra), np.flatnonzero(pairs)))
+        steps.add(kernels.take(kernels.subtract(spectra[1:], spectra[:-1]), np.flatnonzero(pairs)))
     covariance = signal.covariance
     noise = steps.covariance / 2 if steps.count else np.diag(np.diag(covariance))
     # Few pairs give a singular estimate; so does a scene without noise.

@@ -12,6 +12,7 @@ MIN_LINES_FOR_COLUMNS = 4
 FEW_PIXELS = 64  # a band may be constant over so few by chance
 LOWEST_SATURATION = 255  # counts
 BLANK_SHARE = 0.98
+FEW_SPARSE = 0.1  # so many of the pixels may lack a great part of the bands, and are given up rather than those bands
 PATCHY = 0.97  # a band with fewer samples than this, beside the fullest, is dropped: mending it would draw patches
 
 
@@ -62,7 +63,11 @@ def _without_gaps(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pixels that can be used, with the median in place of a missing sample; and the bands that are kept."""
     finite = np.isfinite(values)
-    present = finite[finite.mean(axis=1) > 0.1].sum(axis=0)
+    count = finite.sum(axis=1)
+    is_judged, is_sparse = count > 0.1 * count.max(), count < (1 - MOST_MISSING) * count.max()
+    if np.count_nonzero(is_judged & is_sparse) <= FEW_SPARSE * np.count_nonzero(is_judged):
+        is_judged &= ~is_sparse
+    present = finite[is_judged].sum(axis=0)
     alive = present > PATCHY * np.quantile(present, 0.9)
     if alive.mean() < 0.5:  # gaps are everywhere, and dropping cannot help
         alive = present > present.max() / 2

@@ -15,7 +15,7 @@ _MARKS = (
     (rb"\x28\xb5\x2f\xfd", "a Zstandard archive"),
     (rb".{257}ustar", "a tar archive"),
     (rb"PK\x03\x04.*(\[Content_Types\]|xl/|opendocument)|\xd0\xcf\x11\xe0", "a workbook or an office document"),
-    (rb"PK(\x03\x04|\x05\x06)", "a zip archive"),
+    (rb"PK(\x03\x04|\x05\x06)", "a zip archive or a workbook"),
     (rb"\x0e\x03\x13\x01", "an HDF4 file"),
     (rb"\x89HDF|CDF[\x01\x02\x05]", "an HDF5 or NetCDF file"),
     (rb"\x89PNG", "a PNG picture"),

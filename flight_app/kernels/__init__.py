@@ -175,11 +175,10 @@ def transpose(x: np.ndarray) -> np.ndarray:
     return out
 
 
-def differences(x: np.ndarray) -> np.ndarray:
-    """x[1:] − x[:-1]"""
-    x = _dense(x)
-    out = np.empty(x[1:].shape, np.float32)
-    call("subtract", x[1:], x, out.size, out)
+def subtract(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    _require(x.shape == y.shape, "like shapes")
+    out = np.empty(x.shape, np.float32)
+    call("subtract", _dense(x), _dense(y), out.size, out)
     return out
 
 

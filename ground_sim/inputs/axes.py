@@ -18,7 +18,7 @@ _ROLES = {
 }
 _PROBED = 48  # entries of each axis
 _COLOUR_BANDS = 4
-_PLAINLY = 3.0
+_PLAINLY, _LEAST_SHAPE = 3.0, 0.2
 
 Evidence = tuple[str, Callable[[str], bool]]  # what it is, and whether it allows an order
 
@@ -72,11 +72,9 @@ def doubt_of(cube: Cube) -> str:
     probe = (probe - probe.mean()) / (np.abs(probe - probe.mean()).max() or 1)
     unexplained, shaped = zip(*(_as_a_spectrum(probe, axis) for axis in range(3)), strict=True)
     for axis in (0, 1):
-        if (
-            len(lines if axis == 0 else samples) > 2
-            and _PLAINLY * unexplained[axis] < unexplained[2]
-            and shaped[axis] > shaped[2]
-        ):
+        # Drawn stripes are simple along them too, but there the mean is flat, as no spectrum's is.
+        is_simplest = _PLAINLY * unexplained[axis] < min(unexplained[1 - axis], unexplained[2])
+        if is_simplest and probe.shape[axis] > 2 and shaped[axis] > _LEAST_SHAPE * shaped[2]:
             others = iter("ls")
             order = "".join("b" if role == "lsb"[axis] else next(others) for role in cube.axes)
             return (

@@ -188,8 +188,8 @@ def _pages(path: Path, dataset: Any, wanted: Wanted) -> Cube:
     def read(start: int, stop: int) -> np.ndarray:
         pages, *window = ((start, stop) if axis == "l" else (0, size) for axis, size in zip(order, stored, strict=True))
         slabs = []
-        for name in dataset.subdatasets[slice(*pages)]:
-            with open_dataset(name) as page:
+        for number in range(*pages):
+            with open_dataset(f"GTIFF_DIR:{number + 1}:{path.absolute()}") as page:
                 slabs.append(page.read(1, window=tuple(window)))
         return np.stack(slabs).transpose([order.index(axis) for axis in "lsb"])
 

@@ -2,22 +2,24 @@
 
 import json
 import xml.etree.ElementTree as ET
+import zlib
 from collections.abc import Mapping
 from html import escape
 from pathlib import Path
 
 import numpy as np
+from PIL import TiffImagePlugin as tiff_tags
 
 from flight_app.inputs.cube import Georeference
 from ground_sim.inputs.gdal import open_dataset
 from ground_sim.inputs.places import DEGREES, Locator
 from ground_sim.results import placing
 from ground_sim.results.colours import rgb
-from ground_sim.results.pictures import map_picture
 
 # ENVI's lists have no escapes, so the three characters that would end a name give way to their wide forms.
 _LIST_SAFE = str.maketrans(",{}", "，｛｝")
 _GDAL_METADATA, _GDAL_NODATA = 42112, 42113  # TIFF tags
+_PALETTE = 3
 
 
 def _write_beside(path: Path, root: ET.Element) -> None:
@@ -71,8 +73,7 @@ def write_geotiff(
             tiff.update_tags(1, **{f"CLASS_{number}": names[number] for number in colours})
             tiff.write(labels, 1)
     else:  # GDAL would take a tenth of a run to load
-        tags = {_GDAL_NODATA: "0", _GDAL_METADATA: _as_band_tags({f"CLASS_{n}": names[n] for n in colours})}
-        map_picture(labels, colours).save(path, "TIFF", compression="tiff_adobe_deflate", tiffinfo=tags)
+        _write_plain_tiff(path, labels, names, colours)
     root = ET.Element("PAMDataset")
     categories = ET.SubElement(ET.SubElement(root, "PAMRasterBand", band="1"), "CategoryNames")
     for name in names:
@@ -80,11 +81,30 @@ def write_geotiff(
     _write_beside(path, root)
 
 
-def _as_band_tags(tags: Mapping[str, str]) -> bytes:
+def _write_plain_tiff(path: Path, labels: np.ndarray, names: list[str], colours: Mapping[int, str]) -> None:
+    """By its tags, since Pillow's own way rounds a palette's colours down."""
     root = ET.Element("GDALMetadata")
-    for name, text in tags.items():
-        ET.SubElement(root, "Item", name=name, sample="0").text = escape(text, quote=False)  # GDAL unescapes twice
-    return ET.tostring(root, encoding="unicode").encode()
+    for number in colours:  # GDAL unescapes twice
+        ET.SubElement(root, "Item", name=f"CLASS_{number}", sample="0").text = escape(names[number], quote=False)
+    palette = np.array([rgb(colours.get(number, colours[0])) for number in range(256)])
+    strip, tags = zlib.compress(labels.tobytes(), 3), tiff_tags.ImageFileDirectory_v2()
+    tags.update(
+        {
+            tiff_tags.IMAGEWIDTH: labels.shape[1],
+            tiff_tags.IMAGELENGTH: labels.shape[0],
+            tiff_tags.BITSPERSAMPLE: 8,
+            tiff_tags.COMPRESSION: tiff_tags.COMPRESSION_INFO_REV["tiff_adobe_deflate"],
+            tiff_tags.PHOTOMETRIC_INTERPRETATION: _PALETTE,
+            tiff_tags.STRIPOFFSETS: 0,  # after the tags
+            tiff_tags.STRIPBYTECOUNTS: len(strip),
+            tiff_tags.COLORMAP: tuple((257 * palette.T).ravel().tolist()),
+            _GDAL_METADATA: ET.tostring(root, encoding="us-ascii").decode(),
+            _GDAL_NODATA: "0",
+        }
+    )
+    with path.open("wb") as file:
+        tags.save(file)
+        file.write(strip)
 
 
 def write_points(path: Path, rows: list[dict[str, int | str]], placement: Georeference, shape: tuple[int, ...]) -> None:

@@ -202,7 +202,7 @@ def test_columns_and_counts(rows, columns):
     x, ranks = np.rint(3 * normal(rows, columns)), (rows // 2, rows // 9, rows - 1)
     assert_array_equal(kernels.ranked(x, ranks), np.sort(x, axis=0)[list(ranks)])
     assert_array_equal(kernels.transpose(x), x.T)
-    assert_array_equal(kernels.differences(x), np.diff(x, axis=0))
+    assert_array_equal(kernels.subtract(x[1:], x[:-1]), np.diff(x, axis=0))
     assert_array_equal(
         kernels.histogram(levels := np.abs(x).astype(np.uint8)), np.bincount(levels.ravel(), minlength=256)
     )

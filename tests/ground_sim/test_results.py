@@ -1,5 +1,4 @@
 import itertools
-import json
 import subprocess
 
 import numpy as np
@@ -12,8 +11,8 @@ from ground_sim.results import colours
 from ground_sim.results.folder import results_folder
 from tests.support import formats
 from tests.support.commandline import map_in, refused, report, succeed
+from tests.support.gis import gdalinfo
 from tests.support.scenes import fields, some_labels, write_labels
-from tests.support.tools import need
 
 CUBE, TRUTH = fields(lines=21, samples=16)
 NAMES = ["<b>x</b>", "=1+1", 'a, {b}" = ;', "雲"]  # in the order in which they are numbered
@@ -21,11 +20,8 @@ ROTATED = "{UTM, 1, 1, 277811.6, 4483607.4, 3.1, 3.1, 13, North, WGS-84, units=M
 SOURCES = {
     "GeoTIFF": lambda path: formats.as_geotiff(path, CUBE, **formats.UTM),
     "ENVI": lambda path: formats.as_envi(path, CUBE, **{"map info": ROTATED}).with_suffix(".img"),
+    "with no place": lambda path: formats.as_geotiff(path, CUBE),
 }
-
-
-def gdalinfo(path):
-    return json.loads(subprocess.check_output([need("gdalinfo"), "-json", "-proj4", path]))
 
 
 def named_labels(folder):
@@ -41,8 +37,8 @@ def test_gdal_and_spectral_python_see_the_map_its_names_its_colours_and_its_plac
     in_envi = ["unknown", *NAMES[:2], 'a， ｛b｝" = ;', "雲"]
     for name, categories in (("labels.tif", ["unknown", *NAMES]), ("labels.img", in_envi)):
         found, original = gdalinfo(out / name), gdalinfo(path)
-        assert_allclose(found["geoTransform"], original["geoTransform"])
-        assert found["coordinateSystem"]["proj4"] == original["coordinateSystem"]["proj4"]
+        assert_allclose(found.get("geoTransform", []), original.get("geoTransform", []))
+        assert found.get("coordinateSystem", {}).get("proj4") == original.get("coordinateSystem", {}).get("proj4")
         assert found["bands"][0]["categories"] == categories
         assert [entry[:3] for entry in found["bands"][0]["colorTable"]["entries"][1:5]] == expected_colours
         subprocess.run(["gdal_translate", "-q", "-of", "EHdr", out / name, tmp_path / "copy.bil"], check=True)

@@ -37,7 +37,7 @@ class Layer:
 
 
 def is_layer_file(path: Path, kind: str | None) -> bool:
-    if kind == "a zip archive" and zipfile.is_zipfile(path):
+    if kind and "zip archive" in kind and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             return any(name.lower().endswith(".shp") for name in archive.namelist())
     return bool(kind and re.search("shapefile|GeoPackage", kind))

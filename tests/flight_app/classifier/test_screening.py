@@ -24,7 +24,7 @@ def spoiled(value, bands=slice(None)):
         (spoiled(CUBE.max(axis=(0, 1))), "saturated_pixels"),
         (spoiled(36855, slice(0, 30)), "saturated_pixels"),
         (spoiled(np.nan), "non_finite_pixels"),
-        (spoiled(np.inf, 7), "non_finite_pixels"),
+        (spoiled(np.inf, slice(7, 22)), "non_finite_pixels"),
     ],
 )
 def test_bad_pixels_are_counted_filled_and_never_anchors(cube, counter):
