@@ -15,7 +15,7 @@ from flight_app.classifier.screening import Fault, Screen
 from flight_app.classifier.uncorrected import misfit_without_reference
 
 EARLY_LINES = 96  # live mode's first estimate is from these; the context filter holds back 80 anyway
-LIGHT_PIXELS = 640
+LIGHT_PIXELS, LIGHT_BANDS = 640, 120  # with fewer bands a pixel says less, so more are taken
 FEWEST_PIXELS = 0.02  # of the sample must be usable, to judge the light by
 FOREIGN_SHARE = 0.005  # of the sample; with more, every pixel is tested against the reference
 UNKNOWN_SHARE = 0.5  # of the capture; with more that is unlike the reference, no fit is good
@@ -96,7 +96,8 @@ def match_sample(
     judged = usable if among is None else usable & among
     if blank or judged.mean() < FEWEST_PIXELS or not screen.gain.any():
         return Match(screen, Fit(0.0, "too little of it is usable to judge its light by"), Trust.NONE, blank)
-    spectra = spectra[judged][:: -(-np.count_nonzero(judged) // LIGHT_PIXELS)]
+    most = LIGHT_PIXELS * max(LIGHT_BANDS // model.bands, 1)
+    spectra = spectra[judged][:: -(-np.count_nonzero(judged) // most)]
     if model.reference is None:
         fit = Fit(_score(misfit_without_reference(model, spectra)), _NO_REFERENCE)
         return Match(screen, fit, Trust.ALL if fit.verdict == "good" else Trust.NONE, blank)

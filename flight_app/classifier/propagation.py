@@ -21,6 +21,7 @@ WHOLE_CANDIDATES, CANDIDATES, CONTEXT_CANDIDATES = 128, 32, 16
 # A pixel is beyond doubt below this ratio of squared distances, to the nearest anchor and to the nearest of another
 # class. So is one that is nearer to it than a share of their difference. Smoothed fields allow more of both.
 BEYOND_DOUBT, CONTEXT_BEYOND_DOUBT = 0.4, 0.55
+EXTENDED_BEYOND_DOUBT = 0.15  # the labels of several captures disagree, and only the regression weighs them up
 ALIKE, CONTEXT_ALIKE = 0.25, 0.3
 UNSURE, MOST_UNSURE = 0.7, 0.1  # the confidence below which stage two is asked, and for what share of a slice at most
 UNSURE_DIMENSIONS = 13  # in a space of more, that share shrinks, so that the work stays the same
@@ -53,7 +54,9 @@ class Propagator:
             self._candidates, tolerance = THINNED_CANDIDATES, THINNED_TOLERANCE
         elif not tuning.is_whole:
             labels = np.where(model.silent, 0, model.classes[model.answers])
-            limits = (CONTEXT_BEYOND_DOUBT, CONTEXT_ALIKE) if model.space.needs_context else (BEYOND_DOUBT, ALIKE)
+            limits = BEYOND_DOUBT if model.captures == 1 else EXTENDED_BEYOND_DOUBT, ALIKE
+            if model.space.needs_context:
+                limits = CONTEXT_BEYOND_DOUBT, CONTEXT_ALIKE
             self._triage = kernels.Triage(model.anchors, labels, *limits)
         self._steps = _steps_needed(model.space.alpha, tolerance) if tuning.steps is None else tuning.steps
         columns = kernels.score_columns(len(model.classes))

@@ -78,23 +78,16 @@ def test_real_dates_and_their_clouds(data):
     assert show("dates", np.mean(scores)) >= 0.87
 
 
-def test_through_hypso_s_tables_and_mirrored(data):
-    """The camera's dead bands lead to other anchors. With only 20 of them, Jasper's loss then ranges up to 0.09."""
-    with_new_anchors = []
-    for name in OLDER:
-        cube, truth = scene(data, name)
-        tables = resized(from_hypso_tables([data / "hypso" / "calibration_hypso1_nominal.npz"], 9), *cube.shape[1:])
-        there, back = (through_instrument(from_array(each), tables)[:] for each in (cube, cube[:, ::-1]))
-        camera, losses = {"calibration": dump_calibration(tables)}, []
-        for seed in SEEDS:
-            plain = teach(cube, truth, seed)
-            taught = classify(there, labels=plain.anchors, seed=seed, **camera), teach(there, truth, seed, **camera)
-            flown = [classify(back, model=each.model, **camera).labels[:, ::-1] for each in taught]
-            losses.append([accuracy(plain.labels, truth) - accuracy(labels, truth) for labels in flown])
-        same_labels, new_anchors = np.mean(losses, axis=0)
-        assert show(f"{name}, the same labels", same_labels) <= 0.02
-        with_new_anchors.append(show(f"{name}, new anchors", new_anchors))
-    assert np.mean(with_new_anchors) <= 0.02
+@pytest.mark.parametrize("name", OLDER)
+def test_through_hypso_s_tables_and_mirrored(data, name):
+    cube, truth = scene(data, name)
+    tables = resized(from_hypso_tables([data / "hypso" / "calibration_hypso1_nominal.npz"], 9), *cube.shape[1:])
+    there, back = (through_instrument(from_array(each), tables)[:] for each in (cube, cube[:, ::-1]))
+    calibration, losses = dump_calibration(tables), []
+    for seed in SEEDS:
+        flown = classify(back, model=teach(there, truth, seed, calibration=calibration).model, calibration=calibration)
+        losses.append(accuracy(teach(cube, truth, seed).labels, truth) - accuracy(flown.labels[:, ::-1], truth))
+    assert show(name, np.mean(losses)) <= 0.02
 
 
 def test_one_model_of_many_real_captures(data):

@@ -94,7 +94,7 @@ def test_clustering_beats_k_means(data):
         show(f"{name}, spread", np.std(scores[0]))
         leads.append(show(name, np.mean(scores[0])) - show("k-means", np.mean(scores[1])))
     assert show("mean lead", np.mean(leads)) >= 0.08
-    assert min(leads) >= -0.05  # the aim of −0.03 is not met on Pavia
+    assert min(leads) >= -0.03
 
 
 def test_real_hypso_1_captures_in_colour(data):

@@ -4,7 +4,6 @@ Each writer gives the path to open. The ground is the same in all: `GRID` in `CR
 """
 
 import importlib
-import os
 import subprocess
 import sys
 from collections import defaultdict
@@ -191,11 +190,10 @@ def _with_wavelengths(path, cube):
 MAP_INFO = f"{{UTM, 1, 1, {GRID.c}, {GRID.f}, 30, 30, 32, North, WGS-84}}"
 
 
-def by_gdal(driver, *options):
+def by_gdal(driver, ending, *options):
     def write(path, cube):
-        source = _with_wavelengths(path.with_name("source"), cube.astype("i2"))
-        plain = {name: value for name, value in os.environ.items() if name != "HDF5_PLUGIN_PATH"}  # netCDF4's own
-        subprocess.run([need("gdal_translate"), "-q", "-of", driver, *options, source, path], check=True, env=plain)
+        source, path = _with_wavelengths(path.with_name("source"), cube.astype("i2")), path.with_suffix(ending)
+        subprocess.run([need("gdal_translate"), "-q", "-of", driver, *options, source, path], check=True)
         return path
 
     return write
@@ -265,10 +263,10 @@ WRITERS = {
     "EnMAP": enmap,
     "EnMAP by its metadata": lambda path, cube: enmap(path, cube) / "ENMAP01-L1C-METADATA.XML",
     "CF": cf_by_parameters,
-    "GDAL's classic NetCDF": by_gdal("netCDF"),
-    "GDAL's NetCDF-4": by_gdal("netCDF", "-co", "FORMAT=NC4"),
-    "VRT": by_gdal("VRT"),
-    "ERDAS Imagine": by_gdal("HFA"),
+    "GDAL's classic NetCDF": by_gdal("netCDF", ".nc"),
+    "GDAL's NetCDF-4": by_gdal("netCDF", ".nc", "-co", "FORMAT=NC4"),
+    "VRT": by_gdal("VRT", ".vrt"),
+    "ERDAS Imagine": by_gdal("HFA", ".img"),
     "one file a band": one_file_a_band,
     "gzipped ENVI": gzipped_envi,
     "HYPSO L1c": hypso("l1c"),
