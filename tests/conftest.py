@@ -8,8 +8,6 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.tools import unavailable
-
 settings.register_profile(
     "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -19,7 +17,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data():
     """The public test data; see docs/development.md."""
-    folder = os.environ.get("ANCHORLINE_DATA")
-    if not folder or not Path(folder).is_dir():
-        unavailable("ANCHORLINE_DATA does not name the folder of public test data")
+    if not (folder := os.environ.get("ANCHORLINE_DATA")):
+        pytest.skip("it needs the public test data, and ANCHORLINE_DATA is not set")
+    assert Path(folder).is_dir(), f"ANCHORLINE_DATA is {folder}, which is not a folder"
     return Path(folder)

@@ -13,7 +13,7 @@ from ground_sim.inputs.joining import joined
 from ground_sim.inputs.staging import staged
 from ground_sim.inputs.wanted import Wanted
 
-_ENDINGS = ".tif", ".tiff", ".jp2", ".png"
+_ENDINGS = ".tif", ".tiff", ".jp2", ".png", ".img"
 # B8A comes after B08. Without a B or the word band, the last number in the name counts.
 _NUMBERS = r"(.*(?<![a-z])(?:b|band)[_ -]?)(\d+)(a?)(?![a-z\d])(.*)", r"(.*?)(\d+(?:\.\d+)?)()(\D*)"
 

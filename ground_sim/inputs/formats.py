@@ -40,7 +40,7 @@ _RASTERS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"<VRTDataset"
 _ADVICE = {
     "archive": "unpack it first",
     "HDF4": "convert it with gdal_translate",
-    "NetCDF": "convert it with `nccopy -k nc4`",
+    "CDF-5": "convert it with `nccopy -k nc4`",
     "GeoJSON|shapefile|GeoPackage|ROI text": "shapes are given as --labels",
 }
 
@@ -91,6 +91,8 @@ def _open(path: Path, wanted: Wanted) -> Cube:
     if path.is_dir():
         if files := band_files(path):
             return open_band_files(path, files, wanted)
+        if any((path / name).exists() for name in (".zgroup", ".zarray", "zarr.json")):
+            raise InputError(f"{path} is a Zarr store, which is not read: save it as NetCDF")
         raise InputError(f"{path} is a folder with no {CONFIG}, no EnMAP product and no set of one file a band")
     if is_raster or has_gdal():
         from ground_sim.inputs.rasters import open_raster

@@ -40,10 +40,11 @@ def _system(crs: str) -> Any:
 
 def unwrapped(longitudes: np.ndarray, around: float | None = None) -> np.ndarray:
     """Without the jump at 180°, which no polynomial could follow: −179 beside 179 becomes 181."""
-    if around is None:
-        angles = np.radians(longitudes[np.isfinite(longitudes)])
-        around = float(np.degrees(np.arctan2(np.sin(angles).sum(), np.cos(angles).sum())))
-    return longitudes - 360 * np.round((longitudes - around) / 360)
+    if around is not None:
+        return longitudes - 360 * np.round((longitudes - around) / 360)
+    angles = np.radians(longitudes[np.isfinite(longitudes)])
+    found = unwrapped(longitudes, float(np.degrees(np.arctan2(np.sin(angles).sum(), np.cos(angles).sum()))))
+    return found + 360 if (found < -180).any() else found
 
 
 def with_control_points(points: np.ndarray, crs: str) -> Georeference:

@@ -44,9 +44,9 @@ def find_image(tree: Tree, wanted: Wanted) -> list[Variable]:
 def _fits(variable: Variable, wanted: Wanted) -> bool:
     if not wanted.is_map:
         return len(variable.shape) == 3
-    sides = tuple(size for size in variable.shape if size > 1)
-    is_image = len(sides) == 2 or variable.shape[:2] == wanted.map_shape == (*sides, 1, 1)[:2]
-    return (is_image or variable.shape == wanted.map_shape) and not re.fullmatch(_COORDINATES, variable.own_name)
+    has_two_sides = sum(size > 1 for size in variable.shape) == 2
+    is_of_the_scene = wanted.map_shape is not None and variable.shape in (wanted.map_shape, (*wanted.map_shape, 1))
+    return (has_two_sides or is_of_the_scene) and not re.fullmatch(_COORDINATES, variable.own_name)
 
 
 def _squeezed(variable: Variable) -> Variable:

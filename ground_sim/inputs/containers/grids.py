@@ -11,7 +11,7 @@ from flight_app.inputs.cube import Georeference
 from ground_sim.inputs.axes import role_of
 from ground_sim.inputs.containers.tree import Tree, Variable, as_numbers, as_words, attribute, first_number
 from ground_sim.inputs.gdal import open_dataset, placement_of_envi_fields
-from ground_sim.inputs.places import DEGREES, from_grids, unwrapped
+from ground_sim.inputs.places import DEGREES, from_grids
 
 _LATITUDES = r"(nav_)?lat(itudes?)?(_(vnir|swir|direct|indirect))?"
 _MAP_LIKE = 1e4  # a coordinate this large, with no unit or system, is still a map's
@@ -66,7 +66,7 @@ def _coordinate(tree: Tree, image: Variable, dimension: str, role: str, size: in
     lists = (each for each in tree.near(image, f"{re.escape(dimension.lower())}|{usual}") if each.length == size > 1)
     for each in sorted(lists, key=lambda each: each.own_name != dimension.lower()):
         values = _values(each).ravel()
-        steps = np.diff(unwrapped(values) if _is_in_degrees(each) and role == "s" else values)
+        steps = np.diff(np.unwrap(values, period=360) if _is_in_degrees(each) and role == "s" else values)
         if (steps > 0).all() or (steps < 0).all():
             return each
     return None
@@ -86,7 +86,7 @@ def _by_coordinates(tree: Tree, image: Variable, order: str, shape: tuple[int, i
     y, x = (_values(each).ravel() * (1000 if each.text("units") == "km" else 1) for each in (down, across))
     crs = _crs(tree, image)
     if _is_in_degrees(down) and _is_in_degrees(across) and np.abs(y).max() <= 90:
-        x, crs = unwrapped(x), crs or DEGREES
+        x, crs = np.unwrap(x, period=360) - (360 if x.min() > 180 else 0), crs or DEGREES
     is_projected = "projection" in down.text("standard_name") or max(np.abs(y).min(), np.abs(x).min()) > _MAP_LIKE
     if not crs and not is_projected:
         return None

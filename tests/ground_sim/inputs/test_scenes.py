@@ -125,6 +125,11 @@ def test_several_arrays_are_listed_and_a_flag_chooses(tmp_path):
     assert "--truth-variable" in refused("classify", path, "--variable", "raw", "--truth", path, "--out", tmp_path)
 
 
+def test_one_file_may_hold_the_cube_and_its_truth(tmp_path):
+    path = formats.as_matlab(tmp_path / "both.mat", 5, cube=CUBE, gt=TRUTH, endmembers=CUBE[0, :4])
+    assert_array_equal(open_truth(path, open_cube(path)).classes, TRUTH)
+
+
 def test_what_is_not_a_cube_or_not_a_truth_is_named(tmp_path):
     def saved(array):
         return formats.as_numpy(tmp_path / "file.npy", np.save, array)

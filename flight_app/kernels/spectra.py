@@ -1,0 +1,127 @@
+"""From raw lines to features: calibration, screening, projection and the context filter."""
+
+import numpy as np
+
+from flight_app.kernels.checks import dense, indices, padded, require, stride_of_output
+from flight_app.kernels.library import call
+from flight_app.kernels.products import PANEL, Projection
+
+CHANNELS, COMPONENTS = 20, 12
+_BLEND_GROUP = 16
+
+
+class Scaling:
+    """Spectra (n, bands) of uint16 or float32 ↦ (spectra − centre) × gain, the squared length of each, and how many
+    of its bands exceed `limit` in size."""
+
+    def __init__(self, centre: np.ndarray, gain: np.ndarray, limit: np.ndarray) -> None:
+        self.bands = len(centre)
+        constants = np.zeros((3, padded(self.bands, 4)), np.float32)
+        constants[0, : self.bands], constants[1, : self.bands], constants[2, : self.bands] = centre, gain, limit
+        self.constants = dense(constants.reshape(3, -1, 4).transpose(1, 0, 2))
+
+    def __call__(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        require(raw.shape[1:] == (self.bands,), "one constant a band")
+        kernel, dtype = ("screen_counts", np.uint16) if raw.dtype == np.uint16 else ("screen_values", np.float32)
+        found = np.empty(raw.shape, np.float32), np.empty(len(raw), np.float32), np.empty(len(raw), np.int32)
+        call(kernel, dense(raw, dtype), *raw.shape, self.constants, *found)
+        return found
+
+
+class Description(Projection):
+    """`Scaling` and then the projection, in one pass."""
+
+    def __init__(self, scaling: Scaling, matrix: np.ndarray) -> None:
+        require(len(matrix) == scaling.bands, "one row a band")
+        super().__init__(np.pad(matrix, ((0, -len(matrix) % 4), (0, 0))))
+        self._scaling = scaling
+
+    def of(self, raw: np.ndarray, margin: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Rows of `width`, projected from column `margin` on and zero elsewhere; and what else `Scaling` gives."""
+        require(raw.shape[1:] == (self._scaling.bands,), "one constant a band")
+        require(0 <= margin <= width - self._panels * PANEL, "room for whole panels")
+        is_counts, room = raw.dtype == np.uint16, padded(len(raw), 4)
+        out = np.zeros((room, width), np.float32)
+        energy, beyond, work = (
+            np.empty(room, np.float32),
+            np.empty(room, np.int32),
+            np.empty(8 * self.inner, np.float32),
+        )
+        raw, tables = dense(raw, np.uint16 if is_counts else np.float32), (self._scaling.constants, self._packed)
+        outputs = out[:, margin:], out.shape[1], energy, beyond
+        call("describe", raw, is_counts, *raw.shape, *tables, self._panels, work, *outputs)
+        return out[: len(raw)], energy[: len(raw)], beyond[: len(raw)]
+
+
+def residuals(x: np.ndarray, energy: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """What each row of x leaves of its energy. The root goes into `length`, another column of the same array."""
+    stride = stride_of_output(x)
+    require(energy.shape == length.shape == x.shape[:1] and length.base is x.base, "two slices of one array")
+    require(x.shape[1] == COMPONENTS, f"{COMPONENTS} columns")
+    squared = np.empty(len(x), np.float32)
+    call("residuals", x, stride, len(x), dense(energy), squared, length)
+    return squared
+
+
+def with_bands_reversed(lines: np.ndarray) -> np.ndarray:
+    if lines.dtype != np.uint16:
+        return np.ascontiguousarray(lines[..., ::-1])
+    out = np.empty(lines.shape, np.uint16)
+    call("reverse", dense(lines, np.uint16), lines.size // lines.shape[-1], lines.shape[-1], out)
+    return out
+
+
+def radiance(raw: np.ndarray, offset: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """(raw − offset) × gain for uint16 rows (n, length)."""
+    require(raw.dtype == np.uint16 and offset.shape == gain.shape == raw.shape[1:], "uint16 and one gain an element")
+    out = np.empty(raw.shape, np.float32)
+    call("radiance", dense(raw, np.uint16), *raw.shape, dense(offset), dense(gain), out)
+    return out
+
+
+def mend(x: np.ndarray, places: np.ndarray, share: np.ndarray) -> None:
+    """In each row, element places[:, 0] becomes `share` of element places[:, 2] and the rest of places[:, 1]."""
+    require(x.dtype == np.float32 and x.flags.carray and places.shape == (len(share), 3), "three places a share")
+    call("mend", x, *x.shape, indices(places, x.shape[1]), dense(share), len(share))
+
+
+class Blend:
+    """Each element of rows (n, length) as a sum of those around it, by weights (taps, length)."""
+
+    def __init__(self, weights: np.ndarray) -> None:
+        taps, length = weights.shape
+        require(taps % 2 and taps < 256, "an odd number of weights an element")
+        self._weights = dense(weights)
+        used = np.logical_or.reduceat(self._weights != 0, np.arange(0, length, _BLEND_GROUP), axis=1)
+        self._used = dense(np.column_stack([used.argmax(axis=0), taps - used[::-1].argmax(axis=0)]), np.uint8)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        require(x.shape[1:] == self._weights.shape[1:], "weights for every element")
+        out = np.empty(x.shape, np.float32)
+        call("blend", dense(x), *x.shape, self._weights, len(self._weights), self._used, out)
+        return out
+
+
+def noisy(residual: np.ndarray, good: np.ndarray, typical: float, ratio: float) -> np.ndarray:
+    """Which pixels of (lines, samples) have `ratio` times the typical residual, and that on either side."""
+    require(residual.ndim == 2 and residual.shape == good.shape, "lines of residuals")
+    marks = np.empty(good.shape, bool)
+    call("noisy", dense(residual), dense(good, bool), *good.shape, typical, ratio, marks)
+    return marks
+
+
+def donors(values: np.ndarray, good: np.ndarray, reach: int) -> np.ndarray:
+    """For each pixel of (lines, samples, CHANNELS) that is not good, the flat index of its stand-in, or −1."""
+    require(values.shape == (*good.shape, CHANNELS), f"{CHANNELS} channels a pixel")
+    donor = np.empty(good.size - np.count_nonzero(good), np.int32)
+    call("donors", dense(values), dense(good, bool), *good.shape, reach, donor)
+    return donor
+
+
+def smooth(values: np.ndarray, present: np.ndarray, rate: float, offset: float) -> None:
+    """One pass of the edge-preserving filter over (lines, samples, CHANNELS), in place."""
+    require(values.dtype == np.float32 and values.flags.carray, "a writable, contiguous float32 array")
+    require(values.size and values.shape == (*present.shape, CHANNELS), f"{CHANNELS} channels a pixel")
+    lines, samples = present.shape
+    work = np.empty((lines + 1) * samples, np.float32)
+    call("smooth", values, dense(present, bool), lines, samples, rate, offset, work)
