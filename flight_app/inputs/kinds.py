@@ -39,7 +39,7 @@ _TEXTS = (
     (r"<[?\w]", "an XML file"),
     (r'\{.*"(FeatureCollection|Feature|geometry)"', "a GeoJSON file"),
     (r'\{\s*"|\[\s*[\[{]', "a JSON file"),
-    (r";\s*ENVI Output of ROIs|;\s*Number of ROIs", "ENVI's ROI text"),
+    (r";\s*(ENVI\sOutput\sof|Number\sof)\sROIs", "ENVI's ROI text"),
 )
 
 
@@ -63,4 +63,4 @@ def kind_of(start: bytes) -> str | None:
 def is_text(start: bytes) -> bool:
     if start.startswith((b"\xff\xfe", b"\xfe\xff")):
         return "".join((decode_unicode(start[:256]) or "\0").split()).isprintable()
-    return not re.search(rb"[\0-\x08\x0e-\x19]", start) and bool(re.search(rb"[\n{<]", start))
+    return not re.search(rb"[\0-\x08\x0e-\x19]", start) and bool(re.search(rb"[\r\n{<]", start))

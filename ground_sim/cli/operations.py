@@ -11,6 +11,7 @@ from pathlib import Path
 
 from flight_app.classifier.calibration import dump_calibration
 from flight_app.errors import InputError
+from flight_app.inputs.units import in_suitable_units
 from flight_app.payload.config import DEFAULT_ENDPOINTS
 from ground_sim.cli import options
 from ground_sim.cli.console import Console
@@ -180,7 +181,7 @@ def _bridge(arguments: Arguments) -> None:
 
 
 def _sensor(arguments: Arguments) -> None:
-    cube = options.as_the_camera_sees(options.cube_from(arguments), arguments)
+    cube = options.as_the_camera_sees(in_suitable_units(options.cube_from(arguments), None, False), arguments)
     endpoint = options.endpoint_from(arguments, "frames")
     print(f"sending to {endpoint}" + ("" if arguments.fps else ", as fast as a payload there accepts"))
     dropped = sensor.replay(cube, endpoint, arguments.fps, arguments.captures)

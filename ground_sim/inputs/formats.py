@@ -36,7 +36,7 @@ _CONTAINERS: tuple[tuple[int, tuple[bytes, ...], Callable[[Path], Tree | None]],
     (512, _HDF5, matlab.list_version_7_3),
     (0, (b"MATLAB",), matlab.list_version_5),
 )
-_RASTERS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"<VRTDataset"
+_RASTERS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff\xe0", b"\0\0\0\x0cjP  ", b"<VRTDataset"
 _ADVICE = {
     "archive": "unpack it first",
     "HDF4": "convert it with gdal_translate",

@@ -89,10 +89,8 @@ def as_cube(path: Path, dataset: Any, wanted: Wanted) -> Cube:
     shape = dataset.height, dataset.width, len(bands)
     check_geometry(*shape, of=str(path))
     ignored = [dataset.nodatavals[band - 1] for band in bands]
-    is_uniform, has_mask = (
-        len(set(map(str, ignored))) == 1,
-        dataset.mask_flag_enums[bands[0] - 1] == [MaskFlags.per_dataset],
-    )
+    is_uniform, flags = len(set(map(str, ignored))) == 1, dataset.mask_flag_enums[bands[0] - 1]
+    has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
 
     def read(start: int, stop: int) -> np.ndarray:
         window = (start, stop), (0, shape[1])

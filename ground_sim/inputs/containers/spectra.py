@@ -15,6 +15,7 @@ from ground_sim.inputs.containers.tree import Tree, Variable, as_numbers, attrib
 SPECTROMETER = re.compile(r"(?<![a-z])(vnir|swir|blue|red)(?![a-z])", re.IGNORECASE)
 _LISTS = "wavelengths", "wavelength", "radiation_wavelength"
 _LIST_NAMES = r"(\w+_)?(wavelengths?|wl|wvl|wave|waves|lambda|band_?cent(er|re)s?|spec_coeffs|bands?)(_(3d|nm|um))?"
+_LENGTH_UNIT = re.compile(r"$|n|micro|[uµμ]?m$|1$|unknown", re.IGNORECASE)
 _GOOD_NAMES = "good_wavelengths", "good_bands", "bbl"
 _DEFAULT_FILLS = {
     "i2": -32767,
@@ -42,7 +43,7 @@ def wavelength_lists(tree: Tree, image: Variable) -> Iterator[tuple[float, ...]]
         for each in tree.near(image, "|".join([_LIST_NAMES, *map(re.escape, named)]))
         if 1 < (each.length or 0) <= MAX_BANDS and not re.search("good|bad", each.own_name)
     ]
-    lists = [each for each in lists if spectrometer_of(each) in ("", part)]
+    lists = [each for each in lists if spectrometer_of(each) in ("", part) and _LENGTH_UNIT.match(each.text("units"))]
     lists.sort(
         key=lambda each: (spectrometer_of(each) != part, each.own_name not in named, each.own_name == "spec_coeffs")
     )

@@ -11,6 +11,7 @@ from ground_sim.inputs.labels import regions
 
 
 def as_labels(text: str, shape: tuple[int, int], note: str) -> Labels:
+    text = text.replace("\xa0", " ")
     size = re.search(r"^;\s*File Dimension:\s*(\d+) x (\d+)", text, re.MULTILINE)
     if size and (int(size[2]), int(size[1])) != shape:
         raise InputError(

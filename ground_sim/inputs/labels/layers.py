@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -57,11 +58,13 @@ def from_table(table: Table) -> Layer:
 
 
 def _coordinate(cell: str) -> float:
-    """With a point or a comma, and perhaps a degree sign and a hemisphere."""
-    text = cell.replace("−", "-").replace(" ", "").removeprefix("'").upper()
+    """With a point or a comma, grouped digits where that is plain, and perhaps a degree sign and a hemisphere."""
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace(" ", "").removeprefix("'").upper()
+    if grouped := re.fullmatch(r"-?\d{1,3}([.,'])\d{3}(\1\d{3})+|-?\d{1,3}([.,'])\d{3}(\3\d{3})*(?!\3)[.,]\d+", text):
+        text = text.replace(grouped[1] or grouped[3], "")
     found = re.fullmatch(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:E[+-]?\d{1,2})?)°?([NSEW]?)", text)
     if not found or (found[2] and text[0] == "-"):
-        raise InputError(f"{cell!r} is not a coordinate: write decimal degrees or metres, with no grouping of digits")
+        raise InputError(f"{cell!r} is not a coordinate: write decimal degrees or metres")
     return float(found[1].replace(",", ".")) * (-1 if found[2] in ("S", "W") else 1)
 
 

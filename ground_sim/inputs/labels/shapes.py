@@ -71,6 +71,8 @@ def _parts(shape: Shape, geometry: Mapping[str, Any]) -> Iterator[_Part]:
         single = kind.removeprefix("Multi")
         for each in geometry["coordinates"] if single != kind else [geometry["coordinates"]]:
             rings = {"Point": [[each]], "LineString": [each], "Polygon": each}[single]
+            if not np.isfinite([float(value) for ring in rings for point in ring for value in point[:2]]).all():
+                raise ValueError
             if len(each):
                 yield _Part(
                     shape,

@@ -52,6 +52,7 @@ TYPED = {
     "latitude first": table("Latitude (°),Longitude (°),Label", DEGREES[..., ::-1]),
     "decimal commas": table("long,lat,class", DEGREES, ";").replace(".", ","),
     "eastings": table("Easting,Northing,Class name", METRES),
+    "grouped digits": "x;y;class\n500.025,0;7.000.005;Sea\n504,495.0;6,999,495.0;Forêt\n501 825;6'994'035;Sea\n",
     "X and Y in metres": table("X,Y,class", METRES),
     "X and Y in degrees": table("X,Y,name", DEGREES),
     "row and col": "label,col,row\n" + "".join(f"{NAMES[n]},{sample},{line}\n" for line, sample, n in ROWS),
