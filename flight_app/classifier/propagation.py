@@ -24,7 +24,7 @@ BEYOND_DOUBT, CONTEXT_BEYOND_DOUBT = 0.4, 0.55
 EXTENDED_BEYOND_DOUBT = 0.15  # the labels of several captures disagree, and only the regression weighs them up
 ALIKE, CONTEXT_ALIKE = 0.25, 0.3
 UNSURE, MOST_UNSURE = 0.7, 0.1  # the confidence below which stage two is asked, and for what share of a slice at most
-UNSURE_DIMENSIONS = 13  # in a space of more, that share shrinks, so that the work stays the same
+MANY_DIMENSIONS, MOST_UNSURE_IN_MANY = 24, 0.015  # there, triage itself takes most of what a pixel may cost
 FEWEST_UNSURE = 32  # pixels; a graph of fewer joins strangers
 # Where the graph outweighs stage one, it spans every so many pixels, and the others borrow from the nearest two.
 GRAPH_LED, THINNING, THINNED_CANDIDATES, OWN_SAY = 0.9, 4, 64, 0.1
@@ -104,7 +104,7 @@ class Propagator:
         if len(doubtful):
             verdict, x, near = result[doubtful], kernels.take(x, doubtful), near[doubtful]
             if self._steps and not self._model.space.needs_context:  # the context filter has done the graph's work
-                share = MOST_UNSURE * min(UNSURE_DIMENSIONS / x.shape[1], 1)
+                share = MOST_UNSURE if x.shape[1] < MANY_DIMENSIONS else MOST_UNSURE_IN_MANY
                 self._refine_the_unsure(verdict, x, known[doubtful], math.ceil(share * len(rows)))
             result[doubtful] = self._with_answers(verdict, near, kernels.gaps(x, self._model.anchors, near))
         result[np.flatnonzero(~known)] = 0

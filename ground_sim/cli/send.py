@@ -56,7 +56,7 @@ def register(commands: Commands) -> None:
         "anchorline send --config payload.toml labels 3 labels.csv\n"
         "anchorline send --queue mission set-rules rules.txt",
     )  # fmt: skip
-    listed = (f"  {name.replace('_', '-') + ' ' + usage:<44} {meaning}\n" for name, (usage, meaning) in _USAGES.items())
+    listed = (f"  {name.replace('_', '-') + ' ' + usage:<43} {meaning}\n" for name, (usage, meaning) in _USAGES.items())
     parser.epilog = f"commands:\n{''.join(listed)}\nparameters:\n  {', '.join(d.PARAMETERS)}\n\n{parser.epilog}"
     parser.add_argument("command", metavar="COMMAND", help="see below")
     parser.add_argument("values", metavar="VALUE", nargs="*")
