@@ -20,9 +20,14 @@ from ground_sim.station.session import Session
 from ground_sim.studies.bench.cubes import CLASSES, Synthetic
 from ground_sim.studies.bench.flights import Figures, next_capture
 
+# BusyBox's `time` gives four times the memory.
+_MEASURED = (
+    "import resource; from flight_app.__main__ import main; assert not main();"
+    " print('== one shot', resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+)
 _SCRIPT = f"""
 tar xzf anchorline-bundle.tar.gz
-/bin/time -f '== one shot %M' anchorline-bundle/bin/anchorline-flight --process capture --out result --model model.bin
+anchorline-bundle/bin/python -c "{_MEASURED}" --process capture --out result --model model.bin
 {INSTALL}
 read -r _ </dev/console
 """
