@@ -14,7 +14,7 @@ from flight_app.classifier.observation import Observation
 from flight_app.classifier.preview import QuickLook
 from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.screening import Fault
-from flight_app.classifier.settings import TUNED
+from flight_app.classifier.settings import Tuning
 from flight_app.classifier.streams import Workers, chunk_lines, regroup, spans
 from flight_app.limits import STRIP_LINES
 
@@ -69,12 +69,14 @@ class Reading:
         self.quick_look.take(start, values, fault)
         return rows, fault
 
-    def rows(self, fill: bool, smooth: bool) -> Iterator[np.ndarray]:
+    def rows(self, fill: bool, smooth: bool, compared: int = kernels.COMPONENTS) -> Iterator[np.ndarray]:
         """(n, WIDTH) of every pixel, in order."""
         lines, samples, _ = self._source.shape
         raw = ((start, self._source.read(start, stop)) for start, stop in spans(lines, chunk_lines(samples)))
         projected = self.faults.watch(self._workers.map(self._describe, raw))
-        return with_context(projected, lines, samples, Neighbourhood(self._basis.screen.keeps_clipped, fill, smooth))
+        return with_context(
+            projected, lines, samples, Neighbourhood(self._basis.screen.keeps_clipped, fill, smooth, compared)
+        )
 
 
 def map_blocks(
@@ -92,6 +94,10 @@ def live(
 ) -> tuple[Iterator[MapBlock], Reading]:
     """Classify with a stored model in one pass."""
     basis = replace(model.basis, screen=match.screen)
-    reading = Reading(observation, basis.up_to_mnf() if model.space.end_column <= MNF.stop else basis, workers)
-    rows, propagator = reading.rows(model.fills, model.space.needs_context), Propagator(model, TUNED, match.trust)
+    needs_less = model.is_triaged and model.space.end_column <= MNF.stop
+    reading = Reading(observation, basis.up_to_mnf() if needs_less else basis, workers)
+    rows = reading.rows(
+        model.fills, model.space.needs_context, kernels.COMPONENTS if model.is_triaged else kernels.CHANNELS
+    )
+    propagator = Propagator(model, Tuning(is_whole=not model.is_triaged), match.trust)
     return map_blocks(rows, observation.source.shape[1], propagator, theta, workers, bool(match.blank)), reading

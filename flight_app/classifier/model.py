@@ -68,6 +68,7 @@ class Model:
     reference: Reference | None = None  # a model of release 1 has neither
     metadata: Metadata = field(default_factory=Metadata)  # of the first capture, whose light is the model's
     captures: int = 1
+    is_triaged: bool = True  # a model from before 1.1 takes no short cut, so that it gives the maps that it gave
 
     @property
     def bands(self) -> int:

@@ -63,6 +63,8 @@ def dump_model(model: Model) -> bytes:
         "names": model.names,
     }
     # Release 1 passes over these.
+    if model.is_triaged:
+        content["triaged"] = True
     if rails.keeps_clipped:
         content |= {"saturation": rails.saturation} | {mark: _packed(getattr(model, mark), "u1") for mark in _MARKS}
     if model.reference:
@@ -195,6 +197,7 @@ def _model(content: dict[str, Any]) -> Model:
         _reference(content["reference"], bands) if later else None,
         read_metadata(entry(content, "capture", dict), bands)[0] if later else Metadata(),
         content["captures"] if later else 1,
+        content.get("triaged") is True,
     )
 
 

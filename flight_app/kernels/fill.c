@@ -18,10 +18,9 @@ static found walk(const uint8_t *good, int pixel, int step, int room, int reach)
     return (found){room < NEAR_BORDER ? BORDER : NONE, 0};
 }
 
-/* By the leading channels alone: without the context filter, the others are not computed. */
-static float separation(const float *values, int a, int b) {
+static float separation(const float *values, int a, int b, int compared) {
     f4 sum = f4_all(0);
-    for (int c = 0; c < AL_COMPONENTS; c += 4) {
+    for (int c = 0; c < compared; c += 4) {
         f4 d = f4_sub(f4_load(values + (size_t)a * AL_CHANNELS + c), f4_load(values + (size_t)b * AL_CHANNELS + c));
         sum = f4_mla(sum, d, d);
     }
@@ -29,13 +28,13 @@ static float separation(const float *values, int a, int b) {
 }
 
 /* The candidate most like the others, nearer ones counting for more. */
-static int medoid(const float *values, const found *around, int count) {
+static int medoid(const float *values, const found *around, int count, int compared) {
     int best = NONE;
     float least = INFINITY;
     float cost[4] = {0};
     for (int i = 0; i < count; i++) {
         for (int j = i + 1; j < count; j++) {
-            float apart = separation(values, around[i].pixel, around[j].pixel);
+            float apart = separation(values, around[i].pixel, around[j].pixel, compared);
             cost[i] += apart / (float)around[j].steps;
             cost[j] += apart / (float)around[i].steps;
         }
@@ -44,7 +43,8 @@ static int medoid(const float *values, const found *around, int count) {
     return best;
 }
 
-void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int32_t *donor) {
+void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int compared,
+               int32_t *donor) {
     for (int line = 0; line < lines; line++) {
         const uint8_t *start = good + line * samples, *end = start + samples;
         for (const uint8_t *bad = start; (bad = memchr(bad, 0, (size_t)(end - bad))); bad++) {
@@ -57,7 +57,7 @@ void al_donors(const float *values, const uint8_t *good, int lines, int samples,
                 if (ends[i].pixel >= 0 && (opposite >= 0 || (opposite == BORDER && ends[i].steps <= NEAR_BORDER)))
                     around[count++] = ends[i];
             }
-            *donor++ = medoid(values, around, count);
+            *donor++ = medoid(values, around, count, compared);
         }
     }
 }

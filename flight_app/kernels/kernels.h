@@ -117,8 +117,10 @@ void al_blend(const float *x, int rows, int length, const float *weights, int ta
 void al_fold(const uint32_t *data, int words, uint32_t *work);
 
 /* fill.c: for each pixel that is not good, in order, the index of the good pixel that stands in
- * for it, or -1. `values` is [lines][samples][AL_CHANNELS]. */
-void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int32_t *donor);
+ * for it, or -1. `values` is [lines][samples][AL_CHANNELS], of which the first `compared`, a multiple of 4, tell
+ * how alike two pixels are. */
+void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int compared,
+               int32_t *donor);
 
 /* smooth.c: one pass of the edge-preserving filter over [lines][samples][AL_CHANNELS], in place.
  * The first six channels mark the edges. `work` holds (lines + 1) * samples. */

@@ -42,7 +42,7 @@ _SIGNATURES = {
     "out_of_reach": "piiippppp",
     "ward": "ppiipp",
     "borrow": "piippp",
-    "donors": "ppiiip",
+    "donors": "ppiiiip",
     "smooth": "ppiiffp",
     "order": "ppipipp",
     "neighbours": "piiiiiippp",

@@ -110,11 +110,12 @@ def noisy(residual: np.ndarray, good: np.ndarray, typical: float, ratio: float) 
     return marks
 
 
-def donors(values: np.ndarray, good: np.ndarray, reach: int) -> np.ndarray:
+def donors(values: np.ndarray, good: np.ndarray, reach: int, compared: int = COMPONENTS) -> np.ndarray:
     """For each pixel of (lines, samples, CHANNELS) that is not good, the flat index of its stand-in, or −1."""
+    require(compared in range(4, CHANNELS + 1, 4), "whole vectors of channels to compare")
     require(values.shape == (*good.shape, CHANNELS), f"{CHANNELS} channels a pixel")
     donor = np.empty(good.size - np.count_nonzero(good), np.int32)
-    call("donors", dense(values), dense(good, bool), *good.shape, reach, donor)
+    call("donors", dense(values), dense(good, bool), *good.shape, reach, compared, donor)
     return donor
 
 

@@ -36,3 +36,9 @@ def test_the_store_and_the_stations_folder(tmp_path):
         assert "frame_corrupt" in printed and "unpin-capture 1: completed" in printed
         assert "wrote" not in printed and "store_damaged" not in printed
     assert "low priority" in (station / "index.html").read_text()
+
+
+def test_what_the_one_shot_wrote(tmp_path):
+    succeed("decode", SAMPLES / "one_shot/downlink.bin", "--out", tmp_path)
+    assert map_in(tmp_path).tobytes() == (SAMPLES / "one_shot/labels.bin").read_bytes() == MAP.tobytes()
+    assert_array_equal(classify(CUBE, model=(SAMPLES / "one_shot/model.bin").read_bytes()).labels, MAP)

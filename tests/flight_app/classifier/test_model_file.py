@@ -1,6 +1,8 @@
 import zlib
-from contextlib import suppress
+from contextlib import closing, suppress
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,6 +10,10 @@ from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
 from flight_app.classifier.model_file import dump_model, load_model
+from flight_app.classifier.observation import Observation
+from flight_app.classifier.settings import Settings, Tuning
+from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
+from flight_app.classifier.survey import Survey
 from flight_app.sealed import seal, unseal
 from tests.support.messages import mutated
 from tests.support.scenes import fields, some_labels
@@ -19,6 +25,16 @@ SURVEYED = classify(CUBE, labels=some_labels(TRUTH), names={1: "sea"}, features=
 def test_a_model_gives_its_survey_again():
     assert_array_equal(classify(CUBE, model=SURVEYED.model).labels, SURVEYED.labels)
     assert dump_model(load_model(SURVEYED.model)) == SURVEYED.model
+
+
+def test_a_model_from_before_triage_gets_the_whole_solve():
+    cube, truth = fields(lines=70, samples=40, bands=9, noise=900)
+    with closing(Workers()) as workers:
+        survey = Survey(Observation(ArraySource(cube)), MemoryScratch(), workers, Settings(features="pca"))
+        model = survey.labelled_model(some_labels(truth))[0]
+        whole = np.vstack([block.labels for block in survey.map(model, Tuning(is_whole=True))])
+    assert_array_equal(classify(cube, model=dump_model(replace(model, is_triaged=False))).labels, whole)
+    assert (classify(cube, model=dump_model(model)).labels != whole).any()
 
 
 def test_a_model_for_other_bands_is_refused():
