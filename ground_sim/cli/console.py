@@ -23,6 +23,7 @@ from ground_sim.station.session import Link, Session
 _SHOWN = "healthy", "mode", "cpu", "memory", "disk_free", "lines_stored", "jobs", "progress", "products_waiting"
 _HOUSEKEEPING_SECONDS = _QUEUE_SECONDS = 1.0
 _INDEX_SECONDS = 3.0
+_HOLD_SECONDS = 5.0  # at most, should the uplink be dead
 
 
 class _TimeIsUp(Exception):
@@ -37,7 +38,7 @@ class Console:
     ) -> None:
         self._link, self._out, self._relay = link, out, relay
         self._shown_at, self._indexed, self._queue_read = 0.0, time.monotonic(), -math.inf
-        self._deadline = time.monotonic()
+        self._deadline, self._held_since = time.monotonic(), math.inf
 
     def run(self, seconds: float | None, until_idle: bool, timeout: float | None) -> None:
         """An earlier recording in the folder is carried on, so only what it lacks is asked for."""
@@ -105,9 +106,8 @@ class Console:
         for packet in packets:
             self._show(packet)
         self._relay(self._session, packets)
-        if any(packet.message.apid == Apid.PRODUCTS for packet in packets):
-            self._write(whole_only=True)
-        elif not packets:
+        self._write_after_the_headlines(packets)
+        if not packets:
             self._mission.catch_up()
         if time.monotonic() - self._indexed > _INDEX_SECONDS:
             self._mission.secure()
@@ -116,6 +116,19 @@ class Console:
             self._indexed = time.monotonic()
         if time.monotonic() >= self._deadline:
             raise _TimeIsUp
+
+    def _write_after_the_headlines(self, packets: list[Telemetry]) -> None:
+        """A station may come in on products that are under way, before it has asked for the captures' lines."""
+        apids, now = {packet.message.apid for packet in packets}, time.monotonic()
+        if Apid.PRODUCTS in apids:
+            self._held_since = min(self._held_since, now)
+        has_headlines = not self._session.awaits_the_log and apids & {
+            Apid.PRODUCTS,
+            Apid.HOUSEKEEPING,
+        }  # those go later
+        if self._held_since <= now - (0 if has_headlines else _HOLD_SECONDS):
+            self._held_since = math.inf
+            self._write(whole_only=True)
 
     def _show(self, packet: Telemetry) -> None:
         message, values = packet.message, packet.values

@@ -125,6 +125,11 @@ class Session:
         """From now on, acknowledge what comes. `secure` must make it last, since the payload may then delete it."""
         self._receipts = Receipts(self._commander, self.archive.is_safe, secure)
 
+    @property
+    def awaits_the_log(self) -> bool:
+        """Whether the payload has yet to answer, in this pass, the request for its stored events."""
+        return self._receipts is not None and not self._receipts.has_answer
+
     def listen(self, apid: Apid) -> None:
         self._apids.add(apid)
         self._down.subscribe(topic(apid))
