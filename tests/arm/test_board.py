@@ -10,7 +10,7 @@ from tests.support.commandline import map_in, report, succeed
 from tests.support.scenes import some_labels, write_labels
 from tests.support.tools import ROOT
 
-pytestmark = pytest.mark.xdist_group("image")  # so that these never queue behind the whole board, the longest test
+pytestmark = pytest.mark.xdist_group("board")  # the flight tests take as long as the bundle and the image together
 HARDWARE = ROOT / "hardware"
 
 

@@ -19,7 +19,7 @@ from tests.support.commandline import eventually, map_in, report, succeed
 from tests.support.scenes import fields, some_labels, write_labels
 from tests.support.tools import ROOT, free_ports, need, unavailable
 
-pytestmark = pytest.mark.xdist_group("image")
+pytestmark = pytest.mark.xdist_group("bundle")
 CUBE, TRUTH = fields()
 
 

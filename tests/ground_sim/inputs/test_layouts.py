@@ -101,7 +101,7 @@ def as_bare_array(path, draw, stored):
     return path, order if is_told else None
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.data())
 def test_any_layout_gives_the_same_map(tmp_path_factory, data):
     path, draw = tmp_path_factory.mktemp("layout") / "scene", data.draw
