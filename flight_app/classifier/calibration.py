@@ -78,14 +78,11 @@ class Calibration:
     def _mending(self) -> tuple[np.ndarray, np.ndarray]:
         """Each dead element of a line, the live ones on either side in its column, and the upper one's share."""
         bands = self.gain.shape[1]
-        live, band = self.gain != 0, np.arange(bands, dtype=np.int16)
-        below = np.maximum.accumulate(np.where(live, band, -1), axis=1)
-        above = np.minimum.accumulate(np.where(live, band, bands)[:, ::-1], axis=1)[:, ::-1]
+        below, above = bands_around(live := self.gain != 0)
         # A dropped band is mended only where resampling reads it: beside a live one.
         needed = np.convolve(self._live_bands, np.ones(3), "full")[1:-1] > 0
         column, dead = np.nonzero(~live & needed & ~self.dead_columns[:, None])
         low, high = below[column, dead], above[column, dead]
-        low, high = np.where(low < 0, high, low), np.where(high == bands, low, high)
         share = np.where(high > low, (dead - low) / np.maximum(high - low, 1), 0).astype(np.float32)
         return (column[:, None] * bands + np.column_stack([dead, low, high])).astype(np.int32), share
 
@@ -114,6 +111,15 @@ class Calibration:
         for shift, weight in ((-1, before), (0, 1 - before - after), (1, after)):
             np.put_along_axis(weights, (nearest - band + shift + reach)[None], (weight * self._live_bands)[None], 0)
         return weights.reshape(len(weights), -1)
+
+
+def bands_around(is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of (n, bands), the nearest known band below and above. Past the last known one, both are that."""
+    bands = is_known.shape[1]
+    band = np.arange(bands, dtype=np.int16)
+    below = np.maximum.accumulate(np.where(is_known, band, -1), axis=1)
+    above = np.minimum.accumulate(np.where(is_known, band, bands)[:, ::-1], axis=1)[:, ::-1]
+    return np.where(below < 0, above, below), np.where(above == bands, below, above)
 
 
 def _places(wavelengths: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.calibration import Calibration
+from flight_app.classifier.calibration import Calibration, bands_around
 from flight_app.classifier.sampling import PixelSample
 
 PROBES = 8  # bands enough to tell that a whole spectrum is stuck
@@ -183,10 +183,7 @@ class Screen:
         live = np.flatnonzero(self.gain > 0)
         with np.errstate(all="ignore"):
             known = (values[:, live] - self.centre[live]) * self.gain[live]
-            place, is_known = np.arange(len(live)), ~np.isnan(known)
-            below = np.maximum.accumulate(np.where(is_known, place, -1), axis=1)
-            above = np.minimum.accumulate(np.where(is_known, place, len(live))[:, ::-1], axis=1)[:, ::-1]
-            below, above = np.where(below < 0, above, below), np.where(above == len(live), below, above)
+            place, (below, above) = np.arange(len(live)), bands_around(~np.isnan(known))
             low, high = (np.take_along_axis(known, each, axis=1) for each in (below, above))
             spectra = np.zeros(values.shape, np.float32)
             spectra[:, live] = low + (high - low) * (place - below) / np.maximum(above - below, 1)

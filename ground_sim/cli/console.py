@@ -122,10 +122,8 @@ class Console:
         apids, now = {packet.message.apid for packet in packets}, time.monotonic()
         if Apid.PRODUCTS in apids:
             self._held_since = min(self._held_since, now)
-        has_headlines = not self._session.awaits_the_log and apids & {
-            Apid.PRODUCTS,
-            Apid.HOUSEKEEPING,
-        }  # those go later
+        # The payload sends headlines before either of these.
+        has_headlines = not self._session.awaits_the_log and (Apid.PRODUCTS in apids or Apid.HOUSEKEEPING in apids)
         if self._held_since <= now - (0 if has_headlines else _HOLD_SECONDS):
             self._held_since = math.inf
             self._write(whole_only=True)

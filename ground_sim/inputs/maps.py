@@ -86,7 +86,7 @@ def _open(
     is_picture = source.shape[2] == 3 and source.stored_type == np.uint8
     if source.shape[2] != 1 and not is_picture:
         raise InputError(f"{path} is {describe_shape(source.shape)}, and a map has one band")
-    check_geometry(*source.shape, of=str(path))
+    check_geometry(*source.shape, of=str(path))  # an ENVI file has not been checked yet
     ours, theirs = (cube.georeference if cube else None for cube in (scene, source))
     needs_aligning = scene and ours and theirs and not _is_same_grid(ours, theirs, scene, source)
     if scene and not needs_aligning and source.shape[:2] != scene.shape[:2]:

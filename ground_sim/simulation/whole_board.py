@@ -23,13 +23,17 @@ echo "== key $(cat /etc/anchorline/command.key)"
 """
 
 
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
+
+
 class WholeBoard:
     """Boots with `files` as its folder, and runs `script` there. That speaks in lines that start with `== `."""
 
     def __init__(self, files: Path, script: str) -> None:
         (files / "run.sh").write_text(_PRELUDE + script)
-        with ExitStack() as stack:
-            ports = [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(3)]
+        ports = free_ports(3)
         self.frames, self._telemetry, self._commands = (f"tcp://127.0.0.1:{port}" for port in ports)
         self._console = files.with_suffix(".console")
         command = ["bash", str(hardware_folder() / "arm-system.sh"), str(files), *map(str, ports)]

@@ -15,9 +15,10 @@ import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
+from ground_sim.simulation.whole_board import free_ports
 from tests.support.commandline import eventually, map_in, report, succeed
 from tests.support.scenes import fields, some_labels, write_labels
-from tests.support.tools import ROOT, free_ports, need, unavailable
+from tests.support.tools import ROOT, need, unavailable
 
 pytestmark = pytest.mark.xdist_group("bundle")
 CUBE, TRUTH = fields()

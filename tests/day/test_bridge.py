@@ -4,9 +4,9 @@ from datetime import datetime
 
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import crc16, decode_telemetry, stated_size
+from ground_sim.simulation.whole_board import free_ports
 from tests.support.bench import bench
 from tests.support.commandline import eventually, spawn, succeed
-from tests.support.tools import free_ports
 from tests.support.yamcs import yamcs
 
 IN_2031 = 1_925_085_840

@@ -3,8 +3,6 @@
 import os
 import platform
 import shutil
-import socket
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -22,8 +20,3 @@ def need(*commands):
         if not shutil.which(command):
             unavailable(f"{command} is not installed")
     return shutil.which(commands[0])
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]

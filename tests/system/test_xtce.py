@@ -11,9 +11,10 @@ import space_packet_parser as spp
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Command, TelemetryEncoder, decode_telemetry, encode_command
 from flight_app.protocol.schema import Apid
+from ground_sim.simulation.whole_board import free_ports
 from tests.support.commandline import eventually, succeed
 from tests.support.recordings import split
-from tests.support.tools import ROOT, free_ports
+from tests.support.tools import ROOT
 from tests.support.yamcs import yamcs
 
 YAMCS = """
