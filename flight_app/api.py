@@ -71,7 +71,7 @@ def classify(
 
     `extend` is a model to which the labels are added. `calibration` is an .npz file, its bytes or its
     arrays. `capture` says what is known of the cube, with the optional keys of a start frame: name, time,
-    place, exposure, sun_zenith, wavelengths and saturation. `rules` judge the map, as they would on board.
+    place, exposure, sun_zenith, wavelengths, band_names and saturation. `rules` judge the map, as on board.
 
     Raises InputError, a ValueError, for input that cannot be used.
     """

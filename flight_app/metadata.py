@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from itertools import pairwise
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -11,6 +10,7 @@ from flight_app.errors import InputError
 from flight_app.limits import MAX_NAME_LENGTH
 
 _YEAR_3000 = 32_503_680_000
+_MAX_BAND_NAMES_BYTES = 4096  # so that a start frame holds them
 _LOWEST_SUN = 85.0  # degrees; past this the cosine says little of the light
 
 
@@ -23,20 +23,26 @@ class Metadata:
     sun_zenith: float | None = None  # degrees
     wavelengths: tuple[float, ...] | None = None  # nm, in the order of the bands
     saturation: float | None = None  # counts
+    band_names: tuple[str, ...] | None = None  # for bands that have no wavelengths
 
     def as_map(self) -> dict[str, Any]:
         known = {key: value for key, value in vars(self).items() if value is not None}
         return {key: list(value) if isinstance(value, tuple) else value for key, value in known.items()}
 
-    def brightness_beside(self, other: "Metadata") -> float:
-        """How many times as bright this capture should be as the other, by what both say."""
-        ratio = 1.0
+    @property
+    def for_the_ground(self) -> "Metadata":
+        """The names of bands only serve to match them, and are not worth the downlink."""
+        return replace(self, band_names=None)
+
+    def brightness_beside(self, other: "Metadata") -> float | None:
+        """How many times as bright this capture should be as the other, by what both say; None if that is nothing."""
+        ratios = []
         if self.exposure and other.exposure:
-            ratio *= self.exposure / other.exposure
+            ratios.append(self.exposure / other.exposure)
         if self.sun_zenith is not None and other.sun_zenith is not None:
             ours, theirs = (math.radians(min(each.sun_zenith or 0, _LOWEST_SUN)) for each in (self, other))
-            ratio *= math.cos(ours) / math.cos(theirs)
-        return ratio
+            ratios.append(math.cos(ours) / math.cos(theirs))
+        return math.prod(ratios) if ratios else None
 
 
 KEYS = tuple(field.name for field in fields(Metadata))
@@ -68,21 +74,14 @@ def describe_place(place: tuple[float, ...]) -> str:
     return f"{abs(latitude):.2f}{'S' if latitude < 0 else 'N'} {abs(longitude):.2f}{'W' if longitude < 0 else 'E'}"
 
 
-def band_direction(ours: tuple[float, ...], theirs: tuple[float, ...]) -> int | None:
-    """1 if two lists of wavelengths are of the same bands, −1 if one is the other reversed, else None."""
-    steps = sorted(abs(b - a) for a, b in pairwise(ours))
-    tolerance = steps[len(steps) // 2] / 2 if steps else math.inf  # half a band
-    for direction in (1, -1):
-        if all(abs(a - b) <= tolerance for a, b in zip(ours, theirs[::direction], strict=True)):
-            return direction
-    return None
-
-
 def _checked(key: str, value: Any, bands: int) -> Any:
     if key == "name":
-        if not isinstance(value, str) or not value.isprintable() or len(value) > MAX_NAME_LENGTH:
-            raise InputError(f"must be printable text of at most {MAX_NAME_LENGTH} characters")
-        return value
+        return _text(value)
+    if key == "band_names":
+        names = tuple(map(_text, _list(value, bands, f"{bands} names, one a band")))
+        if sum(len(name.encode()) for name in names) > _MAX_BAND_NAMES_BYTES:
+            raise InputError(f"are longer than {_MAX_BAND_NAMES_BYTES:,} bytes together")
+        return names
     if key == "place":
         latitude, longitude = _list(value, 2, "latitude and longitude")
         return _number(latitude, -90, 90), _number(longitude, -180, 360)
@@ -90,6 +89,12 @@ def _checked(key: str, value: Any, bands: int) -> Any:
         return tuple(_number(each, 30, 1e6) for each in _list(value, bands, f"{bands} numbers in nm, one a band"))
     least, most = {"time": (0, _YEAR_3000), "exposure": (1e-6, 1e7), "sun_zenith": (0, 180)}.get(key, (1e-30, 1e30))
     return _number(value, least, most)
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str) or not value.isprintable() or len(value) > MAX_NAME_LENGTH:
+        raise InputError(f"must be printable text of at most {MAX_NAME_LENGTH} characters")
+    return str(value)
 
 
 def _list(value: Any, length: int, what: str) -> list[Any]:

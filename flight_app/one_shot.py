@@ -13,7 +13,7 @@ from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.model_file import dump_model, load_model
 from flight_app.classifier.observation import observe
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.streams import Workers
+from flight_app.classifier.streams import ArraySource, Workers
 from flight_app.errors import InputError
 from flight_app.inputs.labels import read_labels
 from flight_app.inputs.stored import open_on_board, reading_ahead
@@ -54,9 +54,10 @@ class Task:
 def process_stored(task: Task) -> tuple[str, list[str]]:
     """Gives the line that sums it up, and any notes. Raises InputError, before anything is written."""
     cube = open_on_board(task.capture)
-    model = load_model(read_model(task.model, cube.shape[2])) if task.model else None
     labels = read_labels(task.labels, cube.shape[:2], task.encoding) if task.labels else None
     calibration = read_calibration(task.calibration) if task.calibration else None
+    seen = observe(ArraySource(cube), cube.metadata, calibration)
+    model = load_model(read_model(task.model, seen)) if task.model else None
     cube = in_suitable_units(cube, model, calibration is not None)
     rules = read_rules(task.rules) if task.rules else ()
     request = Request(task.settings, model, labels.rows if labels else None, labels.names if labels else {})

@@ -48,6 +48,21 @@ class Calibration:
     def with_bands_reversed(self) -> "Calibration":
         return self._reversed
 
+    def of_bands(self, order: np.ndarray, centres: tuple[float, ...] | None) -> "Calibration":
+        """For those bands, in that order. A negative one is absent, and lies at its place among the `centres`."""
+        if np.array_equal(order, np.arange(self.gain.shape[1])[::-1]):
+            return self._reversed
+        is_present, wavelengths = order >= 0, None
+        if self.wavelengths is not None:
+            wavelengths = self.wavelengths[:, order]
+            if centres:
+                smile = (self.wavelengths - self.wavelengths[len(self.gain) // 2]).mean(axis=1, keepdims=True)
+                wavelengths = np.where(is_present, wavelengths, np.array(centres) + smile)
+        return make_calibration(self.gain[:, order] * is_present, self.offset[:, order], wavelengths)
+
+    def without_bands(self, lost: np.ndarray) -> "Calibration":
+        return Calibration(self.gain * ~lost, self.offset, self.wavelengths)
+
     @cached_property
     def _reversed(self) -> "Calibration":
         wavelengths = None if self.wavelengths is None else self.wavelengths[:, ::-1].copy()

@@ -8,12 +8,11 @@ import numpy as np
 from flight_app import kernels
 from flight_app.classifier.anchors import nearest, ward
 from flight_app.classifier.features import CONTEXT, FAULT, PCA, UNFILTERED, Basis, fit_basis
+from flight_app.classifier.light.reference import fit_reference
 from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.matching import Match, match_sample
-from flight_app.classifier.model import Examples, Lessons, Model, choose_space, fit_model
+from flight_app.classifier.model import Examples, Model, choose_space, fit_model
 from flight_app.classifier.observation import Observation
-from flight_app.classifier.propagation import Trust
-from flight_app.classifier.reference import fit_reference
 from flight_app.classifier.sampling import SAMPLE_PIXELS, PixelSample, sample_at, sample_pixels
 from flight_app.classifier.screen_fitting import FEW_PIXELS, fit_screen
 from flight_app.classifier.screening import Fault, Screen
@@ -56,15 +55,15 @@ class Extension:
         if base.clipped.all():
             base = _rescaled(base, fit_screen(sample, observation), observation.metadata)
         match = _match_by_shared_classes(base, observation, sample, labels[labels[:, 2] > 0])
-        screen, is_unmatched = match.screen, match.trust is Trust.NONE and not match.blank
+        screen, is_unmatched = match.screen, match.light is None and not match.blank
         if is_unmatched:
-            expected = observation.metadata.brightness_beside(base.metadata)
+            expected = observation.metadata.brightness_beside(base.metadata) or 1.0
             screen = screen.in_light(np.full(base.bands, expected), np.zeros(base.bands))
         spectra, fault = screen.apply_to_sample(sample)
         spectra = spectra[fault == Fault.NONE]
         earlier_share = _earlier_share(base, len(spectra))
         random = np.random.default_rng(base.captures)
-        earlier = base.reference.draw(SAMPLE_PIXELS, random) if base.reference else _lessons(base).spectra
+        earlier = base.reference.draw(SAMPLE_PIXELS, random)
         basis = replace(base.basis, screen=screen)
         if earlier_share < 1:
             basis = fit_basis(observation, screen, workers, settings.features != "pca", earlier, earlier_share)
@@ -81,14 +80,21 @@ class Extension:
         rows = _pooled(
             old.rows if base.clipped.all() else old.rows[~base.clipped], self.survey.candidates.scene, earlier_share
         )
-        space = choose_space(fit_spaces(rows, settings.features, basis).candidates, both, RIDGE)
+        all_rounder, *others = fit_spaces(rows, settings.features, basis).candidates
+        # Any other space rests on one capture's noise or context, so a model does not take one up later.
+        offered = all_rounder, *(each for each in others if each[0].name == base.space.name)
+        space = choose_space(offered, both, RIDGE)
         merged = _merged(both, space, max(MOST_ANCHORS, len(old.labels)))
         spectra = _pooled(earlier, spectra, earlier_share)
         rails = replace(base.basis.screen.rails, keeps_clipped=True, saturation=screen.rails.saturation)
         stored = replace(basis, screen=replace(base.basis.screen, rails=rails))
-        model = fit_model(stored, base.fills, space, merged, basis.field_rows(spectra), RIDGE)
-        metadata = replace(base.metadata, wavelengths=base.metadata.wavelengths or observation.metadata.wavelengths)
-        self.model = replace(model, reference=fit_reference(spectra), metadata=metadata, captures=base.captures + 1)
+        model = fit_model(stored, fit_reference(spectra), base.fills, space, merged, RIDGE)
+        metadata = replace(
+            base.metadata,
+            wavelengths=base.metadata.wavelengths or observation.metadata.wavelengths,
+            band_names=base.metadata.band_names or observation.metadata.band_names,
+        )
+        self.model = replace(model, metadata=metadata, captures=base.captures + 1)
 
     def map(self) -> Iterator[MapBlock]:
         """A labelled pixel keeps its label, though its anchor may have been merged."""
@@ -110,7 +116,8 @@ def _features(base: Model, asked: str) -> str:
 
 def _rescaled(base: Model, screen: Screen, metadata: Metadata) -> Model:
     """A model that has seen only saturated cloud has no light or scale of its own, and takes this capture's."""
-    old, lessons = base.basis.screen, _lessons(base)
+    old, lessons = base.basis.screen, base.lessons
+    assert lessons
     ratio = np.divide(screen.gain, old.gain, where=old.gain > 0, out=np.zeros(base.bands))
     lessons = replace(lessons, spectra=(lessons.spectra - old.black) * ratio + screen.black)
     return replace(base, basis=replace(base.basis, screen=screen), lessons=lessons, metadata=metadata)
@@ -142,21 +149,9 @@ def _match_by_shared_classes(base: Model, observation: Observation, sample: Pixe
     return match_sample(replace(base, basis=replace(base.basis, screen=screen)), observation, sample, among)
 
 
-def _lessons(model: Model) -> Lessons:
-    """A model of release 1 keeps only its anchors' features, from which this much can be worked back."""
-    if model.lessons:
-        return model.lessons
-    assert model.spectra is not None
-    spectra = model.spectra[:, 1:] @ model.basis.axes[:, : PCA.stop - PCA.start].T
-    context = np.zeros((len(spectra), CONTEXT.stop - CONTEXT.start))
-    if model.space.needs_context:
-        part = model.space.parts[0]
-        context = (model.anchors[:, : len(part.bias)] - part.bias) @ np.linalg.pinv(part.matrix, 1e-6)
-    return Lessons(spectra.astype(np.float32), context, np.ones(len(spectra)))
-
-
 def _earlier_examples(model: Model, basis: Basis) -> Examples:
-    lessons = _lessons(model)
+    lessons = model.lessons
+    assert lessons
     rows = basis.field_rows(lessons.spectra)
     if model.space.needs_context:
         rows[:, CONTEXT] = lessons.context

@@ -62,7 +62,7 @@ class Basis:
     def describe(self, values: np.ndarray, fault: np.ndarray, samples: int) -> Described:
         """From what `Screen.values_and_faults` gave: the same as `project`, but most pixels need only one pass."""
         screen = self.screen
-        if not screen.is_scaled_by_kernel(values):
+        if screen.restoration or not screen.is_scaled_by_kernel(values):
             return self.project(*screen.screen(values, fault), samples)
         rows, energy, beyond = self._description.of(values, PROJECTED.start, PROJECTED.stop)
         for flawed in (screen.spiked(beyond, fault), screen.gapped(values, energy)):

@@ -99,5 +99,5 @@ def live(
     rows = reading.rows(
         model.fills, model.space.needs_context, kernels.COMPONENTS if model.is_triaged else kernels.CHANNELS
     )
-    propagator = Propagator(model, Tuning(is_whole=not model.is_triaged), match.trust)
+    propagator = Propagator(model, Tuning(is_whole=not model.is_triaged), match.is_foreign)
     return map_blocks(rows, observation.source.shape[1], propagator, theta, workers, bool(match.blank)), reading

@@ -1,67 +1,46 @@
-"""Fits a model to another capture: corrects for its light, and says how far the result can be trusted."""
+"""Fits a model to another capture: corrects for its light and its lost bands, and judges the fit."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight_app.classifier.light import COLOUR_BANDS, Estimate, Light, carry_on, estimate_light
+from flight_app.classifier.features import SPECTRUM
+from flight_app.classifier.light import foreign
+from flight_app.classifier.light.estimate import Estimate, Light, LightSearch
+from flight_app.classifier.light.fit import Evidence, Fit, judge_fit
+from flight_app.classifier.light.lost_bands import name_bands, restoration
 from flight_app.classifier.model import Model
 from flight_app.classifier.observation import Observation
-from flight_app.classifier.propagation import Trust
-from flight_app.classifier.reference import Reference
-from flight_app.classifier.sampling import PixelSample, sample_pixels
-from flight_app.classifier.screen_fitting import blank_note, fit_screen
+from flight_app.classifier.propagation import Propagator
+from flight_app.classifier.sampling import PixelSample, sample_pixels, thinned
+from flight_app.classifier.screen_fitting import blank_note, fit_screen, varies
 from flight_app.classifier.screening import Fault, Screen
-from flight_app.classifier.uncorrected import misfit_without_reference
+from flight_app.classifier.settings import TUNED
 
 EARLY_LINES = 96  # live mode's first estimate is from these; the context filter holds back 80 anyway
 LIGHT_PIXELS, LIGHT_BANDS = 640, 120  # with fewer bands a pixel says less, so more are taken
+UNFAMILIAR = 25.0  # times the usual squared distance: such a pixel gets a class, but counts against the fit
 FEWEST_PIXELS = 0.02  # of the sample must be usable, to judge the light by
-FOREIGN_SHARE = 0.005  # of the sample; with more, every pixel is tested against the reference
-UNKNOWN_SHARE = 0.5  # of the capture; with more that is unlike the reference, no fit is good
-GOOD = 0.5
-# Two lights are alike if they move typical spectra by less than this, in squared distances between classes.
-ALIKE = 0.01
-AGREED = 0.04  # the same for two estimates, each of which errs
-_CAUSES = {
-    "brightness": "it is far brighter or darker than the model's; check the units, the exposure and the calibration",
-    "colour": "its colours are further from the model's than light can explain, as under cloud or from another camera",
-    "haze": "no likely haze accounts for its spectra, as under cloud or with bands in another order",
-    "drift": "its bands seem shifted against the model's",
-    "spectra": "its spectra are unlike the model's, as under cloud, on other ground or with bands in another order",
-}
-_NO_REFERENCE = "its light or its ground differs, and a model of release 1 cannot correct for that: learn it again"
-
-
-@dataclass(frozen=True)
-class Fit:
-    score: float  # from 0 to 1
-    reason: str = ""  # why it is poor, if it is
-
-    @property
-    def verdict(self) -> str:
-        return "good" if self.score >= GOOD else "poor"
-
-    @property
-    def note(self) -> str:
-        return "" if self.verdict == "good" else f"the model fits this capture poorly: {self.reason}"
 
 
 @dataclass(frozen=True)
 class Match:
     screen: Screen  # the model's, in this capture's light and with its faults
     fit: Fit
-    trust: Trust
     blank: str  # a note, if the capture is all dark or all saturated
-    light: Light | None = None  # None if it is the model's own
-    shares: np.ndarray | None = None  # of the capture, by centre of the reference
-    estimate: Estimate | None = None
+    is_foreign: bool = True  # it then gets no map
+    light: Light | None = None
+    search: LightSearch | None = None  # for another sample of the capture
+    note: str = ""  # of lost bands
+
+    def maps_as(self, other: "Match") -> bool:
+        is_alike = (self.blank, self.is_foreign) == (other.blank, other.is_foreign)
+        return is_alike and self.light is other.light and self.screen.finds_the_same_faults(other.screen)
 
 
 def match_early(model: Model, observation: Observation) -> Match:
-    """From the first lines alone. They tell the light less well, so a small difference is left uncorrected."""
-    alike = AGREED if observation.source.shape[0] > EARLY_LINES else ALIKE
-    return match_sample(model, observation, sample_pixels(observation, EARLY_LINES), alike=alike)
+    """From the first lines alone."""
+    return match_sample(model, *_sampled(observation, EARLY_LINES))
 
 
 def match_capture(model: Model, observation: Observation, early: Match | None = None) -> Match:
@@ -69,12 +48,20 @@ def match_capture(model: Model, observation: Observation, early: Match | None = 
 
     So a map made while the lines arrive, and one made from a file, are the same.
     """
-    sample, has_more = sample_pixels(observation), observation.source.shape[0] > EARLY_LINES
-    if early is None and not has_more:
-        return match_sample(model, observation, sample)
+    if early is None and observation.source.shape[0] <= EARLY_LINES:
+        return match_sample(model, *_sampled(observation))
     early = early or match_early(model, observation)
-    whole = match_sample(model, observation, sample, earlier=early.estimate if has_more else None)
-    return replace(whole, screen=early.screen) if _agree(model, early, whole) else whole
+    whole = match_sample(model, *_sampled(observation), early=early)
+    return replace(whole, screen=early.screen) if whole.maps_as(early) else whole
+
+
+def _sampled(observation: Observation, within: int | None = None) -> tuple[Observation, PixelSample]:
+    """A calibration would hide that a band's counts are constant, and spread them to its neighbours: it drops it."""
+    sample, calibration = sample_pixels(observation, within), observation.calibration
+    if calibration and not (varied := varies(sample.counts)).all() and calibration.gain[:, varied].any():
+        observation = replace(observation, calibration=calibration.without_bands(~varied))
+        sample = sample_pixels(observation, within)
+    return observation, sample
 
 
 def match_sample(
@@ -82,86 +69,92 @@ def match_sample(
     observation: Observation,
     sample: PixelSample,
     among: np.ndarray | None = None,
-    earlier: Estimate | None = None,
-    alike: float = ALIKE,
+    early: Match | None = None,
 ) -> Match:
-    """`among` marks the pixels by which the light may be judged. `earlier` is from other lines of this capture."""
-    taught = model.basis.screen
+    """`among` marks the pixels by which the light may be judged. `early` is from other lines of this capture."""
+    taught, reference = model.basis.screen, model.reference
     own = fit_screen(sample, observation, taught.keeps_clipped, taught.gain > 0)
     screen, blank = taught.for_capture(own), blank_note(sample, own)
-    if _is_own_capture(taught, own):
-        return Match(screen, Fit(0.0, "it shows nothing to judge by") if blank else Fit(1.0), Trust.ALL, blank)
-    spectra, fault = screen.apply_to_sample(sample)
-    usable = fault == Fault.NONE
-    judged = usable if among is None else usable & among
-    if blank or judged.mean() < FEWEST_PIXELS or not screen.gain.any():
-        return Match(screen, Fit(0.0, "too little of it is usable to judge its light by"), Trust.NONE, blank)
-    most = LIGHT_PIXELS * max(LIGHT_BANDS // model.bands, 1)
-    spectra = spectra[judged][:: -(-np.count_nonzero(judged) // most)]
-    if model.reference is None:
-        fit = Fit(_score(misfit_without_reference(model, spectra)), _NO_REFERENCE)
-        return Match(screen, fit, Trust.ALL if fit.verdict == "good" else Trust.NONE, blank)
+    live, lost = screen.gain > 0, (screen.gain == 0) & (taught.gain > 0)
 
-    given, expected = (taught.black, spectra, screen.gain > 0), observation.metadata.brightness_beside(model.metadata)
-    found = carry_on(earlier, *given, expected) if earlier else None
-    if found is None or not _is_near(model, model.reference, earlier, found):
-        wavelengths = model.metadata.wavelengths or observation.metadata.wavelengths
-        found = estimate_light(model.reference, *given, wavelengths, expected)
-    saturated = float(np.mean(fault == Fault.SATURATED))
-    known = (usable.mean() * found.explained + (saturated if model.clipped.any() else 0)) / (usable.mean() + saturated)
-    fit = _fit(found, float(known))
-    if not found.credible:
-        # A colour picture is not corrected, so no wrong light can mislead, and each pixel is judged by itself.
-        is_colour = np.count_nonzero(screen.gain) <= COLOUR_BANDS
-        return Match(screen, fit, Trust.FAMILIAR if is_colour else Trust.NONE, blank)
-    trust = Trust.FAMILIAR if found.foreign > FOREIGN_SHARE else Trust.ALL
-    if _movement(model, model.reference, None, found.light, found.shares) < alike:
-        return Match(screen, fit, trust, blank, None, found.shares, found)
-    corrected = screen.in_light(found.light.gain, found.light.offset)
-    return Match(corrected, fit, trust, blank, found.light, found.shares, found)
-
-
-def _is_near(model: Model, reference: Reference, earlier: Estimate | None, found: Estimate) -> bool:
-    """If the first lines have misled, no estimate that starts from theirs is trusted."""
-    return earlier is not None and _movement(model, reference, earlier.light, found.light, found.shares) < AGREED
-
-
-def _score(misfit: float) -> float:
-    return int(1000 / (1 + misfit**2)) / 1000 if np.isfinite(misfit) else 0.0
-
-
-def _fit(found: Estimate, known: float) -> Fit:
-    score = _score(np.hypot(found.misfit, (1 - known) / UNKNOWN_SHARE))
-    if found.credible:
-        return Fit(score, f"{1 - known:.0%} of it is unlike anything that the model has seen")
-    return Fit(min(score, GOOD - 0.001), _CAUSES[max(found.doubts, key=lambda kind: found.doubts[kind])])
-
-
-def _is_own_capture(taught: Screen, own: Screen) -> bool:
-    """Whether every band's median is just where the model had it: then nothing is new, and nothing is corrected."""
-    if not np.array_equal(taught.gain > 0, own.gain > 0):
-        return False
+    # The capture's own screen finds its faults, since in other light the model's would take bright ground for spikes.
+    spectra, fault = replace(own, rails=screen.rails).apply_to_sample(sample)
+    judged = (fault == Fault.NONE) if among is None else (fault == Fault.NONE) & among
+    if blank or judged.mean() < FEWEST_PIXELS or not live.any():
+        is_dark = not live.any() or np.median(own.centre[live]) <= np.median(taught.centre[live])  # or else, cloud
+        return Match(screen, Fit(0.0, "too little of it is usable to judge its light by"), blank, is_dark)
     with np.errstate(all="ignore"):
-        return bool(np.abs((own.centre - taught.centre) * taught.gain).max() < 1e-5)
+        scale = np.where(live, taught.gain / own.gain, 0)
+        spectra = (thinned(spectra[judged], LIGHT_PIXELS * max(LIGHT_BANDS // model.bands, 1)) - own.black) * scale
+    note = ""
+    if lost.any():
+        note = f"no data in {name_bands(np.flatnonzero(lost), model.metadata)}: predicted from the other bands"
+    stated = observation.metadata.brightness_beside(model.metadata)
+    mean, centres = spectra.mean(axis=0), np.vstack([reference.mean, reference.spectra]) - taught.black
+    if reason := foreign.other_units(mean[live], centres[:, live], stated) or foreign.other_order(mean, centres, live):
+        return Match(screen, Fit(0.0, reason), blank, note=note)
+
+    if early and early.search and np.array_equal(early.search.live, live):
+        search, earlier = early.search, early.light
+    else:
+        wavelengths = model.metadata.wavelengths or observation.metadata.wavelengths
+        search, earlier = LightSearch(reference, *model.taught, taught.black, live, wavelengths), None
+    estimate = search.estimate((spectra + taught.black).astype(np.float32), stated, earlier)
+    if reason := foreign.nothing_known(estimate.opinion, search.invariant.class_gap):
+        return Match(screen, Fit(0.0, reason), blank, search=search, note=note)
+    light = estimate.light
+    screen = screen.in_light(light.gain, light.offset)
+    if lost.any():
+        screen = replace(screen, restoration=restoration(reference, live, lost))
+    corrected = _restored(screen, (spectra / light.gain - light.offset + taught.black) * live)
+    saturated = np.count_nonzero(fault == Fault.SATURATED) / np.count_nonzero(judged | (fault == Fault.SATURATED))
+    fit = judge_fit(_evidence(model, screen, search, estimate, corrected, saturated))
+    return Match(screen, fit, blank, False, light, search, note)
 
 
-def _movement(model: Model, reference: Reference, one: Light | None, other: Light | None, shares: np.ndarray) -> float:
-    """How far apart two lights put the capture's typical spectra, in the space that classifies them."""
-    black = model.basis.screen.black
-    moved = reference.spectra - black
-    if other:
-        moved = (moved + other.offset) * other.gain
-    if one:
-        moved = moved / one.gain - one.offset
-    here, there = (model.space.embed(model.basis.field_rows(each)) for each in (reference.spectra, moved + black))
-    return float(shares @ np.square(here - there).sum(axis=1)) / model.class_gap
+def _restored(screen: Screen, spectra: np.ndarray) -> np.ndarray:
+    spectra = spectra.astype(np.float32)
+    if screen.restoration:
+        spectra[:, screen.restoration.bands] = screen.restoration.predict(spectra)
+    return spectra
 
 
-def _agree(model: Model, early: Match, whole: Match) -> bool:
-    if early.trust is not whole.trust or early.blank != whole.blank:
-        return False
-    if not early.screen.finds_the_same_faults(whole.screen):
-        return False
-    if whole.light is None or whole.shares is None or model.reference is None:
-        return early.light is None
-    return _movement(model, model.reference, early.light, whole.light, whole.shares) < AGREED
+def _evidence(
+    model: Model, screen: Screen, search: LightSearch, estimate: Estimate, corrected: np.ndarray, saturated: float
+) -> Evidence:
+    """Classifies the `corrected` sample, and spectra drawn from the reference, each pixel by itself."""
+    propagator = Propagator(model, TUNED)
+
+    def classified(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Soft labels, and which pixels are known."""
+        rows, known = model.basis.field_rows(spectra), np.ones(len(spectra), bool)
+        anchor, _, scores = propagator.stage_one(model.space.embed(rows))
+        if model.novelty:
+            known[model.novelty.outliers(rows[:, SPECTRUM], anchor[:, 0], known)] = False
+        return scores, known
+
+    def agreement(ours: np.ndarray, theirs: np.ndarray) -> float:
+        return float((ours[:, : theirs.shape[1]] * theirs).sum() / max(len(ours), 1))
+
+    scores, known = classified(corrected)
+    familiar = known & (estimate.distance < UNFAMILIAR)
+    unfamiliar = (1 - saturated) * (1 - familiar.mean()) + (0 if model.clipped.any() else saturated)
+    drawn = model.reference.draw(LIGHT_PIXELS, np.random.default_rng(0), with_noise=False)
+    usual = classified(drawn)[0]
+    lost, cost = "", 0.0
+    if screen.restoration:
+        lost = name_bands(screen.restoration.bands, model.metadata)
+        whole, without = (classified(each)[0].argmax(axis=1) for each in (drawn, _restored(screen, drawn)))
+        cost = float(np.mean(whole != without))
+    return Evidence(
+        estimate,
+        search.invariant.class_gap,
+        agreement(scores[known], estimate.opinion.scores[known]),
+        agreement(usual, search.opinion(drawn).scores),
+        float(unfamiliar),
+        float(np.median(estimate.distance[familiar])) if familiar.any() else UNFAMILIAR,
+        model.confusion,
+        lost,
+        1 - np.count_nonzero(screen.gain) / np.count_nonzero(model.used_bands),
+        cost,
+    )

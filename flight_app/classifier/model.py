@@ -7,14 +7,15 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.anchors import nearest
+from flight_app.classifier.bands import match_bands
 from flight_app.classifier.clustering import Graph
 from flight_app.classifier.features import CONTEXT, FAULT, SPECTRUM, Basis
-from flight_app.classifier.novelty import fit_reach
-from flight_app.classifier.reference import Reference
+from flight_app.classifier.light.reference import Reference
+from flight_app.classifier.novelty import Novelty
 from flight_app.classifier.regression import MAX_REGRESSION, regress
+from flight_app.classifier.sampling import thinned
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.spaces import Space
-from flight_app.errors import InputError
 from flight_app.metadata import Metadata
 
 RIDGE = 0.01
@@ -49,6 +50,7 @@ class Lessons:
 @dataclass(frozen=True)
 class Model:
     basis: Basis
+    reference: Reference
     fills: bool  # whether bad pixels take a neighbour's features
     space: Space
     anchors: np.ndarray  # (m, d) in that space
@@ -62,10 +64,8 @@ class Model:
     coefficients: np.ndarray | None = None  # (m, c) replace U in stage one
     rate: float = 0.0  # of the kernel that the coefficients go with
     spectra: np.ndarray | None = None  # (m, 13) for telling what is unlike every anchor
-    reach: np.ndarray | None = None  # (m,) squared
     names: dict[int, str] = field(default_factory=dict)
     lessons: Lessons | None = None  # clusters have none
-    reference: Reference | None = None  # a model of release 1 has neither
     metadata: Metadata = field(default_factory=Metadata)  # of the first capture, whose light is the model's
     captures: int = 1
     is_triaged: bool = True  # a model from before 1.1 takes no short cut, so that it gives the maps that it gave
@@ -75,20 +75,37 @@ class Model:
         return len(self.basis.axes)
 
     @property
+    def used_bands(self) -> np.ndarray:
+        return self.basis.screen.gain > 0
+
+    def require_bands(self, capture: Metadata, bands: int) -> None:
+        """Raises InputError if a capture's bands are not the model's."""
+        match_bands(self.metadata, self.used_bands, capture, bands)
+
+    @property
     def silent(self) -> np.ndarray:
         return _silent(self.doubted, self.small, self.space)
 
     @cached_property
-    def class_gap(self) -> float:
-        """The usual squared distance from an anchor to the nearest of another class."""
-        some = slice(None, None, -(-len(self.anchors) // 256))
-        squared = kernels.Distances(self.anchors)(self.anchors[some])
-        rival = np.where(self.answers[some, None] != self.answers, squared, np.inf).min(axis=1)
-        return float(np.median(rival).clip(1e-6, 1))
+    def novelty(self) -> Novelty | None:
+        """Clusters have no such test: every usable pixel belongs to one."""
+        return None if self.spectra is None else Novelty(self.spectra, self.basis, self.reference)
 
-    def require_bands(self, bands: int) -> None:
-        if bands != self.bands:
-            raise InputError(f"the model is for {self.bands} bands, and the capture has {bands}")
+    @cached_property
+    def confusion(self) -> float:
+        """The share of the anchors whose nearest is of another class."""
+        x, answers = thinned(self.anchors, MAX_REGRESSION), thinned(self.answers, MAX_REGRESSION)
+        return float(np.mean(answers[nearest(x, kernels.Distances(x), min(2, len(x)))[0][:, -1]] != answers))
+
+    @cached_property
+    def taught(self) -> tuple[np.ndarray, np.ndarray]:
+        """Screened spectra (≤ MAX_REGRESSION, bands) of its classes, and their answers."""
+        if self.lessons:
+            spectra, answers = self.lessons.spectra.astype(np.float32), self.answers
+            is_ground = ~self.clipped | self.clipped.all()
+            return thinned(spectra[is_ground], MAX_REGRESSION), thinned(answers[is_ground], MAX_REGRESSION)
+        x = self.space.embed(self.basis.field_rows(self.reference.spectra))
+        return self.reference.spectra, self.answers[nearest(x, kernels.Distances(self.anchors))[0][:, 0]]
 
 
 def _silent(doubted: np.ndarray, small: np.ndarray, space: Space) -> np.ndarray:
@@ -116,8 +133,7 @@ def _links(x: np.ndarray, answers: np.ndarray) -> Graph:
     return index, weight * ((answers[index] == answers[:, None]) & (index != np.arange(len(x))[:, None]))
 
 
-def fit_model(basis: Basis, fills: bool, space: Space, examples: Examples, sample: np.ndarray, ridge: float) -> Model:
-    """`sample` holds rows of the scene, which show how far each anchor reaches."""
+def fit_model(basis: Basis, reference: Reference, fills: bool, space: Space, examples: Examples, ridge: float) -> Model:
     classes, answers = np.unique(examples.labels, return_inverse=True)
     x, spectra = np.ascontiguousarray(space.embed(examples.rows)), examples.rows[:, SPECTRUM].copy()
     coefficients, rate = None, 0.0
@@ -132,6 +148,7 @@ def fit_model(basis: Basis, fills: bool, space: Space, examples: Examples, sampl
     )
     return Model(
         basis,
+        reference,
         fills,
         space,
         x,
@@ -144,6 +161,5 @@ def fit_model(basis: Basis, fills: bool, space: Space, examples: Examples, sampl
         coefficients=coefficients,
         rate=rate,
         spectra=spectra,
-        reach=fit_reach(spectra, answers, sample[:, SPECTRUM]),
         lessons=lessons,
     )

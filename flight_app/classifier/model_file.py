@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from flight_app.classifier.earlier import worked_back
 from flight_app.classifier.features import CONTEXT, PROJECTED, SPECTRUM, WIDTH, Basis
+from flight_app.classifier.light.reference import CENTRES, COMPONENTS, TOLERANCE, Reference
 from flight_app.classifier.model import Lessons, Model
-from flight_app.classifier.reference import CENTRES, COMPONENTS, Reference
 from flight_app.classifier.screening import PROBES, Rails, Screen
 from flight_app.classifier.spaces import Part, Space
 from flight_app.errors import InputError
@@ -59,17 +60,18 @@ def dump_model(model: Model) -> bytes:
         "coefficients": _packed(model.coefficients, "<f4"),
         "rate": model.rate,
         "spectra": _packed(model.spectra, "<f4"),
-        "reach": _packed(model.reach, "<f4"),
+        "reach": _packed(model.novelty.reach if model.novelty else None, "<f4"),
         "names": model.names,
     }
-    # Release 1 passes over these.
+    # 1.0 passes over these.
     if model.is_triaged:
         content["triaged"] = True
     if rails.keeps_clipped:
         content |= {"saturation": rails.saturation} | {mark: _packed(getattr(model, mark), "u1") for mark in _MARKS}
-    if model.reference:
-        content["reference"] = {key: _packed(array, "<f4") for key, array in vars(model.reference).items()}
-        content |= {"capture": model.metadata.as_map(), "captures": model.captures}
+    content["reference"] = {
+        key: value if key == "tolerance" else _packed(value, "<f4") for key, value in vars(model.reference).items()
+    }
+    content |= {"capture": model.metadata.as_map(), "captures": model.captures}
     if lessons := model.lessons:
         content["lessons"] = {
             "spectra": _packed(lessons.spectra, "<f2"),
@@ -147,6 +149,7 @@ def _reference(content: Any, bands: int) -> Reference:
         _array(content, "spreads", "<f4", len(centres), within=(1e-3, 1e9)),
         within,
         _array(content, "noise", "<f4", bands, within=(0, 1e15)),
+        _number(content, "tolerance", 0, 1e3) if "tolerance" in content else TOLERANCE,
     )
 
 
@@ -166,7 +169,7 @@ def _model(content: dict[str, Any]) -> Model:
     classes = _array(content, "classes", "u1", range(1, MAX_CLASS + 1), within=(1, MAX_CLASS))
     count = len(anchors)
     targets = _array(content, "link_targets", "<u2", count, range(256), within=(0, count - 1))
-    regressed, bounded = content.get("coefficients") is not None, content.get("reach") is not None
+    regressed, labelled = content.get("coefficients") is not None, content.get("reach") is not None
     basis, later = _basis(content), "reference" in content
     bands = len(basis.axes)
     if later and not 1 <= entry(content, "captures", int) < 2**31:
@@ -176,8 +179,17 @@ def _model(content: dict[str, Any]) -> Model:
     )
     if doubted.all():
         raise InputError("every label is doubted")
+    spectra = _array(content, "spectra", "<f4", count, SPECTRUM.stop - SPECTRUM.start) if labelled else None
+    lessons = _lessons(content["lessons"], count, bands) if "lessons" in content else None
+    if not later:
+        reference, lessons = worked_back(basis, space, anchors, spectra)
+    else:
+        reference = _reference(content["reference"], bands)
+    if labelled != bool(lessons):
+        raise InputError("it has a part of its training spectra only")
     return Model(
         basis,
+        reference,
         entry(content, "fills", bool),
         space,
         anchors,
@@ -190,11 +202,9 @@ def _model(content: dict[str, Any]) -> Model:
         doubted,
         _array(content, "coefficients", "<f4", count, len(classes)) if regressed else None,
         _number(content, "rate", 0, 1e15),
-        _array(content, "spectra", "<f4", count, SPECTRUM.stop - SPECTRUM.start) if bounded else None,
-        _array(content, "reach", "<f4", count) if bounded else None,
+        spectra,
         pairs(content, "names", int, str),
-        _lessons(content["lessons"], count, bands) if "lessons" in content else None,
-        _reference(content["reference"], bands) if later else None,
+        lessons,
         read_metadata(entry(content, "capture", dict), bands)[0] if later else Metadata(),
         content["captures"] if later else 1,
         content.get("triaged") is True,

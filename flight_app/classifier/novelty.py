@@ -1,103 +1,50 @@
-"""Tells which pixels are unlike every anchor, by their whole spectra, whatever space classifies them."""
+"""The one test for an unknown pixel: is its whole spectrum far from everything that was taught?
+
+Distances are in units of the scatter around the reference's centres, so they mean the same in any scene, and in
+whatever space the pixels are classified. Other ground of a known class may be many such units away.
+"""
 
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import DISTANCE_CELLS, nearest
-from flight_app.classifier.reference import FOREIGN, Reference, whitener
-from flight_app.classifier.streams import spans
+from flight_app.classifier.anchors import nearest
+from flight_app.classifier.features import PCA, SPECTRUM, Basis
+from flight_app.classifier.light.reference import Reference, whitener
+from flight_app.classifier.moments import block_diagonal
 
-# An anchor's reach is the largest of three distances:
-LOCAL = 6.0  # times that to its tenth nearest sampled pixel,
-RIVAL = 0.5  # times that to the nearest anchor of another class,
-SCENE = 4.0  # and times the lower quartile of all pixels' distances to an anchor.
-SEEN = 0.1  # of a spectrum's length, left in the residual
-SHADE = 0.4  # how much darker or brighter a material may be; darker still, everything looks alike
-BEYOND = 0.75  # how far past an anchor a line through it and another runs, in lengths
+FAR = 250.0  # times the usual squared distance; from 100 to 300, cloud is unknown and other ground is not
+RESIDUAL_SPREAD = 0.3  # how much the residual varies over plain ground, of its length
 
 
-def fit_reach(spectra: np.ndarray, answers: np.ndarray, sample: np.ndarray) -> np.ndarray:
-    """Squared reach (m,) of anchors (m, 13) with those classes, given a sample of the scene (n, 13)."""
-    to_anchors = kernels.Distances(spectra)
-    nearby = sample[:: -(-len(sample) // kernels.MAX_COLUMNS)]
-    local = nearest(spectra, kernels.Distances(nearby), min(10, max(len(nearby) // 20, 1)))[1][:, -1]
-    rival = np.concatenate(
-        [
-            np.where(answers[a:b, None] != answers, to_anchors(spectra[a:b]), np.inf).min(axis=1)
-            for a, b in spans(len(spectra), 64)
-        ]
-    )
-    rival[np.isinf(rival)] = 0
-    scene = np.quantile(nearest(nearby, to_anchors)[1], 0.25)
-    reach = np.maximum(np.maximum(LOCAL**2 * local, RIVAL**2 * rival), SCENE**2 * scene)
-    return (reach + 1e-4 * (1e-2 + np.square(spectra).sum(axis=1))).astype(np.float32)  # and room for rounding
+def scatter_whitener(reference: Reference, basis: Basis) -> np.ndarray:
+    """A matrix for the SPECTRUM columns, which makes the scatter around a centre about one each way."""
+    axes = basis.axes[:, : PCA.stop - PCA.start]
+    along = axes.T @ reference.axes
+    floor = 1e-4 * np.square(reference.centres).sum(axis=1).mean() / len(along) + 1e-9  # for a drawn scene
+    scatter = along @ reference.within @ along.T + (axes.T * reference.noise) @ axes + floor * np.eye(len(along))
+    residual = max(basis.typical_residual, np.sqrt(np.trace(scatter) / len(along)))  # few bands leave none
+    return block_diagonal(1 / (RESIDUAL_SPREAD * residual), whitener(scatter))
 
 
 class Novelty:
-    def __init__(self, spectra: np.ndarray, reach: np.ndarray, black: np.ndarray) -> None:
-        """`black` (1, 13) is a spectrum of zeros: shade is a mixture with it, if PCA has seen brightness vary."""
-        self._spectra, self._reach = spectra, reach
-        self._to_spectra = kernels.Distances(spectra)
-        shade = SHADE if black[0, 0] < SEEN * np.linalg.norm(black) < 1e6 else 0
-        self._to_ends = kernels.Distances(np.vstack([spectra, black]))
-        self._shares = np.array([(-BEYOND, np.inf)] * len(spectra) + [(-shade, shade)], np.float32).T
+    """`anchors` (m, 13) are the SPECTRUM columns of the labelled pixels."""
 
-    def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
-        """Those `judged` rows of x that are out of reach of their `likely` anchor, of their nearest, and of
-        any mixture of either with another. The cheap tests come first."""
-        doubtful = kernels.out_of_reach(x, self._spectra, self._reach, likely, judged)
-        found = [doubtful[:0]]
-        for start, stop in spans(len(doubtful), DISTANCE_CELLS // (4 * len(self._reach))):
-            some = kernels.take(x, doubtful[start:stop])
-            closest, least = (column[:, 0] for column in kernels.smallest(self._to_spectra(some), 1))
-            far = np.flatnonzero(least > self._reach[closest])
-            for anchor in (closest, likely[doubtful[start:stop]]):
-                if len(far):
-                    far = far[self._off_the_lines(some[far], anchor[far]) > self._reach[anchor[far]]]
-            found.append(doubtful[start + far])
-        return np.concatenate(found)
+    def __init__(self, anchors: np.ndarray, basis: Basis, reference: Reference) -> None:
+        matrix = scatter_whitener(reference, basis)
+        self._whiten = kernels.Projection(matrix)
+        self._anchors = np.ascontiguousarray(self._whiten(anchors))
+        centres = self._whiten(basis.field_rows(reference.spectra)[:, SPECTRUM])
+        spreads = reference.spreads[nearest(self._anchors, kernels.Distances(centres))[0][:, 0]]
+        self._limits = (FAR * len(matrix) * spreads.clip(1)).astype(np.float32)
+        self._to_anchors = kernels.Distances(self._anchors)
+        # The same limits as a plain squared distance, roughly. Earlier releases need that in a model's file.
+        self.reach = self._limits * np.square(1 / np.linalg.norm(matrix, axis=0)).mean()
 
-    def _off_the_lines(self, x: np.ndarray, anchor: np.ndarray) -> np.ndarray:
-        """Least squared distance to a line through `anchor` and another.
-
-        Mixtures lie between two anchors; a purer or brighter pixel lies a little beyond.
-        """
-        to_ends, lengths = self._to_ends(x), self._to_ends(self._spectra[anchor])
-        own = np.take_along_axis(to_ends, anchor[:, None], axis=1)
-        along = (own + lengths - to_ends) / 2
-        share = np.clip(along / (lengths + np.float32(1e-9)), *self._shares)
-        return (own - share * (2 * along - share * lengths)).min(axis=1)
-
-
-def scatter_whitener(reference: Reference, axes: np.ndarray) -> np.ndarray:
-    """For principal components along `axes` (bands, d): makes the scatter around a centre about one each way."""
-    along = axes.T @ reference.axes
-    floor = 1e-4 * np.square(reference.centres).sum(axis=1).mean() / len(along) + 1e-9  # for a drawn scene
-    return whitener(along @ reference.within @ along.T + (axes.T * reference.noise) @ axes + floor * np.eye(len(along)))
-
-
-class Familiarity:
-    """The stricter test for another capture. An anchor reaches far, since all of its own capture must be mapped."""
-
-    def __init__(self, reference: Reference, axes: np.ndarray, anchors: np.ndarray | None) -> None:
-        """`axes` (bands, d) are the model's principal components, and `anchors` (m, d) lie along them."""
-        self._whiten = kernels.Projection(scatter_whitener(reference, axes))
-        centres = self._whiten(reference.spectra @ axes)
-        self._limits = FOREIGN * axes.shape[1] * reference.spreads.clip(0.5)
-        self._anchors = None
-        if anchors is not None:
-            self._anchors = np.ascontiguousarray(self._whiten(anchors))
-            self._anchor_limits = self._limits[nearest(self._anchors, kernels.Distances(centres))[0][:, 0]]
-        self._to_centres = kernels.Distances(centres)
-
-    def strangers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
-        """Those `judged` rows of x (n, d) that are far from their `likely` anchor and from every centre."""
+    def outliers(self, x: np.ndarray, likely: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        """Those `judged` rows of x (n, 13) that are far from their `likely` anchor, and then from all the others."""
         x = self._whiten(x)
-        if self._anchors is None:
-            doubtful = np.flatnonzero(judged)
-        else:
-            doubtful = kernels.out_of_reach(x, self._anchors, self._anchor_limits, likely, judged)
+        doubtful = kernels.out_of_reach(x, self._anchors, self._limits, likely, judged)
         if not len(doubtful):
             return doubtful
-        centre, distance = nearest(kernels.take(x, doubtful), self._to_centres, min(2, len(self._limits)))
-        return doubtful[(distance > self._limits[centre]).all(axis=1)]
+        closest, squared = (column[:, 0] for column in nearest(kernels.take(x, doubtful), self._to_anchors))
+        return doubtful[squared > self._limits[closest]]

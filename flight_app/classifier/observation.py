@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flight_app import kernels
+from flight_app.classifier.bands import ABSENT, match_bands, wavelength_ranges
 from flight_app.classifier.calibration import Calibration
 from flight_app.classifier.streams import Source
 from flight_app.errors import InputError
-from flight_app.metadata import Metadata, band_direction
+from flight_app.metadata import Metadata
 
 
 @dataclass(frozen=True)
@@ -16,32 +17,22 @@ class Observation:
     source: Source
     metadata: Metadata = field(default_factory=Metadata)
     calibration: Calibration | None = None
-    turned: bool = False  # whether its bands are the camera's, reversed
+    sent: "Observation | None" = None  # as the camera gave it, if its bands have been rearranged
+    sent_bands: np.ndarray | None = None  # (bands,) which of those each band is, or ABSENT
+    note: str = ""  # of how its bands were matched to a model's
 
     @property
-    def as_sent(self) -> Metadata:
-        """The metadata, with the wavelengths in the camera's order."""
-        wavelengths = self.metadata.wavelengths
-        return replace(self.metadata, wavelengths=wavelengths[::-1]) if self.turned and wavelengths else self.metadata
+    def as_sent(self) -> "Observation":
+        return self.sent or self
 
-    def in_order_of(self, wavelengths: tuple[float, ...] | None) -> "Observation":
-        """With its bands in the order of a model's `wavelengths`. Raises InputError if they are other bands."""
-        own = self.metadata.wavelengths
-        if not own or not runs_the_other_way(wavelengths, own):
-            return self
-        calibration = self.calibration and self.calibration.with_bands_reversed()
-        return Observation(
-            _BandsReversed(self.source), replace(self.metadata, wavelengths=own[::-1]), calibration, True
-        )
-
-
-def runs_the_other_way(model: tuple[float, ...] | None, capture: tuple[float, ...] | None) -> bool:
-    """Whether a capture's wavelengths are a model's, reversed. Raises InputError if they are of other bands."""
-    if not model or not capture:
-        return False
-    if (direction := band_direction(model, capture)) is None:
-        raise InputError(f"the model is for other bands: {_difference(model, capture)}")
-    return direction == -1
+    def in_bands_of(self, model: Metadata, used: np.ndarray) -> "Observation":
+        """With a model's bands, in its order; one that is absent is zero. Raises InputError if they are others."""
+        order, note = match_bands(model, used, self.metadata, self.source.shape[2])
+        if np.array_equal(order, np.arange(self.source.shape[2])):
+            return replace(self, note=note)
+        metadata = replace(self.metadata, wavelengths=model.wavelengths, band_names=model.band_names)
+        calibration = self.calibration and self.calibration.of_bands(order, model.wavelengths)
+        return Observation(_Rearranged(self.source, order), metadata, calibration, self, order, note)
 
 
 def observe(source: Source, metadata: Metadata, calibration: Calibration | None) -> Observation:
@@ -55,22 +46,22 @@ def observe(source: Source, metadata: Metadata, calibration: Calibration | None)
             centres = centres[::-1]
         # A camera's own list is often nominal, so only a gross difference shows a wrong table.
         if np.abs(np.subtract(centres, own)).max() > 0.1 * np.ptp(centres):
-            raise InputError(f"the calibration is for other bands: {_difference(centres, own)}")
+            raise InputError(f"the calibration is for other bands: {wavelength_ranges(centres, own)}")
     return Observation(source, replace(metadata, wavelengths=centres or metadata.wavelengths), calibration)
 
 
-def _difference(theirs: tuple[float, ...], ours: tuple[float, ...]) -> str:
-    gaps = np.abs(np.sort(theirs) - np.sort(ours))
-    return (
-        f"its wavelengths run from {theirs[0]:g} to {theirs[-1]:g} nm, the capture's from {ours[0]:g} to"
-        f" {ours[-1]:g}, and they differ by up to {gaps.max():.3g} nm"
-    )
-
-
-class _BandsReversed:
-    def __init__(self, source: Source) -> None:
-        self._source, self.shape, self.arrived = source, source.shape, source.arrived
+class _Rearranged:
+    def __init__(self, source: Source, order: np.ndarray) -> None:
+        self._source, self._order, self.arrived = source, order, source.arrived
+        self.shape = (*source.shape[:2], len(order))
+        self._is_reversed = np.array_equal(order, np.arange(source.shape[2])[::-1])
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         lines, arrived = self._source.read(start, stop)
-        return kernels.with_bands_reversed(lines), arrived
+        if self._is_reversed:  # as HYPSO stores them, so worth a kernel
+            return kernels.with_bands_reversed(lines), arrived
+        picked = lines.take(self._order, axis=2)
+        picked[..., self._order == ABSENT] = 0
+        if lines.dtype.kind == "f":
+            picked[np.isneginf(lines[..., 0])] = -np.inf  # a pixel of no data stays one
+        return picked, arrived

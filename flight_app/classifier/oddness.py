@@ -4,8 +4,8 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.features import CONTEXT, FAULT, MNF, PCA, SPECTRUM, Basis
+from flight_app.classifier.light.reference import Reference
 from flight_app.classifier.moments import Moments, principal_axes
-from flight_app.classifier.reference import Reference
 from flight_app.classifier.screening import Fault
 
 ODD_SHARE = 0.03  # of a scene is looked at for small things, and left out of what counts as usual

@@ -104,10 +104,12 @@ def anchor_spectra(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pixels (m, 2) that are shown, some live bands (b,), and the counts or radiances there (m, b)."""
     source, live = observation.source, np.flatnonzero(screen.gain)
+    if observation.sent_bands is not None:
+        live = live[observation.sent_bands[live] >= 0]
     bands, pixels = live[:: -(-len(live) // SPECTRUM_POINTS)], pixels[:MAX_SPECTRA, :2]
     values = []
     for line, sample in pixels.tolist():
         counts = source.read(line, line + 1)[0]
         values.append((screen.calibration.radiance(counts) if screen.calibration else counts)[0, sample, bands])
-    as_sent = source.shape[2] - 1 - bands if observation.turned else bands
+    as_sent = bands if observation.sent_bands is None else observation.sent_bands[bands]
     return pixels, as_sent, np.array(values, np.float64).reshape(len(pixels), len(bands))

@@ -1,16 +1,14 @@
 """Two-stage label propagation over one slice of θ pixels. Nothing here is θ × θ."""
 
 import math
-from enum import Enum, auto
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.anchors import DISTANCE_CELLS, nearest, tour
 from flight_app.classifier.clustering import Graph
-from flight_app.classifier.features import FAULT, PCA, SPECTRUM
+from flight_app.classifier.features import FAULT, SPECTRUM
 from flight_app.classifier.model import Model
-from flight_app.classifier.novelty import Familiarity, Novelty
 from flight_app.classifier.screening import Fault
 from flight_app.classifier.settings import Tuning
 from flight_app.classifier.small_things import SmallThings
@@ -33,17 +31,10 @@ SAME_SPECTRUM = 1e-5
 CLIPPED_CONFIDENCE = 191  # at most, out of 255
 
 
-class Trust(Enum):
-    """Which pixels of a capture a model may classify."""
-
-    ALL = auto()  # those within reach of its anchors
-    FAMILIAR = auto()  # of those, only the ones like something that it has seen: the capture holds something else too
-    NONE = auto()  # only saturated regions, which light does not change
-
-
 class Propagator:
-    def __init__(self, model: Model, tuning: Tuning, trust: Trust = Trust.ALL) -> None:
-        self._model, self._tuning, self._trust = model, tuning, trust
+    def __init__(self, model: Model, tuning: Tuning, is_foreign: bool = False) -> None:
+        """Of a foreign capture only saturated regions are classified, which no light changes."""
+        self._model, self._tuning, self._is_foreign = model, tuning, is_foreign
         self._to_anchors = kernels.Distances(model.anchors)
         self._place = tour(model.anchors)
         self._candidates = WHOLE_CANDIDATES if tuning.is_whole else CANDIDATES
@@ -70,24 +61,16 @@ class Propagator:
             if self._triage:
                 padding = (0, -len(coefficients) % kernels.PANEL), (0, 0)
                 self._regression_after_triage = kernels.Projection(np.pad(coefficients[self._triage.order], padding))
-        self._novelty = None
-        if model.spectra is not None and model.reach is not None:
-            self._novelty = Novelty(
-                model.spectra, model.reach, model.basis.field_rows(model.basis.screen.black[None])[:, SPECTRUM]
-            )
-        self._familiarity = None
-        if trust is Trust.FAMILIAR and model.reference:
-            anchors = None if model.spectra is None else model.spectra[:, PCA.start - SPECTRUM.start :]
-            self._familiarity = Familiarity(model.reference, model.basis.axes[:, : PCA.stop - PCA.start], anchors)
+        self._novelty = model.novelty
         self._small_things = None
-        if model.space.is_context_alone and model.small.any() and model.spectra is not None and model.reference:
+        if model.space.is_context_alone and model.small.any() and model.spectra is not None:
             self._small_things = SmallThings(model, model.spectra, model.reference)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """Feature rows (n, WIDTH) to uint16 (n,): the class, 0 if unknown, plus 256 × the confidence out of 255."""
         model, fault = self._model, rows[:, FAULT].astype(np.uint8)
         x = model.space.embed(rows)
-        if self._trust is Trust.NONE:
+        if self._is_foreign:
             result = np.zeros(len(rows), np.uint16)
         else:
             result = self._with_triage(rows, fault, x, self._triage) if self._triage else self._of_all(rows, fault, x)
@@ -244,9 +227,7 @@ class Propagator:
         # With context, a noisy pixel is judged by its neighbours and not by its own spectrum.
         judged = known & (fault != Fault.NOISY) if self._model.space.needs_context else known.copy()
         if self._novelty:
-            known[self._novelty.strangers(rows[:, SPECTRUM], closest, judged)] = False
-        if self._familiarity:
-            known[self._familiarity.strangers(rows[:, PCA], closest, judged)] = False
+            known[self._novelty.outliers(rows[:, SPECTRUM], closest, judged)] = False
             if len(noisy := np.flatnonzero((fault == Fault.NOISY) & ~judged)) and judged.any():
                 others = np.flatnonzero(judged)
                 known[noisy] = known[others[np.searchsorted(others, noisy).clip(max=len(others) - 1)]]

@@ -1,5 +1,6 @@
 """Bounded samples: of a capture's lines, of its pixels, and of a stream of feature rows."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,11 @@ class PixelSample:
     samples: np.ndarray  # (n,) the column of each
     columns: np.ndarray  # (lines, samples, ≤ COLUMN_BANDS) a few bands of whole lines
     last_line: np.ndarray  # (samples, bands) the last of those, whole
+
+
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    """Every so many of the rows, so that at most `most` are left."""
+    return rows[:: max(math.ceil(len(rows) / most), 1)]
 
 
 def sample_lines(source: Source, within: int | None = None) -> list[int]:

@@ -29,8 +29,8 @@ def fit_screen(
         alive = np.ones(bands, bool)
 
     # A band that is constant but for the black and white pixels is still constant.
-    shaped = values[_varies(_only(counts, alive).T)]
-    varied = alive & _varies(shaped if len(shaped) > 16 else values)
+    shaped = values[varies(_only(counts, alive).T)]
+    varied = alive & varies(shaped if len(shaped) > 16 else values)
     if keeps_clipped and _is_mostly_clipped(_only(counts, alive)):
         varied = alive
     probes = _spread(np.flatnonzero(varied if varied.any() else alive), PROBES)
@@ -38,8 +38,8 @@ def fit_screen(
     good = values[rails.faults(counts) == Fault.NONE]
     too_few = len(good) < min(FEW_PIXELS, len(values) / 2) if keeps_clipped else not len(good)
     good = values if too_few else good
-    varied = alive if too_few and keeps_clipped else alive & _varies(good)
-    if rails.noisy_scene and varied.any():
+    varied = alive if too_few and keeps_clipped else alive & varies(good)
+    if (rails.noisy_scene or (needed is not None and len(good) >= FEW_PIXELS)) and varied.any():
         alive = varied
     elif observation.calibration:
         alive &= good.any(axis=0) | ~good.any()  # the bands that it dropped
@@ -122,7 +122,7 @@ def _spread(values: np.ndarray, count: int) -> np.ndarray:
     return values[np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)]
 
 
-def _varies(pixels: np.ndarray) -> np.ndarray:
+def varies(pixels: np.ndarray) -> np.ndarray:
     """Along the first axis. A look at a few settles it for most."""
     varies = (pixels[:: max(len(pixels) // 4, 1)] != pixels[:1]).any(axis=0)
     if not varies.all():
@@ -200,7 +200,7 @@ def _dead_columns(sample: PixelSample, rails: Rails, observation: Observation) -
     columns = sample.columns
     dead = np.zeros(columns.shape[1], bool)
     if rails.noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
-        dead = np.count_nonzero(_varies(columns), axis=1) == 0
+        dead = np.count_nonzero(varies(columns), axis=1) == 0
         dead &= columns[0, :, 0] != NO_DATA  # further on, it may well have data
         dead &= not dead.all()  # then it is the bands looked at that are dead
         if rails.keeps_clipped:  # a cloud may well cover a column from end to end

@@ -83,6 +83,14 @@ def _like(counts: np.ndarray, level: float) -> float:
 
 
 @dataclass(frozen=True)
+class Restoration:
+    """Bands that a model needs and a capture has lost, as a linear function of the others."""
+
+    bands: np.ndarray  # (lost,)
+    predict: kernels.Projection  # from scaled spectra (n, bands) to those bands
+
+
+@dataclass(frozen=True)
 class Screen:
     centre: np.ndarray  # (bands,) float64
     gain: np.ndarray  # (bands,) float64; 0 for a dead band
@@ -91,6 +99,7 @@ class Screen:
     dead_columns: np.ndarray  # (samples,) bool
     dead_bands: int
     calibration: Calibration | None = None  # of the capture at hand; a stored model has none
+    restoration: Restoration | None = None  # likewise
 
     @property
     def keeps_clipped(self) -> bool:
@@ -168,6 +177,9 @@ class Screen:
             spectra[spiked], mended = self._mend(spectra[spiked])
             energy[spiked] = kernels.squared_lengths(spectra[spiked])
             fault[spiked[mended]] = Fault.WILD
+        if self.restoration:
+            spectra[:, self.restoration.bands] = restored = self.restoration.predict(spectra)
+            energy += kernels.squared_lengths(restored)
         blind = self.blind(energy, fault)
         spectra[blind], energy[blind] = 0, 0
         return spectra, energy, fault

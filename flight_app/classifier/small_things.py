@@ -4,25 +4,20 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.anchors import nearest
-from flight_app.classifier.features import PCA, SPECTRUM
+from flight_app.classifier.features import SPECTRUM
+from flight_app.classifier.light.reference import Reference
 from flight_app.classifier.model import Model
-from flight_app.classifier.moments import block_diagonal
 from flight_app.classifier.novelty import scatter_whitener
-from flight_app.classifier.reference import Reference
 
 GROUND_SHARE = 0.005  # a centre of the reference with less of the scene may be the small things themselves
-RESIDUAL_SPREAD = 0.3  # how much the residual varies over plain ground, of its length
 
 
 class SmallThings:
     """A pixel is one if its own spectrum is nearer to that of a small thing's anchor than to the scene's."""
 
     def __init__(self, model: Model, spectra: np.ndarray, reference: Reference) -> None:
-        basis, axes = model.basis, model.basis.axes[:, : PCA.stop - PCA.start]
-        matrix = block_diagonal(
-            1 / (RESIDUAL_SPREAD * basis.typical_residual + 1e-3), scatter_whitener(reference, axes)
-        )
-        self._whiten = kernels.Projection(matrix)
+        basis = model.basis
+        self._whiten = kernels.Projection(scatter_whitener(reference, basis))
         ground = basis.field_rows(reference.spectra[reference.shares >= min(GROUND_SHARE, reference.shares.max())])[
             :, SPECTRUM
         ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.features import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, UNFILTERED, Basis
-from flight_app.classifier.light import leftover_light
+from flight_app.classifier.light.variation import leftover_light
 from flight_app.classifier.moments import Moments, block_diagonal, principal_axes
 
 CONTEXT_WHITENING = 0.9  # 1 gives all components equal variance

@@ -14,13 +14,13 @@ from flight_app.classifier.clustering import cluster, landmarks_of, natural_part
 from flight_app.classifier.features import FAULT, MNF, Basis, fit_basis
 from flight_app.classifier.kept_rows import KeptRows
 from flight_app.classifier.labels import check_labels
+from flight_app.classifier.light.reference import fit_reference
 from flight_app.classifier.mapping import MapBlock, Reading, map_blocks
 from flight_app.classifier.model import RIDGE, Examples, Model, choose_space, fit_model
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.oddness import Oddness, RoughOddness
 from flight_app.classifier.propagation import Propagator
 from flight_app.classifier.proposals import as_fields, propose
-from flight_app.classifier.reference import fit_reference
 from flight_app.classifier.regression import are_plausible, doubt
 from flight_app.classifier.sampling import sample_at, sample_pixels
 from flight_app.classifier.screen_fitting import blank_note, fit_screen
@@ -166,8 +166,10 @@ class Survey:
             targets, weights = (np.pad(edges, ((0, 1), (0, 0))) for edges in (targets, weights))
         numbers, none = np.arange(1, group.max() + 2, dtype=np.uint8), np.zeros(len(group), bool)
         fills = self.settings.uses_neighbours
-        model = Model(self.basis, fills, space, centres, numbers, group, targets, weights, clipped, none, none)
-        return replace(model, reference=self.reference, metadata=self.observation.metadata), found.note
+        model = Model(
+            self.basis, self.reference, fills, space, centres, numbers, group, targets, weights, clipped, none, none
+        )
+        return replace(model, metadata=self.observation.metadata), found.note
 
     def examples(self, labels: np.ndarray) -> tuple[Examples, Space, Review]:
         """From rows of line, sample and class (n, 3): those that can be used, and the space that suits them."""
@@ -203,9 +205,9 @@ class Survey:
     def labelled_model(self, labels: np.ndarray, names: Mapping[int, str] | None = None) -> tuple[Model, Review]:
         """From rows of line, sample and class (n, 3)."""
         examples, space, review = self.examples(labels)
-        model = fit_model(self.basis, self.settings.uses_neighbours, space, examples, self.candidates.scene, RIDGE)
+        model = fit_model(self.basis, self.reference, self.settings.uses_neighbours, space, examples, RIDGE)
         metadata = self.observation.metadata
-        return replace(model, names=dict(names or {}), reference=self.reference, metadata=metadata), review
+        return replace(model, names=dict(names or {}), metadata=metadata), review
 
     def map(self, model: Model, tuning: Tuning = TUNED) -> Iterator[MapBlock]:
         theta = self.settings.theta

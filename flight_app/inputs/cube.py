@@ -65,6 +65,7 @@ class Cube:
     stored_type: np.dtype
     read_stored: Callable[[int, int], np.ndarray]  # lines from start to stop, as the file has them
     wavelengths: tuple[float, ...] = ()  # nm
+    band_names: tuple[str, ...] = ()
     bad_bands: tuple[int, ...] = ()
     ignore_value: float | None = None
     georeference: Georeference | None = None
@@ -82,7 +83,8 @@ class Cube:
     @property
     def metadata(self) -> Metadata:
         """What makes no sense is left out."""
-        return read_metadata(self.capture | {"wavelengths": self.wavelengths or None}, self.shape[2])[0]
+        bands = {"wavelengths": self.wavelengths} if self.wavelengths else {"band_names": self.band_names or None}
+        return read_metadata(self.capture | bands, self.shape[2])[0]
 
     @property
     def dtype(self) -> np.dtype:

@@ -151,6 +151,7 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
             "place": f"the header's {' and '.join(placement)}",
         },
         wavelengths=in_nanometres(wavelengths, header.word("wavelength units"), bands),
+        band_names=tuple(filter(None, map(str.strip, header.fields.get("band names", "").split(",")))),
         bad_bands=tuple(band for band, good in enumerate(good_bands) if not good),
         ignore_value=ignored[0] if ignored else None,
         georeference=Georeference(envi=placement) if placement else None,

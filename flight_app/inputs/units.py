@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flight_app.classifier.bands import ABSENT, match_bands
 from flight_app.classifier.model import Model
 from flight_app.inputs.cube import Cube
 
@@ -42,9 +43,9 @@ def _was_learned_on_stored_values(model: Model, cube: Cube) -> bool:
     lines = np.unique(np.linspace(0, (cube.whole_lines or cube.shape[0]) - 1, _LINES).astype(int)).tolist()
     pixels = np.concatenate([plain[line : line + 1][0] for line in lines]).astype(float)
     stored = np.array([np.median(known) if len(known := band[np.isfinite(band)]) else 0 for band in pixels.T])
-    ours, theirs = cube.wavelengths, model.metadata.wavelengths
-    turn = -1 if ours and theirs and (ours[0] < ours[-1]) != (theirs[0] < theirs[-1]) else 1
-    taught, live = screen.centre[::turn], (screen.gain[::turn] > 0) & (stored != 0)
+    order = match_bands(model.metadata, model.used_bands, cube.metadata, cube.shape[2])[0]
+    scaled, stored = (stored * cube.gains.gain + cube.gains.offset)[order], stored[order]
+    taught, live = screen.centre, model.used_bands & (order != ABSENT) & (stored != 0)
     floor = 0.01 * np.abs(taught).max()
     if not live.any() or not floor:
         return False
@@ -55,4 +56,4 @@ def _was_learned_on_stored_values(model: Model, cube: Cube) -> bool:
         ratio = ratio[np.abs(taught[live]) >= min(floor, np.abs(taught[live]).max())]
         return float(ratio.std() + abs(ratio.mean()) / 5)
 
-    return misfit(stored) < _PLAINLY_NEARER * misfit(stored * cube.gains.gain + cube.gains.offset)
+    return misfit(stored) < _PLAINLY_NEARER * misfit(scaled)

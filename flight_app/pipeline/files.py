@@ -5,6 +5,7 @@ from pathlib import Path
 
 from flight_app.classifier.calibration import Calibration, load_calibration
 from flight_app.classifier.model_file import MAX_MODEL_BYTES, load_model
+from flight_app.classifier.observation import Observation
 from flight_app.errors import InputError
 from flight_app.limits import MAX_CALIBRATION_BYTES
 from flight_app.rules import Rule, parse_rules
@@ -21,12 +22,13 @@ def read_calibration(path: Path) -> Calibration:
         raise InputError(f"{path}: {error}") from error
 
 
-def read_model(path: Path, bands: int | None = None) -> bytes:
-    """The file's bytes, once they are known to be a model, and for so many bands."""
+def read_model(path: Path, capture: Observation | None = None) -> bytes:
+    """The file's bytes, once they are known to be a model, and for that capture's bands."""
     data = read_small(path, MAX_MODEL_BYTES)
     try:
         model = load_model(data)
-        model.require_bands(bands or model.bands)
+        if capture:
+            model.require_bands(capture.metadata, capture.source.shape[2])
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return data

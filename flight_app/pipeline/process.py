@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from flight_app.classifier.asking import round_sizes
 from flight_app.classifier.extension import Extension, require_labelled
 from flight_app.classifier.labels import check_labels, renumber
+from flight_app.classifier.light.fit import Fit
 from flight_app.classifier.mapping import MapBlock, Reading, live
-from flight_app.classifier.matching import Fit, Match, match_capture, match_early
+from flight_app.classifier.matching import Match, match_capture, match_early
 from flight_app.classifier.model import Model
 from flight_app.classifier.observation import Observation
 from flight_app.classifier.screening import Screen
@@ -51,7 +52,8 @@ class Result:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(note for note in (self.note, self.fit and self.fit.note, self.blank) if note)
+        notes = self.fit and self.fit.note, self.note, self.observation.note, self.blank
+        return tuple(note for note in notes if note)
 
 
 def process(observation: Observation, request: Request, workspace: Workspace, begun: Result | None = None) -> Result:
@@ -97,8 +99,7 @@ def begin_live(observation: Observation, model: Model, settings: Settings, works
 
 
 def _as_the_model_sees(observation: Observation, model: Model) -> Observation:
-    model.require_bands(observation.source.shape[2])
-    return observation.in_order_of(model.metadata.wavelengths)
+    return observation.in_bands_of(model.metadata, model.used_bands)
 
 
 def _apply(
@@ -116,7 +117,17 @@ def _applied(observation: Observation, model: Model, match: Match, settings: Set
     blocks, reading = live(observation, model, match, settings.theta, workspace.workers)
     no_anchors = np.zeros((0, 3), np.int64)
     return Result(
-        "model", observation, model, match.screen, blocks, reading, no_anchors, match.blank, "", match.fit, match
+        "model",
+        observation,
+        model,
+        match.screen,
+        blocks,
+        reading,
+        no_anchors,
+        match.blank,
+        match.note,
+        match.fit,
+        match,
     )
 
 

@@ -47,7 +47,7 @@ class Tally:
     def summary(self, result: Result, theta: int, model: int) -> products.Summary:
         return products.Summary(
             {number: count for number, count in enumerate(self._pixels.tolist()) if count},
-            *result.observation.source.shape,
+            *result.observation.as_sent.source.shape,
             source=result.source,
             features=result.model.space.name,
             theta=theta,
@@ -58,7 +58,7 @@ class Tally:
             note="; ".join(result.notes),
             fit=result.fit.verdict if result.fit else None,
             fit_score=result.fit.score if result.fit else None,
-            capture=result.observation.as_sent,
+            capture=result.observation.as_sent.metadata.for_the_ground,
             labels_used=len(result.review.used) if result.review else None,
             doubted=result.review.doubted.tolist() if result.review else None,
         )

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from flight_app.classifier.model_file import load_model
+from flight_app.classifier.observation import observe
 from flight_app.classifier.settings import FEATURES, Settings
+from flight_app.classifier.streams import ArraySource
 from flight_app.errors import InputError
 from flight_app.inputs.raw import INTERLEAVES
 from flight_app.inputs.units import as_stored, in_suitable_units
@@ -26,6 +28,7 @@ from ground_sim.inputs.method import Method
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.noise import Noise
+from ground_sim.simulation.sky import Sky, parse_sky, under_sky
 from ground_sim.studies.evaluation.presets import PRESETS, PaperParameters
 
 if TYPE_CHECKING:
@@ -152,10 +155,10 @@ def add_method(parser: Parser) -> None:
         help="a filled-in anchors.csv, any table of line, sample and class, or a GIS layer",
     )
     source.add_argument(
-        "--truth", type=Path, metavar="FILE", help="ground truth: labels the anchors, then scores the map"
-    )
-    source.add_argument(
         "--model", type=Path, metavar="FILE", help="the model.bin of an earlier run: classify in one pass"
+    )
+    group.add_argument(
+        "--truth", type=Path, metavar="FILE", help="ground truth: scores the map; without --model, labels the anchors"
     )
     group.add_argument(
         "--extend", type=Path, metavar="MODEL", help="with --labels or --truth: add them to this model.bin"
@@ -197,6 +200,10 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
     settings = Settings(
         arguments.anchors, arguments.classes, arguments.features, theta, arguments.seed, arguments.ask, arguments.rounds
     )
+    if arguments.labels and arguments.truth:
+        raise InputError("argument --truth: not allowed with argument --labels, since each would label the anchors")
+    if arguments.model and (arguments.extend or settings.ask or settings.rounds > 1):
+        raise InputError("--model takes no labels, so it cannot go with --extend, --ask or --rounds")
     if settings.rounds > 1 and not arguments.truth:
         raise InputError("--rounds needs --truth to answer each round; with --labels, give --ask")
     if settings.ask and not (arguments.labels or arguments.truth):
@@ -204,10 +211,12 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
     if arguments.extend and not (arguments.labels or arguments.truth):
         raise InputError("--extend adds labels to a model, so it needs --labels or --truth")
     model = arguments.model or arguments.extend
+    calibration = read_calibration(arguments.calibration) if arguments.calibration else None
     method = Method(
         settings,
-        model=read_model(model, cube.shape[2]) if model else None,
-        calibration=read_calibration(arguments.calibration) if arguments.calibration else None,
+        model=read_model(model, observe(ArraySource(cube), cube.metadata, calibration)) if model else None,
+        calibration=calibration,
+        truth_only_scores=bool(arguments.model),
         rules=read_rules(arguments.rules) if arguments.rules else (),
     )
     if arguments.labels:
@@ -249,10 +258,21 @@ def paper_from(arguments: Arguments) -> PaperParameters:
     return replace(PRESETS[arguments.preset or "indian-pines"].parameters, **paper_options(arguments))
 
 
+def _light(text: str) -> int | Sky:
+    try:
+        return parse_sky(text) if re.search("[:=]", text) else between(0, 2**32 - 1, int)(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
 def add_camera(parser: Parser) -> None:
     group = parser.add_argument_group("the simulated camera")
     group.add_argument(
-        "--light", type=between(0, 2**32 - 1, int), metavar="SEED", help="draw another exposure, sunlight and haze"
+        "--light",
+        type=_light,
+        metavar="LIGHT",
+        help="a seed, such as 7, draws another exposure and a little haze; sky:7 draws a real sky, with the sun up to"
+        " 75° from the zenith, a view up to 55° off nadir and thick haze; sun=70,view=40,haze=0.5 states one",
     )
     group.add_argument(
         "--instrument", type=Path, metavar="FILE", help="lay this calibration's gain, offset and smile over the cube"
@@ -278,7 +298,9 @@ def noise_from(arguments: Arguments) -> Noise:
 
 
 def as_the_camera_sees(cube: Cube, arguments: Arguments) -> Cube:
-    if arguments.light is not None:
+    if isinstance(arguments.light, Sky):
+        cube = under_sky(cube, arguments.light)
+    elif arguments.light is not None:
         cube = in_new_light(cube, arguments.light)
     if arguments.instrument:
         cube = through_instrument(cube, read_calibration(arguments.instrument))

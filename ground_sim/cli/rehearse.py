@@ -28,6 +28,13 @@ def register(commands: Commands) -> None:
     rules = parser.add_mutually_exclusive_group()
     options.add_rules(rules)
     rules.add_argument("--no-rules", action="store_true", help="in place of the rehearsal's own three")
+    parser.add_argument(
+        "--light",
+        choices=("sky", "mild"),
+        default="sky",
+        help="sky has a sun up to 75° from the zenith, a view up to 55° off nadir and thick haze; mild changes the"
+        " exposure and adds a little haze (default: sky)",
+    )
     for flag, kind, default, meaning in (
         ("--captures", between(1, 1000, int), Plan.captures, "to take, in changing light, and some under cloud"),
         ("--disk", between(1, 1000, int), Plan.disk, "cubes that the disk holds"),
@@ -61,7 +68,14 @@ def _rehearse(arguments: Arguments) -> None:
     rules = () if arguments.no_rules else read_rules(arguments.rules) if arguments.rules else Plan.rules
     sizes = {name: getattr(arguments, name) for name in ("captures", "disk", "passes", "power_cycles", "pass_seconds")}
     airwaves = Airwaves(arguments.rate, arguments.round_trip, arguments.loss)
-    plan = Plan(**sizes, speed=arguments.speed, airwaves=airwaves, rules=rules, seed=arguments.seed)
+    plan = Plan(
+        **sizes,
+        real_skies=arguments.light == "sky",
+        speed=arguments.speed,
+        airwaves=airwaves,
+        rules=rules,
+        seed=arguments.seed,
+    )
     scenes = _scenes(arguments.cubes)
     if (out / "station.log").exists():
         set_aside_whole(out)

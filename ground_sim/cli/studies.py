@@ -13,6 +13,7 @@ from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs import indian_pines, open_truth
 from ground_sim.results.folder import results_folder
+from ground_sim.results.scores import renumbered_truth
 from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
@@ -27,7 +28,8 @@ def register(commands: Commands) -> None:
     parser = add_command(
         commands, "evaluate", _evaluate, "make the paper's tables and plots for a cube and its truth",
         "anchorline evaluate --out tables --methods flight baselines\n"
-        "anchorline evaluate Salinas_corrected.mat --truth Salinas_gt.mat --preset salinas --out salinas",
+        "anchorline evaluate Salinas_corrected.mat --truth Salinas_gt.mat --preset salinas --out salinas\n"
+        "anchorline evaluate --series may.hdr june.hdr july.hdr --truths may.tif june.tif july.tif --out series",
     )  # fmt: skip
     options.add_cube(parser, default="Indian Pines")
     options.add_out(parser, "out/evaluate")
@@ -35,6 +37,20 @@ def register(commands: Commands) -> None:
         "--truth", type=Path, metavar="FILE", help="ground truth: classes from 1, and 0 where there is none"
     )
     options.add_truth_variable(parser)
+    parser.add_argument(
+        "--series",
+        type=Path,
+        nargs="+",
+        metavar="CUBE",
+        help="in place of one cube: captures by one camera, to score a model of each on the others",
+    )
+    parser.add_argument(
+        "--truths",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="one for each capture of the series, in the same order (default: in each cube's own file)",
+    )
     parser.add_argument(
         "--seeds", type=between(1, 1000, int), default=3, metavar="N", help="repeats of each trial (default: 3)"
     )
@@ -116,6 +132,41 @@ def _bench(arguments: Arguments) -> None:
 
 
 def _evaluate(arguments: Arguments) -> None:
+    if arguments.series and (arguments.cube or arguments.truth):
+        raise InputError("--series takes the place of CUBE, and --truths that of --truth")
+    if arguments.truths and len(arguments.truths) != len(arguments.series or ()):
+        raise InputError("--truths needs one file for each capture of --series")
+    (_evaluate_series if arguments.series else _evaluate_scene)(arguments)
+
+
+def _evaluate_series(arguments: Arguments) -> None:
+    from ground_sim.studies.evaluation import series, tables
+    from ground_sim.studies.evaluation.experiments import Trial
+
+    tell, captures, names = progress(time.monotonic()), [], dict[int, str]()
+    for path, truth_path in zip(arguments.series, arguments.truths or arguments.series, strict=True):
+        cube = options.cube_from(Arguments(**vars(arguments) | {"cube": path}))
+        truth = open_truth(truth_path, cube, arguments.truth_variable)
+        for note in (*cube.notes, *truth.notes):
+            tell(f"{path.name}: {note}")
+        classes, names = renumbered_truth(truth.classes, truth.names, names)
+        captures.append(series.Capture(cube, classes))
+    study = series.Series(captures, arguments.features, "baselines" in arguments.methods)
+    trials: list[Trial] = []
+    with results_folder(arguments.out) as folder:
+        for seed in range(arguments.seeds):
+            tell(f"seed {seed + 1} of {arguments.seeds}")
+            trials += study.trials(seed)
+        summary, fits = tables.summarise(trials), series.fit_against_accuracy(trials)
+        page = f"{tables.headline('series', summary)}\n{series.fit_table(fits)}"
+        heading = "# A series of captures\n\nMean ± standard deviation over the maps. Unknown counts as wrong.\n"
+        (folder / "tables.md").write_text(f"{heading}\n{page}", encoding="utf-8")
+        report = {"format": 1, "seeds": arguments.seeds, "features": study.features, "tables": {"series": summary}}
+        (folder / "report.json").write_text(json.dumps(report | {"fit": fits}, indent=1) + "\n")
+    print(f"\n{page}\nthe tables are in {arguments.out}")
+
+
+def _evaluate_scene(arguments: Arguments) -> None:
     from ground_sim.studies.evaluation import baselines, tables
     from ground_sim.studies.evaluation.experiments import Study, Trial
     from ground_sim.studies.evaluation.literal import whole

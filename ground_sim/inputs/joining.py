@@ -42,6 +42,7 @@ def joined(path: Path, parts: Sequence[Cube], names: Sequence[str]) -> Cube:
     gain = np.concatenate([part.gains.gain if part.gains else np.ones(part.shape[2]) for part in parts])
     offset = np.concatenate([part.gains.offset if part.gains else np.zeros(part.shape[2]) for part in parts])
     bad = [end - part.shape[2] + band for part, end in zip(parts, ends, strict=True) for band in part.bad_bands]
+    names = [name for part in parts for name in part.band_names]
     share_no_data = len({str(part.ignore_value) for part in parts}) == 1 and not any(part.is_invalid for part in parts)
     return replace(
         first,
@@ -49,6 +50,7 @@ def joined(path: Path, parts: Sequence[Cube], names: Sequence[str]) -> Cube:
         stored_type=dtype,
         read_stored=read,
         wavelengths=tuple(wavelengths[order].tolist()) if len(wavelengths) == ends[-1] else (),
+        band_names=tuple(names[band] for band in order) if len(names) == ends[-1] else (),
         bad_bands=tuple(np.flatnonzero(np.isin(order, bad)).tolist()),
         gains=gains_of(gain[order], offset[order], len(order), str(path), bool(first.gains and first.gains.is_packing)),
         ignore_value=first.ignore_value if share_no_data else None,

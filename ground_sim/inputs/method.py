@@ -17,14 +17,19 @@ class Method:
     labels: Labels | None = None
     truth: np.ndarray | None = None
     truth_names: dict[int, str] = field(default_factory=dict)
-    model: bytes | None = None  # is applied; or, with labels or a truth, extended
+    model: bytes | None = None  # is applied; or, with labels or a truth that answers, extended
     calibration: Calibration | None = None
     rules: tuple[Rule, ...] = ()
+    truth_only_scores: bool = False  # it then answers for no anchor
     notes: tuple[str, ...] = ()  # of how the truth and the mask were read
 
     @property
+    def truth_answers(self) -> bool:
+        return self.truth is not None and not self.truth_only_scores
+
+    @property
     def source(self) -> str:
-        if self.labels or self.truth is not None:
+        if self.labels or self.truth_answers:
             return "labels"
         return "model" if self.model else "clusters"
 

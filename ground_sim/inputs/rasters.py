@@ -114,6 +114,7 @@ def as_cube(path: Path, dataset: Any, wanted: Wanted) -> Cube:
         dtype,
         read,
         wavelengths=_wavelengths(dataset, bands),
+        band_names=tuple(filter(None, (dataset.descriptions[band - 1] for band in bands))),
         bad_bands=tuple(
             n for n, band in enumerate(bands) if dataset.tags(band).get("bbl", "1") in ("0", "0.0", "False")
         ),

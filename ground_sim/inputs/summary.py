@@ -29,13 +29,14 @@ def describe(cube: Cube) -> dict[str, Any]:
         "axes": in_words(cube.axes),
         "scaling": cube.gains and {"gain": cube.gains.gain.tolist(), "offset": cube.gains.offset.tolist()},
         "wavelengths_nm": list(cube.wavelengths),
+        "band_names": list(cube.metadata.band_names or ()),
         "bad_bands": list(cube.bad_bands),
         "ignore_value": cube.ignore_value if np.isfinite(cube.ignore_value or 0) else None,
         "samples_without_data": without_data,
         "georeferenced": cube.georeference is not None,
         "georeference": _place(cube),
         "reasons": _reasons(cube),
-        "capture": {key: value for key, value in cube.metadata.as_map().items() if key != "wavelengths"},
+        "capture": {key: value for key, value in cube.metadata.for_the_ground.as_map().items() if key != "wavelengths"},
         "notes": list(cube.notes),
     }
 

@@ -11,10 +11,10 @@ from flight_app.classifier.preview import Chip
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
 from flight_app.metadata import Metadata
-from flight_app.names import name_key
 from flight_app.protocol import products
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
+from ground_sim.results.scores import renumbered_truth
 from ground_sim.station.archive import Archive
 from ground_sim.station.assembly import RunProducts
 
@@ -153,9 +153,7 @@ def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     """Add what only the ground knows."""
     outcome.cube, outcome.truth, outcome.keeps_numbers = cube, method.truth, method.truth is not None
     if method.model and method.truth is not None and method.truth_names:  # its classes go by the model's numbers
-        numbers = {name_key(name): number for number, name in outcome.names.items()}
-        table = [numbers.get(name_key(method.truth_names.get(n, "")), n) for n in range(256)]
-        outcome.truth = np.array(table, np.uint8)[method.truth]
+        outcome.truth, outcome.names = renumbered_truth(method.truth, method.truth_names, outcome.names)
     outcome.notes = [*cube.notes, *(method.labels.notes if method.labels else ()), *method.notes, *outcome.notes]
     outcome.facts |= {
         "seed": method.settings.seed,

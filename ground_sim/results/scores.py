@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flight_app.classifier.labels import renumber
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -12,6 +14,22 @@ class Accuracy:
     kappa: float
     per_class: dict[int, float]
     confusion: dict[int, dict[int, int]]  # by true class, then by mapped class
+
+
+def renumbered_truth(
+    truth: np.ndarray, names: dict[int, str], known: dict[int, str]
+) -> tuple[np.ndarray, dict[int, str]]:
+    """In the numbers of the classes that are `known` by name; one that is not gets a number of its own.
+
+    Also gives the names of both.
+    """
+    if not known:
+        return truth, names
+    present = np.unique(truth)
+    rows, all_names = renumber(np.repeat(present[:, None], 3, axis=1), names, known, known)
+    table = np.zeros(256, np.uint8)
+    table[present] = rows[:, 2]
+    return table[truth], all_names
 
 
 def confusion_matrix(labels: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from flight_app import classify
 from flight_app.rules import parse_rules
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import in_new_light
+from ground_sim.simulation.sky import draw_sky, own_sky, under_sky
 from ground_sim.simulation.weather import cloud_depth, under_cloud
 
 RULES = parse_rules(
@@ -57,19 +58,20 @@ def teach(scenes: list[Scene], seed: int) -> bytes:
             labels=np.column_stack([pixels, truth[tuple(pixels.T)]]),
             names={n: names.get(n, "Cloud") for n in present.tolist()},
             extend=model,
-            capture=scene.cube.metadata.as_map(),
+            capture=scene.cube.metadata.as_map() | {"sun_zenith": own_sky(scene.cube).sun},
             seed=seed,
         ).model
     assert model
     return model
 
 
-def takes(scenes: list[Scene], count: int, seed: int) -> Iterator[Take]:
+def takes(scenes: list[Scene], count: int, seed: int, real_skies: bool) -> Iterator[Take]:
     """Each in other light and weather. They say no time, so that the payload's clock must date them."""
     random = np.random.default_rng([seed, 1])
     for number, is_cloudy in enumerate((random.permutation(count) < _CLOUDY_SHARE * count).tolist()):
         scene, weather = scenes[number % len(scenes)], 1000 * (seed + 1) + number
         cover = random.uniform(0.7, 0.95) if is_cloudy else max(random.uniform(-0.15, 0.4), 0)
-        cube = in_new_light(under_cloud(scene.cube, cloud_depth(scene.cube.shape, cover, weather)), weather)
-        known = {key: value for key, value in scene.cube.capture.items() if key != "time"}
+        cube = under_cloud(scene.cube, cloud_depth(scene.cube.shape, cover, weather))
+        cube = under_sky(cube, draw_sky(weather)) if real_skies else in_new_light(cube, weather)
+        known = {key: value for key, value in cube.capture.items() if key != "time"}
         yield Take(replace(cube, capture=known | {"name": scene.name}), is_cloudy)

@@ -19,7 +19,7 @@ from ground_sim.results.outcome import Outcome, complete
 
 
 def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outcome:
-    answers = method.labels.rows if method.labels else None if method.truth is None else method.answer
+    answers = method.labels.rows if method.labels else method.answer if method.truth_answers else None
     request = Request(method.settings, load_model(method.model) if method.model else None, answers, method.names, mask)
     result, labels, confidence = map_whole(observe(ArraySource(cube), cube.metadata, method.calibration), request)
     model = result.model
@@ -42,6 +42,6 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
 
 
 def add_previews(outcome: Outcome, observation: Observation, screen: Screen, quick_look: preview.QuickLook) -> None:
-    outcome.metadata = observation.as_sent
+    outcome.metadata = observation.as_sent.metadata.for_the_ground
     outcome.quick_look = quick_look.picture()
     outcome.spectra = preview.anchor_spectra(observation, screen, outcome.anchors)

@@ -19,6 +19,15 @@ def mean_spectrum(cube: Cube) -> np.ndarray:
     return pixels.sum(axis=0, where=known) / known.sum(axis=0).clip(1)
 
 
+def gas_transmission(spectrum: np.ndarray) -> np.ndarray:
+    """A mean spectrum over its upper envelope: the dips are taken for the air's absorption bands."""
+    from scipy.ndimage import gaussian_filter1d, maximum_filter1d  # slow to load
+
+    bands = len(spectrum)
+    continuum = gaussian_filter1d(maximum_filter1d(spectrum, max(bands // 8, 1)), bands / 30)
+    return np.divide(spectrum, continuum, where=continuum > 0, out=np.ones(bands)).clip(0.05, 1)
+
+
 def as_samples(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Counts are rounded, and clip."""
     if dtype.kind != "f":
@@ -28,17 +37,13 @@ def as_samples(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def in_new_light(cube: Cube, seed: int) -> Cube:
     """Each effect is drawn evenly, up to its limit above. The cube's metadata says nothing of them."""
-    from scipy.ndimage import gaussian_filter1d, maximum_filter1d  # slow to load
-
     random, bands, mean = np.random.default_rng([seed, 10]), cube.shape[2], mean_spectrum(cube)
     place = np.linspace(0, 1, bands)
     if cube.wavelengths and cube.wavelengths[0] > cube.wavelengths[-1]:
         place = place[::-1]
     exposure = EXPOSURE ** random.uniform(-1, 1)
     tilt = 1 + TILT * (random.uniform(-1, 1) * (2 * place - 1) + random.uniform(-0.5, 0.5) * np.cos(2 * np.pi * place))
-    continuum = gaussian_filter1d(maximum_filter1d(mean, max(bands // 8, 1)), bands / 30)
-    transmission = np.divide(mean, continuum, where=continuum > 0, out=np.ones(bands)).clip(0.05, 1)
-    gain = exposure * tilt * transmission ** random.uniform(-ABSORPTION, ABSORPTION)
+    gain = exposure * tilt * gas_transmission(mean) ** random.uniform(-ABSORPTION, ABSORPTION)
     haze = exposure * random.uniform(0, HAZE) * mean.max() * np.exp(-random.uniform(3, 8) * place)
     drift = random.uniform(-DRIFT, DRIFT) if bands >= 32 else 0.0  # broad bands do not overlap
     beside = (np.arange(bands) + (1 if drift > 0 else -1)).clip(0, bands - 1)

@@ -37,6 +37,7 @@ class Plan:
     airwaves: Airwaves = Airwaves()  # noqa: RUF009
     rules: tuple[Rule, ...] = day.RULES
     seed: int = 0
+    real_skies: bool = True
 
 
 class _Rehearsal:
@@ -147,7 +148,7 @@ class _Rehearsal:
         passes = {round(plan.captures * n / plan.passes) for n in range(1, plan.passes)}
         cycles = np.random.default_rng(plan.seed).permutation(np.arange(1, plan.captures + 1))[: plan.power_cycles]
         is_cloudy: dict[int, bool] = {}
-        for count, take in enumerate(day.takes(self._scenes, plan.captures, plan.seed), 1):
+        for count, take in enumerate(day.takes(self._scenes, plan.captures, plan.seed, plan.real_skies), 1):
             if number := self._capture(take):
                 is_cloudy[number] = take.is_cloudy
             self._tell(

@@ -7,6 +7,8 @@ import pytest
 
 from ground_sim.inputs import indian_pines
 from tests.support.commandline import map_in, report, succeed
+from tests.support.formats import as_envi
+from tests.support.public import accuracy, scene, teach
 from tests.support.scenes import some_labels, write_labels
 from tests.support.tools import ROOT
 
@@ -38,6 +40,15 @@ def test_the_board_agrees_with_the_host(tmp_path):
     assert (map_in(tmp_path / "arm") == map_in(tmp_path / "host")).mean() >= 0.995
     counted = report(tmp_path / "arm")
     assert counted["instructions"] == sum(counted["instructions_by_thread"]) > 1000 * truth.size
+
+
+@pytest.mark.parametrize("city", ["hongkong_1", "beirut_1"])
+def test_a_model_of_bordeaux_maps_other_cities_in_one_shot(data, city, tmp_path):
+    (cube, truth), model = scene(data, city), tmp_path / "model.bin"
+    model.write_bytes(teach(*scene(data, "bordeaux_1"), seed=300, anchors=40).model)
+    arguments = "--process", as_envi(tmp_path / "cube", cube), "--model", model, "--out", tmp_path / "out"
+    subprocess.run([HARDWARE / "arm-python.sh", "-m", "flight_app", *arguments], check=True)
+    assert accuracy(np.fromfile(tmp_path / "out/labels.bin", np.uint8).reshape(truth.shape), truth) >= 0.95
 
 
 def test_missing_tools_are_named_by_their_packages(tmp_path):

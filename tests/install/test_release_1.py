@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -11,6 +12,7 @@ from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Apid
 from tests.support.bench import bench, messages
 from tests.support.commandline import map_in
+from tests.support.public import accuracy, scene
 from tests.support.scenes import fields, some_labels, write_labels
 from tests.support.tools import ROOT, need
 
@@ -47,6 +49,20 @@ def test_its_send_and_station_work_with_this_payload(release, tmp_path):
         run("send", "labels", 1, write_labels(tmp_path / "labels.csv", LABELS))
         run("station", "--out", "pass", "--until-idle")
         assert_array_equal(map_in(tmp_path / "pass/capture-1-run-2"), classify(CUBE, labels=LABELS, theta=999).labels)
+
+
+def test_its_model_does_no_worse_on_another_date(release, data, tmp_path):
+    (first, truth), (later, _) = scene(data, "slovenia_3"), scene(data, "slovenia_4")
+    for name, array in ("first", first), ("later", later), ("truth", truth):
+        np.save(tmp_path / f"{name}.npy", array)
+    for words in (
+        "first.npy --truth truth.npy --anchors 40 --out first",
+        "later.npy --model first/model.bin --out later",
+    ):
+        subprocess.run([release / "anchorline", "classify", *words.split()], cwd=tmp_path, check=True)
+    model = (tmp_path / "first/model.bin").read_bytes()
+    assert (classify(first, model=model).labels == map_in(tmp_path / "first")).mean() >= 0.99
+    assert accuracy(classify(later, model=model).labels, truth) >= accuracy(map_in(tmp_path / "later"), truth)
 
 
 def test_its_store_opens_with_its_captures_models_and_unsent_products(release):

@@ -15,7 +15,7 @@ NEWER = ("cloud_sentinel2", "cloud_landsat7", "enmap_potsdam", "slovenia_2")
 @cache
 def scene(data, name):
     """A cube and its truth, which may be None."""
-    if archives := list(data.glob(f"*/{name}.npz")):
+    if archives := list(data.glob(f"**/{name}.npz")):
         with np.load(archives[0]) as arrays:
             return arrays["cube"], arrays.get("truth")
     paths = (data / "scenes" / f"{name}{ending}.npy" for ending in ("", "_truth"))

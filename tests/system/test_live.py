@@ -25,7 +25,7 @@ def test_a_model_for_other_bands_is_refused_and_the_capture_is_surveyed(scene, t
     with bench() as b:
         b.go_live(model)
         assert b.capture(scene.cube).source == "clusters"
-        assert b.expect(d.MODEL_REFUSED)["reason"] == "the model is for 9 bands, and the capture has 24"
+        assert b.expect(d.MODEL_REFUSED)["reason"].startswith("the model is for 9 bands, and the capture has 24;")
     (tmp_path / "model.bin").write_bytes(model)
     assert "for 9 bands" in refused("simulate", scene.file, "--model", tmp_path / "model.bin", "--out", tmp_path)
 

@@ -3,11 +3,13 @@
 import msgpack
 import numpy as np
 import pytest
+import rasterio
 from numpy.testing import assert_array_equal
 
 from flight_app import classify
 from flight_app.classifier.calibration import make_calibration
 from flight_app.protocol import dictionary as d
+from ground_sim.results.scores import renumbered_truth
 from ground_sim.station.session import CommandFailed
 from tests.support.bench import bench, messages, with_keys
 from tests.support.commandline import call, map_in, refused, report, succeed
@@ -54,7 +56,7 @@ def test_the_map_is_made_again_if_the_first_lines_misled():
 def test_a_poor_fit_and_a_blank_capture_raise_events():
     with bench() as b:
         b.go_live(MODEL)
-        outcome = b.capture(CUBE[..., ::-1])
+        outcome = b.capture(CUBE / 1000)
         assert outcome.facts["fit"] == "poor" and not outcome.labels.any()
         assert b.expect(d.FIT_POOR)["score"] == round(1000 * outcome.facts["fit_score"])
         assert "all dark" in b.capture(CUBE * 0).notes[0]
@@ -148,6 +150,60 @@ def test_the_command_line_notes_a_poor_fit(tmp_path):
     ran = call("classify", tmp_path / "cube.npy", "--model", tmp_path / "model.bin", "--out", tmp_path / "out")
     assert ran.status == 0 and ran.err.startswith("note: the model fits this capture poorly")
     assert "needs --labels" in refused("classify", tmp_path / "cube.npy", "--extend", "model.bin", "--out", tmp_path)
+
+
+def test_a_truth_scores_a_model_and_labels_nothing(tmp_path):
+    np.save(tmp_path / "cube.npy", relit(CUBE, 1))
+    np.save(tmp_path / "truth.npy", np.where(TRUTH == 4, 1, TRUTH))  # wrong for a quarter
+    (tmp_path / "model.bin").write_bytes(MODEL)
+    for command in ("classify", "simulate"):
+        given = "--model", tmp_path / "model.bin", "--truth", tmp_path / "truth.npy", "--out", tmp_path / command
+        succeed(command, tmp_path / "cube.npy", *given)
+        found = report(tmp_path / command)
+        assert (found["source"], found["anchors"], found["fit"]) == ("model", 0, "good")
+        assert found["accuracy"]["overall"] == pytest.approx((TRUTH != 4).mean(), abs=0.01)
+    assert "takes no labels" in refused("classify", tmp_path / "cube.npy", *given, "--rounds", 2)
+
+
+def test_a_named_truth_is_scored_by_the_model_s_names():
+    truth, names = renumbered_truth(
+        np.array([[0, 1, 2, 3]], np.uint8), {1: "Sea", 2: "ice", 3: "land"}, {1: "land", 2: "sea"}
+    )
+    assert (truth.tolist(), names) == ([[0, 2, 3, 1]], {1: "land", 2: "sea", 3: "ice"})
+
+
+def test_named_bands_in_another_order_from_files_and_on_board(tmp_path):
+    names, order = [f"channel {chr(65 + n)}" for n in range(8)], [2, 1, 0, 7, 3, 4, 6, 5]
+    first = as_envi(tmp_path / "first", CUBE[..., ::5], **{"band names": f"{{{', '.join(names)}}}"})
+    with rasterio.open(tmp_path / "next.tif", "w", "GTiff", *TRUTH.shape[::-1], 8, dtype="uint16") as file:
+        file.write(CUBE[..., ::5][..., order].transpose(2, 0, 1))
+        file.descriptions = [names[band] for band in order]
+    succeed(
+        "classify", first, "--labels", write_labels(tmp_path / "l.csv", some_labels(TRUTH)), "--out", tmp_path / "a"
+    )
+    for command in ("classify", "simulate"):
+        succeed(command, tmp_path / "next.tif", "--model", tmp_path / "a/model.bin", "--out", tmp_path / command)
+        assert_array_equal(map_in(tmp_path / command), map_in(tmp_path / "a"))
+        assert not isinstance(report(tmp_path / command).get("capture"), dict)
+
+
+def test_bands_that_a_header_marks_bad_cost_little_and_are_named(tmp_path):
+    (tmp_path / "model.bin").write_bytes(MODEL)
+    good = ", ".join("0" if band in (20, 21) else "1" for band in range(40))
+    scene = as_envi(tmp_path / "next", relit(CUBE, 1), bbl=f"{{{good}}}")
+    succeed("classify", scene, "--model", tmp_path / "model.bin", "--out", tmp_path / "out")
+    assert (map_in(tmp_path / "out") == TRUTH).mean() > 0.99
+    assert "bands 21 (600 nm), 22 (610 nm)" in report(tmp_path / "out")["notes"][0]
+
+
+def test_a_real_sky_is_simulated_and_its_sun_is_stated(tmp_path):
+    np.save(tmp_path / "cube.npy", CUBE)
+    (tmp_path / "model.bin").write_bytes(MODEL)
+    given = tmp_path / "cube.npy", "--model", tmp_path / "model.bin", "--out", tmp_path / "out"
+    succeed("simulate", *given, "--light", "sun=74,view=50,haze=0.5")
+    assert report(tmp_path / "out")["capture"]["sun_zenith"] == 74
+    assert (map_in(tmp_path / "out") == TRUTH).mean() > 0.99
+    assert "sun is at most 85" in refused("simulate", *given, "--light", "sun=90")
 
 
 def test_the_demo_ends_with_the_next_capture(demo):

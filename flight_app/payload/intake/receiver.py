@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from flight_app.classifier.observation import runs_the_other_way
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata
 from flight_app.payload.intake.budget import scratch_bytes, slice_size
@@ -139,8 +138,8 @@ class Receiver(Worker):
         if parameters.get("mode") != "live":
             return 0, ""
         try:
-            number, model = self._store.models.last_good(parameters["model"], geometry.bands)
-            runs_the_other_way(model.metadata.wavelengths, self._store.calibrations.wavelengths(geometry, metadata))
+            known = self._store.calibrations.calibrated(geometry, metadata)
+            number, _ = self._store.models.last_good(parameters["model"], known, geometry.bands)
         except InputError as error:
             return 0, str(error)
         except OSError:  # its job will try again

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flight_app.classifier.matching import Fit
+from flight_app.classifier.light.fit import Fit
 from flight_app.classifier.model_file import dump_model
 from flight_app.classifier.observation import Observation, observe
 from flight_app.classifier.settings import Settings
@@ -131,7 +131,8 @@ class Runner:
     def _apply(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
         self._forget()
         source = _Arriving(spool, capture, self._captures, self._workers)
-        number, model = self._store.models.last_good(job.model, capture.geometry.bands)
+        known = self._store.calibrations.calibrated(capture.geometry, capture.metadata)
+        number, model = self._store.models.last_good(job.model, known, capture.geometry.bands)
         request = Request(self._settings(capture, len(model.anchors), len(model.classes)), model)
         observation, theta, result = self._observe(capture, source), request.settings.theta, None
         if capture.is_open:

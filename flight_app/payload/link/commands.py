@@ -7,6 +7,7 @@ from typing import Any
 
 from flight_app.classifier.extension import require_labelled
 from flight_app.classifier.labels import check_labels, with_more
+from flight_app.classifier.model import Model
 from flight_app.classifier.model_file import load_model
 from flight_app.errors import InputError
 from flight_app.payload.intake.captures import Captures
@@ -120,10 +121,14 @@ class Handlers:
             raise Refusal("internal", "the self-test failed, so nothing is processed")
         return self._captures.get(number)
 
+    def _require_bands(self, model: Model, capture: Capture) -> None:
+        known = self._store.calibrations.calibrated(capture.geometry, capture.metadata)
+        model.require_bands(known, capture.geometry.bands)
+
     def reprocess(self, capture: int, model: int) -> Deferred:
         stored = self._processable(capture)
         if model:
-            self._models.load(model).require_bands(stored.geometry.bands)
+            self._require_bands(self._models.load(model), stored)
         return stored, Job(model=model)
 
     def _labels_for(self, capture: int, upload: int) -> bytes:
@@ -147,7 +152,7 @@ class Handlers:
     def extend_model(self, capture: int, upload: int, model: int) -> Deferred:
         stored, job = self.apply_labels(capture, upload)
         base, job.model = self._models.load(model), model
-        base.require_bands(stored.geometry.bands)
+        self._require_bands(base, stored)
         require_labelled(base)
         return stored, job
 

@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from flight_app.classifier.calibration import Calibration, load_calibration
@@ -33,12 +34,12 @@ class Calibrations:
     def current(self) -> Calibration | None:
         return self._uplinked or self._configured
 
-    def wavelengths(self, geometry: Geometry, metadata: Metadata) -> tuple[float, ...] | None:
-        """Of a capture once it is calibrated, in one order or the other."""
+    def calibrated(self, geometry: Geometry, metadata: Metadata) -> Metadata:
+        """With the wavelengths that a capture has once it is calibrated, in one order or the other."""
         calibration = self.current
         if calibration and calibration.gain.shape == geometry.shape[1:]:
-            return calibration.band_centres or metadata.wavelengths
-        return metadata.wavelengths
+            return replace(metadata, wavelengths=calibration.band_centres or metadata.wavelengths)
+        return metadata
 
     def install(self, data: bytes) -> None:
         calibration = load_calibration(data)

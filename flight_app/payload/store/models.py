@@ -7,6 +7,7 @@ from pathlib import Path
 from flight_app.classifier.model import Model
 from flight_app.classifier.model_file import load_model
 from flight_app.errors import InputError
+from flight_app.metadata import Metadata
 from flight_app.payload.store.durable import Damaged, Numbers, OnDamage, TwinFile
 from flight_app.protocol.packets import Refusal
 
@@ -43,7 +44,7 @@ class Models:
     def load(self, number: int) -> Model:
         return load_model(self.read(number))
 
-    def last_good(self, number: int, bands: int) -> tuple[int, Model]:
+    def last_good(self, number: int, capture: Metadata, bands: int) -> tuple[int, Model]:
         """That model; or, if both its copies are damaged, the newest older one that fits."""
         if not number:
             raise InputError("no model is selected")
@@ -52,11 +53,11 @@ class Models:
         except Damaged:
             for older in reversed([n for n in self.all() if n < number]):
                 with suppress(InputError):
-                    if (model := self.load(older)).bands == bands:
-                        self._on_damage(f"model {older} is used in place of the damaged model {number}")
-                        return older, model
+                    (model := self.load(older)).require_bands(capture, bands)
+                    self._on_damage(f"model {older} is used in place of the damaged model {number}")
+                    return older, model
             raise
-        model.require_bands(bands)
+        model.require_bands(capture, bands)
         return number, model
 
     def delete(self, number: int) -> None:

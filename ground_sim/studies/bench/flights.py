@@ -66,8 +66,10 @@ def model_in(scene: Synthetic, space: str) -> bytes:
         examples = survey.examples(np.column_stack([survey.proposed, truth[tuple(survey.proposed.T)]]))[0]
     scene_rows = survey.candidates.scene
     offered = fit_spaces(scene_rows, settings.features, survey.basis).candidates
-    model = fit_model(survey.basis, True, next(s for s, _ in offered if s.name == space), examples, scene_rows, RIDGE)
-    return dump_model(replace(model, reference=survey.reference))
+    model = fit_model(
+        survey.basis, survey.reference, True, next(s for s, _ in offered if s.name == space), examples, RIDGE
+    )
+    return dump_model(model)
 
 
 def calibrated_model(scene: Synthetic) -> tuple[bytes, Path]:

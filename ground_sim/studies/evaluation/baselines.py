@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from sklearn.cluster import KMeans, kmeans_plusplus
 from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.semi_supervised import LabelSpreading
 from sklearn.svm import SVC
 
@@ -81,6 +84,16 @@ def svm_across(taught: np.ndarray, labels: np.ndarray, cube: np.ndarray) -> np.n
         warnings.filterwarnings("ignore", "The number of unique classes")
         svm = SVC(C=100).fit(standardised(taught)[line, sample], classes)
     return svm.predict(standardised(cube).reshape(-1, cube.shape[2])).reshape(cube.shape[:2]).astype(np.uint8)
+
+
+def logistic(taught: np.ndarray, classes: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+    """The classes of `spectra` (n, bands), by logistic regression on the logarithms of the `taught` ones."""
+    if len(set(classes)) == 1:
+        return np.full(len(spectra), classes[0])
+    darkest = max(0.02 * float(np.abs(taught[np.isfinite(taught)]).mean()), 1e-30)
+    x, unseen = (np.log(np.nan_to_num(each.astype(float)).clip(darkest)) for each in (taught, spectra))
+    peer = make_pipeline(StandardScaler(), LogisticRegression(C=100, max_iter=3000))
+    return peer.fit(x, classes).predict(unseen)
 
 
 def k_means(x: np.ndarray, count: int, seed: int) -> np.ndarray:

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
+from flight_app.inputs.cube import from_array
+from ground_sim.simulation.sky import Sky, under_sky
 from tests.support.scenes import fields, relit, some_labels, spectra, under_cloud
 
 CUBE, TRUTH = fields(lines=120, bands=40, noise=60)
@@ -38,22 +40,57 @@ def test_a_model_of_clusters_travels_too():
     assert (classify(relit(NEXT, 2), model=taught.model).labels == taught.labels).mean() > 0.99
 
 
+MARKS = 1 - 0.2 * np.random.default_rng(0).random(40)  # as the sun, the air and a camera leave on every spectrum
+MARKED_MODEL = classify(CUBE * MARKS, labels=some_labels(TRUTH)).model
+
+
 @pytest.mark.parametrize(
-    "cube",
+    ("cube", "reason"),
     [
-        NEXT[..., ::-1],
-        np.roll(NEXT, 2, axis=2),
-        NEXT / 10_000,
-        fields(bands=120)[0][..., :40],
-        under_cloud(NEXT, TRUTH, 9, 2, 0.15)[0],
+        ((NEXT * MARKS)[..., ::-1], "reverse order"),
+        (np.roll(NEXT * MARKS, 2, axis=2), "shifted"),
+        ((NEXT * MARKS)[..., np.r_[0, :39]], "shifted"),
+        (NEXT * MARKS / 10_000, "check the units"),
+        (MARKS * np.geomspace(200, 20_000, 40) + NEXT / 100, "nothing like what the model was taught"),
     ],
-    ids=["reversed", "shifted", "other units", "other ground", "all cloud"],
+    ids=["reversed", "rolled", "shifted", "other units", "nothing known"],
 )
-def test_what_no_light_explains_is_poor_and_unknown(cube):
-    found = classify(cube, model=MODEL)
-    assert found.fit == "poor" and found.fit_score < 0.5
-    assert found.notes[0].startswith("the model fits this capture poorly: ")
+def test_plainly_foreign_input_is_poor_and_unknown(cube, reason):
+    found = classify(cube, model=MARKED_MODEL)
+    assert (found.fit, found.fit_score) == ("poor", 0)
+    assert found.notes[0].startswith("the model fits this capture poorly: ") and reason in found.notes[0]
     assert not found.labels.any() and not found.confidence.any()
+
+
+@pytest.mark.parametrize("cube", [NEXT[..., ::-1], fields(bands=120)[0][..., :40]], ids=["reversed", "other ground"])
+def test_spectra_that_no_light_explains_are_a_poor_fit(cube):
+    assert classify(cube, model=MODEL).fit == "poor"
+
+
+def test_a_poor_fit_erases_nothing():
+    found = classify(NEXT / 16, model=MODEL)
+    assert found.fit == "poor" and "darker" in found.notes[0]
+    assert_array_equal(found.labels, TRUTH)
+
+
+def test_the_model_s_medians_do_not_make_a_fit():
+    scrambled = np.random.default_rng(0).permuted(CUBE[:60].reshape(-1, 40), axis=0).reshape(60, -1, 40)
+    assert classify(scrambled, model=classify(CUBE[:60], labels=some_labels(TRUTH[:60])).model).fit == "poor"
+
+
+@pytest.mark.parametrize("sky", [Sky(75, 10, 0.1), Sky(30, 55, 0.3), Sky(75, 55, 0.6)], ids=str)
+def test_any_real_sky_gets_a_map(sky):
+    seen = under_sky(from_array(NEXT), sky)
+    found = classify(seen[:], model=MODEL, capture={"sun_zenith": sky.sun})
+    assert (found.labels == TRUTH).mean() > 0.99
+
+
+def test_a_stated_exposure_tells_twins_apart():
+    truth = 1 + (TRUTH > 2).astype(np.uint8)
+    twins = spectra(1, 40)[1] * truth[..., None] + np.random.default_rng(0).normal(0, 20, CUBE.shape)
+    model, bright = classify(twins, labels=some_labels(truth), capture={"exposure": 10}).model, twins[truth == 2][None]
+    assert (classify(bright, model=model, capture={"exposure": 10}).labels == 2).all()
+    assert (classify(bright, model=model, capture={"exposure": 20}).labels == 1).all()
 
 
 @pytest.mark.parametrize("brightness", [0.2, 1], ids=["thin", "clipped"])
@@ -63,16 +100,6 @@ def test_cloud_that_it_never_saw_is_unknown_and_the_ground_beside_it_is_mapped(s
     found = classify(cube, model=MODEL)
     assert found.fit == fit
     assert (found.labels == truth).mean() > 0.995
-
-
-def test_wavelengths_turn_reversed_bands_round():
-    found = classify(relit(NEXT, 1)[..., ::-1], model=MODEL, capture={"wavelengths": WAVELENGTHS[::-1]})
-    assert_array_equal(found.confidence, classify(relit(NEXT, 1), model=MODEL).confidence)
-
-
-def test_other_wavelengths_are_refused():
-    with pytest.raises(InputError, match="other bands: its wavelengths run from 400 to 790 nm, the capture's from 420"):
-        classify(NEXT, model=MODEL, capture={"wavelengths": WAVELENGTHS + 20})
 
 
 def test_exposure_and_sun_make_a_far_darker_capture_credible():
@@ -85,23 +112,20 @@ def test_an_exposure_that_the_values_do_not_show_does_no_harm():
     assert_array_equal(classify(NEXT, model=MODEL, capture={"exposure": 80}).labels, TRUTH)
 
 
-def test_bands_that_have_died_since_are_left_out():
-    assert_array_equal(classify(relit(NEXT, 3) * (np.arange(40) > 2), model=MODEL).labels, TRUTH)
-
-
-def test_a_colour_picture_is_corrected_only_where_the_ground_is_the_same():
+def test_a_colour_picture_is_corrected_and_one_class_of_it_is_not_taken_for_another():
     colours = spectra(4, 3)[TRUTH] + np.random.default_rng(0).normal(0, 20, (*TRUTH.shape, 3))
     model = classify(colours, labels=some_labels(TRUTH)).model
     assert (classify(0.6 * colours, model=model).labels == TRUTH).mean() > 0.99
     assert (classify(colours[TRUTH == 2][None], model=model).labels == 2).all()
 
 
-def test_a_model_of_release_1_gets_a_fit_and_is_not_corrected():
-    cube, model = np.load(V1 / "cube.npy"), (V1 / "model.bin").read_bytes()
-    assert [classify(each, model=model).fit for each in (cube, cube[1:])] == ["good", "good"]
-    darker = classify(0.7 * cube, model=model)
-    assert darker.fit == "poor" and "release 1" in darker.notes[0]
-    assert not darker.labels.any()
+def test_a_model_of_1_0_keeps_its_map_and_now_matches_the_light():
+    cube, classes, model = np.load(V1 / "cube.npy"), np.load(V1 / "map.npy"), (V1 / "model.bin").read_bytes()
+    for exposure in (1, 0.6):
+        found = classify(exposure * cube, model=model)
+        assert found.fit == "good"
+        assert_array_equal(found.labels, classes)
+    assert_array_equal(classify(0.6 * cube, model=found.model).labels, classes)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +136,7 @@ def test_a_model_of_release_1_gets_a_fit_and_is_not_corrected():
         ({"wavelengths": [500]}, "list of 40 numbers"),
         ({"time": float("nan")}, "time holds 'nan'"),
         ({"name": "a\nb"}, "printable"),
+        ({"band_names": ["red"]}, "list of 40 names"),
         ({"zenith": 3}, "'zenith' is not one of"),
     ],
 )

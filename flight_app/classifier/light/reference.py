@@ -11,7 +11,8 @@ from flight_app.classifier.moments import Moments, principal_axes
 CENTRES = 64
 COMPONENTS = 20
 PIXELS_A_CENTRE = 24  # at least, or a centre's spread would be guesswork
-FOREIGN = 12.0  # times the usual squared distance to a centre, past which a pixel is of something else
+# Another light must be likelier by this much, in −2 × log likelihood a pixel. Less may be chance, or other ground.
+TOLERANCE = 1.2
 WHITENING = 0.7  # of distances to the centres; 1 would let the noise decide them
 
 
@@ -26,18 +27,31 @@ class Reference:
     spreads: np.ndarray  # (k,) times the shared covariance
     within: np.ndarray  # (r, r) that covariance, along the axes
     noise: np.ndarray  # (bands,) the variance that the axes leave
+    tolerance: float = TOLERANCE
+
+    @classmethod
+    def of(cls, *arrays: np.ndarray) -> "Reference":
+        """From its arrays, in the precision of a model's file."""
+        mean, axes, centres, shares, spreads, within, noise = (array.astype(np.float32) for array in arrays)
+        return cls(mean, axes, centres, shares, spreads, within, noise)
 
     @property
     def spectra(self) -> np.ndarray:
         return self.mean + self.centres @ self.axes.T
 
-    def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
+    @property
+    def covariance(self) -> np.ndarray:
+        """(bands, bands) of the whole mixture."""
+        along = (self.centres.T * self.shares) @ self.centres + self.within
+        return self.axes @ along.astype(np.float64) @ self.axes.T + np.diag(self.noise)
+
+    def draw(self, count: int, random: np.random.Generator, with_noise: bool = True) -> np.ndarray:
         """Spectra (count, bands) that stand in for captures which are no longer at hand."""
         centre = np.searchsorted(np.cumsum(self.shares), random.random(count) * self.shares.sum() * 0.999999)
         variances, directions = np.linalg.eigh(self.within)
         scatter = (random.standard_normal((count, len(variances))) * np.sqrt(variances.clip(0))) @ directions.T
         along = self.centres[centre] + scatter * np.sqrt(self.spreads[centre, None])
-        noise = random.standard_normal((count, len(self.mean))) * np.sqrt(self.noise)
+        noise = random.standard_normal((count, len(self.mean))) * np.sqrt(self.noise) if with_noise else 0
         return (self.mean + along @ self.axes.T + noise).astype(np.float32)
 
 
@@ -67,4 +81,4 @@ def fit_reference(spectra: np.ndarray) -> Reference:
     spreads = (np.bincount(group, squared) + 5 * np.median(squared)) / (sizes + 5)
     noise = np.diag(moments.covariance) - np.square(axes) @ variances
     found = moments.mean, axes, centres, sizes / count, spreads.clip(0.02), scatter.covariance, noise.clip(0)
-    return Reference(*(array.astype(np.float32) for array in found))
+    return Reference.of(*found)

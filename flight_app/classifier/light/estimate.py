@@ -1,0 +1,152 @@
+"""Estimates, with no labels, how a capture's light differs from that in which a model was learned.
+
+The likelihood has several peaks. They are compared on a few broad channels, and the best is refined band by band.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.classifier.light.invariant import InvariantClassifier, Opinion
+from flight_app.classifier.light.likelihood import Guess, Likelihood, Pairing
+from flight_app.classifier.light.reference import Reference
+from flight_app.classifier.light.variation import Channels
+from flight_app.classifier.sampling import thinned
+
+BROAD_CHANNELS, SEARCH_PIXELS = 24, 192
+SEARCH_ROUNDS, REFINING_ROUNDS, FINAL_ROUNDS = 5, 4, 3
+# Deviations of the overall gain's logarithm. The air alone may change it so much, where sun and exposure are stated.
+STATED_EXPOSURE, ANY_EXPOSURE = 0.25, 1.0
+PLAINLY_NEARER = 0.7  # times the distance to the training spectra, for one brightness to overrule another
+NEAR_ENOUGH = 0.1  # deviations; closer than this, only noise tells two brightnesses apart
+OTHER_CLASS = 0.02  # the least chance that a pixel belongs with a centre, whatever the invariant classifier says
+
+
+@dataclass(frozen=True)
+class Light:
+    """A spectrum in the model's light is the capture's / gain − offset, with black at zero. Both are (bands,)."""
+
+    gain: np.ndarray
+    offset: np.ndarray
+    guess: Guess  # the same, as the likelihood takes it
+
+
+@dataclass(frozen=True)
+class Estimate:
+    light: Light
+    opinion: Opinion  # of the sample, by the invariant classifier
+    distance: np.ndarray  # (n,) squared, of the corrected sample from the reference's centres; usually about one
+    colour_change: float  # the deviation of the gain's logarithm over the spectrum
+    brightness: float  # the typical gain
+    stated: float | None  # what exposure and sun angle predict of that
+
+
+class LightSearch:
+    """For one model and one capture, of which it may be given several samples.
+
+    `taught` (m, bands) are screened training spectra with their `answers`, and `black` is a screened spectrum of
+    zeros. Only the `live` bands are used.
+    """
+
+    def __init__(
+        self,
+        reference: Reference,
+        taught: np.ndarray,
+        answers: np.ndarray,
+        black: np.ndarray,
+        live: np.ndarray,
+        wavelengths: tuple[float, ...] | None,
+    ) -> None:
+        self.live, self._reference, self._black = live, reference, black.astype(np.float32)
+        self._broad, self._fine = (Channels.of(live, wavelengths, most) for most in (BROAD_CHANNELS, len(live)))
+        self._to_broad = kernels.Projection(self._broad.weights, -black @ self._broad.weights)
+        self.invariant = InvariantClassifier(self._to_broad(taught), answers, self._broad)
+        self._centre_classes = kernels.Projection(self.opinion(reference.spectra).scores.T, OTHER_CLASS)
+        self._likelihoods: dict[tuple[float, float], tuple[Likelihood, Likelihood]] = {}
+        self._expected_lights: dict[float, Light] = {}
+
+    def opinion(self, spectra: np.ndarray) -> Opinion:
+        return self.invariant(self._to_broad(spectra))
+
+    def estimate(self, sample: np.ndarray, stated: float | None, earlier: Light | None = None) -> Estimate:
+        """The light of screened spectra (n, bands): the one that is expected, or the `earlier` one, unless another is
+        plainly likelier.
+
+        `stated` is the brightness that exposure and sun angle predict.
+        """
+        broad_sample, fine_sample = self._to_broad(sample), (sample - self._black)[:, self.live]
+        brightness, opinion = self._brightness(broad_sample, stated)
+        broad, fine = self._likelihoods_for(brightness, STATED_EXPOSURE if brightness == stated else ANY_EXPOSURE)
+        same_class = self._centre_classes(opinion.scores)
+        pairing = self._search(broad, broad_sample, broad.handicaps(same_class), brightness)
+
+        # In thick haze the invariant classifier errs, so it is asked again once most of that is gone.
+        same_class = self._centre_classes(self.invariant(pairing.corrected).scores)
+        pairing = broad.improve(broad_sample, broad.handicaps(same_class), pairing.guess, FINAL_ROUNDS)
+
+        # The first step keeps the pairs: band by band, a broad gain is too rough to pair by.
+        handicaps, to_fine = fine.handicaps(same_class), self._broad.weights[self.live] > 0
+        start = fine.pair(fine_sample, handicaps, replace(pairing.guess, log_gain=to_fine @ pairing.guess.log_gain))
+        guess = fine.refit(replace(start, centre=pairing.centre, distance=pairing.distance))
+        best = fine.improve(fine_sample, handicaps, guess, FINAL_ROUNDS)
+        weights = self._fine.weights
+        light = Light(np.exp(weights @ best.guess.log_gain), weights @ fine.offset(best), best.guess)
+
+        expected = self._expected_light(fine, brightness if brightness == stated else 1.0)
+        known = [expected] if earlier is None or earlier is expected else [expected, earlier]
+        pairings = [*(fine.pair(fine_sample, handicaps, each.guess) for each in known), best]
+        costs = fine.costs(pairings)
+        first_to_do = int(np.argmax(costs <= costs[-1] + self._reference.tolerance))
+        light, distance = [*known, light][first_to_do], pairings[first_to_do].distance
+
+        log_gain = light.guess.log_gain
+        lit = (np.abs(fine.mean) / (0.1 * fine.brightest)).clip(1e-6, 1)  # in a black band, any gain is likely
+        colour_change = float(np.sqrt(np.cov(log_gain, aweights=lit, bias=True)))
+        return Estimate(light, opinion, distance, colour_change, float(np.exp(np.median(log_gain))), stated)
+
+    def _expected_light(self, fine: Likelihood, gain: float) -> Light:
+        """The same object each time, so that two samples can be seen to agree on it."""
+        light = Light(np.where(self.live, gain, 1.0), np.zeros(len(self.live)), fine.plain(np.log(gain)))
+        return self._expected_lights.setdefault(gain, light)
+
+    def _brightness(self, sample: np.ndarray, stated: float | None) -> tuple[float, Opinion]:
+        """As stated; else the model's own; else that of the same ground. A file of reflectance may state anything."""
+        taught = self._to_broad(self._reference.mean[None])
+        same_ground = float(np.abs(sample).mean() / (np.abs(taught).mean() + 1e-12)) or 1.0
+        first, *others = dict.fromkeys([stated or 1.0, 1.0, same_ground])
+        brightness, opinion = first, self.invariant(sample / first)
+        for other in others:
+            other_opinion = self.invariant(sample / other)
+            if max(np.median(other_opinion.distance), NEAR_ENOUGH) < PLAINLY_NEARER * np.median(opinion.distance):
+                brightness, opinion = other, other_opinion
+        return brightness, opinion
+
+    def _likelihoods_for(self, brightness: float, exposure: float) -> tuple[Likelihood, Likelihood]:
+        if (brightness, exposure) not in self._likelihoods:
+            broad, fine = (
+                Likelihood(self._reference, self._black, channels, brightness, exposure)
+                for channels in (self._broad, self._fine)
+            )
+            self._likelihoods = {(brightness, exposure): (broad, fine)}
+        return self._likelihoods[brightness, exposure]
+
+    def _search(self, likelihood: Likelihood, sample: np.ndarray, handicaps: np.ndarray, brightness: float) -> Pairing:
+        """Starts as expected; as if the ground were the same; and from pairs that do not depend on the light."""
+        few, darkest = thinned(sample, SEARCH_PIXELS), 0.01 * likelihood.brightest
+
+        def log_ratio(seen: np.ndarray, taught: np.ndarray) -> np.ndarray:
+            return np.log(seen.clip(darkest) / taught.clip(darkest))
+
+        to_centres = kernels.Distances(self.invariant.embed(likelihood.centres))
+        partners = likelihood.centres[to_centres(self.invariant.embed(few / brightness)).argmin(axis=1)]
+        starts = (
+            np.log(brightness),
+            log_ratio(few.mean(axis=0), likelihood.mean),
+            np.median(log_ratio(few, partners), axis=0),
+        )
+        few_handicaps = thinned(handicaps, SEARCH_PIXELS)
+        tried = [likelihood.improve(few, few_handicaps, likelihood.plain(start), SEARCH_ROUNDS) for start in starts]
+        best_two = np.argsort(likelihood.costs(tried))[:2]
+        tried = [likelihood.improve(sample, handicaps, tried[each].guess, REFINING_ROUNDS) for each in best_two]
+        return tried[int(likelihood.costs(tried).argmin())]
