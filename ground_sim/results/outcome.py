@@ -14,7 +14,7 @@ from flight_app.metadata import Metadata
 from flight_app.protocol import products
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
-from ground_sim.results.scores import renumbered_truth
+from ground_sim.results.scores import paired_by_overlap, renumbered_truth
 from ground_sim.station.archive import Archive
 from ground_sim.station.assembly import RunProducts
 
@@ -154,6 +154,9 @@ def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     outcome.cube, outcome.truth, outcome.keeps_numbers = cube, method.truth, method.truth is not None
     if method.model and method.truth is not None and method.truth_names:  # its classes go by the model's numbers
         outcome.truth, outcome.names = renumbered_truth(method.truth, method.truth_names, outcome.names)
+    elif method.truth_only_scores and method.truth is not None and outcome.names:
+        outcome.truth, note = paired_by_overlap(method.truth, outcome.labels, outcome.names)
+        outcome.notes += [note] if note else []
     outcome.notes = [*cube.notes, *(method.labels.notes if method.labels else ()), *method.notes, *outcome.notes]
     outcome.facts |= {
         "seed": method.settings.seed,

@@ -32,6 +32,30 @@ def renumbered_truth(
     return table[truth], all_names
 
 
+def paired_by_overlap(truth: np.ndarray, labels: np.ndarray, names: dict[int, str]) -> tuple[np.ndarray, str]:
+    """A truth of bare numbers in those of a map whose classes have `names`, and a note if any had to change.
+
+    Classes that were taught by name got their numbers from us, so the truth cannot be expected to share them.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+    counts = confusion_matrix(labels, truth)
+    theirs = np.flatnonzero(counts.sum(axis=1))
+    unused = [number for number in range(1, 256) if number not in names]
+    ours = np.array([*names, *dict.fromkeys([*(n for n in theirs if n in unused), *unused[: len(theirs)]])])
+    keeps_its_number = 0.001 * (theirs[:, None] == ours)  # breaks ties
+    paired = ours[linear_sum_assignment(counts[np.ix_(theirs, ours)] + keeps_its_number, maximize=True)[1]]
+    if np.array_equal(paired, theirs):
+        return truth, ""
+    table = np.zeros(256, np.uint8)
+    table[theirs] = paired
+    pairs = ", ".join(f"{number} as {names.get(table[number], 'none')}" for number in theirs)
+    return table[truth], (
+        f"the truth's classes have no names, so each is taken as the model's class that it overlaps most: {pairs}."
+        f" By their numbers alone, the accuracy would be {np.trace(counts) / counts.sum():.3f}"
+    )
+
+
 def confusion_matrix(labels: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """(256, 256), true class by mapped class."""
     labelled = truth > 0

@@ -165,6 +165,20 @@ def test_a_truth_scores_a_model_and_labels_nothing(tmp_path):
     assert "takes no labels" in refused("classify", tmp_path / "cube.npy", *given, "--rounds", 2)
 
 
+def test_a_truth_of_bare_numbers_is_paired_with_a_model_s_named_classes(tmp_path):
+    np.save(tmp_path / "cube.npy", CUBE)
+    np.save(tmp_path / "truth.npy", TRUTH)
+    labels = some_labels(TRUTH)
+    labels[:, 2] = labels[:, 2] % 4 + 1
+    names = {1: "road", 2: "tree", 3: "water", 4: "soil"}
+    (tmp_path / "model.bin").write_bytes(classify(CUBE, labels=labels, names=names).model)
+    given = "--model", tmp_path / "model.bin", "--truth", tmp_path / "truth.npy", "--out", tmp_path / "out"
+    succeed("classify", tmp_path / "cube.npy", *given)
+    found = report(tmp_path / "out")
+    assert found["accuracy"]["overall"] > 0.98
+    assert "1 as tree, 2 as water, 3 as soil, 4 as road" in found["notes"][-1]
+
+
 def test_a_named_truth_is_scored_by_the_model_s_names():
     truth, names = renumbered_truth(
         np.array([[0, 1, 2, 3]], np.uint8), {1: "Sea", 2: "ice", 3: "land"}, {1: "land", 2: "sea"}

@@ -19,7 +19,7 @@ SEARCH_ROUNDS, REFINING_ROUNDS, FINAL_ROUNDS = 5, 4, 3
 # Deviations of the overall gain's logarithm. The air alone may change it so much, where sun and exposure are stated.
 STATED_EXPOSURE, ANY_EXPOSURE = 0.25, 1.0
 PLAINLY_NEARER = 0.7  # times the distance to the training spectra, for one brightness to overrule another
-NEAR_ENOUGH = 0.1  # deviations; closer than this, only noise tells two brightnesses apart
+NEAR_ENOUGH = 0.1  # deviations; a stated brightness that comes about so close is not overruled
 OTHER_CLASS = 0.02  # the least chance that a pixel belongs with a centre, whatever the invariant classifier says
 
 
@@ -116,9 +116,11 @@ class LightSearch:
         same_ground = float(np.abs(sample).mean() / (np.abs(taught).mean() + 1e-12)) or 1.0
         first, *others = dict.fromkeys([stated or 1.0, 1.0, same_ground])
         brightness, opinion = first, self.invariant(sample / first)
+        nearest_that_counts = NEAR_ENOUGH if stated else 0.0
         for other in others:
             other_opinion = self.invariant(sample / other)
-            if max(np.median(other_opinion.distance), NEAR_ENOUGH) < PLAINLY_NEARER * np.median(opinion.distance):
+            distance = max(np.median(other_opinion.distance), nearest_that_counts)
+            if distance < PLAINLY_NEARER * np.median(opinion.distance):
                 brightness, opinion = other, other_opinion
         return brightness, opinion
 
