@@ -97,7 +97,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     config = load_config(arguments.config) if arguments.config else None
     if arguments.self_test or config is None:
-        from flight_app.classifier.streams import Workers
+        from flight_app.classifier.common.streams import Workers
         from flight_app.payload.jobs.selftest import self_test
 
         with closing(Workers()) as workers:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flight_app.classifier.calibration import Calibration, load_calibration, make_calibration
+from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.mapping import MapBlock
-from flight_app.classifier.model_file import dump_model, load_model
-from flight_app.classifier.observation import Observation, observe
+from flight_app.classifier.model.file import dump_model, load_model
+from flight_app.classifier.sensor.calibration import Calibration, load_calibration, make_calibration
+from flight_app.classifier.sensor.observation import Observation, observe
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.streams import ArraySource, Workers
 from flight_app.errors import InputError
 from flight_app.limits import check_geometry
 from flight_app.metadata import require_metadata

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
+from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.mapping import MapBlock
-from flight_app.classifier.model_file import dump_model, load_model
-from flight_app.classifier.observation import observe
+from flight_app.classifier.model.file import dump_model, load_model
+from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.streams import ArraySource, Workers
 from flight_app.errors import InputError
 from flight_app.inputs.labels import read_labels
 from flight_app.inputs.stored import open_on_board, reading_ahead

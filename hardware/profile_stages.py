@@ -31,10 +31,16 @@ STAGES = {
     "context filter": ["kernels:smooth", "kernels:donors"],
     "anchors": ["classifier.survey:propose", "classifier.survey:Oddness", "classifier.survey:Survey.ask"],
     "cluster anchors": ["classifier.survey:Survey.cluster_model"],
-    "embed, and test for unknown": ["classifier.propagation:Propagator.__call__"],
+    "embed, and test for unknown": ["classifier.propagation.propagator:Propagator.__call__"],
     "triage": ["kernels:Triage.sort"],
-    "stage one": ["classifier.propagation:Propagator.stage_one", "classifier.propagation:Propagator._first_verdicts"],
-    "stage two": ["classifier.propagation:Propagator._refined", "classifier.propagation:Propagator._refined_thinly"],
+    "stage one": [
+        "classifier.propagation.propagator:Propagator.stage_one",
+        "classifier.propagation.propagator:Propagator._first_verdicts",
+    ],
+    "stage two": [
+        "classifier.propagation.propagator:Propagator._refined",
+        "classifier.propagation.propagator:Propagator._refined_thinly",
+    ],
     "code strips": ["codec:encode_strip"],
     "previews": ["pipeline.products:quick_look", "classifier.preview:anchor_spectra"],
 }

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.context import Neighbourhood, with_context
-from flight_app.classifier.features import MNF, Basis, Described
+from flight_app.classifier.common.streams import Workers, chunk_lines, regroup, spans
+from flight_app.classifier.features.basis import MNF, Basis, Described
+from flight_app.classifier.features.context import Neighbourhood, with_context
 from flight_app.classifier.matching import Match
-from flight_app.classifier.model import Model
-from flight_app.classifier.observation import Observation
+from flight_app.classifier.model.model import Model
 from flight_app.classifier.preview import QuickLook
-from flight_app.classifier.propagation import Propagator
-from flight_app.classifier.screening import Fault
+from flight_app.classifier.propagation.propagator import Propagator
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.screening import Fault
 from flight_app.classifier.settings import Tuning
-from flight_app.classifier.streams import Workers, chunk_lines, regroup, spans
 from flight_app.limits import STRIP_LINES
 
 BLANK_CONFIDENCE = 64  # at most, where a capture is all dark or all saturated

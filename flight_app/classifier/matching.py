@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight_app.classifier.features import SPECTRUM
+from flight_app.classifier.features.basis import SPECTRUM
 from flight_app.classifier.light import foreign
 from flight_app.classifier.light.estimate import Estimate, Light, LightSearch
 from flight_app.classifier.light.fit import Evidence, Fit, judge_fit
 from flight_app.classifier.light.lost_bands import name_bands, restoration
-from flight_app.classifier.model import Model
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.propagation import Propagator
-from flight_app.classifier.sampling import PixelSample, sample_pixels, thinned
-from flight_app.classifier.screen_fitting import blank_note, fit_screen, varies
-from flight_app.classifier.screening import Fault, Screen
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.propagation.propagator import Propagator
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.sampling import PixelSample, sample_pixels, thinned
+from flight_app.classifier.sensor.screen_fitting import blank_note, fit_screen, varies
+from flight_app.classifier.sensor.screening import Fault, Screen
 from flight_app.classifier.settings import TUNED
 
 EARLY_LINES = 96  # live mode's first estimate is from these; the context filter holds back 80 anyway

@@ -1,13 +1,17 @@
 """An upper estimate of the memory that a capture needs, over that of the idle process."""
 
 from flight_app import kernels
-from flight_app.classifier import anchors, asking, candidates, clustering, context, features, sampling
-from flight_app.classifier.streams import THREADS, chunk_lines
+from flight_app.classifier.anchors import candidates, later
+from flight_app.classifier.clustering import clusters
+from flight_app.classifier.common import grouping
+from flight_app.classifier.common.streams import THREADS, chunk_lines
+from flight_app.classifier.features import basis, context
+from flight_app.classifier.sensor import sampling
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
 
 MIN_THETA = 256
-_ROW = 4 * features.WIDTH
+_ROW = 4 * basis.WIDTH
 _IN_FLIGHT = THREADS + 1
 _SLACK = 6 * 2**20  # the allocator's, and the linear algebra's work space
 
@@ -20,15 +24,13 @@ def memory_needed(
     scaling, tables = (8 if sample_bytes == 2 else 16, 48 * samples * bands) if calibrated else (scaling, 0)
     pixel = _IN_FLIGHT * (bands * sample_bytes + 2 * _ROW) + THREADS * bands * scaling
     chunks = chunk_lines(samples) * samples * pixel
-    window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (features.PROJECTED.stop + kernels.CHANNELS + 4)
+    window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (basis.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
-    landmarks = max(min(anchors.OVERSAMPLING * anchor_count, anchors.MAX_LANDMARKS), clustering.anchors_needed(classes))
-    learning = max(
-        statistics, 24 * landmarks**2, 4 * asking.PIXELS * (2 * asking.CHOICES + 2 * min(anchor_count, 1024))
-    )
+    landmarks = max(min(grouping.OVERSAMPLING * anchor_count, grouping.MAX_LANDMARKS), clusters.anchors_needed(classes))
+    learning = max(statistics, 24 * landmarks**2, 4 * later.PIXELS * (2 * later.CHOICES + 2 * min(anchor_count, 1024)))
     sample = 4 * candidates.SAMPLE_PIXELS * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
-    slices = THREADS * ((theta + landmarks) * node + 8 * anchors.DISTANCE_CELLS) + 2 * theta * _ROW
+    slices = THREADS * ((theta + landmarks) * node + 8 * grouping.DISTANCE_CELLS) + 2 * theta * _ROW
     strips = 16 * STRIP_LINES * samples
     return (
         _SLACK + tables + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))

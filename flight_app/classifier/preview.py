@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.screening import Fault, Screen
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.screening import Fault, Screen
 
 PICTURE_SIDE = 200
 SPECTRUM_POINTS = 60

@@ -7,31 +7,31 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier import anchors
-from flight_app.classifier.asking import ask
-from flight_app.classifier.candidates import gather
-from flight_app.classifier.clustering import cluster, landmarks_of, natural_parts
-from flight_app.classifier.features import FAULT, MNF, Basis, fit_basis
-from flight_app.classifier.kept_rows import KeptRows
-from flight_app.classifier.labels import check_labels
+from flight_app.classifier.anchors.candidates import gather
+from flight_app.classifier.anchors.first import as_fields, propose
+from flight_app.classifier.anchors.labels import check_labels
+from flight_app.classifier.anchors.later import ask
+from flight_app.classifier.anchors.small_objects import Oddness, RoughOddness
+from flight_app.classifier.clustering.clusters import cluster, landmarks_of, natural_parts
+from flight_app.classifier.common import grouping
+from flight_app.classifier.common.regression import are_plausible, doubt
+from flight_app.classifier.common.streams import Scratch, Workers, spans
+from flight_app.classifier.features.basis import FAULT, MNF, Basis, fit_basis
+from flight_app.classifier.features.kept_rows import KeptRows
+from flight_app.classifier.features.spaces import COHERENT, Space, fit_spaces
 from flight_app.classifier.light.reference import fit_reference
 from flight_app.classifier.mapping import MapBlock, Reading, map_blocks
-from flight_app.classifier.model import RIDGE, Examples, Model, choose_space, fit_model
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.oddness import Oddness, RoughOddness
-from flight_app.classifier.propagation import Propagator
-from flight_app.classifier.proposals import as_fields, propose
-from flight_app.classifier.regression import are_plausible, doubt
-from flight_app.classifier.sampling import sample_at, sample_pixels
-from flight_app.classifier.screen_fitting import blank_note, fit_screen
-from flight_app.classifier.screening import Fault
+from flight_app.classifier.model.model import RIDGE, Examples, Model, choose_space, fit_model
+from flight_app.classifier.propagation.propagator import Propagator
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.sampling import sample_at, sample_pixels
+from flight_app.classifier.sensor.screen_fitting import blank_note, fit_screen
+from flight_app.classifier.sensor.screening import Fault
 from flight_app.classifier.settings import TUNED, Settings, Tuning
-from flight_app.classifier.spaces import COHERENT, Space, fit_spaces
-from flight_app.classifier.streams import Scratch, Workers, spans
 from flight_app.errors import InputError
 
 CLIPPED_CLUSTER = 0.01  # saturated regions are a cluster of their own from this share of the scene
-OVERLAPPING = 0.22  # see anchors.overlap
+OVERLAPPING = 0.22  # see grouping.overlap
 FIELDS_A_CLASS = 5
 _SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING, _ASKING = range(5)
 
@@ -141,7 +141,7 @@ class Survey:
         found, group = landmarks_of(x, classes, self._random(_CLUSTERING))
         if 2 * natural_parts(found.centres, tuning.links) > classes:
             return space
-        if anchors.overlap(x, anchors.ward(found.centres, found.sizes, classes)[group]) <= OVERLAPPING:
+        if grouping.overlap(x, grouping.ward(found.centres, found.sizes, classes)[group]) <= OVERLAPPING:
             return space
         count, random = FIELDS_A_CLASS * classes, self._random(_DIVIDING)
         half = self.candidates.scene[::2]  # enough for a yes or no
@@ -160,7 +160,7 @@ class Survey:
         clipped = np.full(len(group), rows[0, FAULT] == Fault.CLIPPED)
         if len(clipped_rows):
             centre = space.embed(clipped_rows).mean(axis=0, keepdims=True)
-            closest = anchors.nearest(centre, kernels.Distances(centres))[0][0, 0]
+            closest = grouping.nearest(centre, kernels.Distances(centres))[0][0, 0]
             group = np.r_[group, group.max() + 1 if clipped_apart else group[closest]]
             centres, clipped = np.vstack([centres, centre]), np.r_[clipped, True]
             targets, weights = (np.pad(edges, ((0, 1), (0, 0))) for edges in (targets, weights))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flight_app.classifier.screening import NO_DATA
-from flight_app.classifier.streams import spans
+from flight_app.classifier.common.streams import spans
+from flight_app.classifier.sensor.screening import NO_DATA
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata, read_metadata
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from flight_app.classifier.bands import ABSENT, match_bands
-from flight_app.classifier.model import Model
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.sensor.bands import ABSENT, match_bands
 from flight_app.inputs.cube import Cube
 
 _LINES = 8

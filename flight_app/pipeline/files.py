@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from flight_app.classifier.calibration import Calibration, load_calibration
-from flight_app.classifier.model_file import MAX_MODEL_BYTES, load_model
-from flight_app.classifier.observation import Observation
+from flight_app.classifier.model.file import MAX_MODEL_BYTES, load_model
+from flight_app.classifier.sensor.calibration import Calibration, load_calibration
+from flight_app.classifier.sensor.observation import Observation
 from flight_app.errors import InputError
 from flight_app.limits import MAX_CALIBRATION_BYTES
 from flight_app.rules import Rule, parse_rules

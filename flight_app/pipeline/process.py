@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flight_app.classifier.asking import round_sizes
-from flight_app.classifier.extension import Extension, require_labelled
-from flight_app.classifier.labels import check_labels, renumber
+from flight_app.classifier.anchors.labels import check_labels, renumber
+from flight_app.classifier.anchors.later import round_sizes
+from flight_app.classifier.extend import Extension, require_labelled
 from flight_app.classifier.light.fit import Fit
 from flight_app.classifier.mapping import MapBlock, Reading, live
 from flight_app.classifier.matching import Match, match_capture, match_early
-from flight_app.classifier.model import Model
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.screening import Screen
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.screening import Screen
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.survey import Review, Survey
 from flight_app.errors import InputError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.classifier.kept_rows import KEPT_WIDTH
+from flight_app.classifier.features.kept_rows import KEPT_WIDTH
 
 ROW_BYTES = 2 * KEPT_WIDTH
 

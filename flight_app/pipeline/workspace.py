@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.classifier.observation import Observation
+from flight_app.classifier.common.streams import Workers
+from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.streams import Workers
 from flight_app.classifier.survey import Survey
 from flight_app.pipeline.scratch import ScratchFile
 

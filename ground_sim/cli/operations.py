@@ -9,7 +9,7 @@ from argparse import ArgumentTypeError
 from contextlib import closing, suppress
 from pathlib import Path
 
-from flight_app.classifier.calibration import dump_calibration
+from flight_app.classifier.sensor.calibration import dump_calibration
 from flight_app.errors import InputError
 from flight_app.inputs.units import in_suitable_units
 from flight_app.payload.config import DEFAULT_ENDPOINTS

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from flight_app.classifier.model_file import load_model
-from flight_app.classifier.observation import observe
+from flight_app.classifier.common.streams import ArraySource
+from flight_app.classifier.model.file import load_model
+from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import FEATURES, Settings
-from flight_app.classifier.streams import ArraySource
 from flight_app.errors import InputError
 from flight_app.inputs.raw import INTERLEAVES
 from flight_app.inputs.units import as_stored, in_suitable_units

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.classifier.calibration import MAX_ELEMENTS, Calibration, make_calibration
+from flight_app.classifier.sensor.calibration import MAX_ELEMENTS, Calibration, make_calibration
 from flight_app.errors import InputError
 from flight_app.inputs.envi_header import as_text
 from flight_app.limits import MAX_CALIBRATION_BYTES

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight_app.classifier.streams import spans
+from flight_app.classifier.common.streams import spans
 from flight_app.errors import InputError
 from flight_app.inputs.cube import Cube, Georeference
 from flight_app.limits import MAX_CLASS, check_geometry

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flight_app.classifier.calibration import Calibration
+from flight_app.classifier.sensor.calibration import Calibration
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
 from flight_app.inputs.answers import Labels

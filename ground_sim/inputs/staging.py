@@ -10,7 +10,7 @@ from typing import IO
 
 import numpy as np
 
-from flight_app.classifier.streams import spans
+from flight_app.classifier.common.streams import spans
 from flight_app.errors import InputError
 from flight_app.inputs.cube import Cube
 

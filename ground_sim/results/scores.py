@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight_app.classifier.labels import renumber
+from flight_app.classifier.anchors.labels import renumber
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 
 from flight_app.api import findings_of, map_whole
 from flight_app.classifier import preview
-from flight_app.classifier.model_file import dump_model, load_model
-from flight_app.classifier.observation import Observation, observe
-from flight_app.classifier.screening import Screen
-from flight_app.classifier.streams import ArraySource
+from flight_app.classifier.common.streams import ArraySource
+from flight_app.classifier.model.file import dump_model, load_model
+from flight_app.classifier.sensor.observation import Observation, observe
+from flight_app.classifier.sensor.screening import Screen
 from flight_app.pipeline.process import Request
 from flight_app.pipeline.products import worth_a_look
 from flight_app.rules import judge

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flight_app.classifier.calibration import Calibration, make_calibration
+from flight_app.classifier.sensor.calibration import Calibration, make_calibration
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import as_samples, mean_spectrum
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from flight_app.classifier.calibration import Calibration, dump_calibration
+from flight_app.classifier.sensor.calibration import Calibration, dump_calibration
 from flight_app.payload.config import create_key, load_config
 from flight_app.rules import Rule
 from ground_sim.simulation.children import Child, python_command

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.classifier.asking import round_sizes
+from flight_app.classifier.anchors.later import round_sizes
 from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry

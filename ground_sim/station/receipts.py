@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Collection
 
-from flight_app.classifier.streams import spans
+from flight_app.classifier.common.streams import spans
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD, Telemetry, fingerprint, is_dated
 from flight_app.protocol.schema import Apid, Message, Values, pack_numbers, unpack_numbers

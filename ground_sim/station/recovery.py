@@ -3,7 +3,7 @@
 import struct
 from time import monotonic
 
-from flight_app.classifier.streams import spans
+from flight_app.classifier.common.streams import spans
 from flight_app.limits import MAX_RUNS
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD

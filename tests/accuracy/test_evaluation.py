@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import metrics as reference
 
-from flight_app.classifier.kept_rows import KeptRows
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.propagation import Propagator
+from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Workers
+from flight_app.classifier.features.kept_rows import KeptRows
+from flight_app.classifier.propagation.propagator import Propagator
+from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.settings import Settings, Tuning
-from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.inputs.cube import from_array
 from ground_sim.simulation.noise import Noise

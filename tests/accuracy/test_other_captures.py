@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from flight_app import classify
-from flight_app.classifier.calibration import dump_calibration
+from flight_app.classifier.sensor.calibration import dump_calibration
 from flight_app.inputs.cube import from_array
 from ground_sim.inputs.hypso_tables import from_hypso_tables
 from ground_sim.simulation.instrument import resized, through_instrument

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flight_app import classify
-from flight_app.classifier.calibration import make_calibration
+from flight_app.classifier.sensor.calibration import make_calibration
 from flight_app.inputs.cube import from_array
 from ground_sim.simulation.instrument import resized, through_instrument
 from ground_sim.studies.evaluation import baselines, metrics, paper

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster.hierarchy import cut_tree, linkage
 
 from flight_app import kernels
-from flight_app.classifier.anchors import ward
+from flight_app.classifier.common.grouping import ward
 from tests.support import oracles
 
 SHAPES = [(1, 1, 1), (2, 3, 5), (4, 4, 8), (7, 13, 9), (33, 120, 32), (5, 21, 83)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flight_app.classifier.calibration import make_calibration
+from flight_app.classifier.sensor.calibration import make_calibration
 from flight_app.inputs.cube import from_array
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light

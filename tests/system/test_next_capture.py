@@ -7,7 +7,7 @@ import rasterio
 from numpy.testing import assert_array_equal
 
 from flight_app import classify
-from flight_app.classifier.calibration import make_calibration
+from flight_app.classifier.sensor.calibration import make_calibration
 from flight_app.protocol import dictionary as d
 from ground_sim.results.scores import renumbered_truth
 from ground_sim.station.session import CommandFailed

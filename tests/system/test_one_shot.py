@@ -13,9 +13,9 @@ from spectral import envi
 
 from flight_app import classify
 from flight_app.api import map_whole
-from flight_app.classifier.calibration import dump_calibration, make_calibration
-from flight_app.classifier.model_file import load_model
-from flight_app.classifier.observation import observe
+from flight_app.classifier.model.file import load_model
+from flight_app.classifier.sensor.calibration import dump_calibration, make_calibration
+from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
 from flight_app.inputs.cube import from_array
 from flight_app.inputs.stored import reading_ahead

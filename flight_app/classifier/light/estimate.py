@@ -12,7 +12,7 @@ from flight_app.classifier.light.invariant import InvariantClassifier, Opinion
 from flight_app.classifier.light.likelihood import Guess, Likelihood, Pairing
 from flight_app.classifier.light.reference import Reference
 from flight_app.classifier.light.variation import Channels
-from flight_app.classifier.sampling import thinned
+from flight_app.classifier.sensor.sampling import thinned
 
 BROAD_CHANNELS, SEARCH_PIXELS = 24, 192
 SEARCH_ROUNDS, REFINING_ROUNDS, FINAL_ROUNDS = 5, 4, 3

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
+from flight_app.classifier.common.regression import regress, squared_distances
 from flight_app.classifier.light.variation import Channels
-from flight_app.classifier.regression import regress, squared_distances
 
 DARKEST = 0.02  # of the brightest band; below this, the logarithm would magnify noise
 EXPOSURE = 0.5  # the deviation of its logarithm; brightness still says a little of the class

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
+from flight_app.classifier.common.moments import block_diagonal
 from flight_app.classifier.light.reference import Reference, whitener
 from flight_app.classifier.light.variation import DRIFT, NARROW_BANDS, Channels
-from flight_app.classifier.moments import block_diagonal
 
 # Pixels are not independent, and other ground passes for other light the more easily, the fewer the bands. So a
 # sample of any size weighs against the prior as so many pixels for each dimension.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import centroids, kmeans
-from flight_app.classifier.moments import Moments, principal_axes
+from flight_app.classifier.common.grouping import centroids, kmeans
+from flight_app.classifier.common.moments import Moments, principal_axes
 
 CENTRES = 64
 COMPONENTS = 20

@@ -1,6 +1,6 @@
 """What a capture needs of the memory and the disk, worked out before either is used."""
 
-from flight_app.classifier.clustering import MOST_CHOSEN_CLASSES
+from flight_app.classifier.clustering.clusters import MOST_CHOSEN_CLASSES
 from flight_app.classifier.memory import fit_theta
 from flight_app.errors import InputError
 from flight_app.payload.store.parameters import Parameters

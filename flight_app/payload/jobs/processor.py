@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from flight_app.classifier.streams import Workers
+from flight_app.classifier.common.streams import Workers
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import MOST_STRIKES, Capture, Event, Job
 from flight_app.payload.jobs.runs import Runner

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from flight_app.classifier.observation import Observation
+from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Workers
+from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.settings import TUNED, Settings, Tuning
-from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.codec import decode_map, encode_map
 from flight_app.protocol.packets import crc16

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from flight_app.classifier.extension import require_labelled
-from flight_app.classifier.labels import check_labels, with_more
-from flight_app.classifier.model import Model
-from flight_app.classifier.model_file import load_model
+from flight_app.classifier.anchors.labels import check_labels, with_more
+from flight_app.classifier.extend import require_labelled
+from flight_app.classifier.model.file import load_model
+from flight_app.classifier.model.model import Model
 from flight_app.errors import InputError
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from flight_app.classifier.calibration import Calibration, load_calibration
+from flight_app.classifier.sensor.calibration import Calibration, load_calibration
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata
 from flight_app.payload.reports import Reports

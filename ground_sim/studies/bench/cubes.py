@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from flight_app.classifier.calibration import Calibration, make_calibration
+from flight_app.classifier.sensor.calibration import Calibration, make_calibration
 from flight_app.inputs.hypso import CONFIG
 from ground_sim.inputs import Cube, indian_pines, open_truth
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from flight_app.classifier.calibration import dump_calibration
-from flight_app.classifier.model import RIDGE, fit_model
-from flight_app.classifier.model_file import dump_model
-from flight_app.classifier.observation import observe
+from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Workers
+from flight_app.classifier.features.spaces import fit_spaces
+from flight_app.classifier.model.file import dump_model
+from flight_app.classifier.model.model import RIDGE, fit_model
+from flight_app.classifier.sensor.calibration import dump_calibration
+from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.spaces import fit_spaces
-from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.pipeline.files import read_calibration
 from flight_app.protocol import dictionary as d

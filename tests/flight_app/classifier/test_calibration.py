@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flight_app import InputError, classify
-from flight_app.classifier.calibration import load_calibration, make_calibration
+from flight_app.classifier.sensor.calibration import load_calibration, make_calibration
 from tests.support.scenes import camera_tables, fields, some_labels, through
 
 CUBE, TRUTH = fields(bands=40, noise=10)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from flight_app import classify
-from flight_app.classifier.moments import principal_axes
+from flight_app.classifier.common.moments import principal_axes
 from tests.support.scenes import fields
 from tests.support.tools import IS_EMULATED
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
-from flight_app.classifier.model_file import load_model
+from flight_app.classifier.model.file import load_model
 from tests.support.scenes import analyst, fields, relit, some_labels, under_cloud
 
 CUBE, TRUTH = fields(lines=60, samples=42, bands=40, classes=6, noise=60)

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
-from flight_app.classifier.model_file import dump_model, load_model
-from flight_app.classifier.observation import Observation
+from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Workers
+from flight_app.classifier.model.file import dump_model, load_model
+from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.settings import Settings, Tuning
-from flight_app.classifier.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.sealed import seal, unseal
 from tests.support.messages import mutated

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import classify
-from flight_app.classifier.model_file import load_model
-from flight_app.classifier.spaces import COHERENT
+from flight_app.classifier.features.spaces import COHERENT
+from flight_app.classifier.model.file import load_model
 from tests.support.scenes import analyst, fields, some_labels, spectra
 
 CUBE, TRUTH = fields(lines=24, samples=24)

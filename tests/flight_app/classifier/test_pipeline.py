@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
-from flight_app.classifier.streams import regroup
+from flight_app.classifier.common.streams import regroup
 from tests.support.scenes import analyst, fields, some_labels
 
 CUBE, TRUTH = fields()

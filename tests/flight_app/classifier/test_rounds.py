@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
-from flight_app.classifier.asking import round_sizes
-from flight_app.classifier.labels import with_more
+from flight_app.classifier.anchors.labels import with_more
+from flight_app.classifier.anchors.later import round_sizes
 from tests.support.scenes import analyst, fields, some_labels, under_cloud
 
 CUBE, TRUTH = fields(lines=60, classes=5, noise=150)

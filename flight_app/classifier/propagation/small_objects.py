@@ -3,11 +3,11 @@
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import nearest
-from flight_app.classifier.features import SPECTRUM
+from flight_app.classifier.common.grouping import nearest
+from flight_app.classifier.features.basis import SPECTRUM
 from flight_app.classifier.light.reference import Reference
-from flight_app.classifier.model import Model
-from flight_app.classifier.novelty import scatter_whitener
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.model.reach import scatter_whitener
 
 GROUND_SHARE = 0.005  # a centre of the reference with less of the scene may be the small things themselves
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import nearest
-from flight_app.classifier.features import CONTEXT, PCA, WIDTH, Basis
+from flight_app.classifier.common.grouping import nearest
+from flight_app.classifier.features.basis import CONTEXT, PCA, WIDTH, Basis
+from flight_app.classifier.features.spaces import Space
 from flight_app.classifier.light.reference import CENTRES, Reference
-from flight_app.classifier.model import Lessons
-from flight_app.classifier.sampling import thinned
-from flight_app.classifier.spaces import Space
+from flight_app.classifier.model.model import Lessons
+from flight_app.classifier.sensor.sampling import thinned
 
 ROUGH_TOLERANCE = 4.0  # a reference made of anchors favours other light by up to about 2.5, even on its own capture
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.instrument_noise import ColumnMeans, resampling_error
-from flight_app.classifier.moments import Moments, principal_axes
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.sampling import sample_lines
-from flight_app.classifier.screening import Fault, Screen
-from flight_app.classifier.streams import Workers, chunk_lines, spans
+from flight_app.classifier.common.moments import Moments, principal_axes
+from flight_app.classifier.common.streams import Workers, chunk_lines, spans
+from flight_app.classifier.features.instrument_noise import ColumnMeans, resampling_error
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.sampling import sample_lines
+from flight_app.classifier.sensor.screening import Fault, Screen
 
 # The columns of a row.
 FAULT = 0

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from flight_app.classifier import anchors
-from flight_app.classifier.candidates import Candidates, Pixels
-from flight_app.classifier.features import SPECTRUM
-from flight_app.classifier.oddness import Oddness
-from flight_app.classifier.spaces import Space, Spaces
+from flight_app.classifier.anchors.candidates import Candidates, Pixels
+from flight_app.classifier.anchors.small_objects import Oddness
+from flight_app.classifier.common import grouping
+from flight_app.classifier.features.basis import SPECTRUM
+from flight_app.classifier.features.spaces import Space, Spaces
 
 CLIPPED_ANCHORS = 3  # saturated regions show little, however wide they are
 SMALL_SHARE = 0.45  # of the anchors, at most, go to small things
@@ -19,8 +19,8 @@ def as_fields(space: Space | None, rows: np.ndarray, count: int, random: np.rand
     if space is None:
         return None
     x = space.embed(rows)
-    group = anchors.divide(x, count, random)
-    return group if anchors.unexplained(x, group) < FIELDS_COVERED else None
+    group = grouping.divide(x, count, random)
+    return group if grouping.unexplained(x, group) < FIELDS_COVERED else None
 
 
 def propose(
@@ -44,9 +44,9 @@ def _typical(fair: Pixels, all_: Pixels, spaces: Spaces, count: int, randoms: li
     space, group = spaces.for_fields, as_fields(spaces.for_fields, fair.rows, count, randoms[1])
     if space is None or group is None:
         space = spaces.for_anchors
-        group = anchors.divide(space.embed(fair.rows), count, randoms[0])
-    typical = np.searchsorted(all_.numbers, fair.numbers[anchors.typical_members(space.embed(fair.rows), group)])
-    return all_.numbers[anchors.cover_strays(all_.rows[:, SPECTRUM], space.embed(all_.rows), typical)]
+        group = grouping.divide(space.embed(fair.rows), count, randoms[0])
+    typical = np.searchsorted(all_.numbers, fair.numbers[grouping.typical_members(space.embed(fair.rows), group)])
+    return all_.numbers[grouping.cover_strays(all_.rows[:, SPECTRUM], space.embed(all_.rows), typical)]
 
 
 def _small_things(pixels: Pixels, oddness: Oddness, count: int, random: np.random.Generator) -> np.ndarray:
@@ -54,12 +54,12 @@ def _small_things(pixels: Pixels, oddness: Oddness, count: int, random: np.rando
     if count <= 0 or not len(odd):
         return pixels.numbers[:0]
     x = oddness.embed(pixels.rows[odd])
-    return pixels.numbers[odd[anchors.typical_members(x, anchors.divide(x, count, random))]]
+    return pixels.numbers[odd[grouping.typical_members(x, grouping.divide(x, count, random))]]
 
 
 def _typical_clipped(clipped: Pixels, count: int, random: np.random.Generator) -> np.ndarray:
     if not count or not len(clipped):
         return clipped.numbers[:0]
     x = clipped.rows[:, SPECTRUM]
-    typical = anchors.typical_members(x, anchors.kmeans(x, count, random))
-    return clipped.numbers[anchors.top_up(typical, len(x), count, random)]
+    typical = grouping.typical_members(x, grouping.kmeans(x, count, random))
+    return clipped.numbers[grouping.top_up(typical, len(x), count, random)]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.features import CONTEXT, FAULT, MNF, PCA, SPECTRUM, Basis
+from flight_app.classifier.common.moments import Moments, principal_axes
+from flight_app.classifier.features.basis import CONTEXT, FAULT, MNF, PCA, SPECTRUM, Basis
 from flight_app.classifier.light.reference import Reference
-from flight_app.classifier.moments import Moments, principal_axes
-from flight_app.classifier.screening import Fault
+from flight_app.classifier.sensor.screening import Fault
 
 ODD_SHARE = 0.03  # of a scene is looked at for small things, and left out of what counts as usual
 # The 99.9th percentile of oddness. Fields stay under the first; towns, airports and harbours pass the second.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.features import CONTEXT, FAULT, PROJECTED, UNFILTERED, WIDTH, Described
-from flight_app.classifier.screening import Fault
-from flight_app.classifier.streams import chunk_lines, spans
+from flight_app.classifier.common.streams import chunk_lines, spans
+from flight_app.classifier.features.basis import CONTEXT, FAULT, PROJECTED, UNFILTERED, WIDTH, Described
+from flight_app.classifier.sensor.screening import Fault
 
 BLOCK = 64
 MARGIN = 16

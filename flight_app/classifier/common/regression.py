@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.streams import spans
+from flight_app.classifier.common.streams import spans
 
 MAX_REGRESSION = 512  # anchors; so many that plain votes do as well, at far less cost
 STANDING_OUT = 1.0  # by so much, the evidence against a label must pass that against most others,

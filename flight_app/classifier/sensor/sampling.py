@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.streams import Source
+from flight_app.classifier.common.streams import Source
+from flight_app.classifier.sensor.observation import Observation
 
 LINE_PIXELS = 24_576
 FEWEST_LINES = 16  # however wide they are

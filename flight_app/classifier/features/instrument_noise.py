@@ -3,7 +3,7 @@
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.moments import Moments, principal_axes
+from flight_app.classifier.common.moments import Moments, principal_axes
 
 PATTERN_SHARE = 0.5  # of the variance in some direction lies between columns, if the camera draws it
 PATTERN_SIZE = 0.04  # of a typical spectrum; anything larger is ground, such as a coast that runs along the track

@@ -7,10 +7,10 @@ whatever space the pixels are classified. Other ground of a known class may be m
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import nearest
-from flight_app.classifier.features import PCA, SPECTRUM, Basis
+from flight_app.classifier.common.grouping import nearest
+from flight_app.classifier.common.moments import block_diagonal
+from flight_app.classifier.features.basis import PCA, SPECTRUM, Basis
 from flight_app.classifier.light.reference import Reference, whitener
-from flight_app.classifier.moments import block_diagonal
 
 FAR = 250.0  # times the usual squared distance; from 100 to 300, cloud is unknown and other ground is not
 RESIDUAL_SPREAD = 0.3  # how much the residual varies over plain ground, of its length

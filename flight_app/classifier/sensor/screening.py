@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.calibration import Calibration, bands_around
-from flight_app.classifier.sampling import PixelSample
+from flight_app.classifier.sensor.calibration import Calibration, bands_around
+from flight_app.classifier.sensor.sampling import PixelSample
 
 PROBES = 8  # bands enough to tell that a whole spectrum is stuck
 WILD_BANDS = 3  # a pixel that is far out in more bands is of another material, not hit by a spike

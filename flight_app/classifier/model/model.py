@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import nearest
-from flight_app.classifier.bands import match_bands
-from flight_app.classifier.clustering import Graph
-from flight_app.classifier.features import CONTEXT, FAULT, SPECTRUM, Basis
+from flight_app.classifier.clustering.clusters import Graph
+from flight_app.classifier.common.grouping import nearest
+from flight_app.classifier.common.regression import MAX_REGRESSION, regress
+from flight_app.classifier.features.basis import CONTEXT, FAULT, SPECTRUM, Basis
+from flight_app.classifier.features.spaces import Space
 from flight_app.classifier.light.reference import Reference
-from flight_app.classifier.novelty import Novelty
-from flight_app.classifier.regression import MAX_REGRESSION, regress
-from flight_app.classifier.sampling import thinned
-from flight_app.classifier.screening import Fault
-from flight_app.classifier.spaces import Space
+from flight_app.classifier.model.reach import Novelty
+from flight_app.classifier.sensor.bands import match_bands
+from flight_app.classifier.sensor.sampling import thinned
+from flight_app.classifier.sensor.screening import Fault
 from flight_app.metadata import Metadata
 
 RIDGE = 0.01

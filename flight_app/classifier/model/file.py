@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from flight_app.classifier.earlier import worked_back
-from flight_app.classifier.features import CONTEXT, PROJECTED, SPECTRUM, WIDTH, Basis
+from flight_app.classifier.features.basis import CONTEXT, PROJECTED, SPECTRUM, WIDTH, Basis
+from flight_app.classifier.features.spaces import Part, Space
 from flight_app.classifier.light.reference import CENTRES, COMPONENTS, TOLERANCE, Reference
-from flight_app.classifier.model import Lessons, Model
-from flight_app.classifier.screening import PROBES, Rails, Screen
-from flight_app.classifier.spaces import Part, Space
+from flight_app.classifier.model.earlier import worked_back
+from flight_app.classifier.model.model import Lessons, Model
+from flight_app.classifier.sensor.screening import PROBES, Rails, Screen
 from flight_app.errors import InputError
 from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_SAMPLES
 from flight_app.metadata import Metadata, read_metadata

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.bands import ABSENT, match_bands, wavelength_ranges
-from flight_app.classifier.calibration import Calibration
-from flight_app.classifier.streams import Source
+from flight_app.classifier.common.streams import Source
+from flight_app.classifier.sensor.bands import ABSENT, match_bands, wavelength_ranges
+from flight_app.classifier.sensor.calibration import Calibration
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata
 

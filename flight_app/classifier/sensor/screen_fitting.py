@@ -3,9 +3,9 @@
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.sampling import PixelSample
-from flight_app.classifier.screening import MOST_MISSING, NO_DATA, PROBES, Fault, Rails, Screen
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.sampling import PixelSample
+from flight_app.classifier.sensor.screening import MOST_MISSING, NO_DATA, PROBES, Fault, Rails, Screen
 
 WILD_FACTOR = 3.0  # times a band's 99th percentile of deviation
 MIN_LINES_FOR_COLUMNS = 4

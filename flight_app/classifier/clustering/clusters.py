@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import centroids, kmeans, nearest, ward
-from flight_app.classifier.features import RESIDUAL
-from flight_app.classifier.mixture import Landmarks, settle
-from flight_app.classifier.moments import Moments
+from flight_app.classifier.clustering.mixture import Landmarks, settle
+from flight_app.classifier.common.grouping import centroids, kmeans, nearest, ward
+from flight_app.classifier.common.moments import Moments
+from flight_app.classifier.features.basis import RESIDUAL
+from flight_app.classifier.features.spaces import Space
 from flight_app.classifier.settings import Tuning
-from flight_app.classifier.spaces import Space
 
 MAX_ROUNDS = 24
 DEGREE, SPARE_VECTORS = 10, 8

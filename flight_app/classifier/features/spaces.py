@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.features import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, UNFILTERED, Basis
+from flight_app.classifier.common.moments import Moments, block_diagonal, principal_axes
+from flight_app.classifier.features.basis import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, UNFILTERED, Basis
 from flight_app.classifier.light.variation import leftover_light
-from flight_app.classifier.moments import Moments, block_diagonal, principal_axes
 
 CONTEXT_WHITENING = 0.9  # 1 gives all components equal variance
 CONTEXT_FLOOR = 0.1  # variance that the filter leaves of unit noise, and that whitening must not amplify

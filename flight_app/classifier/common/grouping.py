@@ -3,7 +3,7 @@
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.streams import spans
+from flight_app.classifier.common.streams import spans
 
 OVERSAMPLING = 4
 MAX_LANDMARKS = 1024

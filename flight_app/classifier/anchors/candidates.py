@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.features import FAULT, WIDTH
-from flight_app.classifier.oddness import RoughOddness
-from flight_app.classifier.sampling import Reservoir
-from flight_app.classifier.screening import Fault
+from flight_app.classifier.anchors.small_objects import RoughOddness
+from flight_app.classifier.features.basis import FAULT, WIDTH
+from flight_app.classifier.sensor.sampling import Reservoir
+from flight_app.classifier.sensor.screening import Fault
 from flight_app.errors import InputError
 from flight_app.limits import MAX_ANCHORS
 

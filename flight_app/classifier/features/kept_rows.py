@@ -3,9 +3,9 @@
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.features import CONTEXT, MNF, UNFILTERED, WIDTH
-from flight_app.classifier.spaces import Space
-from flight_app.classifier.streams import Scratch
+from flight_app.classifier.common.streams import Scratch
+from flight_app.classifier.features.basis import CONTEXT, MNF, UNFILTERED, WIDTH
+from flight_app.classifier.features.spaces import Space
 
 KEPT_WIDTH = UNFILTERED.stop
 

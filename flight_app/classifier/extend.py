@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import nearest, ward
-from flight_app.classifier.features import CONTEXT, FAULT, PCA, UNFILTERED, Basis, fit_basis
+from flight_app.classifier.common.grouping import nearest, ward
+from flight_app.classifier.common.streams import Scratch, Workers
+from flight_app.classifier.features.basis import CONTEXT, FAULT, PCA, UNFILTERED, Basis, fit_basis
+from flight_app.classifier.features.spaces import Space, fit_spaces
 from flight_app.classifier.light.reference import fit_reference
 from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.matching import Match, match_sample
-from flight_app.classifier.model import Examples, Model, choose_space, fit_model
-from flight_app.classifier.observation import Observation
-from flight_app.classifier.sampling import SAMPLE_PIXELS, PixelSample, sample_at, sample_pixels
-from flight_app.classifier.screen_fitting import FEW_PIXELS, fit_screen
-from flight_app.classifier.screening import Fault, Screen
+from flight_app.classifier.model.model import Examples, Model, choose_space, fit_model
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS, PixelSample, sample_at, sample_pixels
+from flight_app.classifier.sensor.screen_fitting import FEW_PIXELS, fit_screen
+from flight_app.classifier.sensor.screening import Fault, Screen
 from flight_app.classifier.settings import Settings
-from flight_app.classifier.spaces import Space, fit_spaces
-from flight_app.classifier.streams import Scratch, Workers
 from flight_app.classifier.survey import Survey
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata

@@ -7,8 +7,8 @@ Far from every label all is doubtful and unsettled, so a material with no label 
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.model import Model
-from flight_app.classifier.regression import MAX_REGRESSION, regress
+from flight_app.classifier.common.regression import MAX_REGRESSION, regress
+from flight_app.classifier.model.model import Model
 
 PIXELS, CHOICES = 4096, 448
 MARGIN = 0.22  # between a pixel's two best classes, at which its weight has fallen to 1/e

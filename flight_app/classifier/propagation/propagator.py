@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors import DISTANCE_CELLS, nearest, tour
-from flight_app.classifier.clustering import Graph
-from flight_app.classifier.features import FAULT, SPECTRUM
-from flight_app.classifier.model import Model
-from flight_app.classifier.screening import Fault
+from flight_app.classifier.clustering.clusters import Graph
+from flight_app.classifier.common.grouping import DISTANCE_CELLS, nearest, tour
+from flight_app.classifier.common.streams import spans
+from flight_app.classifier.features.basis import FAULT, SPECTRUM
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.propagation.small_objects import SmallThings
+from flight_app.classifier.sensor.screening import Fault
 from flight_app.classifier.settings import Tuning
-from flight_app.classifier.small_things import SmallThings
-from flight_app.classifier.streams import spans
 
 # Smoothed fields are so tight that any few candidates will do.
 WHOLE_CANDIDATES, CANDIDATES, CONTEXT_CANDIDATES = 128, 32, 16

@@ -1,0 +1,1 @@
+"""Which pixels an analyst is asked about, and what is made of the answers."""

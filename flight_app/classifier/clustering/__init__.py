@@ -1,0 +1,1 @@
+"""Labels without an analyst: the rank-constrained graph, and the mixture."""

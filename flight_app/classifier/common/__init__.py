@@ -1,0 +1,1 @@
+"""What every step uses: streams of pixels, covariances, k-means and kernel regression."""
