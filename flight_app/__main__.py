@@ -9,9 +9,9 @@ from contextlib import closing
 from pathlib import Path
 
 from flight_app import InputError, __version__
-from flight_app.classifier.settings import FEATURES, Settings
+from flight_app.classifier.settings import FEATURES, SOLVES, Settings
 
-_SETTINGS = "anchors", "classes", "features", "theta", "seed"
+_SETTINGS = "anchors", "classes", "features", "theta", "seed", "solve"
 _OF_ONE_CAPTURE = ("out", "model", "labels", "extend", "calibration", "rules", "encoding", "hypso_values", *_SETTINGS)
 
 
@@ -53,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     group.add_argument("--anchors", type=int, metavar="M", help=f"pixels to propose (default: {Settings.anchors})")
     group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
     group.add_argument("--features", choices=FEATURES, help="pixel never mixes in a neighbour (default: auto)")
+    group.add_argument("--solve", choices=SOLVES, help="whole gives every pixel both stages (default: fast)")
     group.add_argument("--theta", type=int, metavar="N", help=f"pixels in a slice (default: {Settings.theta})")
     group.add_argument("--seed", type=int, metavar="S", help="the same seed gives the same map (default: 0)")
     group.add_argument("--encoding", metavar="NAME", help="of a label file that is not Unicode, such as cp1251")

@@ -36,9 +36,11 @@ class Classification:
     notes: tuple[str, ...]  # where the result is not just as asked
     fit: str | None = None  # with `model`: "good" or "poor"
     fit_score: float | None = None  # from 0 to 1; good from 0.5
-    # (d, 4) line, sample and class of the labels that the others contradict, and the class that those suggest
+    # (d, 4) line, sample and class of the labels that look wrong, and the class that the others suggest
     doubted_labels: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), np.int64))
     verdict: dict[str, Any] | None = None  # with `rules`: priority, cube, survey and reason
+    # The pixels that have a class, by the last step that judged them: triage, stage_one or stage_two
+    decided_by: dict[str, int] = field(default_factory=dict)
 
 
 def classify(
@@ -59,6 +61,7 @@ def classify(
     ask: int = 0,
     rounds: int = 1,
     rules: Iterable[str] | None = None,
+    solve: str = Settings.solve,
 ) -> Classification:
     """Classify a cube of (lines, samples, bands): an array, or anything with a shape that slices by line.
 
@@ -73,9 +76,11 @@ def classify(
     arrays. `capture` says what is known of the cube, with the optional keys of a start frame: name, time,
     place, exposure, sun_zenith, wavelengths, band_names and saturation. `rules` judge the map, as on board.
 
+    `solve` is "fast", which spends each stage on the pixels in doubt, or "whole", which gives every pixel both.
+
     Raises InputError, a ValueError, for input that cannot be used.
     """
-    settings = Settings(anchors, classes, features, theta, seed, ask, rounds)
+    settings = Settings(anchors, classes, features, theta, seed, ask, rounds, solve)
     parsed = None if rules is None else parse_rules(rules.splitlines() if isinstance(rules, str) else rules)
     source = _source(cube if hasattr(cube, "shape") else np.asarray(cube))
     shape = source.shape[:2]
@@ -112,6 +117,7 @@ def classify(
         result.fit.score if result.fit else None,
         result.review.doubted if result.review else np.zeros((0, 4), np.int64),
         None if parsed is None else asdict(judge(parsed, findings_of(result, classes_found))),
+        result.decided_by,
     )
 
 

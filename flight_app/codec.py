@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
+from flight_app.arithmetic import ceil_div
 from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES, check_geometry
 from flight_app.sealed import crc_holds, with_crc
@@ -33,7 +34,7 @@ class Strip:
 
 
 def strip_count(lines: int) -> int:
-    return -(-lines // STRIP_LINES)
+    return ceil_div(lines, STRIP_LINES)
 
 
 def encode_map(labels: np.ndarray) -> list[bytes]:
@@ -119,7 +120,7 @@ def decode_strip(data: bytes) -> Strip:
 
 def _unpack(body: np.ndarray, pixels: int, count: int) -> np.ndarray:
     bits = (count - 1).bit_length()
-    if len(body) != -(-pixels * bits // 8):
+    if len(body) != ceil_div(pixels * bits, 8):
         raise InputError("the strip's body is not the size that it states")
     planes = np.zeros((pixels, 8), np.uint8)
     if bits:

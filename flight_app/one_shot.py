@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.model.file import dump_model, load_model
@@ -112,7 +113,10 @@ def _packets(made: list[Product]) -> Iterator[bytes]:
     contents = sum({1 << KINDS.index(product.kind) for product in made})
     run = {"store": store, "capture": _CAPTURE, "run": _RUN, "contents": contents}
     for product in sorted(made, key=lambda product: KINDS.index(product.kind)):
-        segments, whole = -(-len(product.data) // size), run | vars(product) | {"checksum": zlib.crc32(product.data)}
+        segments, whole = (
+            ceil_div(len(product.data), size),
+            run | vars(product) | {"checksum": zlib.crc32(product.data)},
+        )
         for segment in range(segments):
             piece = {"segment": segment, "segments": segments, "data": product.data[segment * size :][:size]}
             yield encoder.encode(SEGMENT, whole | piece, now)

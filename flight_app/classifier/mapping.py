@@ -1,21 +1,19 @@
 """A capture as a stream: lines to feature rows, and feature rows to blocks of the map."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.common.streams import Workers, chunk_lines, regroup, spans
-from flight_app.classifier.features.basis import MNF, Basis, Described
+from flight_app.classifier.features.basis import Basis, Described
 from flight_app.classifier.features.context import Neighbourhood, with_context
-from flight_app.classifier.matching import Match
-from flight_app.classifier.model.model import Model
 from flight_app.classifier.preview import QuickLook
-from flight_app.classifier.propagation.propagator import Propagator
+from flight_app.classifier.propagation.propagator import STEPS, Propagator, Slice
+from flight_app.classifier.propagation.verdicts import class_of, confidence_of
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Fault
-from flight_app.classifier.settings import Tuning
 from flight_app.limits import STRIP_LINES
 
 BLANK_CONFIDENCE = 64  # at most, where a capture is all dark or all saturated
@@ -69,35 +67,37 @@ class Reading:
         self.quick_look.take(start, values, fault)
         return rows, fault
 
-    def rows(self, fill: bool, smooth: bool, compared: int = kernels.COMPONENTS) -> Iterator[np.ndarray]:
+    def rows(self, fill: bool, smooth: bool) -> Iterator[np.ndarray]:
         """(n, WIDTH) of every pixel, in order."""
         lines, samples, _ = self._source.shape
         raw = ((start, self._source.read(start, stop)) for start, stop in spans(lines, chunk_lines(samples)))
         projected = self.faults.watch(self._workers.map(self._describe, raw))
-        return with_context(
-            projected, lines, samples, Neighbourhood(self._basis.screen.keeps_clipped, fill, smooth, compared)
-        )
+        return with_context(projected, lines, samples, Neighbourhood(self._basis.screen.seeks_saturation, fill, smooth))
 
 
-def map_blocks(
-    rows: Iterable[np.ndarray], samples: int, propagator: Propagator, theta: int, workers: Workers, blank: bool
-) -> Iterator[MapBlock]:
-    slices = workers.map(propagator, regroup(rows, theta))
-    for number, block in enumerate(regroup(slices, STRIP_LINES * samples)):
-        both = block.astype("<u2", copy=False).view(np.uint8).reshape(-1, samples, 2)
-        labels, confidence = both[..., 0].copy(), both[..., 1].copy()
-        yield MapBlock(number * STRIP_LINES, labels, confidence.clip(0, BLANK_CONFIDENCE) if blank else confidence)
+class ClassMap:
+    """A map that is made as its `blocks` are taken. `decided_by` is complete when they are."""
 
+    def __init__(
+        self,
+        rows: Iterable[np.ndarray],
+        samples: int,
+        propagator: Propagator,
+        theta: int,
+        workers: Workers,
+        blank: bool,
+    ) -> None:
+        self.decided_by = dict.fromkeys(STEPS, 0)
+        self.blocks = self._blocks(workers.map(propagator, regroup(rows, theta)), samples, blank)
 
-def live(
-    observation: Observation, model: Model, match: Match, theta: int, workers: Workers
-) -> tuple[Iterator[MapBlock], Reading]:
-    """Classify with a stored model in one pass."""
-    basis = replace(model.basis, screen=match.screen)
-    needs_less = model.is_triaged and model.space.end_column <= MNF.stop
-    reading = Reading(observation, basis.up_to_mnf() if needs_less else basis, workers)
-    rows = reading.rows(
-        model.fills, model.space.needs_context, kernels.COMPONENTS if model.is_triaged else kernels.CHANNELS
-    )
-    propagator = Propagator(model, Tuning(is_whole=not model.is_triaged), match.is_foreign)
-    return map_blocks(rows, observation.source.shape[1], propagator, theta, workers, bool(match.blank)), reading
+    def _counted(self, slices: Iterable[Slice]) -> Iterator[np.ndarray]:
+        for verdicts, counts in slices:
+            for step, count in zip(STEPS, counts, strict=True):
+                self.decided_by[step] += count
+            yield verdicts
+
+    def _blocks(self, slices: Iterable[Slice], samples: int, blank: bool) -> Iterator[MapBlock]:
+        for number, strip in enumerate(regroup(self._counted(slices), STRIP_LINES * samples)):
+            verdicts = strip.reshape(-1, samples)
+            confidence = confidence_of(verdicts).clip(0, BLANK_CONFIDENCE) if blank else confidence_of(verdicts).copy()
+            yield MapBlock(number * STRIP_LINES, class_of(verdicts), confidence)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight_app.classifier.features.basis import SPECTRUM
 from flight_app.classifier.light import foreign
 from flight_app.classifier.light.estimate import Estimate, Light, LightSearch
 from flight_app.classifier.light.fit import Evidence, Fit, judge_fit
 from flight_app.classifier.light.lost_bands import name_bands, restoration
 from flight_app.classifier.model.model import Model
-from flight_app.classifier.propagation.propagator import Propagator
+from flight_app.classifier.propagation.stage_one import StageOne
+from flight_app.classifier.propagation.unknown import known_pixels
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import PixelSample, sample_pixels, thinned
 from flight_app.classifier.sensor.screen_fitting import blank_note, fit_screen, varies
@@ -73,15 +73,15 @@ def match_sample(
 ) -> Match:
     """`among` marks the pixels by which the light may be judged. `early` is from other lines of this capture."""
     taught, reference = model.basis.screen, model.reference
-    own = fit_screen(sample, observation, taught.keeps_clipped, taught.gain > 0)
+    own = fit_screen(sample, observation, taught.gain > 0)
     screen, blank = taught.for_capture(own), blank_note(sample, own)
     live, lost = screen.gain > 0, (screen.gain == 0) & (taught.gain > 0)
 
     # The capture's own screen finds its faults, since in other light the model's would take bright ground for spikes.
-    spectra, fault = replace(own, rails=screen.rails).apply_to_sample(sample)
+    spectra, fault = replace(own, levels=screen.levels).apply_to_sample(sample)
     judged = (fault == Fault.NONE) if among is None else (fault == Fault.NONE) & among
     if blank or judged.mean() < FEWEST_PIXELS or not live.any():
-        is_dark = not live.any() or np.median(own.centre[live]) <= np.median(taught.centre[live])  # or else, cloud
+        is_dark = not live.any() or np.median(own.centre[live]) < np.median(taught.centre[live])  # or else, cloud
         return Match(screen, Fit(0.0, "too little of it is usable to judge its light by"), blank, is_dark)
     with np.errstate(all="ignore"):
         scale = np.where(live, taught.gain / own.gain, 0)
@@ -123,15 +123,13 @@ def _evidence(
     model: Model, screen: Screen, search: LightSearch, estimate: Estimate, corrected: np.ndarray, saturated: float
 ) -> Evidence:
     """Classifies the `corrected` sample, and spectra drawn from the reference, each pixel by itself."""
-    propagator = Propagator(model, TUNED)
+    stage_one = StageOne(model, TUNED.sharpness)
 
     def classified(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Soft labels, and which pixels are known."""
-        rows, known = model.basis.field_rows(spectra), np.ones(len(spectra), bool)
-        anchor, _, scores = propagator.stage_one(model.space.embed(rows))
-        if model.novelty:
-            known[model.novelty.outliers(rows[:, SPECTRUM], anchor[:, 0], known)] = False
-        return scores, known
+        rows = model.basis.field_rows(spectra)
+        first = stage_one(model.space.embed(rows))
+        return first.scores, known_pixels(model, rows, np.zeros(len(rows), np.uint8), first.anchor[:, 0])
 
     def agreement(ours: np.ndarray, theirs: np.ndarray) -> float:
         return float((ours[:, : theirs.shape[1]] * theirs).sum() / max(len(ours), 1))

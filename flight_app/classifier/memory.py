@@ -1,8 +1,9 @@
 """An upper estimate of the memory that a capture needs, over that of the idle process."""
 
 from flight_app import kernels
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.anchors import candidates, later
-from flight_app.classifier.clustering import clusters
+from flight_app.classifier.clustering.landmarks import landmarks_needed
 from flight_app.classifier.common import grouping
 from flight_app.classifier.common.streams import THREADS, chunk_lines
 from flight_app.classifier.features import basis, context
@@ -26,9 +27,9 @@ def memory_needed(
     chunks = chunk_lines(samples) * samples * pixel
     window = (context.BLOCK + 2 * context.MARGIN) * samples * 4 * (basis.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
-    landmarks = max(min(grouping.OVERSAMPLING * anchor_count, grouping.MAX_LANDMARKS), clusters.anchors_needed(classes))
+    landmarks = max(min(grouping.OVERSAMPLING * anchor_count, grouping.MAX_SMALL_GROUPS), landmarks_needed(classes))
     learning = max(statistics, 24 * landmarks**2, 4 * later.PIXELS * (2 * later.CHOICES + 2 * min(anchor_count, 1024)))
-    sample = 4 * candidates.SAMPLE_PIXELS * _ROW
+    sample = 4 * candidates.CANDIDATES * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
     slices = THREADS * ((theta + landmarks) * node + 8 * grouping.DISTANCE_CELLS) + 2 * theta * _ROW
     strips = 16 * STRIP_LINES * samples
@@ -51,7 +52,7 @@ def fit_theta(
     while (need := memory_needed(samples, bands, sample_bytes, theta, anchor_count, classes, calibrated)) > budget:
         if theta <= MIN_THETA:
             raise InputError(
-                f"it needs {-(-need // 2**20)} MiB even with θ = {theta}, and the budget is {budget // 2**20} MiB"
+                f"it needs {ceil_div(need, 2**20)} MiB even with θ = {theta}, and the budget is {budget // 2**20} MiB"
             )
         theta = max(theta // 2, MIN_THETA)
     return theta

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Fault, Screen
 
@@ -42,7 +43,7 @@ def _stretched(picture: np.ndarray, tail: float) -> np.ndarray:
     saturated, seen = np.isinf(picture[..., 0]), np.flatnonzero(np.isfinite(pixels[:, 0]))
     planes = np.zeros((3, *saturated.shape), np.float32)
     if len(seen):
-        low, high = np.percentile(pixels[seen[:: -(-len(seen) // 4096)]], (tail, 100 - tail), axis=0).tolist()
+        low, high = np.percentile(pixels[seen[:: ceil_div(len(seen), 4096)]], (tail, 100 - tail), axis=0).tolist()
         for colour in range(3):
             level = (picture[..., colour] - low[colour]) * ((len(_GAMMA) - 1) / max(high[colour] - low[colour], 1e-9))
             planes[colour] = _GAMMA.take(np.fmin(np.fmax(level, 0), len(_GAMMA) - 1).astype(np.intp))
@@ -56,9 +57,9 @@ class QuickLook:
 
     def __init__(self, observation: Observation, screen: Screen) -> None:
         lines, self._samples, _ = observation.source.shape
-        self._bands, self._step = _colour_bands(observation, screen), -(-max(lines, self._samples) // PICTURE_SIDE)
+        self._bands, self._step = _colour_bands(observation, screen), ceil_div(max(lines, self._samples), PICTURE_SIDE)
         self._screen = screen
-        shape = -(-lines // self._step), -(-self._samples // self._step)
+        shape = ceil_div(lines, self._step), ceil_div(self._samples, self._step)
         self._colours, self._fault = np.zeros((*shape, 3)), np.full(shape, Fault.LOST, np.uint8)
 
     def take(self, first_line: int, values: np.ndarray, fault: np.ndarray) -> None:
@@ -106,7 +107,7 @@ def anchor_spectra(
     source, live = observation.source, np.flatnonzero(screen.gain)
     if observation.sent_bands is not None:
         live = live[observation.sent_bands[live] >= 0]
-    bands, pixels = live[:: -(-len(live) // SPECTRUM_POINTS)], pixels[:MAX_SPECTRA, :2]
+    bands, pixels = live[:: ceil_div(len(live), SPECTRUM_POINTS)], pixels[:MAX_SPECTRA, :2]
     values = []
     for line, sample in pixels.tolist():
         counts = source.read(line, line + 1)[0]

@@ -7,6 +7,7 @@ from flight_app.errors import InputError
 from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_ROUNDS
 
 FEATURES = ("auto", "pixel", "context", "pca")
+SOLVES = ("fast", "whole")
 RANGES = {
     "anchors": (1, MAX_ANCHORS),
     "classes": (1, MAX_CLASS),
@@ -26,10 +27,13 @@ class Settings:
     seed: int = 0
     ask: int = 0  # pixels to propose after a class map
     rounds: int = 1  # over which an analyst is asked for the anchors
+    solve: str = "fast"  # `whole` gives every pixel both stages, and not only those in doubt
 
     def __post_init__(self) -> None:
         if self.features not in FEATURES:
             raise InputError(f"features is {self.features!r}: choose from {', '.join(FEATURES)}")
+        if self.solve not in SOLVES:
+            raise InputError(f"solve is {self.solve!r}: choose from {', '.join(SOLVES)}")
         for name, (least, most) in RANGES.items():
             value = getattr(self, name)
             if (name, value) != ("classes", None) and not (isinstance(value, Integral) and least <= int(value) <= most):
@@ -42,11 +46,9 @@ class Settings:
 
 @dataclass(frozen=True)
 class Tuning:
-    is_whole: bool = False  # both stages for every pixel, and not only for those in doubt
     neighbours: int = 4  # k: edges from a pixel to other pixels
     steps: int | None = None  # of conjugate gradients; None is as many as α needs, 0 stops after stage one
     sharpness: float = 1.0  # 1 / 2σ², in units of the squared distance to the nearest anchor
-    anchor_pull: float = 0.5  # weight of a pixel's edges to anchors, beside those to pixels
     seed_pixels: bool = True  # False replaces F0 by zeros in stage two
     beta: float = 2.0  # the rank penalty that clustering starts from
     links: int = 8  # h: edges from an anchor to other anchors

@@ -8,20 +8,21 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.anchors.candidates import gather
+from flight_app.classifier.anchors.doubt import suggested_classes
 from flight_app.classifier.anchors.first import as_fields, propose
 from flight_app.classifier.anchors.labels import check_labels
 from flight_app.classifier.anchors.later import ask
-from flight_app.classifier.anchors.small_objects import Oddness, RoughOddness
-from flight_app.classifier.clustering.clusters import cluster, landmarks_of, natural_parts
-from flight_app.classifier.common import grouping
-from flight_app.classifier.common.regression import are_plausible, doubt
+from flight_app.classifier.anchors.small_objects import ObjectFinder, Rx
+from flight_app.classifier.clustering.clusters import cluster, with_saturated_regions
+from flight_app.classifier.clustering.landmarks import Landmarks, find_landmarks
+from flight_app.classifier.clustering.rank_constraint import natural_parts
 from flight_app.classifier.common.streams import Scratch, Workers, spans
-from flight_app.classifier.features.basis import FAULT, MNF, Basis, fit_basis
+from flight_app.classifier.features.basis import FAULT, MNF, SPECTRUM, Basis, fit_basis
 from flight_app.classifier.features.kept_rows import KeptRows
 from flight_app.classifier.features.spaces import COHERENT, Space, fit_spaces
 from flight_app.classifier.light.reference import fit_reference
-from flight_app.classifier.mapping import MapBlock, Reading, map_blocks
-from flight_app.classifier.model.model import RIDGE, Examples, Model, choose_space, fit_model
+from flight_app.classifier.mapping import ClassMap, Reading
+from flight_app.classifier.model.model import MARGIN, Examples, Model, choose_space, fit_model
 from flight_app.classifier.propagation.propagator import Propagator
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import sample_at, sample_pixels
@@ -31,9 +32,8 @@ from flight_app.classifier.settings import TUNED, Settings, Tuning
 from flight_app.errors import InputError
 
 CLIPPED_CLUSTER = 0.01  # saturated regions are a cluster of their own from this share of the scene
-OVERLAPPING = 0.22  # see grouping.overlap
-FIELDS_A_CLASS = 5
-_SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING, _ASKING = range(5)
+FIELDS_A_CLUSTER = 5  # if so many cover the scene, its clusters are sought with context
+_SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING, _ASKING = range(5)  # each has random numbers of its own
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Review:
     """What became of a set of labels."""
 
     used: np.ndarray  # (n, 3) line, sample and class
-    doubted: np.ndarray  # (d, 4) the same of those that the others contradict, and the class that they suggest
+    doubted: np.ndarray  # (d, 4) the same of those that look wrong, and the class that the others suggest
     note: str  # of those that could not be used
 
 
@@ -62,23 +62,118 @@ class Survey:
     ) -> None:
         self.observation, self.settings, self._workers = observation, settings, workers
         self.lines, self.samples, _ = observation.source.shape
+
+        # Screening, from a sample of pixels. The same sample is the reference for another capture's light.
         pixels = sample_pixels(observation)
         screen = basis.screen if basis else fit_screen(pixels, observation)
         self.blank = blank_note(pixels, screen)
         spectra, fault = screen.apply_to_sample(pixels)
-        self.reference = fit_reference(spectra[fault == Fault.NONE] if (fault == Fault.NONE).any() else spectra[:1])
-        del pixels, spectra
+        spectra = spectra[fault == Fault.NONE] if (fault == Fault.NONE).any() else spectra[:1]
+        self.reference = fit_reference(spectra)
+        del pixels
+
+        # PCA and MNF, from a sample of lines.
         self.basis = basis or fit_basis(observation, screen, workers, noise_adjusted=settings.features != "pca")
-        self.reading = Reading(observation, self.basis, workers)
+        rx = Rx(self.basis.field_rows(spectra)[:, SPECTRUM])
+        del spectra
+
+        # The one pass over the capture keeps every pixel's features, and draws the candidates for anchors.
         spatial = settings.uses_neighbours
-        self._rows = KeptRows(scratch, spatial)
-        rows = self._kept(self.reading.rows(spatial, spatial))
-        self.candidates = gather(rows, allowed, RoughOddness(self.basis, self.reference), self._random(_SAMPLING))
-        self._spaces = fit_spaces(self.candidates.scene, settings.features, self.basis)
-        # Where neighbours are unrelated, nothing is small.
-        self._oddness = None
-        if self.basis.coherence >= COHERENT:
-            self._oddness = Oddness(self.candidates.scene, self.candidates.fair.rows, spatial)
+        self.reading, self._rows = Reading(observation, self.basis, workers), KeptRows(scratch, spatial)
+        rows = self._kept(self.reading.rows(fill=spatial, smooth=spatial))
+        self.candidates = gather(rows, allowed, rx, self._random(_SAMPLING))
+        self.spaces = fit_spaces(self.candidates.scene, settings.features, self.basis)
+        self._objects = None
+        if self.basis.coherence >= COHERENT:  # where neighbours are unrelated, nothing is small
+            self._objects = ObjectFinder(rx, self.candidates.scene, self.candidates.fair.rows, spatial)
+
+    @cached_property
+    def proposed(self) -> np.ndarray:
+        """Line and sample (m, 2) of the first anchors, in reading order."""
+        self._workers.checkpoint()
+        count, random = self.settings.anchors, self._random(_PROPOSING)
+        return self._places(propose(self.candidates, self.spaces, self._objects, count, random))
+
+    def unanswered(self) -> np.ndarray:
+        """The proposed anchors as labels (m, 3) of class 0."""
+        return np.pad(self.proposed, ((0, 0), (0, 1)))
+
+    def labelled_model(self, labels: np.ndarray, names: Mapping[int, str] | None = None) -> tuple[Model, Review]:
+        """From rows of line, sample and class (n, 3)."""
+        examples, space, review = self.examples(labels)
+        model = fit_model(self.basis, self.reference, self.settings.uses_neighbours, space, examples)
+        return replace(model, names=dict(names or {}), metadata=self.observation.metadata), review
+
+    def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:
+        """A model whose classes are clusters, and a note if they are not just as asked."""
+        count, rows, clipped_rows = self.settings.classes, self.candidates.fair.rows, self.candidates.clipped.rows
+        clipped_apart = len(clipped_rows) > 0 and self.candidates.clipped_share >= CLIPPED_CLUSTER and count != 1
+        if count and clipped_apart:
+            count -= 1
+        space, landmarks = self._landmarks(count, tuning)
+        found = cluster(landmarks, space, count, self.settings.solve, tuning, self._workers.checkpoint)
+        clipped = np.full(len(found.group), rows[0, FAULT] == Fault.CLIPPED)  # if they are all that there is
+        if len(clipped_rows):
+            found, clipped = (
+                with_saturated_regions(found, space.embed(clipped_rows), clipped_apart),
+                np.r_[clipped, True],
+            )
+        model = Model(
+            self.basis,
+            self.reference,
+            self.settings.uses_neighbours,
+            space,
+            found.centres,
+            np.arange(1, found.group.max() + 2, dtype=np.uint8),
+            found.group,
+            *found.graph,
+            clipped=clipped,
+            small=np.zeros_like(clipped),
+            metadata=self.observation.metadata,
+        )
+        return model, found.note
+
+    def map(self, model: Model, tuning: Tuning = TUNED) -> ClassMap:
+        """Propagates the model's labels over the features that were kept, a slice of θ pixels at a time."""
+        theta, propagator = self.settings.theta, Propagator(model, self.settings.solve, tuning)
+        rows = (self._rows.read(*span) for span in spans(self.lines * self.samples, theta))
+        return ClassMap(rows, self.samples, propagator, theta, self._workers, bool(self.blank))
+
+    def ask(self, model: Model, labels: np.ndarray, count: int) -> np.ndarray:
+        """Line and sample (≤ count, 2) of the pixels to label next, given the `model` of these labels (n, 3)."""
+        self._workers.checkpoint()
+        listed, clipped = labels[:, 0] * self.samples + labels[:, 1], self.candidates.clipped
+        asked = clipped.numbers[:0]
+        if count and not model.clipped.any() and not np.isin(clipped.numbers, listed).any():
+            asked = clipped.numbers[len(clipped) // 2 :][:1]
+        pixels = self.candidates.fair.joined(self.candidates.outliers)
+        new = np.flatnonzero(~np.isin(pixels.numbers, listed))
+        skipped, random = self._at(labels[labels[:, 2] == 0])[0], self._random(_ASKING, len(labels))
+        chosen = ask(model, kernels.take(pixels.rows, new), skipped, count - len(asked), random)
+        return self._places(np.r_[asked, pixels.numbers[new[chosen]]])
+
+    def examples(self, labels: np.ndarray) -> tuple[Examples, Space, Review]:
+        """From rows of line, sample and class (n, 3): those that can be used, and the space that suits them."""
+        labels = check_labels(labels, self.lines, self.samples)
+        labels = labels[labels[:, 2] > 0]
+        rows, spectra = self._at(labels)
+        usable = (rows[:, FAULT] <= Fault.NOISY) | (rows[:, FAULT] == Fault.CLIPPED)
+        if not usable.any():
+            raise InputError("every labelled pixel is dead, saturated, lost or not finite")
+        note = ""
+        if not usable.all():
+            line, sample, _ = labels[~usable][0]
+            note = f"labels on bad pixels were not used: {(~usable).sum()}, the first at line {line}, sample {sample}"
+        labels, rows, spectra = labels[usable], rows[usable], spectra[usable]
+        clipped = rows[:, FAULT] == Fault.CLIPPED
+        small = self._objects.are_objects(rows) & ~clipped if self._objects else np.zeros(len(rows), bool)
+        examples = Examples(rows, spectra, labels[:, 2], np.ones(len(rows)), small)
+        # The labels of small objects are too few to show what smoothing costs them.
+        margin = MARGIN * (1 + self._objects.prominence) if self._objects and self.spaces.context else MARGIN
+        space = choose_space(self.spaces.for_classes, examples, margin)
+        # Those and saturated regions are rightly unlike the labels around them.
+        suggested = suggested_classes(space.embed(rows), labels[:, 2]) * ~(small | clipped)
+        return examples, space, Review(labels, np.column_stack([labels, suggested])[suggested > 0], note)
 
     def serves(self, observation: Observation, settings: Settings) -> bool:
         """Whether its features and anchors are those that a new survey of the same lines would have."""
@@ -108,110 +203,13 @@ class Survey:
             kernels.round_rows(self.basis.field_rows(spectra)[:, MNF], rows[:, MNF])
         return rows, spectra
 
-    @cached_property
-    def proposed(self) -> np.ndarray:
-        """Line and sample (m, 2) of the pixels most worth labelling, in reading order."""
-        self._workers.checkpoint()
-        randoms = [self._random(_PROPOSING), self._random(_DIVIDING)]
-        return self._places(propose(self.candidates, self._spaces, self._oddness, self.settings.anchors, randoms))
-
-    def unanswered(self) -> np.ndarray:
-        """The proposed anchors as labels (m, 3) of class 0."""
-        return np.pad(self.proposed, ((0, 0), (0, 1)))
-
-    def ask(self, model: Model, labels: np.ndarray, count: int) -> np.ndarray:
-        """Line and sample (≤ count, 2) of the pixels to label next, given the `model` of these labels (n, 3)."""
-        self._workers.checkpoint()
-        listed, clipped = labels[:, 0] * self.samples + labels[:, 1], self.candidates.clipped
-        asked = clipped.numbers[:0]
-        if count and not model.clipped.any() and not np.isin(clipped.numbers, listed).any():
-            asked = clipped.numbers[len(clipped) // 2 :][:1]
-        pixels = self.candidates.fair.joined(self.candidates.odd)
-        new = np.flatnonzero(~np.isin(pixels.numbers, listed))
-        skipped, random = self._at(labels[labels[:, 2] == 0])[0], self._random(_ASKING, len(labels))
-        chosen = ask(model, kernels.take(pixels.rows, new), skipped, count - len(asked), random)
-        return self._places(np.r_[asked, pixels.numbers[new[chosen]]])
-
-    def _space_for_clusters(self, classes: int | None, tuning: Tuning) -> Space:
-        """Where spectra fall into clear groups, those are the clusters. Only where they do not may context decide."""
-        space, context = self._spaces.for_clusters, self._spaces.context
-        if not classes or context is None:
-            return space
-        x = space.embed(self.candidates.fair.rows)
-        found, group = landmarks_of(x, classes, self._random(_CLUSTERING))
-        if 2 * natural_parts(found.centres, tuning.links) > classes:
-            return space
-        if grouping.overlap(x, grouping.ward(found.centres, found.sizes, classes)[group]) <= OVERLAPPING:
-            return space
-        count, random = FIELDS_A_CLASS * classes, self._random(_DIVIDING)
+    def _landmarks(self, count: int | None, tuning: Tuning) -> tuple[Space, Landmarks]:
+        """Of the spectra; or of the context, if those fall into few groups and the scene is a few large fields."""
+        space, context, rows = self.spaces.for_classes[0], self.spaces.context, self.candidates.fair.rows
+        landmarks = find_landmarks(space.embed(rows), count, self._random(_CLUSTERING))
+        if not count or not context or 2 * natural_parts(landmarks.centres, tuning.links) > count:
+            return space, landmarks
         half = self.candidates.scene[::2]  # enough for a yes or no
-        return space if as_fields(self._spaces.for_fields, half, count, random) is None else context
-
-    def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:
-        """A model whose classes are clusters, and a note if they are not just as asked."""
-        classes, rows, clipped_rows = self.settings.classes, self.candidates.fair.rows, self.candidates.clipped.rows
-        clipped_apart = len(clipped_rows) > 0 and self.candidates.clipped_share >= CLIPPED_CLUSTER and classes != 1
-        if classes and clipped_apart:
-            classes -= 1
-        space = self._space_for_clusters(classes, tuning)
-        landmarks = landmarks_of(space.embed(rows), classes, self._random(_CLUSTERING))[0]
-        found = cluster(landmarks, space, classes, tuning, self._random(_CLUSTERING, 1), self._workers.checkpoint)
-        centres, group, (targets, weights) = landmarks.centres, found.group, found.graph
-        clipped = np.full(len(group), rows[0, FAULT] == Fault.CLIPPED)
-        if len(clipped_rows):
-            centre = space.embed(clipped_rows).mean(axis=0, keepdims=True)
-            closest = grouping.nearest(centre, kernels.Distances(centres))[0][0, 0]
-            group = np.r_[group, group.max() + 1 if clipped_apart else group[closest]]
-            centres, clipped = np.vstack([centres, centre]), np.r_[clipped, True]
-            targets, weights = (np.pad(edges, ((0, 1), (0, 0))) for edges in (targets, weights))
-        numbers, none = np.arange(1, group.max() + 2, dtype=np.uint8), np.zeros(len(group), bool)
-        fills = self.settings.uses_neighbours
-        model = Model(
-            self.basis, self.reference, fills, space, centres, numbers, group, targets, weights, clipped, none, none
-        )
-        return replace(model, metadata=self.observation.metadata), found.note
-
-    def examples(self, labels: np.ndarray) -> tuple[Examples, Space, Review]:
-        """From rows of line, sample and class (n, 3): those that can be used, and the space that suits them."""
-        labels = check_labels(labels, self.lines, self.samples)
-        labels = labels[labels[:, 2] > 0]
-        rows, spectra = self._at(labels)
-        usable = (rows[:, FAULT] <= Fault.NOISY) | (rows[:, FAULT] == Fault.CLIPPED)
-        if not usable.any():
-            raise InputError("every labelled pixel is dead, saturated, lost or not finite")
-        note = ""
-        if not usable.all():
-            line, sample, _ = labels[~usable][0]
-            note = f"labels on bad pixels were not used: {(~usable).sum()}, the first at line {line}, sample {sample}"
-        labels, rows, spectra = labels[usable], rows[usable], spectra[usable]
-        clipped = rows[:, FAULT] == Fault.CLIPPED
-        small = self._oddness.are_small(rows) & ~clipped if self._oddness else np.zeros(len(rows), bool)
-        examples = Examples(rows, spectra, labels[:, 2], np.ones(len(rows)), small, np.zeros(len(rows), bool))
-        # The labels of small things are too few to show what smoothing costs them.
-        against_context = 1 + (self._oddness.prominence if self._oddness else 0)
-        offered = tuple(
-            (each, handicap * against_context if each.is_context_alone else handicap)
-            for each, handicap in self._spaces.candidates
-        )
-        space = choose_space(offered, examples, RIDGE)
-        # A small thing is rightly unlike the labels around it, and a small field has the context of its neighbours.
-        plausible, second_opinion = np.zeros(len(rows), bool), self._spaces.second_opinion(space)
-        if second_opinion:
-            plausible = are_plausible(second_opinion[0].embed(rows), labels[:, 2], second_opinion[1])
-        suggested = doubt(space.embed(rows), labels[:, 2], small | clipped, plausible)
-        review = Review(labels, np.column_stack([labels, suggested])[suggested > 0], note)
-        return replace(examples, doubted=suggested > 0), space, review
-
-    def labelled_model(self, labels: np.ndarray, names: Mapping[int, str] | None = None) -> tuple[Model, Review]:
-        """From rows of line, sample and class (n, 3)."""
-        examples, space, review = self.examples(labels)
-        model = fit_model(self.basis, self.reference, self.settings.uses_neighbours, space, examples, RIDGE)
-        metadata = self.observation.metadata
-        return replace(model, names=dict(names or {}), metadata=metadata), review
-
-    def map(self, model: Model, tuning: Tuning = TUNED) -> Iterator[MapBlock]:
-        theta = self.settings.theta
-        rows: Iterator[np.ndarray] = (self._rows.read(*span) for span in spans(self.lines * self.samples, theta))
-        if not self._rows.serves(model.space):
-            rows = Reading(self.observation, self.basis, self._workers).rows(fill=True, smooth=False)
-        return map_blocks(rows, self.samples, Propagator(model, tuning), theta, self._workers, bool(self.blank))
+        if as_fields(self.spaces, half, FIELDS_A_CLUSTER * count, self._random(_DIVIDING)) is None:
+            return space, landmarks
+        return context, find_landmarks(context.embed(rows), count, self._random(_CLUSTERING))

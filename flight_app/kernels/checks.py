@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from flight_app.arithmetic import ceil_div
 from flight_app.kernels.library import call
 
 _FLOAT32 = np.dtype(np.float32)
 
 
 def padded(count: int, unit: int) -> int:
-    return -(-count // unit) * unit
+    return ceil_div(count, unit) * unit
 
 
 def require(condition: object, what: str) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flight_app.arithmetic import ceil_div
 from flight_app.kernels.checks import dense, indices, padded, require, stride_of_output, strided
 from flight_app.kernels.library import call
 from flight_app.kernels.products import PANEL
@@ -51,7 +52,7 @@ def neighbours(x: np.ndarray, k: int, candidates: int, every: int = 1) -> Pairs:
     x, stride = strided(x)
     rows, dims = x.shape
     require(candidates % PANEL == 0 and candidates <= MAX_CANDIDATES, "whole panels of candidates")
-    require(every > 0 and 0 <= k < min(-(-rows // every), candidates - PANEL), "fewer neighbours than candidates")
+    require(every > 0 and 0 <= k < min(ceil_div(rows, every), candidates - PANEL), "fewer neighbours than candidates")
     packed = np.empty((1 + dims) * (rows + candidates), np.float32)
     index, distance = np.empty((rows, k), np.int32), np.empty((rows, k), np.float32)
     call("neighbours", x, stride, rows, dims, every, k, candidates // PANEL, packed, index, distance)

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from flight_app.classifier.anchors.labels import check_labels, renumber
 from flight_app.classifier.anchors.later import round_sizes
-from flight_app.classifier.extend import Extension, require_labelled
+from flight_app.classifier.extend import Extension
 from flight_app.classifier.light.fit import Fit
-from flight_app.classifier.mapping import MapBlock, Reading, live
+from flight_app.classifier.live import live
+from flight_app.classifier.mapping import ClassMap, MapBlock, Reading
 from flight_app.classifier.matching import Match, match_capture, match_early
+from flight_app.classifier.model.extension import require_labelled
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Screen
@@ -42,7 +44,8 @@ class Result:
     model: Model
     screen: Screen  # in this capture's light
     blocks: Iterator[MapBlock]  # the map is made as these are taken
-    reading: Reading  # its fault counts and quick-look are complete when the blocks are
+    decided_by: dict[str, int]  # this, and the reading's fault counts and quick-look, are complete when the blocks are
+    reading: Reading
     anchors: np.ndarray  # (m, 3) line, sample and class; class 0 has no answer
     blank: str  # a note, if the capture is all dark or all saturated
     note: str = ""  # where the result is not just as asked
@@ -82,14 +85,14 @@ def process(observation: Observation, request: Request, workspace: Workspace, be
             request.model, observation, labels, workspace.new_scratch(), workspace.workers, settings, request.allowed
         )
         survey, review = extension.survey, extension.review
-        model, blocks = replace(extension.model, names=names), extension.map()
+        model, class_map = replace(extension.model, names=names), extension.map()
     else:
         survey = workspace.survey(observation, settings, request.allowed)
         model, review = survey.labelled_model(labels, request.names)
-        blocks = survey.map(model)
+        class_map = survey.map(model)
     if count := min(settings.ask, MAX_LABELS - len(labels)):
         labels = np.vstack([labels, np.pad(survey.ask(model, labels, count), ((0, 0), (0, 1)))])
-    return replace(_surveyed("labels", survey, model, blocks, labels, review.note), review=review)
+    return replace(_surveyed("labels", survey, model, class_map, labels, review.note), review=review)
 
 
 def begin_live(observation: Observation, model: Model, settings: Settings, workspace: Workspace) -> Result:
@@ -114,14 +117,15 @@ def _apply(
 
 def _applied(observation: Observation, model: Model, match: Match, settings: Settings, workspace: Workspace) -> Result:
     workspace.forget()
-    blocks, reading = live(observation, model, match, settings.theta, workspace.workers)
+    class_map, reading = live(observation, model, match, settings, workspace.workers)
     no_anchors = np.zeros((0, 3), np.int64)
     return Result(
         "model",
         observation,
         model,
         match.screen,
-        blocks,
+        class_map.blocks,
+        class_map.decided_by,
         reading,
         no_anchors,
         match.blank,
@@ -146,8 +150,6 @@ def _interview(survey: Survey, analyst: Analyst, later_rounds: list[int]) -> np.
     return labels
 
 
-def _surveyed(
-    source: str, survey: Survey, model: Model, blocks: Iterator[MapBlock], anchors: np.ndarray, note: str
-) -> Result:
-    screen = survey.basis.screen
-    return Result(source, survey.observation, model, screen, blocks, survey.reading, anchors, survey.blank, note)
+def _surveyed(source: str, survey: Survey, model: Model, class_map: ClassMap, anchors: np.ndarray, note: str) -> Result:
+    made = class_map.blocks, class_map.decided_by, survey.reading
+    return Result(source, survey.observation, model, survey.basis.screen, *made, anchors, survey.blank, note)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import codec, kernels
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier import preview
 from flight_app.pipeline.process import Result
 from flight_app.protocol import products
@@ -26,7 +27,7 @@ class Tally:
 
     def __init__(self, shape: tuple[int, ...], with_confidence: bool = False) -> None:
         self._pixels, self._confidence = np.zeros(256, np.int64), 0
-        self._step = -(-max(shape[:2]) // CONFIDENCE_SIDE)
+        self._step = ceil_div(max(shape[:2]), CONFIDENCE_SIDE)
         self._starts = [np.arange(0, size, self._step) for size in shape[:2]]
         self._areas = np.outer(
             *(np.diff(starts, append=size) for starts, size in zip(self._starts, shape, strict=False))
@@ -60,6 +61,7 @@ class Tally:
             fit_score=result.fit.score if result.fit else None,
             capture=result.observation.as_sent.metadata.for_the_ground,
             labels_used=len(result.review.used) if result.review else None,
+            decided_by=result.decided_by,
             doubted=result.review.doubted.tolist() if result.review else None,
         )
 

@@ -40,6 +40,7 @@ PARAMETERS = {
         Field("detail", "u32", "Whether runs also make chips and a confidence map", choices=_YES_NO, default="no"),
         Field("capture_quota", "u32", "Disk for cubes; 0 is all that there is", "KiB", default=0),
         Field("history_period", "u32", "Time between stored reports", "ms", (50, 3_600_000), default=30_000),
+        Field("solve", "u32", "Both stages for pixels in doubt, or for all", choices=("fast", "whole"), default="fast"),
     )
 }  # fmt: skip
 

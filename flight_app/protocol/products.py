@@ -7,6 +7,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from flight_app.arithmetic import ceil_div
 from flight_app.errors import InputError
 from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH, check_geometry
 from flight_app.metadata import Metadata, read_metadata
@@ -57,6 +58,7 @@ class Summary:
     labels_used: int | None = None
     doubted: list[list[int]] | None = None  # line, sample, class and suggested class of each label in doubt
     verdict: Verdict | None = None
+    decided_by: dict[str, int] | None = None  # the pixels that have a class, by the last step that judged them
 
     @property
     def findings(self) -> Findings:
@@ -93,6 +95,7 @@ class Summary:
             entry(content, "labels_used", int) if "labels_used" in content else None,
             _doubted(content) if "doubted" in content else None,
             Verdict.from_map(entry(content, "verdict", dict)) if "verdict" in content else None,
+            pairs(content, "decided_by", str, int) if "decided_by" in content else None,
         )
 
 
@@ -216,7 +219,7 @@ def decode_quick_look(data: bytes) -> tuple[int, np.ndarray]:
     content = _unpack(data, "quick-look")
     step, rows, columns = _sizes(content)
     green = (_inflate(content, "green", rows, columns) + 0.5) * _LUMA_STEP
-    halves = (_inflate(content, key, -(-rows // 2), -(-columns // 2)) - 128.0 for key in ("red", "blue"))
+    halves = (_inflate(content, key, ceil_div(rows, 2), ceil_div(columns, 2)) - 128.0 for key in ("red", "blue"))
     red, blue = (green + _CHROMA_STEP * half.repeat(2, 0).repeat(2, 1)[:rows, :columns] for half in halves)
     return step, np.clip(np.dstack([red, green, blue]), 0, 255).astype(np.uint8)
 

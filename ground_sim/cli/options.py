@@ -13,7 +13,7 @@ import numpy as np
 from flight_app.classifier.common.streams import ArraySource
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.sensor.observation import observe
-from flight_app.classifier.settings import FEATURES, Settings
+from flight_app.classifier.settings import FEATURES, SOLVES, Settings
 from flight_app.errors import InputError
 from flight_app.inputs.raw import INTERLEAVES
 from flight_app.inputs.units import as_stored, in_suitable_units
@@ -182,6 +182,12 @@ def add_method(parser: Parser) -> None:
     )
     group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
     group.add_argument(
+        "--solve",
+        choices=SOLVES,
+        default=Settings.solve,
+        help="fast spends the two stages on the pixels in doubt; whole gives every pixel both (default: %(default)s)",
+    )
+    group.add_argument(
         "--features",
         choices=FEATURES,
         default=Settings.features,
@@ -198,7 +204,14 @@ def add_method(parser: Parser) -> None:
 def _method_from(arguments: Arguments, cube: Cube) -> Method:
     theta = Settings.theta if arguments.theta is None else arguments.theta
     settings = Settings(
-        arguments.anchors, arguments.classes, arguments.features, theta, arguments.seed, arguments.ask, arguments.rounds
+        arguments.anchors,
+        arguments.classes,
+        arguments.features,
+        theta,
+        arguments.seed,
+        arguments.ask,
+        arguments.rounds,
+        arguments.solve,
     )
     if arguments.labels and arguments.truth:
         raise InputError("argument --truth: not allowed with argument --labels, since each would label the anchors")

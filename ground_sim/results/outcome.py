@@ -130,6 +130,8 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
         outcome.labels_used, outcome.doubted = summary.labels_used, summary.doubted or []
         if summary.fit:
             outcome.facts |= {"fit": summary.fit, "fit_score": summary.fit_score}
+        if summary.decided_by:
+            outcome.facts["decided_by"] = summary.decided_by
         if summary.verdict:
             outcome.facts["verdict"] = asdict(summary.verdict)
         if summary.note:

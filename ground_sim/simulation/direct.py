@@ -29,6 +29,7 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
         "theta": method.settings.theta,
         "mean_confidence": round(float(confidence.sum(dtype=np.int64) / 255 / max(np.count_nonzero(labels), 1)), 4),
         "screening": result.reading.faults.as_dict(),
+        "decided_by": result.decided_by,
     }
     if result.fit:
         outcome.facts |= {"fit": result.fit.verdict, "fit_score": result.fit.score}

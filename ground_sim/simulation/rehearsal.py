@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from flight_app.arithmetic import ceil_div
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry, decode_telemetry
 from flight_app.protocol.schema import Apid, Values
@@ -49,7 +50,7 @@ class _Rehearsal:
         store = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".store-", dir=out)))
         largest = max(int(np.prod(scene.cube.shape, dtype=np.int64)) * scene.cube.dtype.itemsize for scene in scenes)
         parameters = {
-            "capture_quota": -(-plan.disk * largest // 1024),
+            "capture_quota": ceil_div(plan.disk * largest, 1024),
             "housekeeping_period": max(round(1000 * _HOUSEKEEPING_SECONDS / plan.speed), 50),
             "history_period": max(round(1000 * _HISTORY_SECONDS / plan.speed), 50),
             "memory_budget": 1024,

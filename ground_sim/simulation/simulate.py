@@ -66,7 +66,7 @@ class _Simulation:
         settings, patience = self._method.settings, min(int(1000 * self._patience), 10**6)
         return {
             **FAST_LINK,
-            **{name: getattr(settings, name) for name in ("features", "theta", "seed", "ask")},
+            **{name: getattr(settings, name) for name in ("features", "theta", "seed", "ask", "solve")},
             "anchors": round_sizes(settings.anchors, settings.rounds)[0],
             "classes": settings.classes or 0,
             "housekeeping_period": 1000 if emulated else 200,

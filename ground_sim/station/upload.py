@@ -11,6 +11,7 @@ from collections import deque
 
 import numpy as np
 
+from flight_app.arithmetic import ceil_div
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD, Telemetry
 from flight_app.protocol.schema import Values
@@ -57,7 +58,7 @@ class Upload:
     def __init__(self, commander: Commander, data: bytes) -> None:
         self._commander, self._data, self.number = commander, data, zlib.crc32(data)
         self._part_bytes = commander.packet_bytes - COMMAND_OVERHEAD - d.UPLOAD_PART.fixed_size
-        self._count = -(-len(data) // self._part_bytes)
+        self._count = ceil_div(len(data), self._part_bytes)
         commander.once(d.UPLOAD_PART, self._part(0))  # refuse bad values now
         self._pace, self._sent, self._fresh_starts = Pace(), 0, 0
         self._to_send: deque[int] = deque()

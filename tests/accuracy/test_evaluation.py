@@ -37,12 +37,12 @@ def test_the_flight_solver_matches_the_closed_form_on_its_own_graph(clustered):
         )
         model, _ = survey.cluster_model() if clustered else survey.labelled_model(some_labels(truth))
     x = model.space.embed(KeptRows(scratch, with_context=False).read(0, truth.size))
-    converged, flown = Propagator(model, Tuning(is_whole=True, steps=60)), Propagator(model, Tuning(is_whole=True))
-    anchor, distance, first = flown.stage_one(x)
-    graph = dense_graph(*flown.graph(x, anchor, distance))
-    exact = paper.closed_form(graph, np.vstack([first, np.eye(4)[model.answers]]), model.space.alpha)[: len(x)]
-    assert_allclose(converged.stage_two(x, anchor, distance, first), exact, atol=1e-4)
-    assert (flown.stage_two(x, anchor, distance, first).argmax(axis=1) == exact.argmax(axis=1)).mean() > 0.99
+    converged, flown = Propagator(model, "whole", Tuning(steps=60)), Propagator(model, "whole")
+    first = flown.stage_one(x)
+    graph = dense_graph(*flown.stage_two.graph(x, first))
+    exact = paper.closed_form(graph, np.vstack([first.scores, np.eye(4)[model.answers]]), model.space.alpha)[: len(x)]
+    assert_allclose(converged.stage_two.solve(x, first), exact, atol=1e-4)
+    assert (flown.stage_two.solve(x, first).argmax(axis=1) == exact.argmax(axis=1)).mean() > 0.99
     # The anchor block is the learned graph: it has edges, and none between two clusters or classes.
     block = graph[len(x) :, len(x) :]
     assert block.any()

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.anchors.small_objects import RoughOddness
-from flight_app.classifier.features.basis import FAULT, WIDTH
+from flight_app.classifier.anchors.small_objects import Rx
+from flight_app.classifier.features.basis import FAULT, SPECTRUM, WIDTH
 from flight_app.classifier.sensor.sampling import Reservoir
 from flight_app.classifier.sensor.screening import Fault
 from flight_app.errors import InputError
 from flight_app.limits import MAX_ANCHORS
 
-SAMPLE_PIXELS = 8192
-ODD_PIXELS = 256
+CANDIDATES = 8192
+OUTLIERS = 256
 
 
 @dataclass(frozen=True)
@@ -34,17 +34,15 @@ class Pixels:
 class Candidates:
     scene: np.ndarray  # rows, a fair sample of all usable pixels
     fair: Pixels  # a fair sample of those that may be anchors
-    odd: Pixels  # the oddest of them, since a fair sample may miss a ship
+    outliers: Pixels  # those of them with the highest RX, since a fair sample may miss a ship
     clipped: Pixels  # of the saturated regions
     clipped_share: float
 
 
-def gather(
-    chunks: Iterable[np.ndarray], allowed: np.ndarray | None, oddness: RoughOddness, random: np.random.Generator
-) -> Candidates:
+def gather(chunks: Iterable[np.ndarray], allowed: np.ndarray | None, rx: Rx, random: np.random.Generator) -> Candidates:
     """From the rows of every pixel, in order. `allowed` (lines, samples) limits where anchors lie."""
-    scene, odd, clipped = (Reservoir(size, WIDTH) for size in (SAMPLE_PIXELS, ODD_PIXELS, MAX_ANCHORS))
-    fair = scene if allowed is None else Reservoir(SAMPLE_PIXELS, WIDTH)
+    scene, outliers, clipped = (Reservoir(size, WIDTH) for size in (CANDIDATES, OUTLIERS, MAX_ANCHORS))
+    fair = scene if allowed is None else Reservoir(CANDIDATES, WIDTH)
     first = clipped_pixels = 0
     for rows in chunks:
         keys, fault = random.random(len(rows)), rows[:, FAULT].astype(np.uint8)
@@ -59,12 +57,12 @@ def gather(
         if allowed is not None:
             keys[barred] = np.inf
             fair.offer(first, rows, keys)
-        keys = -oddness(rows)
+        keys = -rx(rows[:, SPECTRUM])
         keys[unusable] = keys[barred] = np.inf
-        odd.offer(first, rows, keys)
+        outliers.offer(first, rows, keys)
         first += len(rows)
 
-    fairs, odds, clips = (Pixels(*each.contents()) for each in (fair, odd, clipped))
+    fairs, outlying, clips = (Pixels(*each.contents()) for each in (fair, outliers, clipped))
     scene_rows = scene.contents()[1] if len(scene.contents()[1]) else clips.rows
     if not len(scene_rows):
         raise InputError("no pixel is usable: all are dead, saturated, lost or not finite")
@@ -72,4 +70,4 @@ def gather(
         fairs, clips = clips, fairs
     if not len(fairs):
         raise InputError("the anchor mask allows no usable pixel")
-    return Candidates(scene_rows, fairs, odds, clips, clipped_pixels / first)
+    return Candidates(scene_rows, fairs, outlying, clips, clipped_pixels / first)

@@ -1,65 +1,101 @@
-"""The first anchors: pixels typical of the scene, of its small things, and of its saturated regions."""
+"""The first anchors. As in the paper, each is the real pixel nearest a centre of k-means.
+
+A few are set aside for what k-means would pass over: saturated regions, small objects, and stray spectra.
+"""
 
 import numpy as np
 
+from flight_app import kernels
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.anchors.candidates import Candidates, Pixels
-from flight_app.classifier.anchors.small_objects import Oddness
+from flight_app.classifier.anchors.small_objects import ObjectFinder
 from flight_app.classifier.common import grouping
 from flight_app.classifier.features.basis import SPECTRUM
-from flight_app.classifier.features.spaces import Space, Spaces
+from flight_app.classifier.features.spaces import Spaces
 
 CLIPPED_ANCHORS = 3  # saturated regions show little, however wide they are
-SMALL_SHARE = 0.45  # of the anchors, at most, go to small things
+OBJECT_SHARE = 0.45  # of the anchors, at most, go to small objects
 KEPT_FOR_SCENE = 30  # and never any of the first so many
-FIELDS_COVERED = 0.17  # of the variance, left within the groups
+ANCHORS_A_STRAY = 8  # at least
+STRAY_GAP = 12.0  # times the usual distance to an anchor
+LEFT_IN_FIELDS = 0.17  # of the variance, within the groups; a scene that leaves more is not a few large fields
 
 
-def as_fields(space: Space | None, rows: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray | None:
+def as_fields(spaces: Spaces, rows: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray | None:
     """The rows in `count` groups of like context; None if the scene is too fine-grained for so few."""
-    if space is None:
+    if spaces.fields is None:
         return None
-    x = space.embed(rows)
+    x = spaces.fields.embed(rows)
     group = grouping.divide(x, count, random)
-    return group if grouping.unexplained(x, group) < FIELDS_COVERED else None
+    return group if grouping.unexplained(x, group) < LEFT_IN_FIELDS else None
 
 
 def propose(
-    candidates: Candidates, spaces: Spaces, oddness: Oddness | None, count: int, randoms: list[np.random.Generator]
+    candidates: Candidates, spaces: Spaces, objects: ObjectFinder | None, count: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Pixel numbers (≤ count,), rising. `randoms` are two generators."""
-    ordinary = candidates.fair.joined(candidates.odd)
+    """Pixel numbers (≤ count,), rising."""
+    ordinary = candidates.fair.joined(candidates.outliers)
     for_clipped = min(max(round(candidates.clipped_share * count), int(count > 1)), CLIPPED_ANCHORS)
-    chosen = _typical_clipped(candidates.clipped, max(for_clipped, count - len(ordinary)), randoms[0])
-    if oddness:
-        for_small = int(oddness.prominence * min(SMALL_SHARE * count, count - KEPT_FOR_SCENE))
-        chosen = np.r_[chosen, _small_things(ordinary, oddness, for_small, randoms[0])]
+    chosen = _of_clipped(candidates.clipped, max(for_clipped, count - len(ordinary)), random)
+    if objects:
+        for_objects = int(objects.prominence * min(OBJECT_SHARE * count, count - KEPT_FOR_SCENE))
+        chosen = np.r_[chosen, _of_objects(ordinary, objects, for_objects, random)]
     if count > len(chosen):
-        chosen = np.union1d(chosen, _typical(candidates.fair, ordinary, spaces, count - len(chosen), randoms))
-    # A scene may have fewer distinct spectra than anchors.
-    others = np.setdiff1d(ordinary.numbers, chosen)
-    return np.sort(np.r_[chosen, others[np.argsort(randoms[0].random(len(others)))[: count - len(chosen)]]])
+        chosen = np.union1d(chosen, _of_the_scene(candidates.fair, ordinary, spaces, count - len(chosen), random))
+    return np.sort(_topped_up(chosen, ordinary.numbers, count, random))
 
 
-def _typical(fair: Pixels, all_: Pixels, spaces: Spaces, count: int, randoms: list[np.random.Generator]) -> np.ndarray:
-    space, group = spaces.for_fields, as_fields(spaces.for_fields, fair.rows, count, randoms[1])
-    if space is None or group is None:
-        space = spaces.for_anchors
-        group = grouping.divide(space.embed(fair.rows), count, randoms[0])
-    typical = np.searchsorted(all_.numbers, fair.numbers[grouping.typical_members(space.embed(fair.rows), group)])
-    return all_.numbers[grouping.cover_strays(all_.rows[:, SPECTRUM], space.embed(all_.rows), typical)]
+def _of_the_scene(
+    fair: Pixels, ordinary: Pixels, spaces: Spaces, count: int, random: np.random.Generator
+) -> np.ndarray:
+    group = as_fields(spaces, fair.rows, count, random)
+    space = spaces.fields if spaces.fields and group is not None else spaces.for_anchors
+    x = space.embed(fair.rows)
+    if group is None:
+        group = grouping.divide(x, count, random)
+    typical = grouping.typical_members(x, group)
+    chosen = np.searchsorted(ordinary.numbers, fair.numbers[typical])
+    strays = _strays(ordinary.rows[:, SPECTRUM], chosen)
+    kept = _most_needed(x[typical], np.bincount(group), min(len(typical), count - len(strays)))
+    return ordinary.numbers[np.r_[chosen[kept], strays]]
 
 
-def _small_things(pixels: Pixels, oddness: Oddness, count: int, random: np.random.Generator) -> np.ndarray:
-    odd = np.flatnonzero(oddness(pixels.rows) > oddness.threshold)
-    if count <= 0 or not len(odd):
+def _strays(spectra: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """The rows that are far from every anchor, however rare, the farthest first."""
+    gap = grouping.nearest(spectra, kernels.Distances(spectra[anchors]))[1][:, 0]
+    far = max(STRAY_GAP**2 * np.median(gap), grouping.total_variance(spectra) / 2, 1e-6)
+    strays: list[int] = []
+    while len(strays) < ceil_div(len(anchors) - 1, ANCHORS_A_STRAY) and gap.max() > far:
+        strays.append(int(gap.argmax()))
+        gap = np.minimum(gap, kernels.Distances(spectra[strays[-1:]])(spectra)[:, 0])
+    return np.array(strays, int)
+
+
+def _most_needed(anchors: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    """Which `count` anchors to keep. Ward's rule weighs their groups' sizes, so a large material keeps its own."""
+    merged = grouping.ward(anchors, sizes, count)
+    largest_first = np.argsort(-sizes, kind="stable")
+    return largest_first[np.unique(merged[largest_first], return_index=True)[1]]
+
+
+def _of_objects(pixels: Pixels, objects: ObjectFinder, count: int, random: np.random.Generator) -> np.ndarray:
+    if count <= 0 or not len(rare := np.flatnonzero(objects.are_rare(pixels.rows))):
         return pixels.numbers[:0]
-    x = oddness.embed(pixels.rows[odd])
-    return pixels.numbers[odd[grouping.typical_members(x, grouping.divide(x, count, random))]]
+    x = objects.embed(pixels.rows[rare])
+    return pixels.numbers[rare[grouping.typical_members(x, grouping.divide(x, count, random))]]
 
 
-def _typical_clipped(clipped: Pixels, count: int, random: np.random.Generator) -> np.ndarray:
+def _of_clipped(clipped: Pixels, count: int, random: np.random.Generator) -> np.ndarray:
     if not count or not len(clipped):
         return clipped.numbers[:0]
     x = clipped.rows[:, SPECTRUM]
-    typical = grouping.typical_members(x, grouping.kmeans(x, count, random))
-    return clipped.numbers[grouping.top_up(typical, len(x), count, random)]
+    typical = clipped.numbers[grouping.typical_members(x, grouping.kmeans(x, count, random))]
+    return _topped_up(typical, clipped.numbers, count, random)
+
+
+def _topped_up(chosen: np.ndarray, available: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """With random others, since a scene may have fewer distinct spectra than anchors."""
+    if len(chosen) >= count:
+        return chosen
+    others = np.setdiff1d(available, chosen)
+    return np.r_[chosen, others[np.argsort(random.random(len(others)))[: count - len(chosen)]]]

@@ -1,15 +1,15 @@
-"""Anchors: the real pixels nearest the centres of k-means on a bounded sample."""
+"""Rows into groups: nearest points, k-means and Ward's rule."""
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.common.streams import spans
 
-OVERSAMPLING = 4
-MAX_LANDMARKS = 1024
-STRAY_SHARE = 8  # at most one anchor in so many goes to a stray
-STRAY_GAP = 12.0  # times the usual distance to an anchor
+OVERSAMPLING = 4  # small groups, for each one that is wanted
+MAX_SMALL_GROUPS = 1024
 DISTANCE_CELLS = 2**18  # of a distance matrix held at once
+
+Graph = tuple[np.ndarray, np.ndarray]  # the targets and weights of each node's edges, (nodes, edges a node)
 
 
 def nearest(x: np.ndarray, to_points: kernels.Distances, k: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +73,7 @@ def kmeans(x: np.ndarray, count: int, random: np.random.Generator, rounds: int =
 
 def divide(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """k-means started from many small groups merged, which seldom leaves two fields to one centre."""
-    centres, sizes, group = centroids(x, kmeans(x, max(count, min(OVERSAMPLING * count, MAX_LANDMARKS)), random))
+    centres, sizes, group = centroids(x, kmeans(x, max(count, min(OVERSAMPLING * count, MAX_SMALL_GROUPS)), random))
     merged = ward(centres, sizes, count)[group]
     return _lloyd(x, centroids(x, merged)[0], rounds=3)[2]
 
@@ -82,25 +82,6 @@ def unexplained(x: np.ndarray, group: np.ndarray) -> float:
     """The share of the variance that lies within the groups."""
     centres, _, group = centroids(x, group)
     return float(kernels.gaps(x, centres, group).mean() / (total_variance(x) + 1e-12))
-
-
-def overlap(x: np.ndarray, group: np.ndarray) -> float:
-    """The typical ratio of squared distances to the nearest and second centres: near 0 for clear groups."""
-    centres = centroids(x, group)[0]
-    squared = nearest(x, kernels.Distances(centres), min(2, len(centres)))[1]
-    return float(np.median(squared[:, 0] / (squared[:, -1] + 1e-12))) if len(centres) > 1 else 0.0
-
-
-def cover_strays(spectra: np.ndarray, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Give a pixel unlike every anchor, however rare, the place of an anchor that has a near twin in x."""
-    chosen = chosen.copy()
-    for _ in range(-(-(len(chosen) - 1) // STRAY_SHARE)):
-        gap = nearest(spectra, kernels.Distances(spectra[chosen]))[1][:, 0]
-        if gap.max() <= max(STRAY_GAP**2 * np.median(gap), total_variance(spectra) / 2, 1e-6):
-            break
-        to_twin = nearest(x[chosen], kernels.Distances(x[chosen]), 2)[1][:, 1]
-        chosen[to_twin.argmin()] = gap.argmax()
-    return chosen
 
 
 def tour(points: np.ndarray) -> np.ndarray:
@@ -119,9 +100,3 @@ def typical_members(x: np.ndarray, group: np.ndarray) -> np.ndarray:
     centres, sizes, group = centroids(x, group)
     order = np.lexsort((kernels.gaps(x, centres, group), group))
     return order[np.cumsum(sizes) - sizes]
-
-
-def top_up(chosen: np.ndarray, available: int, count: int, random: np.random.Generator) -> np.ndarray:
-    """`chosen` and random others, for a scene with fewer distinct spectra than anchors."""
-    others = np.setdiff1d(np.arange(available), chosen)
-    return np.concatenate([chosen, others[np.argsort(random.random(len(others)))[: count - len(chosen)]]])

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from flight_app import kernels
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.common.streams import spans
 
 _LEADING, _PROBED_ROWS = kernels.PANEL, 48
@@ -35,7 +36,7 @@ class Moments:
     def _split(self, x: np.ndarray) -> np.ndarray:
         """Each row's leading components, then what they leave of it."""
         if self._leading is None:
-            self._leading = _leading_axes(x[:: -(-len(x) // _PROBED_ROWS)].astype(np.float64))
+            self._leading = _leading_axes(x[:: ceil_div(len(x), _PROBED_ROWS)].astype(np.float64))
         both = np.empty((len(x), _LEADING + self._bands), np.float32)
         leading = kernels.Projection(self._leading)(x, out=both[:, :_LEADING])
         kernels.take(kernels.subtract(x, kernels.Projection(self._leading.T)(leading)), out=both[:, _LEADING:])

@@ -1,7 +1,7 @@
 """How pixels flow: in chunks of lines, through two threads, in order, with a bounded number in flight."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
@@ -107,3 +107,8 @@ def regroup(pieces: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
             count += len(piece)
     if held:
         yield np.concatenate(held)
+
+
+def joined(parts: Sequence[tuple[np.ndarray, ...]]) -> tuple[np.ndarray, ...]:
+    """The results of several spans as one, array by array."""
+    return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts, strict=True)))

@@ -90,7 +90,7 @@ class Basis:
 
     def _with_residuals(self, rows: np.ndarray, energy: np.ndarray, fault: np.ndarray, samples: int) -> Described:
         residual = kernels.residuals(rows[:, PCA], energy, rows[:, RESIDUAL])
-        if self.screen.rails.noisy_scene and np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS:
+        if self.screen.levels.noisy_scene and np.count_nonzero(self.screen.gain) >= NOISY_MIN_BANDS:
             good = (fault == Fault.NONE).reshape(-1, samples)
             noisy = kernels.noisy(residual.reshape(good.shape), good, self.typical_residual**2, NOISY_RATIO)
             fault = fault + noisy.ravel().view(np.uint8)  # NONE becomes NOISY

@@ -31,7 +31,6 @@ class Neighbourhood:
     clip: bool  # to tell a saturated region from a hot pixel
     fill: bool
     smooth: bool
-    compared: int  # channels, to choose the neighbour that fills
 
 
 def with_context(chunks: Iterable[Described], lines: int, samples: int, use: Neighbourhood) -> Iterator[np.ndarray]:
@@ -90,7 +89,7 @@ def _filter(window: np.ndarray, fault: np.ndarray, start: int, stop: int, use: N
     bad = faulty[(fault[faulty] != Fault.WILD) & (fault[faulty] != Fault.CLIPPED)]
     usable = np.ones(len(fault), bool)
     usable[bad] = False
-    donor = kernels.donors(values, usable.reshape(-1, samples), FILL_REACH, use.compared)
+    donor = kernels.donors(values, usable.reshape(-1, samples), FILL_REACH, kernels.COMPONENTS)
     filled, donor = bad[donor >= 0], donor[donor >= 0]
     flat[filled] = flat[donor]
     if use.smooth:

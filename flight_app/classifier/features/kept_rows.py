@@ -5,20 +5,16 @@ import numpy as np
 from flight_app import kernels
 from flight_app.classifier.common.streams import Scratch
 from flight_app.classifier.features.basis import CONTEXT, MNF, UNFILTERED, WIDTH
-from flight_app.classifier.features.spaces import Space
 
 KEPT_WIDTH = UNFILTERED.stop
 
 
 class KeptRows:
-    """With context there is no room for MNF. The rare map that needs it reads the capture again."""
+    """With context there is no room for MNF, and no space needs it."""
 
     def __init__(self, scratch: Scratch, with_context: bool) -> None:
         self._scratch, self.has_mnf = scratch, not with_context
         self._rest = CONTEXT if with_context else UNFILTERED
-
-    def serves(self, space: Space) -> bool:
-        return self.has_mnf or all(part.first_column != MNF.start for part in space.parts)
 
     def append(self, rows: np.ndarray) -> None:
         halves = np.empty((len(rows), KEPT_WIDTH), np.float16)

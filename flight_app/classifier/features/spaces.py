@@ -10,12 +10,17 @@ from flight_app.classifier.common.moments import Moments, block_diagonal, princi
 from flight_app.classifier.features.basis import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, UNFILTERED, Basis
 from flight_app.classifier.light.variation import leftover_light
 
-CONTEXT_WHITENING = 0.9  # 1 gives all components equal variance
+SPACE_NAMES = "spectral", "mnf", "context", "context+spectral", "pca"
+ALPHA = 0.6  # the paper's α: how far stage two trusts the graph over stage one
+MNF_ALPHA = 0.945  # there much of a pixel's place is noise, which a wider spread averages
+# 0 leaves the components as they are, and 1 gives all the same variance. Spectra lose 0.004 at 0.3 or 0.75.
+SPECTRAL_WHITENING, CONTEXT_WHITENING = 0.5, 0.9
 CONTEXT_FLOOR = 0.1  # variance that the filter leaves of unit noise, and that whitening must not amplify
 SPECTRAL_LIGHT = 4.0  # times the variance of leftover light: there it can be discounted more, at no cost
-SPHERE_FLOOR = 0.01
+SPHERE_FLOOR = 0.01  # of a squared length, so that pixels near the mean keep no direction
 COHERENT = 2.5  # below this ratio of signal to noise, neighbours say nothing of each other
 SPECTRAL_SHARE = 0.25  # beside context, when anchors are spread over the scene
+_ROUNDING = 1e-9  # of a whitened variance
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Part:
     first_column: int
     matrix: np.ndarray
     bias: np.ndarray
-    on_sphere: bool  # compare directions: the odd pixels at field edges then lie no further out than the rest
+    on_sphere: bool  # compare directions: the mixed pixels at field edges then lie no further out than the rest
 
     @cached_property
     def _projection(self) -> kernels.Projection:
@@ -54,7 +59,7 @@ class Part:
 class Space:
     name: str
     parts: tuple[Part, ...]
-    alpha: float = 0.6  # how far stage two trusts the graph over stage one
+    alpha: float = ALPHA
 
     @property
     def needs_context(self) -> bool:
@@ -78,21 +83,11 @@ class Space:
 class Spaces:
     """What a scene offers."""
 
-    candidates: tuple[tuple[Space, float], ...]  # each with the handicap on its leave-one-out error
-    for_clusters: Space
+    for_classes: tuple[Space, ...]  # the first is used, unless the labels plainly favour the other
     for_anchors: Space
-    # In a scene of a few large fields, these take the place of the two above.
+    # In a scene of a few large fields, these are the spaces of the clusters and of the anchors.
     context: Space | None = None
-    for_fields: Space | None = None
-
-    def second_opinion(self, chosen: Space) -> tuple[Space, float] | None:
-        """Where each field lies apart, a right label can be far from its class.
-
-        Gives a space in which that is less so, and how many times further than another class it may be there.
-        """
-        if chosen.needs_context:
-            return self.for_anchors, 2.5
-        return (self.candidates[0][0], 4.0) if chosen.name == "mnf" else None
+    fields: Space | None = None
 
 
 def _side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
@@ -115,7 +110,8 @@ def _part(sample: np.ndarray, columns: slice, whitening: float, nuisance: np.nda
     variances, axes = principal_axes(covariance if nuisance is None else covariance + nuisance, len(covariance))
     matrix = axes * (variances + 1e-30) ** (-whitening / 2)
     total = np.trace(matrix.T @ covariance @ matrix)
-    matrix = matrix / np.sqrt(total) if total > 1e-9 * bool(whitening) else np.eye(len(axes))
+    is_constant = total <= (_ROUNDING if whitening else 0)
+    matrix = np.eye(len(axes)) if is_constant else matrix / np.sqrt(total)
     return Part(columns.start, matrix.astype(np.float32), (-moments.mean @ matrix).astype(np.float32), False)
 
 
@@ -146,30 +142,20 @@ def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
     """The spaces that `features` allows, scaled to a sample of rows (n, WIDTH)."""
     if features == "pca":
         pca = Space("pca", (_unturned(_part(sample, PAPER_PCA, 0)),))
-        return Spaces(((pca, 1),), pca, pca)
-    # Anchors and clusters concern this scene alone. Classes are also wanted in other light.
-    spectral = Space("spectral", (_with_residual(_part(sample, PCA, 0.5), sample),))
-    # With no labels to discount them, the last components would only add noise.
-    leading = Space(spectral.name, (_with_residual(_part(sample, slice(PCA.start, PCA.start + 8), 0.5), sample),))
-    half_white = _with_residual(_part(sample, PCA, 0.5, SPECTRAL_LIGHT * _nuisance(basis, PCA)), sample)
-    all_rounder = Space(spectral.name, (half_white,))
+        return Spaces((pca,), pca)
+    spectra = _with_residual(_part(sample, PCA, SPECTRAL_WHITENING, SPECTRAL_LIGHT * _nuisance(basis, PCA)), sample)
+    spectral = Space("spectral", (spectra,))
     if basis.coherence < COHERENT and features != "context":
-        return Spaces(((all_rounder, 1),), leading, spectral)
-    mnf = Space(
-        "mnf", (_part(sample, MNF, 0),), alpha=0.945
-    )  # much of a pixel's place is noise, which the graph averages
-    # A few dozen labels give a noisy error, so a space must beat the all-rounder by a margin.
-    single_pixel = (all_rounder, 1.0), (mnf, 1.35)
+        return Spaces((spectral,), spectral)
     if features == "pixel":
-        return Spaces(single_pixel, leading, mnf)
-    floor = CONTEXT_FLOOR * np.eye(kernels.CHANNELS)
-    smooth, steady = (
-        replace(_part(sample, CONTEXT, CONTEXT_WHITENING, nuisance), on_sphere=True)
-        for nuisance in (floor, floor + _nuisance(basis, UNFILTERED))
+        mnf = Space("mnf", (_part(sample, MNF, 0),), MNF_ALPHA)
+        return Spaces((spectral, mnf), mnf)
+    floor = CONTEXT_FLOOR * np.eye(kernels.CHANNELS) + _nuisance(basis, UNFILTERED)
+    smoothed = replace(_part(sample, CONTEXT, CONTEXT_WHITENING, floor), on_sphere=True)
+    context, fields = (
+        Space("context", (smoothed,)),
+        Space("context+spectral", (smoothed, spectra.scaled(SPECTRAL_SHARE))),
     )
-    context, blend = Space("context", (steady,)), Space("context+spectral", (steady, half_white))
-    regions = Space(context.name, (smooth,))
-    fields = Space(blend.name, (smooth, spectral.parts[0].scaled(SPECTRAL_SHARE)))
     if features == "context":
-        return Spaces(((context, 1),), regions, fields)
-    return Spaces((*single_pixel, (context, 1.2), (blend, 1.5)), leading, mnf, regions, fields)
+        return Spaces((context,), fields, context)
+    return Spaces((spectral, context), spectral, context, fields)

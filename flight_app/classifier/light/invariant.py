@@ -20,7 +20,6 @@ from flight_app.classifier.light.variation import Channels
 DARKEST = 0.02  # of the brightest band; below this, the logarithm would magnify noise
 EXPOSURE = 0.5  # the deviation of its logarithm; brightness still says a little of the class
 HAZE_SHARE = 1 / 3  # of the haze that is possible; to ignore all of it would be to ignore dark ground
-RIDGE = 0.2
 # Deviations. Classes that lie closer are told apart by detail which it does not see, and one class has no gap.
 CLASS_GAPS = 0.5, 3.0
 
@@ -52,7 +51,7 @@ class InvariantClassifier:
         whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
         self._whiten = kernels.Projection(whitening, -logs.mean(axis=0) @ whitening)
         taught = self._whiten(logs)
-        regression = regress(taught, np.full(len(taught), RIDGE))
+        regression = regress(taught)
         self._to_taught, self._rate = kernels.Distances(taught), regression.rate
         self.class_gap = _class_gap(taught / np.sqrt(spectra.shape[1]), answers)
         self._scores = kernels.Projection(regression.coefficients(one_hot))

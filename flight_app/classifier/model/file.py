@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from flight_app.classifier.features.basis import CONTEXT, PROJECTED, SPECTRUM, WIDTH, Basis
-from flight_app.classifier.features.spaces import Part, Space
+from flight_app.classifier.features.spaces import SPACE_NAMES, Part, Space
 from flight_app.classifier.light.reference import CENTRES, COMPONENTS, TOLERANCE, Reference
-from flight_app.classifier.model.earlier import worked_back
-from flight_app.classifier.model.model import Lessons, Model
-from flight_app.classifier.sensor.screening import PROBES, Rails, Screen
+from flight_app.classifier.model.earlier import as_in_1_0, without_anchors, worked_back
+from flight_app.classifier.model.model import Model, Training
+from flight_app.classifier.sensor.screening import PROBES, Levels, Screen
 from flight_app.errors import InputError
 from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_SAMPLES
 from flight_app.metadata import Metadata, read_metadata
@@ -17,7 +17,6 @@ from flight_app.sealed import entry, pairs, seal, unseal
 
 MAX_MODEL_BYTES = 4 * 2**20
 _MAGIC, _VERSION = b"ALMD", 1
-_MARKS = "clipped", "small", "doubted"
 
 
 def _packed(array: np.ndarray | None, dtype: str) -> dict[str, Any] | None:
@@ -25,7 +24,7 @@ def _packed(array: np.ndarray | None, dtype: str) -> dict[str, Any] | None:
 
 
 def dump_model(model: Model) -> bytes:
-    basis, screen, rails = model.basis, model.basis.screen, model.basis.screen.rails
+    basis, screen, levels = model.basis, model.basis.screen, model.basis.screen.levels
     parts = [
         {
             "first_column": part.first_column,
@@ -39,11 +38,11 @@ def dump_model(model: Model) -> bytes:
         "centre": _packed(screen.centre, "<f8"),
         "gain": _packed(screen.gain, "<f8"),
         "limit": _packed(screen.limit, "<f4"),
-        "probes": _packed(rails.probes, "<u2"),
-        "floor": _packed(rails.floor, "<f8"),
-        "ceiling": _packed(rails.ceiling, "<f8"),
+        "probes": _packed(levels.probes, "<u2"),
+        "floor": _packed(levels.floor, "<f8"),
+        "ceiling": _packed(levels.ceiling, "<f8"),
         "dead_columns": _packed(screen.dead_columns, "u1"),
-        "noisy_scene": rails.noisy_scene,
+        "noisy_scene": levels.noisy_scene,
         "dead_bands": screen.dead_bands,
         "axes": _packed(basis.axes, "<f4"),
         "typical_residual": basis.typical_residual,
@@ -60,23 +59,22 @@ def dump_model(model: Model) -> bytes:
         "coefficients": _packed(model.coefficients, "<f4"),
         "rate": model.rate,
         "spectra": _packed(model.spectra, "<f4"),
-        "reach": _packed(model.novelty.reach if model.novelty else None, "<f4"),
+        "reach": _packed(model.reach.unwhitened_limits if model.reach else None, "<f4"),
         "names": model.names,
     }
-    # 1.0 passes over these.
-    if model.is_triaged:
-        content["triaged"] = True
-    if rails.keeps_clipped:
-        content |= {"saturation": rails.saturation} | {mark: _packed(getattr(model, mark), "u1") for mark in _MARKS}
+    # 1.0 passes over the rest. Only its payloads read "reach", as after an update is rolled back.
+    if not model.needs_whole_solve:
+        content |= {"triaged": True, "saturation": levels.saturation}
+    content |= {"clipped": _packed(model.clipped, "u1"), "small": _packed(model.small, "u1")}
     content["reference"] = {
         key: value if key == "tolerance" else _packed(value, "<f4") for key, value in vars(model.reference).items()
     }
     content |= {"capture": model.metadata.as_map(), "captures": model.captures}
-    if lessons := model.lessons:
+    if training := model.training:
         content["lessons"] = {
-            "spectra": _packed(lessons.spectra, "<f2"),
-            "context": _packed(lessons.context, "<f4"),
-            "weights": _packed(lessons.weights, "<f4"),
+            "spectra": _packed(training.spectra, "<f2"),
+            "context": _packed(training.context, "<f4"),
+            "weights": _packed(training.weights, "<f4"),
         }
     return seal(_MAGIC, _VERSION, content)
 
@@ -107,19 +105,18 @@ def _basis(content: dict[str, Any]) -> Basis:
     axes = _array(content, "axes", "<f4", range(1, MAX_BANDS + 1), PROJECTED.stop - PROJECTED.start)
     bands, largest = len(axes), float(np.finfo(float).max)
     probes = _array(content, "probes", "<u2", range(1, PROBES + 1), within=(0, bands - 1))
-    rails = Rails(
+    levels = Levels(
         probes,
         _array(content, "floor", "<f8", len(probes), within=None),
         _array(content, "ceiling", "<f8", len(probes), within=None),
         _number(content, "saturation", 0, np.inf) if "saturation" in content else np.inf,
         entry(content, "noisy_scene", bool),
-        keeps_clipped="saturation" in content,
     )
     screen = Screen(
         _array(content, "centre", "<f8", bands, within=(-largest, largest)),
         _array(content, "gain", "<f8", bands, within=(0, largest)),
         _array(content, "limit", "<f4", bands),
-        rails,
+        levels,
         _array(content, "dead_columns", "u1", range(MAX_SAMPLES + 1)) > 0,
         entry(content, "dead_bands", int),
     )
@@ -153,8 +150,8 @@ def _reference(content: Any, bands: int) -> Reference:
     )
 
 
-def _lessons(content: Any, count: int, bands: int) -> Lessons:
-    return Lessons(
+def _training(content: Any, count: int, bands: int) -> Training:
+    return Training(
         _array(content, "spectra", "<f2", count, bands),
         _array(content, "context", "<f4", count, CONTEXT.stop - CONTEXT.start),
         _array(content, "weights", "<f4", count, within=(1, 1e9)),
@@ -164,30 +161,33 @@ def _lessons(content: Any, count: int, bands: int) -> Lessons:
 def _model(content: dict[str, Any]) -> Model:
     if len(parts := entry(content, "parts", list)) not in (1, 2):
         raise InputError("a space has one or two parts")
-    space = Space(entry(content, "space", str)[:32], tuple(map(_part, parts)), _number(content, "alpha", 0.01, 0.99))
+    space = Space(entry(content, "space", str), tuple(map(_part, parts)), _number(content, "alpha", 0.01, 0.99))
+    if space.name not in SPACE_NAMES:
+        raise InputError("its space is not one that this release knows")
     anchors = _array(content, "anchors", "<f4", range(1, MAX_LABELS + 1), sum(len(p.bias) for p in space.parts))
     classes = _array(content, "classes", "u1", range(1, MAX_CLASS + 1), within=(1, MAX_CLASS))
     count = len(anchors)
     targets = _array(content, "link_targets", "<u2", count, range(256), within=(0, count - 1))
     regressed, labelled = content.get("coefficients") is not None, content.get("reach") is not None
-    basis, later = _basis(content), "reference" in content
+    basis = _basis(content)
     bands = len(basis.axes)
-    if later and not 1 <= entry(content, "captures", int) < 2**31:
-        raise InputError("captures is out of range")
     clipped, small, doubted = (
-        _array(content, mark, "u1", count) > 0 if mark in content else np.zeros(count, bool) for mark in _MARKS
+        _array(content, mark, "u1", count) > 0 if mark in content else np.zeros(count, bool)
+        for mark in ("clipped", "small", "doubted")
     )
-    if doubted.all():
-        raise InputError("every label is doubted")
     spectra = _array(content, "spectra", "<f4", count, SPECTRUM.stop - SPECTRUM.start) if labelled else None
-    lessons = _lessons(content["lessons"], count, bands) if "lessons" in content else None
-    if not later:
-        reference, lessons = worked_back(basis, space, anchors, spectra)
+    training = _training(content["lessons"], count, bands) if "lessons" in content else None
+    metadata, captures = Metadata(), 1
+    if "reference" in content:
+        reference, captures = _reference(content["reference"], bands), entry(content, "captures", int)
+        metadata = read_metadata(entry(content, "capture", dict), bands)[0]
     else:
-        reference = _reference(content["reference"], bands)
-    if labelled != bool(lessons):
+        reference, training = worked_back(basis, space, anchors, spectra)
+    if not 1 <= captures < 2**31:
+        raise InputError("captures is out of range")
+    if labelled != bool(training):
         raise InputError("it has a part of its training spectra only")
-    return Model(
+    model = Model(
         basis,
         reference,
         entry(content, "fills", bool),
@@ -199,16 +199,17 @@ def _model(content: dict[str, Any]) -> Model:
         _array(content, "link_weights", "<f4", *targets.shape, within=(0, 2)),
         clipped,
         small,
-        doubted,
         _array(content, "coefficients", "<f4", count, len(classes)) if regressed else None,
         _number(content, "rate", 0, 1e15),
         spectra,
         pairs(content, "names", int, str),
-        lessons,
-        read_metadata(entry(content, "capture", dict), bands)[0] if later else Metadata(),
-        content["captures"] if later else 1,
-        content.get("triaged") is True,
+        training,
+        metadata,
+        captures,
     )
+    if "triaged" not in content:
+        return as_in_1_0(model)
+    return without_anchors(model, doubted) if doubted.any() else model
 
 
 def load_model(data: bytes) -> Model:

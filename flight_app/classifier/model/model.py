@@ -6,21 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.clustering.clusters import Graph
-from flight_app.classifier.common.grouping import nearest
+from flight_app.classifier.common.grouping import Graph, nearest
 from flight_app.classifier.common.regression import MAX_REGRESSION, regress
 from flight_app.classifier.features.basis import CONTEXT, FAULT, SPECTRUM, Basis
 from flight_app.classifier.features.spaces import Space
 from flight_app.classifier.light.reference import Reference
-from flight_app.classifier.model.reach import Novelty
+from flight_app.classifier.model.reach import Reach
 from flight_app.classifier.sensor.bands import match_bands
 from flight_app.classifier.sensor.sampling import thinned
 from flight_app.classifier.sensor.screening import Fault
 from flight_app.metadata import Metadata
 
-RIDGE = 0.01
-SILENCED = 1e6  # a ridge that leaves an anchor no say
 ANCHOR_LINKS = 4
+NO_SAY = 1e-7  # the weight of an anchor that propagates nothing
+# A few dozen labels give a noisy error, so the first space's must be so many times the second's to give way.
+MARGIN = 1.25
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,11 @@ class Examples:
     labels: np.ndarray  # (m,) class numbers
     weights: np.ndarray  # (m,) how many labels each stands for
     small: np.ndarray  # (m,) bool; see Model
-    doubted: np.ndarray  # (m,) bool
-
-    def picked(self, which: np.ndarray | slice) -> "Examples":
-        return Examples(*(column[which] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
-class Lessons:
-    """What extending a model needs of its anchors, since it gives them other features."""
+class Training:
+    """What a model keeps of its examples, so that it can be given other features when it is extended."""
 
     spectra: np.ndarray  # (m, bands) float16
     context: np.ndarray  # (m, 20)
@@ -59,16 +55,15 @@ class Model:
     link_targets: np.ndarray  # (m, h) the anchor block of the graph
     link_weights: np.ndarray  # (m, h)
     clipped: np.ndarray  # (m,) bool: the anchors that lie in saturated regions
-    small: np.ndarray  # (m,) bool: those on small things, which the context filter smooths away
-    doubted: np.ndarray  # (m,) bool: those whose label holds for their own pixel alone
+    small: np.ndarray  # (m,) bool: those on small objects, which the context filter smooths away
     coefficients: np.ndarray | None = None  # (m, c) replace U in stage one
     rate: float = 0.0  # of the kernel that the coefficients go with
     spectra: np.ndarray | None = None  # (m, 13) for telling what is unlike every anchor
     names: dict[int, str] = field(default_factory=dict)
-    lessons: Lessons | None = None  # clusters have none
+    training: Training | None = None  # clusters have none
     metadata: Metadata = field(default_factory=Metadata)  # of the first capture, whose light is the model's
     captures: int = 1
-    is_triaged: bool = True  # a model from before 1.1 takes no short cut, so that it gives the maps that it gave
+    needs_whole_solve: bool = False  # whichever solve is asked for
 
     @property
     def bands(self) -> int:
@@ -84,12 +79,12 @@ class Model:
 
     @property
     def silent(self) -> np.ndarray:
-        return _silent(self.doubted, self.small, self.space)
+        return _silent(self.small, self.space)
 
     @cached_property
-    def novelty(self) -> Novelty | None:
-        """Clusters have no such test: every usable pixel belongs to one."""
-        return None if self.spectra is None else Novelty(self.spectra, self.basis, self.reference)
+    def reach(self) -> Reach | None:
+        """Clusters have none."""
+        return None if self.spectra is None else Reach(self.spectra, self.basis, self.reference)
 
     @cached_property
     def confusion(self) -> float:
@@ -100,48 +95,50 @@ class Model:
     @cached_property
     def taught(self) -> tuple[np.ndarray, np.ndarray]:
         """Screened spectra (≤ MAX_REGRESSION, bands) of its classes, and their answers."""
-        if self.lessons:
-            spectra, answers = self.lessons.spectra.astype(np.float32), self.answers
+        if self.training:
+            spectra, answers = self.training.spectra.astype(np.float32), self.answers
             is_ground = ~self.clipped | self.clipped.all()
             return thinned(spectra[is_ground], MAX_REGRESSION), thinned(answers[is_ground], MAX_REGRESSION)
         x = self.space.embed(self.basis.field_rows(self.reference.spectra))
         return self.reference.spectra, self.answers[nearest(x, kernels.Distances(self.anchors))[0][:, 0]]
 
 
-def _silent(doubted: np.ndarray, small: np.ndarray, space: Space) -> np.ndarray:
-    """The anchors that propagate nothing. The context of a small thing is that of the ground around it."""
-    return doubted | small if space.is_context_alone and not (doubted | small).all() else doubted
+def _silent(small: np.ndarray, space: Space) -> np.ndarray:
+    """The anchors that propagate nothing: the context of a small object is that of the ground around it."""
+    return small if space.is_context_alone and not small.all() else np.zeros_like(small)
 
 
-def choose_space(candidates: tuple[tuple[Space, float], ...], examples: Examples, ridge: float) -> Space:
-    """The space in which the other anchors best predict each anchor's label."""
-    if len(candidates) == 1:
-        return candidates[0][0]
-    examples = examples.picked(slice(None, None, -(-len(examples.labels) // MAX_REGRESSION)))
-    one_hot = (examples.labels[:, None] == np.unique(examples.labels)).astype(float)
-    errors = []
-    for space, handicap in candidates:
-        left_out = regress(space.embed(examples.rows), ridge / examples.weights).left_out(one_hot)
-        errors.append(handicap * np.average(np.square(left_out - one_hot).sum(axis=1), weights=examples.weights))
-    return candidates[int(np.argmin(errors))][0]
+def choose_space(offered: tuple[Space, ...], examples: Examples, margin: float = MARGIN) -> Space:
+    """The space in which the other examples best predict each one's label."""
+    if len(offered) == 1:
+        return offered[0]
+    rows, labels, weights = (
+        thinned(each, MAX_REGRESSION) for each in (examples.rows, examples.labels, examples.weights)
+    )
+    one_hot = (labels[:, None] == np.unique(labels)).astype(float)
+
+    def error(space: Space) -> float:
+        return float(weights @ np.square(regress(space.embed(rows), weights).left_out(one_hot) - one_hot).sum(axis=1))
+
+    first, second = offered
+    return second if margin * error(second) < error(first) else first
 
 
-def _links(x: np.ndarray, answers: np.ndarray) -> Graph:
+def anchor_links(x: np.ndarray, answers: np.ndarray) -> Graph:
     """W_ll: edges to the nearest anchors of the same class."""
     index, distance = nearest(x, kernels.Distances(x), min(ANCHOR_LINKS + 1, len(x)))
     weight = kernels.fade(distance / (distance[:, -1:] + np.float32(1e-6)))
     return index, weight * ((answers[index] == answers[:, None]) & (index != np.arange(len(x))[:, None]))
 
 
-def fit_model(basis: Basis, reference: Reference, fills: bool, space: Space, examples: Examples, ridge: float) -> Model:
+def fit_model(basis: Basis, reference: Reference, fills: bool, space: Space, examples: Examples) -> Model:
     classes, answers = np.unique(examples.labels, return_inverse=True)
     x, spectra = np.ascontiguousarray(space.embed(examples.rows)), examples.rows[:, SPECTRUM].copy()
     coefficients, rate = None, 0.0
     if len(x) <= MAX_REGRESSION:
-        silent = _silent(examples.doubted, examples.small, space)
-        regression = regress(x, np.where(silent, SILENCED, ridge / examples.weights))
+        regression = regress(x, np.where(_silent(examples.small, space), NO_SAY, examples.weights))
         coefficients, rate = regression.coefficients(np.eye(len(classes))[answers]).astype(np.float32), regression.rate
-    lessons = Lessons(
+    training = Training(
         examples.spectra.clip(-6e4, 6e4).astype(np.float16),
         examples.rows[:, CONTEXT].copy(),
         examples.weights.astype(np.float32),
@@ -154,12 +151,11 @@ def fit_model(basis: Basis, reference: Reference, fills: bool, space: Space, exa
         x,
         classes.astype(np.uint8),
         answers,
-        *_links(x, answers),
+        *anchor_links(x, answers),
         clipped=examples.rows[:, FAULT] == Fault.CLIPPED,
         small=examples.small,
-        doubted=examples.doubted,
         coefficients=coefficients,
         rate=rate,
         spectra=spectra,
-        lessons=lessons,
+        training=training,
     )

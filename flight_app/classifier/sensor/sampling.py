@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.common.streams import Source
 from flight_app.classifier.sensor.observation import Observation
 
@@ -41,7 +42,7 @@ def sample_lines(source: Source, within: int | None = None) -> list[int]:
 def sample_pixels(observation: Observation, within: int | None = None) -> PixelSample:
     """A fair sample of the first `within` lines, or of all."""
     lines, samples = sample_lines(observation.source, within), observation.source.shape[1]
-    step = -(-len(lines) * samples // SAMPLE_PIXELS)
+    step = ceil_div(len(lines) * samples, SAMPLE_PIXELS)
     return _gather(observation, [(line, np.arange(n % step, samples, step)) for n, line in enumerate(lines)], True)
 
 
@@ -61,7 +62,7 @@ def _gather(observation: Observation, places: list[tuple[int, np.ndarray]], with
         if calibration:
             values.append(calibration.radiance(raw)[0, samples])
         if with_columns or not columns:
-            columns.append(raw[0, :, :: -(-raw.shape[2] // COLUMN_BANDS)].copy())
+            columns.append(raw[0, :, :: ceil_div(raw.shape[2], COLUMN_BANDS)].copy())
     joined, taken = np.concatenate(counts), np.concatenate([samples for _, samples in places])
     return PixelSample(joined, np.concatenate(values) if calibration else joined, taken, np.stack(columns), raw[0])
 

@@ -1,13 +1,13 @@
-"""Learns a screen from a sample of a capture: its dead bands and columns, its rails, and its scale."""
+"""Learns a screen from a sample of a capture: its dead bands and columns, its floor and saturation, and its scale."""
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import PixelSample
-from flight_app.classifier.sensor.screening import MOST_MISSING, NO_DATA, PROBES, Fault, Rails, Screen
+from flight_app.classifier.sensor.screening import MOST_MISSING, NO_DATA, PROBES, WILD_FACTOR, Fault, Levels, Screen
 
-WILD_FACTOR = 3.0  # times a band's 99th percentile of deviation
 MIN_LINES_FOR_COLUMNS = 4
 FEW_PIXELS = 64  # a band may be constant over so few by chance
 LOWEST_SATURATION = 255  # counts
@@ -16,10 +16,8 @@ FEW_SPARSE = 0.1  # so many of the pixels may lack a great part of the bands, an
 PATCHY = 0.97  # a band with fewer samples than this, beside the fullest, is dropped: mending it would draw patches
 
 
-def fit_screen(
-    sample: PixelSample, observation: Observation, keeps_clipped: bool = True, needed: np.ndarray | None = None
-) -> Screen:
-    """Rails are found in the counts, and the scale in the calibrated values. `needed` marks a model's bands."""
+def fit_screen(sample: PixelSample, observation: Observation, needed: np.ndarray | None = None) -> Screen:
+    """Levels are found in the counts, and the scale in the calibrated values. `needed` marks a model's bands."""
     bands = sample.counts.shape[1]
     counts, values, alive = sample.counts, sample.values, np.ones(bands, bool)
     if not _is_finite(values):
@@ -31,15 +29,15 @@ def fit_screen(
     # A band that is constant but for the black and white pixels is still constant.
     shaped = values[varies(_only(counts, alive).T)]
     varied = alive & varies(shaped if len(shaped) > 16 else values)
-    if keeps_clipped and _is_mostly_clipped(_only(counts, alive)):
+    if _is_mostly_clipped(_only(counts, alive)):
         varied = alive
     probes = _spread(np.flatnonzero(varied if varied.any() else alive), PROBES)
-    rails = _fit_rails(counts[:, probes], probes, observation.metadata.saturation, keeps_clipped)
-    good = values[rails.faults(counts) == Fault.NONE]
-    too_few = len(good) < min(FEW_PIXELS, len(values) / 2) if keeps_clipped else not len(good)
+    levels = _fit_levels(counts[:, probes], probes, observation.metadata.saturation)
+    good = values[levels.faults(counts) == Fault.NONE]
+    too_few = len(good) < min(FEW_PIXELS, len(values) / 2)
     good = values if too_few else good
-    varied = alive if too_few and keeps_clipped else alive & varies(good)
-    if (rails.noisy_scene or (needed is not None and len(good) >= FEW_PIXELS)) and varied.any():
+    varied = alive if too_few else alive & varies(good)
+    if (levels.noisy_scene or (needed is not None and len(good) >= FEW_PIXELS)) and varied.any():
         alive = varied
     elif observation.calibration:
         alive &= good.any(axis=0) | ~good.any()  # the bands that it dropped
@@ -54,7 +52,7 @@ def fit_screen(
     limit = (WILD_FACTOR * gain * np.maximum(deviation, typical / 4)).astype(np.float32)
     dead_bands = bands - int(np.count_nonzero(varied if varied.any() else alive))
     return Screen(
-        centre, gain, limit, rails, _dead_columns(sample, rails, observation), dead_bands, observation.calibration
+        centre, gain, limit, levels, _dead_columns(sample, levels, observation), dead_bands, observation.calibration
     )
 
 
@@ -90,11 +88,11 @@ def blank_note(sample: PixelSample, screen: Screen) -> str:
     if not counts.size:
         return ""
     consequence = "so its map says little of the ground"
-    if np.mean(screen.rails.faults(sample.counts) == Fault.SATURATED) >= BLANK_SHARE:
+    if np.mean(screen.levels.faults(sample.counts) == Fault.SATURATED) >= BLANK_SHARE:
         return f"the capture is all saturated, {consequence}"
-    counts = counts[:: -(-len(counts) // 512)].astype(np.float64)
+    counts = counts[:: ceil_div(len(counts), 512)].astype(np.float64)
     counts /= np.abs(counts).max() or 1
-    level = np.median(counts[:: -(-len(counts) // 16)])
+    level = np.median(counts[:: ceil_div(len(counts), 16)])
     if np.count_nonzero(counts == level) >= BLANK_SHARE * counts.size:
         state = "all dark" if level <= 0 else "all dark or all saturated"
         return f"the capture is {state}: it has one value throughout, {consequence}"
@@ -148,7 +146,7 @@ def _ranked(values: np.ndarray, ranks: tuple[int, ...]) -> np.ndarray:
     return np.partition(values, ranks, axis=0)[list(ranks)].astype(np.float64)
 
 
-def _rail(probe: np.ndarray, level: np.ndarray, least_bands: int) -> np.ndarray:
+def _level(probe: np.ndarray, level: np.ndarray, least_bands: int) -> np.ndarray:
     """`level`, if several pixels sit on it: in a noisy scene only a fault repeats a spectrum."""
     sitting = np.count_nonzero((probe == level).sum(axis=1) >= least_bands)
     return level.astype(np.float64) if sitting > 2 else np.full(len(level), np.nan)
@@ -175,34 +173,33 @@ def _saturation(probe: np.ndarray) -> float:
     return np.inf
 
 
-def _fit_rails(probe: np.ndarray, probes: np.ndarray, declared: float | None, keeps_clipped: bool) -> Rails:
+def _fit_levels(probe: np.ndarray, probes: np.ndarray, declared: float | None) -> Levels:
     repeats = _repeats(probe)
     is_drawn = len(repeats) < 16
     noisy_scene = not is_drawn and 2 * len(repeats) > int(repeats.sum())
     floor = ceiling = np.full(len(probes), np.nan)
     if noisy_scene and len(probes) >= 4:
-        floor = _rail(probe, probe.min(axis=0), len(probes))
-        ceiling = _rail(probe, probe.max(axis=0), len(probes) // 2 + 1)
+        floor = _level(probe, probe.min(axis=0), len(probes))
+        ceiling = _level(probe, probe.max(axis=0), len(probes) // 2 + 1)
     elif probe.any() and len(probes) >= 4:
         floor = np.zeros(len(probes))
     saturation = np.inf
-    if keeps_clipped and len(probes) >= 3:
+    if len(probes) >= 3:
         at_its_type_s_top = probe.dtype.kind in "ui" and probe.max() == np.iinfo(probe.dtype).max
         saturation = _saturation(probe) if at_its_type_s_top or not is_drawn else np.inf
-    if keeps_clipped and declared:
+    if declared:
         saturation = min(declared, saturation)
     if saturation < np.inf:
         ceiling = np.full(len(probes), np.nan)
-    return Rails(probes, floor, ceiling, saturation, noisy_scene, keeps_clipped)
+    return Levels(probes, floor, ceiling, saturation, noisy_scene)
 
 
-def _dead_columns(sample: PixelSample, rails: Rails, observation: Observation) -> np.ndarray:
+def _dead_columns(sample: PixelSample, levels: Levels, observation: Observation) -> np.ndarray:
     columns = sample.columns
     dead = np.zeros(columns.shape[1], bool)
-    if rails.noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
+    if levels.noisy_scene and len(columns) >= MIN_LINES_FOR_COLUMNS:
         dead = np.count_nonzero(varies(columns), axis=1) == 0
         dead &= columns[0, :, 0] != NO_DATA  # further on, it may well have data
         dead &= not dead.all()  # then it is the bands looked at that are dead
-        if rails.keeps_clipped:  # a cloud may well cover a column from end to end
-            dead &= rails.faults(sample.last_line) != Fault.SATURATED
+        dead &= levels.faults(sample.last_line) != Fault.SATURATED  # a cloud may cover a column from end to end
     return dead | observation.calibration.dead_columns if observation.calibration else dead

@@ -10,6 +10,7 @@ from flight_app.classifier.sensor.calibration import Calibration, bands_around
 from flight_app.classifier.sensor.sampling import PixelSample
 
 PROBES = 8  # bands enough to tell that a whole spectrum is stuck
+WILD_FACTOR = 3.0  # times a band's 99th percentile of deviation; a sample beyond that may be a spike
 WILD_BANDS = 3  # a pixel that is far out in more bands is of another material, not hit by a spike
 ABSURD_ENERGY = 1e12
 NO_DATA = -np.inf  # in every band of a pixel where the file says that there is no ground to see
@@ -31,15 +32,14 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Rails:
-    """The counts at which a camera sticks."""
+class Levels:
+    """The counts at which a camera sticks: its floor, and its saturation."""
 
     probes: np.ndarray  # (≤ PROBES,) band numbers
     floor: np.ndarray  # (probes,) where dead pixels sit; NaN if there is no such level
     ceiling: np.ndarray  # (probes,) likewise for saturated ones
     saturation: float  # where every band clips; infinite if that is not known
     noisy_scene: bool  # False for drawn scenes, where a flat or repeated spectrum is no fault
-    keeps_clipped: bool  # False for a model of release 1, which knows no saturated regions
 
     def faults(self, counts: np.ndarray) -> np.ndarray:
         """NONE, DEAD or SATURATED for each of (pixels, bands)."""
@@ -49,7 +49,7 @@ class Rails:
         return fault
 
     def _suspects(self, counts: np.ndarray) -> np.ndarray:
-        """The few pixels that a look at a few bands does not show to be free of any rail."""
+        """The few pixels that a look at a few bands does not show to be free of any such level."""
         first = counts[:, self.probes[0]]
         suspect = first == counts[:, self.probes[-1]]
         if not np.isnan(self.floor[0]):
@@ -95,15 +95,12 @@ class Screen:
     centre: np.ndarray  # (bands,) float64
     gain: np.ndarray  # (bands,) float64; 0 for a dead band
     limit: np.ndarray  # (bands,) a scaled sample beyond this may be a spike
-    rails: Rails
+    levels: Levels
     dead_columns: np.ndarray  # (samples,) bool
     dead_bands: int
     calibration: Calibration | None = None  # of the capture at hand; a stored model has none
     restoration: Restoration | None = None  # likewise
-
-    @property
-    def keeps_clipped(self) -> bool:
-        return self.rails.keeps_clipped
+    seeks_saturation: bool = True  # or else, in other captures, takes saturated pixels for ground
 
     @property
     def black(self) -> np.ndarray:
@@ -113,12 +110,17 @@ class Screen:
 
     def for_capture(self, own: "Screen") -> "Screen":
         """A model's scale, with the faults that another capture's `own` screen has found."""
-        rails = own.rails
-        # Cloud may come only after the lines at hand. A level that the capture exceeds was another camera's.
-        if rails.saturation == np.inf and (own.centre + own.limit / own.gain.max() / 3).max() < self.rails.saturation:
-            rails = replace(rails, saturation=self.rails.saturation)
+        levels = own.levels
+        brightest = (own.centre + own.limit / own.gain.max() / WILD_FACTOR).max()
+        if not self.seeks_saturation:
+            levels = replace(levels, saturation=np.inf)
+        elif levels.saturation == np.inf and brightest < self.levels.saturation:
+            # Cloud may come only after the lines at hand. A level that the capture exceeds was another camera's.
+            levels = replace(levels, saturation=self.levels.saturation)
         gain = np.where(own.gain > 0, self.gain, 0)
-        return replace(own, centre=self.centre, gain=gain, limit=self.limit, rails=rails)
+        return replace(
+            own, centre=self.centre, gain=gain, limit=self.limit, levels=levels, seeks_saturation=self.seeks_saturation
+        )
 
     def in_light(self, gain: np.ndarray, offset: np.ndarray) -> "Screen":
         """One that divides scaled spectra by `gain` and takes `offset` off, at no further cost."""
@@ -127,11 +129,11 @@ class Screen:
         return replace(self, centre=centre, gain=self.gain / gain)
 
     def finds_the_same_faults(self, other: "Screen") -> bool:
-        rails = zip(vars(self.rails).values(), vars(other.rails).values(), strict=True)
+        levels = zip(vars(self.levels).values(), vars(other.levels).values(), strict=True)
         return (
             np.array_equal(self.gain > 0, other.gain > 0)
             and np.array_equal(self.dead_columns, other.dead_columns)
-            and all(np.array_equal(a, b, equal_nan=True) for a, b in rails)
+            and all(np.array_equal(a, b, equal_nan=True) for a, b in levels)
         )
 
     def apply(
@@ -150,7 +152,7 @@ class Screen:
         bands = raw.shape[2]
         counts = raw[:, columns].reshape(-1, bands)
         values = self.calibration.radiance(raw)[:, columns].reshape(-1, bands) if self.calibration else counts
-        fault = self.rails.faults(counts).reshape(len(raw), -1)
+        fault = self.levels.faults(counts).reshape(len(raw), -1)
         if len(self.dead_columns) == raw.shape[1] and self._has_dead_columns:
             fault[:, self.dead_columns[columns]] = Fault.DEAD
         if raw.dtype.kind == "f":
@@ -164,7 +166,7 @@ class Screen:
 
     def apply_to_sample(self, sample: PixelSample) -> tuple[np.ndarray, np.ndarray]:
         """Scaled spectra, and their faults."""
-        fault = self.rails.faults(sample.counts)
+        fault = self.levels.faults(sample.counts)
         fault[self.dead_columns[sample.samples]] = Fault.DEAD
         return self.screen(sample.values, fault)[::2]
 
@@ -213,7 +215,7 @@ class Screen:
         if len(absurd := np.flatnonzero(~(energy < ABSURD_ENERGY))):
             fault[absurd] = np.maximum(fault[absurd], Fault.NON_FINITE)
         blind = np.flatnonzero(fault >= Fault.DEAD)
-        return blind[fault[blind] != Fault.SATURATED] if self.keeps_clipped and len(blind) else blind
+        return blind[fault[blind] != Fault.SATURATED] if len(blind) else blind
 
     def is_scaled_by_kernel(self, values: np.ndarray) -> bool:
         """Radiances are float32 already. Other types may need more digits until they are centred."""

@@ -1,10 +1,12 @@
 """A known scene through the classifier, the codec and the CRC, in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.sensor.observation import Observation
-from flight_app.classifier.settings import TUNED, Settings, Tuning
+from flight_app.classifier.settings import SOLVES, Settings
 from flight_app.classifier.survey import Survey
 from flight_app.codec import decode_map, encode_map
 from flight_app.protocol.packets import crc16
@@ -20,8 +22,9 @@ def self_test(workers: Workers) -> None:
     survey = Survey(Observation(ArraySource(cube)), MemoryScratch(), workers, Settings(theta=100))
     pixels = np.array([(1, 1), (9, 4), (2, 9), (7, 9), (3, 19), (10, 15)])
     model, _ = survey.labelled_model(np.column_stack([pixels, expected[tuple(pixels.T)]]))
-    for tuning in (TUNED, Tuning(is_whole=True)):  # triage alone would settle so plain a scene
-        labels = np.concatenate([block.labels for block in survey.map(model, tuning)])
+    for solve in SOLVES:  # triage alone would settle so plain a scene
+        survey.settings = replace(survey.settings, solve=solve)
+        labels = np.concatenate([block.labels for block in survey.map(model).blocks])
         if wrong := np.count_nonzero(labels != expected):
             raise RuntimeError(f"{wrong} pixels of the known scene are misclassified")
     if not np.array_equal(decode_map(encode_map(labels)), labels):

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from flight_app.classifier.anchors.labels import check_labels, with_more
-from flight_app.classifier.extend import require_labelled
+from flight_app.classifier.model.extension import require_labelled
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.model.model import Model
 from flight_app.errors import InputError

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from flight_app.arithmetic import ceil_div
 from flight_app.limits import MAX_RUNS
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.durable import Numbers, sync_directory
@@ -227,7 +228,7 @@ class Outbox:
         return run
 
     def _segments(self, product: Product) -> int:
-        return -(-product.size // self._segment_bytes)
+        return ceil_div(product.size, self._segment_bytes)
 
     def _queue(self, run: Run, products: Iterable[Product], segment: int = EVERY) -> None:
         with self._lock:

@@ -56,4 +56,5 @@ class Parameters:
             self["theta"],
             self["seed"],
             self["ask"],
+            solve=str(self.get("solve")),
         )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from flight_app.arithmetic import ceil_div
 from flight_app.protocol.dictionary import SEVERITIES
 from ground_sim.results import colours as palettes
 from ground_sim.results.outcome import Outcome
@@ -30,7 +31,7 @@ def _data_url(picture: Image.Image) -> str:
 
 
 def _layer(labels: np.ndarray, colours: Mapping[int, str]) -> dict[str, Any]:
-    step = -(-max(labels.shape) // _MAX_SIDE)
+    step = ceil_div(max(labels.shape), _MAX_SIDE)
     return {"url": _data_url(map_picture(labels[::step, ::step], colours)), "step": step}
 
 
@@ -74,7 +75,7 @@ def _telemetry(archive: Archive) -> dict[str, Any]:
         sorted(packets, key=lambda p: (p.time, p.sequence)) for packets in (archive.housekeeping, archive.events)
     )
     start = min((packet.time for packet in reports[:1] + events[:1]), default=0)
-    reports = reports[:: -(-len(reports) // _MAX_POINTS) or 1]
+    reports = reports[:: ceil_div(len(reports), _MAX_POINTS) or 1]
     return {
         "times": [round(packet.time - start, 3) for packet in reports],
         "series": {name: [packet.values[name] for packet in reports] for name in _PLOTTED},

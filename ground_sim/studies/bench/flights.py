@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Workers
-from flight_app.classifier.features.spaces import fit_spaces
 from flight_app.classifier.model.file import dump_model
-from flight_app.classifier.model.model import RIDGE, fit_model
+from flight_app.classifier.model.model import fit_model
 from flight_app.classifier.sensor.calibration import dump_calibration
 from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
@@ -60,16 +59,12 @@ def _taught(cube: Cube, truth: np.ndarray, settings: Settings = _SETTINGS, **met
 def model_in(scene: Synthetic, space: str) -> bytes:
     """A model in that space, whichever would suit the labels best."""
     cube, truth = open_cube(scene.cube), np.load(scene.truth)
-    settings = replace(_SETTINGS, features="pca" if space == "pca" else "auto")
+    settings = replace(_SETTINGS, features={"pca": "pca", "mnf": "pixel"}.get(space, "auto"))
     with closing(Workers()) as workers:
         survey = Survey(observe(ArraySource(cube), cube.metadata, None), MemoryScratch(), workers, settings)
         examples = survey.examples(np.column_stack([survey.proposed, truth[tuple(survey.proposed.T)]]))[0]
-    scene_rows = survey.candidates.scene
-    offered = fit_spaces(scene_rows, settings.features, survey.basis).candidates
-    model = fit_model(
-        survey.basis, survey.reference, True, next(s for s, _ in offered if s.name == space), examples, RIDGE
-    )
-    return dump_model(model)
+    chosen = next(each for each in survey.spaces.for_classes if each.name == space)
+    return dump_model(fit_model(survey.basis, survey.reference, settings.uses_neighbours, chosen, examples))
 
 
 def calibrated_model(scene: Synthetic) -> tuple[bytes, Path]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from flight_app.arithmetic import ceil_div
 from flight_app.classifier.settings import Settings
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
@@ -63,7 +64,7 @@ def against_peers(scene: Synthetic) -> Figures:
     whole_cube, _ = _timed("ground_sim.studies.bench.peers", scene.cube, scene.truth, "whole")
     cube, truth = np.load(scene.cube, "r"), np.load(scene.truth)
     lines, part = (
-        -(-_PAPER_SLICES * Settings.theta // truth.shape[1]),
+        ceil_div(_PAPER_SLICES * Settings.theta, truth.shape[1]),
         (out.with_name("part.npy"), out.with_name("part-truth.npy")),
     )
     np.save(part[0], cube[:lines])

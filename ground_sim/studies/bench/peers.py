@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import pairwise_distances_argmin
 
-from flight_app.classifier.anchors.candidates import SAMPLE_PIXELS
+from flight_app.classifier.anchors.candidates import CANDIDATES as SAMPLE_PIXELS
 from flight_app.classifier.settings import Settings
 from ground_sim.studies.bench.cubes import ANCHORS
 from ground_sim.studies.evaluation.baselines import label_spreading

@@ -40,7 +40,7 @@ Trials = Iterator[Trial]
 
 
 def _flight_map(survey: Survey, model: Model, tuning: Tuning = TUNED) -> np.ndarray:
-    return np.concatenate([block.labels for block in survey.map(model, tuning)])
+    return np.concatenate([block.labels for block in survey.map(model, tuning).blocks])
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class Study:
     methods: tuple[str, ...]  # of flight, paper and baselines
     features: str = "auto"
     sizes: tuple[int, ...] = ANCHORS_A_CLASS
+    solve: str = Settings.solve
 
     @cached_property
     def _classes(self) -> np.ndarray:
@@ -80,7 +81,9 @@ class Study:
 
     @contextmanager
     def _survey(self, seed: int, each: int = STANDARD) -> Iterator[Survey]:
-        settings = Settings(self._count(each), len(self._classes), self.features, self.paper.theta, seed)
+        settings = Settings(
+            self._count(each), len(self._classes), self.features, self.paper.theta, seed, solve=self.solve
+        )
         with closing(Workers()) as workers, closing(ScratchFile()) as scratch:
             yield Survey(Observation(ArraySource(self.cube)), scratch, workers, settings, allowed=self.truth > 0)
 
@@ -152,16 +155,17 @@ class Study:
 
     def ablation(self, seed: int) -> Trials:
         variants: list[tuple[str, Tuning, dict[str, Any]]] = [
-            ("whole", Tuning(is_whole=True), {}),
-            ("without F0", Tuning(is_whole=True, seed_pixels=False), {"f0": False}),
-            ("without top-k", Tuning(is_whole=True, neighbours=WIDEST_GRAPH), {"neighbours": self.paper.theta}),
-            ("without stage two", Tuning(is_whole=True, steps=0), {"stage_two": False}),
+            ("whole", TUNED, {}),
+            ("without F0", Tuning(seed_pixels=False), {"f0": False}),
+            ("without top-k", Tuning(neighbours=WIDEST_GRAPH), {"neighbours": self.paper.theta}),
+            ("without stage two", Tuning(steps=0), {"stage_two": False}),
         ]
         if "flight" in self.methods:
             yield self._trial("only where in doubt, as flown", "flight", partial(self._flight, seed))
+        whole = replace(self, solve="whole")
         for name, tuning, changes in variants:
             yield from self._ours(
-                name, flight=partial(self._flight, seed, tuning=tuning), paper=partial(self._paper, seed, **changes)
+                name, flight=partial(whole._flight, seed, tuning=tuning), paper=partial(self._paper, seed, **changes)
             )
 
     def noise(self, seed: int) -> Trials:

@@ -1,6 +1,6 @@
 import zlib
-from contextlib import closing, suppress
-from dataclasses import replace
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,11 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
-from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Workers
 from flight_app.classifier.model.file import dump_model, load_model
-from flight_app.classifier.sensor.observation import Observation
-from flight_app.classifier.settings import Settings, Tuning
-from flight_app.classifier.survey import Survey
 from flight_app.sealed import seal, unseal
 from tests.support.messages import mutated
 from tests.support.scenes import fields, some_labels
@@ -27,14 +23,23 @@ def test_a_model_gives_its_survey_again():
     assert dump_model(load_model(SURVEYED.model)) == SURVEYED.model
 
 
-def test_a_model_from_before_triage_gets_the_whole_solve():
-    cube, truth = fields(lines=70, samples=40, bands=9, noise=900)
-    with closing(Workers()) as workers:
-        survey = Survey(Observation(ArraySource(cube)), MemoryScratch(), workers, Settings(features="pca"))
-        model = survey.labelled_model(some_labels(truth))[0]
-        whole = np.vstack([block.labels for block in survey.map(model, Tuning(is_whole=True))])
-    assert_array_equal(classify(cube, model=dump_model(replace(model, is_triaged=False))).labels, whole)
-    assert (classify(cube, model=dump_model(model)).labels != whole).any()
+def test_a_model_of_1_0_gets_the_whole_solve():
+    v1 = Path(__file__).parents[2] / "formats" / "v1"
+    found = classify(np.load(v1 / "cube.npy"), model=(v1 / "model.bin").read_bytes())
+    assert found.decided_by == {"triage": 0, "stage_one": 0, "stage_two": np.count_nonzero(found.labels)}
+    assert classify(np.load(v1 / "cube.npy"), model=found.model).decided_by == found.decided_by
+
+
+def test_a_label_that_1_1_set_aside_is_left_out_at_loading():
+    labels = some_labels(TRUTH)
+    labels[0, 2] = 4
+    believed = classify(CUBE, labels=labels, features="context")
+    content = unseal(believed.model, b"ALMD", 1, "model")
+    doubted = (believed.anchors == labels[0]).all(axis=1)
+    content["doubted"] = {"shape": [len(doubted)], "data": doubted.tobytes()}
+    model = load_model(seal(b"ALMD", 1, content))
+    assert_array_equal(model.anchors, load_model(believed.model).anchors[~doubted])
+    assert len(load_model(dump_model(model)).coefficients) == len(labels) - 1
 
 
 def test_a_model_for_other_bands_is_refused():

@@ -51,16 +51,22 @@ def test_no_more_is_asked_than_there_is():
 
 
 @pytest.mark.parametrize(("features", "each"), [("auto", 5), ("context", 5), ("pca", 5), ("pixel", 120)])
-def test_a_wrong_label_is_listed_and_spoils_only_its_own_pixel(features, each):
+def test_a_wrong_label_is_listed_and_still_used(features, each):
     labels = some_labels(TRUTH, each)
     assert not len(classify(CUBE, labels=labels, features=features).doubted_labels)
     line, sample, _ = labels[0]
-    labels[0, 2], expected = 4, classify(CUBE, labels=labels, features=features).labels
+    labels[0, 2] = 4
     found = classify(CUBE, labels=labels, features=features)
     assert found.doubted_labels.tolist() == [[line, sample, 4, 1]]
     assert found.labels[line, sample] == 4
-    assert np.count_nonzero(found.labels != expected) <= 3
     assert_array_equal(classify(CUBE, model=found.model).labels, found.labels)
+
+
+@pytest.mark.parametrize("features", ["auto", "pixel", "context", "pca"])
+def test_a_right_label_far_from_its_class_keeps_its_whole_field(features):
+    truth = np.where(TRUTH == 5, 1, TRUTH)  # class 1 has two materials, and one of them a single label
+    labels = np.vstack([some_labels(TRUTH % 5, each=5), (*some_labels(TRUTH)[-1, :2], 1)])
+    assert (classify(CUBE, labels=labels, features=features).labels[TRUTH == 5] == truth[TRUTH == 5]).mean() > 0.97
 
 
 def test_later_answers_join_the_earlier_by_name_and_replace_them():

@@ -1,0 +1,27 @@
+"""Classifying a capture with a stored model, in one pass over its lines."""
+
+from dataclasses import replace
+
+from flight_app.classifier.common.streams import Workers
+from flight_app.classifier.features.basis import MNF
+from flight_app.classifier.mapping import ClassMap, Reading
+from flight_app.classifier.matching import Match
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.propagation.propagator import Propagator
+from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.settings import Settings
+
+
+def live(
+    observation: Observation, model: Model, match: Match, settings: Settings, workers: Workers
+) -> tuple[ClassMap, Reading]:
+    """`match` is what `matching.py` made of a sample of the capture. Lines are read as the map's blocks are taken."""
+    # Screen the lines, in the model's light, and project them on its components.
+    basis = replace(model.basis, screen=match.screen)
+    reading = Reading(observation, basis.up_to_mnf() if model.space.end_column <= MNF.stop else basis, workers)
+    # Fill bad pixels and smooth the fields, if the model's features do.
+    rows = reading.rows(model.fills, model.space.needs_context)
+    # Propagate the anchors' labels, a slice of θ pixels at a time.
+    propagator = Propagator(model, settings.solve, is_foreign=match.is_foreign)
+    samples = observation.source.shape[1]
+    return ClassMap(rows, samples, propagator, settings.theta, workers, bool(match.blank)), reading

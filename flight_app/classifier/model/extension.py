@@ -1,0 +1,98 @@
+"""The arithmetic of adding a capture to a model, whose own captures are no longer at hand."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.classifier.common.grouping import ward
+from flight_app.classifier.features.basis import CONTEXT, FAULT, PCA, UNFILTERED, Basis
+from flight_app.classifier.features.spaces import Space
+from flight_app.classifier.model.model import Examples, Model
+from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS
+from flight_app.classifier.sensor.screen_fitting import FEW_PIXELS
+from flight_app.classifier.sensor.screening import Fault, Screen
+from flight_app.errors import InputError
+from flight_app.metadata import Metadata
+
+
+def require_labelled(model: Model) -> None:
+    if model.spectra is None:
+        raise InputError("a model of clusters has no labels to add to: extend one that was learned from labels")
+
+
+def features_for(base: Model, asked: str) -> str:
+    """A model that never mixed in a neighbour, or has the paper's features, stays so."""
+    if base.space.name == "pca":
+        allowed: tuple[str, ...] = ("pca",)
+    elif base.space.name == "mnf" or not base.fills:
+        allowed = ("pixel",)
+    else:
+        allowed = ("auto", "pixel", "context")
+    if asked == "auto":
+        return allowed[0]
+    if asked not in allowed:
+        raise InputError(f"the model has {base.space.name} features, and cannot be extended with {asked}")
+    return asked
+
+
+def in_scale_of(base: Model, screen: Screen, metadata: Metadata) -> Model:
+    """A model that has seen only saturated cloud has no light or scale of its own, and takes this capture's."""
+    old, training = base.basis.screen, base.training
+    assert training
+    ratio = np.divide(screen.gain, old.gain, where=old.gain > 0, out=np.zeros(base.bands))
+    training = replace(training, spectra=(training.spectra - old.black) * ratio + screen.black)
+    return replace(base, basis=replace(base.basis, screen=screen), training=training, metadata=metadata)
+
+
+def share_of_earlier(base: Model, usable_pixels: int) -> float:
+    """Each capture counts alike in the statistics, unless it is all cloud."""
+    if usable_pixels < FEW_PIXELS:
+        return 1.0
+    return 0.0 if base.clipped.all() else base.captures / (base.captures + 1)
+
+
+def with_context_of(base: Model, basis: Basis) -> Basis:
+    """Smoothed features cannot be made again without their neighbours, so a model that uses them keeps its MNF."""
+    if not base.space.needs_context:
+        return basis
+    first = UNFILTERED.start - PCA.start
+    axes = np.hstack([basis.axes[:, :first], base.basis.axes[:, first:]])
+    return replace(basis, axes=axes, coherence=base.basis.coherence)
+
+
+def examples_of(model: Model, basis: Basis) -> Examples:
+    training = model.training
+    assert training
+    rows = basis.field_rows(training.spectra)
+    if model.space.needs_context:
+        rows[:, CONTEXT] = training.context
+    rows[:, FAULT] = np.where(model.clipped, Fault.CLIPPED, Fault.NONE)
+    return Examples(
+        rows,
+        training.spectra.astype(np.float32),
+        model.classes[model.answers],
+        training.weights,
+        model.small,
+    )
+
+
+def pooled(earlier: np.ndarray, added: np.ndarray, earlier_share: float) -> np.ndarray:
+    """SAMPLE_PIXELS rows of both, repeated if they are few."""
+    count = round(SAMPLE_PIXELS * earlier_share)
+    parts = (earlier, count), (added, SAMPLE_PIXELS - count)
+    return np.concatenate([rows[np.arange(wanted) * len(rows) // max(wanted, 1)] for rows, wanted in parts])
+
+
+def merged(examples: Examples, space: Space, count: int) -> Examples:
+    """At most `count` examples, or one of each kind: the closest of the same class become their mean."""
+    if len(examples.labels) <= count:
+        return examples
+    kind = 4 * examples.labels.astype(int) + 2 * examples.small + (examples.rows[:, FAULT] == Fault.CLIPPED)
+    group = ward(space.embed(examples.rows), examples.weights, max(count, len(set(kind))), kind)
+    weights = np.bincount(group, examples.weights)
+    share = (examples.weights / weights[group]).astype(np.float32)[:, None]
+    rows, spectra = (kernels.group_sums(x * share, group, len(weights)) for x in (examples.rows, examples.spectra))
+    first = np.unique(group, return_index=True)[1]
+    rows[:, FAULT] = examples.rows[first, FAULT]
+    return Examples(rows, spectra, examples.labels[first], weights, examples.small[first])
