@@ -29,18 +29,15 @@ STAGES = {
     "match the light": ["pipeline.process:match_early", "pipeline.process:match_capture"],
     "calibrate, screen and project": ["classifier.mapping:Reading._describe"],
     "context filter": ["kernels:smooth", "kernels:donors"],
-    "anchors": ["classifier.survey:propose", "classifier.survey:Oddness", "classifier.survey:Survey.ask"],
+    "anchors": ["classifier.survey:propose", "classifier.survey:ObjectFinder", "classifier.survey:Survey.ask"],
     "cluster anchors": ["classifier.survey:Survey.cluster_model"],
     "embed, and test for unknown": ["classifier.propagation.propagator:Propagator.__call__"],
     "triage": ["kernels:Triage.sort"],
     "stage one": [
-        "classifier.propagation.propagator:Propagator.stage_one",
-        "classifier.propagation.propagator:Propagator._first_verdicts",
+        "classifier.propagation.triage:Triage.__call__",
+        "classifier.propagation.stage_one:StageOne.__call__",
     ],
-    "stage two": [
-        "classifier.propagation.propagator:Propagator._refined",
-        "classifier.propagation.propagator:Propagator._refined_thinly",
-    ],
+    "stage two": ["classifier.propagation.stage_two:StageTwo.__call__"],
     "code strips": ["codec:encode_strip"],
     "previews": ["pipeline.products:quick_look", "classifier.preview:anchor_spectra"],
 }

@@ -1,11 +1,13 @@
 """`anchorline`. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import gc
 import importlib
 import os
 import signal
 import sys
 from argparse import ArgumentParser
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NoReturn
 
 from flight_app import InputError, __version__
@@ -20,6 +22,17 @@ def _interrupt(number: int, _: object) -> NoReturn:
 def _fail(reason: object, status: int) -> int:
     print(f"anchorline: {' '.join(str(reason).split())}", file=sys.stderr)
     return status
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """For loading modules, which it would walk through again and again, and once more at exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def parser(command: str = "") -> ArgumentParser:
@@ -45,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
         words = sys.argv[1:] if argv is None else argv
-        arguments = parser(words[0] if words else "").parse_args(words)
+        with _without_garbage_collection():
+            arguments = parser(words[0] if words else "").parse_args(words)
         arguments.run(arguments)
     except InputError as error:
         return _fail(error, 2)

@@ -34,7 +34,9 @@ def show(report: Report, out: Path, picture: str = "labels.png") -> None:
         rows["labels used"] = f"{report['labels_used']} of {report['anchors']} anchors"
         if doubted := report["doubted_labels"]:
             places = "; ".join(f"line {label['line']}, sample {label['sample']}" for label in doubted[:3])
-            rows["doubted"] = f"{len(doubted)} that the others contradict: {places}{'; …' if len(doubted) > 3 else ''}"
+            rows["doubted"] = (
+                f"{len(doubted)} used, but unlike their class: {places}{'; …' if len(doubted) > 3 else ''}"
+            )
     elif report["anchors"]:
         rows["next"] = (
             f"label the {report['anchors']} anchors in report.html or anchors.csv, then run again with --labels"

@@ -1,5 +1,6 @@
 """How pixels flow: in chunks of lines, through two threads, in order, with a bounded number in flight."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,6 +10,7 @@ import numpy as np
 
 THREADS = 2
 CHUNK_PIXELS = 4400
+WORTH_A_THREAD = 0.005  # seconds a piece; with less, threads lose more by passing the GIL than they gain
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -72,6 +74,20 @@ class Workers:
         self._pool = ThreadPoolExecutor(THREADS, thread_name_prefix="compute")
 
     def map(self, work: Callable[[T], U], pieces: Iterable[T]) -> Iterator[U]:
+        """In order. For as long as the pieces are quick, as on a desktop, this thread does them itself."""
+        pieces = iter(pieces)
+        for piece in pieces:
+            self.checkpoint()
+            started = time.thread_time()
+            result = work(piece)
+            is_quick = time.thread_time() - started < WORTH_A_THREAD
+            yield result
+            if not is_quick:
+                del piece, result
+                yield from self._in_threads(work, pieces)
+                return
+
+    def _in_threads(self, work: Callable[[T], U], pieces: Iterable[T]) -> Iterator[U]:
         running: deque[Future[U]] = deque()
         for piece in pieces:
             self.checkpoint()

@@ -15,7 +15,6 @@ from flight_app.classifier.light.variation import Channels
 from flight_app.classifier.sensor.sampling import thinned
 
 BROAD_CHANNELS, SEARCH_PIXELS = 24, 192
-SEARCH_ROUNDS, REFINING_ROUNDS, FINAL_ROUNDS = 5, 4, 3
 # Deviations of the overall gain's logarithm. The air alone may change it so much, where sun and exposure are stated.
 STATED_EXPOSURE, ANY_EXPOSURE = 0.25, 1.0
 PLAINLY_NEARER = 0.7  # times the distance to the training spectra, for one brightness to overrule another
@@ -79,31 +78,34 @@ class LightSearch:
         brightness, opinion = self._brightness(broad_sample, stated)
         broad, fine = self._likelihoods_for(brightness, STATED_EXPOSURE if brightness == stated else ANY_EXPOSURE)
         same_class = self._centre_classes(opinion.scores)
-        pairing = self._search(broad, broad_sample, broad.handicaps(same_class), brightness)
-
-        # In thick haze the invariant classifier errs, so it is asked again once most of that is gone.
-        same_class = self._centre_classes(self.invariant(pairing.corrected).scores)
-        pairing = broad.improve(broad_sample, broad.handicaps(same_class), pairing.guess, FINAL_ROUNDS)
+        pairing = _search(broad, broad_sample, broad.handicaps(same_class), brightness)
 
         # The first step keeps the pairs: band by band, a broad gain is too rough to pair by.
         handicaps, to_fine = fine.handicaps(same_class), self._broad.weights[self.live] > 0
         start = fine.pair(fine_sample, handicaps, replace(pairing.guess, log_gain=to_fine @ pairing.guess.log_gain))
         guess = fine.refit(replace(start, centre=pairing.centre, distance=pairing.distance))
-        best = fine.improve(fine_sample, handicaps, guess, FINAL_ROUNDS)
+        best = fine.improve(fine_sample, handicaps, guess)
+        # Ground as even as open sea gives the search no hold, but there the mean spectrum tells the light.
+        tried = [best, fine.pair(fine_sample, handicaps, fine.as_the_same_ground(fine_sample))]
+        best = tried[self._first_that_will_do(fine, tried)]
         weights = self._fine.weights
         light = Light(np.exp(weights @ best.guess.log_gain), weights @ fine.offset(best), best.guess)
 
         expected = self._expected_light(fine, brightness if brightness == stated else 1.0)
         known = [expected] if earlier is None or earlier is expected else [expected, earlier]
         pairings = [*(fine.pair(fine_sample, handicaps, each.guess) for each in known), best]
-        costs = fine.costs(pairings)
-        first_to_do = int(np.argmax(costs <= costs[-1] + self._reference.tolerance))
-        light, distance = [*known, light][first_to_do], pairings[first_to_do].distance
+        chosen = self._first_that_will_do(fine, pairings)
+        light, distance = [*known, light][chosen], pairings[chosen].distance
 
         log_gain = light.guess.log_gain
         lit = (np.abs(fine.mean) / (0.1 * fine.brightest)).clip(1e-6, 1)  # in a black band, any gain is likely
         colour_change = float(np.sqrt(np.cov(log_gain, aweights=lit, bias=True)))
         return Estimate(light, opinion, distance, colour_change, float(np.exp(np.median(log_gain))), stated)
+
+    def _first_that_will_do(self, likelihood: Likelihood, pairings: list[Pairing]) -> int:
+        """The first that is not plainly less likely than the last."""
+        costs = likelihood.costs(pairings)
+        return int(np.argmax(costs <= costs[-1] + self._reference.tolerance))
 
     def _expected_light(self, fine: Likelihood, gain: float) -> Light:
         """The same object each time, so that two samples can be seen to agree on it."""
@@ -133,22 +135,11 @@ class LightSearch:
             self._likelihoods = {(brightness, exposure): (broad, fine)}
         return self._likelihoods[brightness, exposure]
 
-    def _search(self, likelihood: Likelihood, sample: np.ndarray, handicaps: np.ndarray, brightness: float) -> Pairing:
-        """Starts as expected; as if the ground were the same; and from pairs that do not depend on the light."""
-        few, darkest = thinned(sample, SEARCH_PIXELS), 0.01 * likelihood.brightest
 
-        def log_ratio(seen: np.ndarray, taught: np.ndarray) -> np.ndarray:
-            return np.log(seen.clip(darkest) / taught.clip(darkest))
-
-        to_centres = kernels.Distances(self.invariant.embed(likelihood.centres))
-        partners = likelihood.centres[to_centres(self.invariant.embed(few / brightness)).argmin(axis=1)]
-        starts = (
-            np.log(brightness),
-            log_ratio(few.mean(axis=0), likelihood.mean),
-            np.median(log_ratio(few, partners), axis=0),
-        )
-        few_handicaps = thinned(handicaps, SEARCH_PIXELS)
-        tried = [likelihood.improve(few, few_handicaps, likelihood.plain(start), SEARCH_ROUNDS) for start in starts]
-        best_two = np.argsort(likelihood.costs(tried))[:2]
-        tried = [likelihood.improve(sample, handicaps, tried[each].guess, REFINING_ROUNDS) for each in best_two]
-        return tried[int(likelihood.costs(tried).argmin())]
+def _search(likelihood: Likelihood, sample: np.ndarray, handicaps: np.ndarray, brightness: float) -> Pairing:
+    """On a few pixels, from the light that is expected and from that of the same ground; then on all."""
+    few, few_handicaps = thinned(sample, SEARCH_PIXELS), thinned(handicaps, SEARCH_PIXELS)
+    starts = likelihood.plain(np.log(brightness)), likelihood.as_the_same_ground(few)
+    tried = [likelihood.improve(few, few_handicaps, start) for start in starts]
+    best = tried[int(likelihood.costs(tried).argmin())]
+    return likelihood.improve(sample, handicaps, best.guess)

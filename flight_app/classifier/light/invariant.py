@@ -59,11 +59,8 @@ class InvariantClassifier:
     def _log(self, spectra: np.ndarray) -> np.ndarray:
         return np.log(spectra.clip(0) + self._darkest)
 
-    def embed(self, spectra: np.ndarray) -> np.ndarray:
-        return self._whiten(self._log(spectra))
-
     def __call__(self, spectra: np.ndarray) -> Opinion:
-        squared = self._to_taught(self.embed(spectra))
+        squared = self._to_taught(self._whiten(self._log(spectra)))
         distance = np.sqrt(kernels.smallest(squared, 1)[1][:, 0] / spectra.shape[1])
         scores = np.square(np.square(self._scores(kernels.decay(squared, self._rate)).clip(1e-3)))
         return Opinion(scores / scores.sum(axis=1, keepdims=True), distance)

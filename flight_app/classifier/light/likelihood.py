@@ -26,6 +26,7 @@ NEAR = 5.0  # times a centre's usual squared distance; further pixels have no sa
 LEAST_GROUND = 0.15  # so much of a capture is taken to be ground that the model knows. The rest may be cloud
 OUTLIER_COST = 2.0  # a dimension: however far a pixel is, it costs only so much more than that ground
 GUIDANCE = 16.0  # the weight of the invariant classifier's opinion; from 6 to 60 little changes
+STEPS = 3  # from each start; with 5 the maps are no better
 NOISE_FLOOR = 1e-3  # of a band: no light is known better than this
 
 
@@ -94,6 +95,14 @@ class Likelihood:
         """With no haze and no drift."""
         return Guess(np.zeros(len(self.mean)) + log_gain, np.zeros(len(self._haze) + 1))
 
+    def log_ratio(self, seen: np.ndarray, taught: np.ndarray) -> np.ndarray:
+        """The log gain that makes one spectrum of the other."""
+        darkest = 0.01 * self.brightest
+        return np.log(seen.clip(darkest) / taught.clip(darkest))
+
+    def as_the_same_ground(self, sample: np.ndarray) -> Guess:
+        return self.plain(self.log_ratio(sample.mean(axis=0), self.mean))
+
     def handicaps(self, same_class: np.ndarray) -> np.ndarray:
         """For `pair`, from the chance (n, centres) that a pixel and a centre are of one class."""
         return same_class.astype(np.float32) ** np.float32(-GUIDANCE / (TAILS + self.rank))
@@ -143,9 +152,9 @@ class Likelihood:
         log_gain = guess.log_gain + np.log1p(step[gains].clip(-0.5, 1))
         return Guess(log_gain.clip(-16, 16), guess.additive + step[width:])
 
-    def improve(self, sample: np.ndarray, handicaps: np.ndarray, guess: Guess, rounds: int) -> Pairing:
+    def improve(self, sample: np.ndarray, handicaps: np.ndarray, guess: Guess) -> Pairing:
         pairing = self.pair(sample, handicaps, guess)
-        for _ in range(rounds):
+        for _ in range(STEPS):
             pairing = self.pair(sample, handicaps, self.refit(pairing))
         return pairing
 

@@ -17,7 +17,7 @@ class Plan:
 
 WHOLE = Plan(0, 1, candidates=128)
 FAST = {
-    "spectral": Plan(0.4, 0.1, candidates=32),
+    "spectral": Plan(0.4, 0.04, candidates=32),
     # With 30 dimensions, triage itself takes most of what a pixel may cost.
     "pca": Plan(0.4, 0.03, candidates=32),
     # Much of a pixel's place is noise, so no pixel is beyond doubt until the graph has averaged that.

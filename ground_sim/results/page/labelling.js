@@ -54,7 +54,7 @@ if (data.anchors.length) {
       byId("chip").replaceChildren(marker);
       byId("chip").style.cssText = `height:${7 * chip.size[0]}px;width:${7 * chip.size[1]}px;background-image:url(${chip.url})`;
     }
-    const doubt = suggested && !wholeGroup && `The labels most like this one say ${looks.get(suggested)?.name ?? suggested}. It holds for its own pixel alone.`;
+    const doubt = suggested && !wholeGroup && `The labels most like this one say ${looks.get(suggested)?.name ?? suggested}. It is used as you gave it.`;
     byId("doubt").textContent = doubt || "";
   }
 

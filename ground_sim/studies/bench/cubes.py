@@ -22,7 +22,8 @@ _ROUGHNESS = 1.7
 @dataclass(frozen=True)
 class Synthetic:
     cube: Path
-    truth: Path
+    truth: Path  # with a class for every pixel, so that every anchor is answered
+    surveyed: Path  # the truth only where Indian Pines has one
     pixels: int
 
 
@@ -68,10 +69,10 @@ def make(folder: Path, name: str, length: float = 1.0, cut_by: np.ndarray | None
         )
     line, sample = np.indices((lines, samples)) + shift
     down, across = _mirrored(line.max() + 1, len(scene))[line], _mirrored(sample.max() + 1, scene.shape[1])[sample]
-    made = Synthetic(
-        folder / f"synthetic-{name}-{lines}.npy", folder / f"synthetic-{name}-{lines}-truth.npy", lines * samples
-    )
-    np.save(made.truth, _filled(truth)[down, across].astype(np.uint8))  # so that every anchor is answered
+    cube, filled, surveyed = (folder / f"synthetic-{name}-{lines}{part}.npy" for part in ("", "-truth", "-surveyed"))
+    made = Synthetic(cube, filled, surveyed, lines * samples)
+    np.save(made.surveyed, truth[down, across].astype(np.uint8))
+    np.save(made.truth, _filled(truth)[down, across].astype(np.uint8))
     random = np.random.default_rng(0)
     with made.cube.open("wb") as file:
         np.lib.format.write_array_header_1_0(

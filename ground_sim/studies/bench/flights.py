@@ -34,11 +34,18 @@ _SETTINGS = Settings(ANCHORS, CLASSES)
 _FLIGHT_BUDGET = {"memory_budget": d.PARAMETERS["memory_budget"].default or 0}
 
 
-def fly(scene: Synthetic, model: bytes | None = None, calibration: Path | None = None, **conditions: Any) -> Outcome:
+def fly(
+    scene: Synthetic,
+    model: bytes | None = None,
+    calibration: Path | None = None,
+    solve: str = "fast",
+    **conditions: Any,
+) -> Outcome:
     """A survey with its labels, or with `model` a live capture in other light, within the flight's memory budget."""
-    method, camera = Method(_SETTINGS, truth=np.load(scene.truth)), []
+    settings = replace(_SETTINGS, solve=solve)
+    method, camera = Method(settings, truth=np.load(scene.truth)), []
     if model:
-        method, camera = Method(_SETTINGS, model=model), [f"--light={NEXT_LIGHT}"]
+        method, camera = Method(settings, model=model), [f"--light={NEXT_LIGHT}"]
     if calibration:
         method = replace(method, calibration=read_calibration(calibration))
         camera.append(f"--instrument={calibration}")

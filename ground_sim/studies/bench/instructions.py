@@ -40,13 +40,18 @@ def _costs(by_thread: list[int], read: int, written: int, pixels: int) -> Figure
 
 
 def of_the_payload(
-    scene: Synthetic, model: bytes | None = None, calibration: Path | None = None, by_stage: bool = False
+    scene: Synthetic,
+    model: bytes | None = None,
+    calibration: Path | None = None,
+    by_stage: bool = False,
+    solve: str = "fast",
 ) -> Figures:
     profile = scene.cube.with_name("stages.json")
     program = (str(hardware_folder() / "profile_stages.py"), str(profile)) if by_stage else ("-m", "flight_app")
-    outcome = fly(scene, model, calibration, target="qemu", count_instructions=True, program=program)
+    outcome = fly(scene, model, calibration, solve, target="qemu", count_instructions=True, program=program)
     facts = outcome.facts
     figures = {"features": outcome.features} | ({"fit": facts["fit"]} if model else {})
+    figures["decided by"] = facts["decided_by"]
     figures |= _costs(facts["instructions_by_thread"], facts["bytes_read"], facts["bytes_written"], scene.pixels)
     if by_stage:
         stages = json.loads(profile.read_text())

@@ -55,13 +55,19 @@ def against_peers(scene: Synthetic) -> Figures:
     """Whole processes, one after another. The paper's method gets a few slices, as its rate is steady."""
     out = scene.cube.with_name("classified")
 
-    def classify(cube: Path, truth: Path, *more: str) -> float:
+    def classify(cube: Path, truth: Path, *more: object) -> float:
         return _timed("ground_sim", "classify", cube, "--truth", truth, "--anchors", ANCHORS, "--out", out, *more)[0]
 
-    ours = float(np.median([classify(scene.cube, scene.truth) for _ in range(5)]))
+    ours = float(np.median([classify(scene.cube, scene.surveyed, "--anchor-mask", scene.surveyed) for _ in range(5)]))
     accuracy = json.loads((out / "report.json").read_text())["accuracy"]["overall"]
-    theirs, their_accuracy = _timed("ground_sim.studies.bench.peers", scene.cube, scene.truth, "sample")
-    whole_cube, _ = _timed("ground_sim.studies.bench.peers", scene.cube, scene.truth, "whole")
+    figures = {"classify, seconds": ours, "classify, accuracy": accuracy}
+    for name, peer, runs in ("the nearest anchor", "nearest", 5), ("an SVM", "svm", 1):
+        timed = [
+            _timed("ground_sim.studies.bench.peers", scene.cube, scene.surveyed, ANCHORS, peer) for _ in range(runs)
+        ]
+        theirs = float(np.median([seconds for seconds, _ in timed]))
+        figures |= {f"{name}, seconds": theirs, f"{name}, accuracy": float(timed[0][1])}
+        figures[f"times as fast as {name}"] = theirs / ours
     cube, truth = np.load(scene.cube, "r"), np.load(scene.truth)
     lines, part = (
         ceil_div(_PAPER_SLICES * Settings.theta, truth.shape[1]),
@@ -70,15 +76,9 @@ def against_peers(scene: Synthetic) -> Figures:
     np.save(part[0], cube[:lines])
     np.save(part[1], truth[:lines])
     paper_rate = truth[:lines].size / classify(*part, "--method", "paper")
-    return {
-        "classify seconds": ours,
-        "scikit-learn seconds": theirs,
-        "times faster than scikit-learn": theirs / ours,
-        "with PCA over the whole cube, seconds": whole_cube,
-        "times faster than that": whole_cube / ours,
+    return figures | {
         "paper, pixels a second": round(paper_rate),
         "times the paper's pixel rate": scene.pixels / ours / paper_rate,
-        "accuracy, ours and scikit-learn's": [accuracy, float(their_accuracy)],
     }
 
 

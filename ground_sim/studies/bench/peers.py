@@ -1,6 +1,6 @@
-"""The same job done the usual way, as a process of its own.
+"""The same job done the usual way with scikit-learn, as a process of its own. It prints its accuracy.
 
-python -m ground_sim.studies.bench.peers CUBE TRUTH sample|whole
+python -m ground_sim.studies.bench.peers CUBE TRUTH ANCHORS nearest|svm
 """
 
 import sys
@@ -9,28 +9,28 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import pairwise_distances_argmin
+from sklearn.svm import SVC
 
-from flight_app.classifier.anchors.candidates import CANDIDATES as SAMPLE_PIXELS
-from flight_app.classifier.settings import Settings
-from ground_sim.studies.bench.cubes import ANCHORS
-from ground_sim.studies.evaluation.baselines import label_spreading
-from ground_sim.studies.evaluation.presets import PaperParameters
+SAMPLE_PIXELS, COMPONENTS, BLOCK_PIXELS = 8192, 30, 32_768
 
 
-def scikit_learn(cube: np.ndarray, truth: np.ndarray, whole_pca: bool) -> np.ndarray:
-    """PCA, KMeans and kNN LabelSpreading over slices of θ. Anchors come from a sample, which favours it."""
+def classify(cube: np.ndarray, truth: np.ndarray, anchors: int, with_svm: bool) -> np.ndarray:
+    """PCA and k-means on a sample of labelled pixels. Each pixel takes its nearest anchor's class, or an SVM's."""
     spectra = cube.reshape(-1, cube.shape[2])
-    sample = np.random.default_rng(0).permutation(len(spectra))[:SAMPLE_PIXELS]
-    pca = PCA(PaperParameters.dimensions).fit((spectra if whole_pca else spectra[sample]).astype(np.float32))
-    x = pca.transform(spectra[sample].astype(np.float32))
-    nearest = pairwise_distances_argmin(KMeans(ANCHORS, n_init=1, random_state=0).fit(x).cluster_centers_, x)
-    answers, labels = truth.ravel()[sample[nearest]], []
-    for start in range(0, len(spectra), Settings.theta):
-        nodes = np.vstack([x[nearest], pca.transform(spectra[start : start + Settings.theta].astype(np.float32))])
-        labels.append(label_spreading(nodes, np.arange(ANCHORS), answers)[ANCHORS:])
+    sample = np.sort(np.random.default_rng(0).choice(np.flatnonzero(truth), SAMPLE_PIXELS))
+    pca = PCA(COMPONENTS, random_state=0)
+    x = pca.fit_transform(spectra[sample].astype(np.float32))
+    chosen = pairwise_distances_argmin(KMeans(anchors, n_init=1, random_state=0).fit(x).cluster_centers_, x)
+    answers = truth.ravel()[sample[chosen]]
+    svm = SVC(C=100).fit(x[chosen], answers) if with_svm else None
+    labels = []
+    for start in range(0, len(spectra), BLOCK_PIXELS):
+        block = pca.transform(spectra[start : start + BLOCK_PIXELS].astype(np.float32))
+        labels.append(svm.predict(block) if svm else answers[pairwise_distances_argmin(block, x[chosen])])
     return np.concatenate(labels).reshape(truth.shape)
 
 
 if __name__ == "__main__":
     survey = np.load(sys.argv[2])
-    print((scikit_learn(np.load(sys.argv[1]), survey, sys.argv[3] == "whole") == survey).mean())
+    found = classify(np.load(sys.argv[1], "r"), survey, int(sys.argv[3]), sys.argv[4] == "svm")
+    print((found == survey)[survey > 0].mean())

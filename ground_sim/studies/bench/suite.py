@@ -11,7 +11,7 @@ from ground_sim.studies.bench.cubes import Synthetic
 from ground_sim.studies.bench.flights import Figures, fly
 
 LONGER, SHORTER = 10, 4
-SPACES = "context+spectral", "spectral", "mnf", "pca"
+SPACES = "spectral", "mnf", "pca"
 
 Titled = Iterator[tuple[str, Figures]]
 
@@ -50,6 +50,7 @@ def _on_the_board(scene: Synthetic, model: bytes, parts: Collection[str], length
     if "models" in parts:
         for space in SPACES:
             yield f"nominal, live in {space}", instructions.of_the_payload(scene, flights.model_in(scene, space))
+        yield "nominal, live with the whole solve", instructions.of_the_payload(scene, model, solve="whole")
         yield "nominal, live with a calibration", instructions.of_the_payload(scene, *flights.calibrated_model(scene))
         extended = flights.extended_model(scene, model)
         yield (
