@@ -58,8 +58,11 @@ def match_capture(model: Model, observation: Observation, early: Match | None = 
 def _sampled(observation: Observation, within: int | None = None) -> tuple[Observation, PixelSample]:
     """A calibration would hide that a band's counts are constant, and spread them to its neighbours: it drops it."""
     sample, calibration = sample_pixels(observation, within), observation.calibration
-    if calibration and not (varied := varies(sample.counts)).all() and calibration.gain[:, varied].any():
-        observation = replace(observation, calibration=calibration.without_bands(~varied))
+    if calibration is None:
+        return observation, sample
+    constant = ~varies(sample.counts)
+    if calibration.gain[:, constant].any() and calibration.gain[:, ~constant].any():
+        observation = replace(observation, calibration=calibration.without_bands(constant))
         sample = sample_pixels(observation, within)
     return observation, sample
 

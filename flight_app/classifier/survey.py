@@ -22,7 +22,7 @@ from flight_app.classifier.features.kept_rows import KeptRows
 from flight_app.classifier.features.spaces import COHERENT, Space, fit_spaces
 from flight_app.classifier.light.reference import fit_reference
 from flight_app.classifier.mapping import ClassMap, Reading
-from flight_app.classifier.model.model import MARGIN, Examples, Model, choose_space, fit_model
+from flight_app.classifier.model.model import Examples, Model, choose_space, fit_model
 from flight_app.classifier.propagation.propagator import Propagator
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import sample_at, sample_pixels
@@ -168,10 +168,8 @@ class Survey:
         clipped = rows[:, FAULT] == Fault.CLIPPED
         small = self._objects.are_objects(rows) & ~clipped if self._objects else np.zeros(len(rows), bool)
         examples = Examples(rows, spectra, labels[:, 2], np.ones(len(rows)), small)
-        # The labels of small objects are too few to show what smoothing costs them.
-        margin = MARGIN * (1 + self._objects.prominence) if self._objects and self.spaces.context else MARGIN
-        space = choose_space(self.spaces.for_classes, examples, margin)
-        # Those and saturated regions are rightly unlike the labels around them.
+        space = choose_space(self.spaces.for_classes, examples)
+        # Small objects and saturated regions are rightly unlike the labels around them.
         suggested = suggested_classes(space.embed(rows), labels[:, 2]) * ~(small | clipped)
         return examples, space, Review(labels, np.column_stack([labels, suggested])[suggested > 0], note)
 

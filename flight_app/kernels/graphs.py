@@ -34,7 +34,7 @@ def winners(scores: np.ndarray, labels: np.ndarray) -> np.ndarray:
     _require_scores(scores)
     require(labels.shape == scores.shape[1:], "one label a column")
     verdict = np.empty(len(scores), np.uint16)
-    call("winners", dense(scores), *scores.shape, dense(labels, np.uint8), verdict)
+    call("winners", *strided(scores), *scores.shape, dense(labels, np.uint8), verdict)
     return verdict
 
 

@@ -81,7 +81,7 @@ void al_ranked(float *values, int rows, int columns, const int32_t *ranks, int c
 void al_sharpen(float *scores, int stride, int rows, int columns);
 /* The low byte is the label of each row's largest column, or 0 if no value is positive. The high byte
  * is that column's share of the positive values, from 1 for none to 255 for all. */
-void al_winners(const float *scores, int rows, int columns, const uint8_t *label, uint16_t *verdict);
+void al_winners(const float *scores, int stride, int rows, int columns, const uint8_t *label, uint16_t *verdict);
 
 /* decay.c: x = exp(-(rate * sqrt(x) + offset)) and x = exp(-x), in place, never below 2^-40. */
 void al_decay(float *x, int count, float rate, float offset);

@@ -18,7 +18,7 @@ _SIGNATURES = {
     "all_below": "pii",
     "smallest": "piiiipp",
     "sharpen": "piii",
-    "winners": "piipp",
+    "winners": "piiipp",
     "noisy": "ppiiffp",
     "fold": "pip",
     "decay": "piff",

@@ -100,7 +100,7 @@ void al_sharpen(float *scores, int stride, int rows, int columns) {
     }
 }
 
-void al_winners(const float *scores, int rows, int columns, const uint8_t *label, uint16_t *verdict) {
+void al_winners(const float *scores, int stride, int rows, int columns, const uint8_t *label, uint16_t *verdict) {
     enum { MASK = 255 };
     for (int row = 0; row < rows; row++) {
         u4 column = u4_load(FIRST_FOUR), best = u4_all(UINT32_MAX);
@@ -116,6 +116,6 @@ void al_winners(const float *scores, int rows, int columns, const uint8_t *label
         uint32_t winner = u4_least(best) & MASK;
         float share = total > 0 ? scores[winner] / total : 0;
         verdict[row] = (uint16_t)(share > 0 ? (uint32_t)(share * 254 + 1) << 8 | label[winner] : 1 << 8);
-        scores = next;
+        scores += stride;
     }
 }

@@ -1,5 +1,7 @@
 import csv
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import psutil
@@ -8,6 +10,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from tests.support.commandline import eventually, map_in, report, spawn, succeed
+from tests.support.formats import as_envi
+from tests.support.scenes import fields, some_labels, write_labels
 
 
 def test_the_demo(demo):
@@ -88,3 +92,17 @@ def test_rounds_over_the_link_give_the_map_and_the_questions_of_classify(scene, 
     listed = (tmp_path / "classify" / "anchors.csv").read_text()
     assert listed == (tmp_path / "simulate" / "anchors.csv").read_text()
     assert [row.endswith(",") for row in listed.splitlines()[1:]] == [False] * 20 + [True] * 4
+
+
+def test_the_whole_solve_is_the_same_from_the_command_line_on_board_and_in_one_shot(tmp_path):
+    cube, truth = fields(noise=900)
+    given = as_envi(tmp_path / "cube", cube), "--labels", write_labels(tmp_path / "l.csv", some_labels(truth))
+    for command in ("classify", "simulate"):
+        succeed(command, *given, "--solve", "whole", "--out", tmp_path / command)
+    one_shot = [sys.executable, "-m", "flight_app", "--process", *given, "--solve", "whole", "--out", tmp_path / "one"]
+    subprocess.run(one_shot, check=True)
+    succeed("decode", tmp_path / "one/downlink.bin", "--out", tmp_path / "decode")
+    for way in ("classify", "simulate", "decode"):
+        labels = map_in(tmp_path / way)
+        assert_array_equal(labels, map_in(tmp_path / "classify"))
+        assert report(tmp_path / way)["decided_by"] == {"triage": 0, "stage_one": 0, "stage_two": (labels > 0).sum()}

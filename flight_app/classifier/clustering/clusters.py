@@ -16,7 +16,6 @@ from flight_app.classifier.settings import Tuning
 
 MOST_CHOSEN_CLASSES = 16
 CLUSTER_COST = 0.025  # the log likelihood a pixel that a further cluster must add
-WIDTHS = 1, 1.5  # times h. One cut swings with the landmarks, so the graph is cut at each
 LEADING = 4  # principal components of the first EM; later ones favour splitting a class by its variety
 FIRST_ROUNDS, SECOND_ROUNDS, COUNTING_ROUNDS = 12, 5, 3
 OWN_SHAPE = 0.6  # of each cluster's covariance, in the second EM
@@ -47,15 +46,10 @@ def cluster(
     leading = Mixture(landmarks, slice(None) if space.needs_context else slice(first, first + LEADING))
     count = count or _choose_count(landmarks, leading, parts)
 
-    def cut(links: int) -> np.ndarray:
-        component = constrain_rank(costs, count, links, tuning.beta, checkpoint)
-        return ward(centroids(x, component)[0], np.bincount(component, sizes), count)[component]  # if too many
-
-    if solve == "whole" or parts == count:
-        group = cut(links)
-    else:
-        widths = {max(_links(len(x), count, round(width * tuning.links)), links) for width in WIDTHS}
-        group = _likeliest([cut(each) for each in sorted(widths)], leading, Mixture(landmarks, slice(first, None)))
+    component = constrain_rank(costs, count, _links(len(x), count, links), tuning.beta, checkpoint)
+    group = ward(centroids(x, component)[0], np.bincount(component, sizes), count)[component]  # if there are too many
+    if solve != "whole" and parts != count:
+        group = _refined(group, leading, Mixture(landmarks, slice(first, None)))
 
     # Eq. 21 with the clusters as F and β without bound: no edge is left between them.
     apart = group[:, None] != group
@@ -79,13 +73,13 @@ def _links(landmarks: int, count: int, wanted: int) -> int:
     return min(wanted, landmarks // (2 * count), landmarks - 2)
 
 
-def _likeliest(cuts: list[np.ndarray], leading: Mixture, whole: Mixture) -> np.ndarray:
-    """After EM with one covariance, and then with one for each cluster. A fit that loses a cluster is passed over."""
-    groups, count = cuts, len(np.unique(cuts[0]))
+def _refined(group: np.ndarray, leading: Mixture, whole: Mixture) -> np.ndarray:
+    """By EM with one covariance, and then with one for each cluster. A fit that loses a cluster is passed over."""
     for mixture, rounds, own_shape in (leading, FIRST_ROUNDS, 0.0), (whole, SECOND_ROUNDS, OWN_SHAPE):
-        fits = sorted((mixture.fit(group, rounds, own_shape) for group in groups), key=lambda fit: -fit[1])
-        groups = [group for group, _ in fits if len(np.unique(group)) == count] or groups
-    return groups[0]
+        fitted = mixture.fit(group, rounds, own_shape)[0]
+        if len(np.unique(fitted)) == len(np.unique(group)):
+            group = fitted
+    return group
 
 
 def _choose_count(landmarks: Landmarks, mixture: Mixture, parts: int) -> int:

@@ -19,7 +19,7 @@ CONTEXT_FLOOR = 0.1  # variance that the filter leaves of unit noise, and that w
 SPECTRAL_LIGHT = 4.0  # times the variance of leftover light: there it can be discounted more, at no cost
 SPHERE_FLOOR = 0.01  # of a squared length, so that pixels near the mean keep no direction
 COHERENT = 2.5  # below this ratio of signal to noise, neighbours say nothing of each other
-SPECTRAL_SHARE = 0.25  # beside context, when anchors are spread over the scene
+SPECTRAL_SHARE = 0.25  # beside context, when anchors are spread over fields; without it, small materials get few
 _ROUNDING = 1e-9  # of a whitened variance
 
 

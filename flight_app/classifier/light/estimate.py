@@ -19,6 +19,9 @@ BROAD_CHANNELS, SEARCH_PIXELS = 24, 192
 STATED_EXPOSURE, ANY_EXPOSURE = 0.25, 1.0
 PLAINLY_NEARER = 0.7  # times the distance to the training spectra, for one brightness to overrule another
 NEAR_ENOUGH = 0.1  # deviations; a stated brightness that comes about so close is not overruled
+# Times the usual squared distance. Under the first, the light of the first lines holds for the whole capture with no
+# further search. Over the second, the search has failed.
+EXPLAINED, UNEXPLAINED = 1.3, 25.0
 OTHER_CLASS = 0.02  # the least chance that a pixel belongs with a centre, whatever the invariant classifier says
 
 
@@ -78,29 +81,34 @@ class LightSearch:
         brightness, opinion = self._brightness(broad_sample, stated)
         broad, fine = self._likelihoods_for(brightness, STATED_EXPOSURE if brightness == stated else ANY_EXPOSURE)
         same_class = self._centre_classes(opinion.scores)
-        pairing = _search(broad, broad_sample, broad.handicaps(same_class), brightness)
-
-        # The first step keeps the pairs: band by band, a broad gain is too rough to pair by.
-        handicaps, to_fine = fine.handicaps(same_class), self._broad.weights[self.live] > 0
-        start = fine.pair(fine_sample, handicaps, replace(pairing.guess, log_gain=to_fine @ pairing.guess.log_gain))
-        guess = fine.refit(replace(start, centre=pairing.centre, distance=pairing.distance))
-        best = fine.improve(fine_sample, handicaps, guess)
-        # Ground as even as open sea gives the search no hold, but there the mean spectrum tells the light.
-        tried = [best, fine.pair(fine_sample, handicaps, fine.as_the_same_ground(fine_sample))]
-        best = tried[self._first_that_will_do(fine, tried)]
-        weights = self._fine.weights
-        light = Light(np.exp(weights @ best.guess.log_gain), weights @ fine.offset(best), best.guess)
-
+        handicaps = fine.handicaps(same_class)
         expected = self._expected_light(fine, brightness if brightness == stated else 1.0)
-        known = [expected] if earlier is None or earlier is expected else [expected, earlier]
-        pairings = [*(fine.pair(fine_sample, handicaps, each.guess) for each in known), best]
+        lights = [expected] if earlier is None or earlier is expected else [expected, earlier]
+        pairings = [fine.pair(fine_sample, handicaps, each.guess) for each in lights]
+        if earlier is None or np.median(pairings[-1].distance) > EXPLAINED:
+            roughly = _search(broad, broad_sample, broad.handicaps(same_class), brightness)
+            pairings.append(best := self._band_by_band(fine, fine_sample, handicaps, roughly))
+            weights = self._fine.weights
+            lights.append(Light(np.exp(weights @ best.guess.log_gain), weights @ fine.offset(best), best.guess))
         chosen = self._first_that_will_do(fine, pairings)
-        light, distance = [*known, light][chosen], pairings[chosen].distance
+        light, distance = lights[chosen], pairings[chosen].distance
 
         log_gain = light.guess.log_gain
         lit = (np.abs(fine.mean) / (0.1 * fine.brightest)).clip(1e-6, 1)  # in a black band, any gain is likely
         colour_change = float(np.sqrt(np.cov(log_gain, aweights=lit, bias=True)))
         return Estimate(light, opinion, distance, colour_change, float(np.exp(np.median(log_gain))), stated)
+
+    def _band_by_band(self, fine: Likelihood, sample: np.ndarray, handicaps: np.ndarray, roughly: Pairing) -> Pairing:
+        # The first step keeps the pairs, since a broad gain is too rough to pair by.
+        log_gain = (self._broad.weights[self.live] > 0) @ roughly.guess.log_gain
+        start = fine.pair(sample, handicaps, replace(roughly.guess, log_gain=log_gain))
+        guess = fine.refit(replace(start, centre=roughly.centre, distance=roughly.distance))
+        best = fine.improve(sample, handicaps, guess)
+        if np.median(best.distance) < UNEXPLAINED:
+            return best
+        # Ground as even as open sea gives the search no hold, but there the mean spectrum tells the light.
+        tried = [best, fine.pair(sample, handicaps, fine.as_the_same_ground(sample))]
+        return tried[self._first_that_will_do(fine, tried)]
 
     def _first_that_will_do(self, likelihood: Likelihood, pairings: list[Pairing]) -> int:
         """The first that is not plainly less likely than the last."""

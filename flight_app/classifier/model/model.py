@@ -108,7 +108,7 @@ def _silent(small: np.ndarray, space: Space) -> np.ndarray:
     return small if space.is_context_alone and not small.all() else np.zeros_like(small)
 
 
-def choose_space(offered: tuple[Space, ...], examples: Examples, margin: float = MARGIN) -> Space:
+def choose_space(offered: tuple[Space, ...], examples: Examples) -> Space:
     """The space in which the other examples best predict each one's label."""
     if len(offered) == 1:
         return offered[0]
@@ -121,7 +121,7 @@ def choose_space(offered: tuple[Space, ...], examples: Examples, margin: float =
         return float(weights @ np.square(regress(space.embed(rows), weights).left_out(one_hot) - one_hot).sum(axis=1))
 
     first, second = offered
-    return second if margin * error(second) < error(first) else first
+    return second if MARGIN * error(second) < error(first) else first
 
 
 def anchor_links(x: np.ndarray, answers: np.ndarray) -> Graph:

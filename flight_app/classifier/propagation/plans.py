@@ -17,14 +17,14 @@ class Plan:
 
 WHOLE = Plan(0, 1, candidates=128)
 FAST = {
-    "spectral": Plan(0.4, 0.04, candidates=32),
+    "spectral": Plan(0.4, 0.03, candidates=32),
     # With 30 dimensions, triage itself takes most of what a pixel may cost.
-    "pca": Plan(0.4, 0.03, candidates=32),
+    "pca": Plan(0.4, 0.02, candidates=32),
     # Much of a pixel's place is noise, so no pixel is beyond doubt until the graph has averaged that.
     "mnf": Plan(0, 1, candidates=64, node_step=4),
     # Smoothed fields are tight: triage can be bolder, and any few candidates will do.
-    "context": Plan(0.55, 0.03, candidates=16),
-    "context+spectral": Plan(0.55, 0.03, candidates=16),
+    "context": Plan(0.55, 0.02, candidates=16),
+    "context+spectral": Plan(0.55, 0.02, candidates=16),
 }
 
 

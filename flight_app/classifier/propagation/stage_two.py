@@ -20,7 +20,7 @@ from flight_app.classifier.propagation.plans import Plan
 from flight_app.classifier.propagation.stage_one import FirstLabels, StageOne
 from flight_app.classifier.settings import Tuning
 
-TOLERANCE = 0.12  # on the relative error of F*, of which only the largest entry matters
+TOLERANCE = 0.15  # on the relative error of F*, of which only the largest entry matters
 ANCHOR_PULL = 0.5  # the weight of a pixel's edges to anchors, beside those to pixels
 LENDERS_AMONG = 32  # nodes, for a pixel that is none
 # The weight of such a pixel's own first label, beside one for each lender. A rare material may have no node at all:
