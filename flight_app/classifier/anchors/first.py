@@ -18,6 +18,7 @@ OBJECT_SHARE = 0.45  # of the anchors, at most, go to small objects
 KEPT_FOR_SCENE = 30  # and never any of the first so many
 ANCHORS_A_STRAY = 8  # at least
 STRAY_GAP = 12.0  # times the usual distance to an anchor
+COMPRESSION = 0.12, 0.3  # power and offset; with twice the power, dark water gets too few anchors
 LEFT_IN_FIELDS = 0.17  # of the variance, within the groups; a scene that leaves more is not a few large fields
 
 
@@ -49,9 +50,10 @@ def _of_the_scene(
     fair: Pixels, ordinary: Pixels, spaces: Spaces, count: int, random: np.random.Generator
 ) -> np.ndarray:
     group = as_fields(spaces, fair.rows, count, random)
-    space = spaces.fields if spaces.fields and group is not None else spaces.for_anchors
-    x = space.embed(fair.rows)
-    if group is None:
+    if spaces.fields and group is not None:
+        x = spaces.fields.embed(fair.rows)
+    else:
+        x = grouping.compressed(spaces.for_anchors.embed(fair.rows), *COMPRESSION)
         group = grouping.divide(x, count, random)
     typical = grouping.typical_members(x, group)
     chosen = np.searchsorted(ordinary.numbers, fair.numbers[typical])

@@ -9,6 +9,7 @@ what the context filter takes out of it.
 import numpy as np
 
 from flight_app import kernels
+from flight_app.classifier.common.grouping import compressed
 from flight_app.classifier.common.moments import Moments, principal_axes
 from flight_app.classifier.features.basis import CONTEXT, MNF, SPECTRUM
 
@@ -61,8 +62,7 @@ class ObjectFinder:
 
     def embed(self, rows: np.ndarray) -> np.ndarray:
         """A space in which to sort rare pixels into kinds."""
-        x = self._spectra.whiten(rows[:, SPECTRUM])
-        return x * (kernels.squared_lengths(x)[:, None] + np.float32(1e-6)) ** np.float32(-COMPRESSION)
+        return compressed(self._spectra.whiten(rows[:, SPECTRUM]), COMPRESSION, 1e-6)
 
 
 def _contrast(rows: np.ndarray) -> np.ndarray:

@@ -78,6 +78,11 @@ def divide(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray
     return _lloyd(x, centroids(x, merged)[0], rounds=3)[2]
 
 
+def compressed(x: np.ndarray, power: float, offset: float) -> np.ndarray:
+    """x / (‖x‖² + offset)^power. k-means spends its centres on the far tails of a scene; this draws those in."""
+    return x * (kernels.squared_lengths(x)[:, None] + np.float32(offset)) ** np.float32(-power)
+
+
 def unexplained(x: np.ndarray, group: np.ndarray) -> float:
     """The share of the variance that lies within the groups."""
     centres, _, group = centroids(x, group)

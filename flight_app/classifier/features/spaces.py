@@ -147,8 +147,8 @@ def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
     spectral = Space("spectral", (spectra,))
     if basis.coherence < COHERENT and features != "context":
         return Spaces((spectral,), spectral)
+    mnf = Space("mnf", (_part(sample, MNF, 0),), MNF_ALPHA)
     if features == "pixel":
-        mnf = Space("mnf", (_part(sample, MNF, 0),), MNF_ALPHA)
         return Spaces((spectral, mnf), mnf)
     floor = CONTEXT_FLOOR * np.eye(kernels.CHANNELS) + _nuisance(basis, UNFILTERED)
     smoothed = replace(_part(sample, CONTEXT, CONTEXT_WHITENING, floor), on_sphere=True)
@@ -158,4 +158,4 @@ def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
     )
     if features == "context":
         return Spaces((context,), fields, context)
-    return Spaces((spectral, context), spectral, context, fields)
+    return Spaces((spectral, context), mnf, context, fields)
