@@ -38,7 +38,8 @@ sanitize: setup
 FUZZ_SECONDS ?= 180
 fuzz: setup
 	$(BIN)/pip install --quiet atheris
-	for target in packet frame model strip product; do $(BIN)/python -m tests.fuzz $$target $(FUZZ_SECONDS) || exit; done
+	for target in packet frame model strip product zmtp_stream rules; do \
+		$(BIN)/python -m tests.fuzz $$target $(FUZZ_SECONDS) || exit; done
 	mkdir -p build
 	clang -O1 -g -march=native -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iflight_app/kernels \
 		tests/fuzz/range_coder.c flight_app/kernels/codec.c -o build/fuzz-range-coder

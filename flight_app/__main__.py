@@ -10,6 +10,7 @@ from pathlib import Path
 
 from flight_app import InputError, __version__
 from flight_app.classifier.settings import FEATURES, SOLVES, Settings
+from flight_app.one_shot_folder import withdraw_results
 
 _SETTINGS = "anchors", "classes", "features", "theta", "seed", "solve"
 _OF_ONE_CAPTURE = ("out", "model", "labels", "extend", "calibration", "rules", "encoding", "hypso_values", *_SETTINGS)
@@ -128,6 +129,8 @@ def main() -> int:
     arguments = _parser().parse_args()
     use_one_blas_thread()
     try:
+        if arguments.process and arguments.out:
+            withdraw_results(arguments.out)
         _check(arguments)
         return _run(arguments)
     except (InputError, OSError) as error:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,9 +20,10 @@ from flight_app.errors import InputError
 from flight_app.limits import check_geometry
 from flight_app.metadata import require_metadata
 from flight_app.pipeline.files import read_calibration
+from flight_app.pipeline.findings import classes_of, findings_of
 from flight_app.pipeline.process import Request, Result, process
 from flight_app.pipeline.workspace import Workspace
-from flight_app.rules import Findings, judge, parse_rules
+from flight_app.rules import Rule, judge, parse_rules, require_classes
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def classify(
         names or {},
         allowed,
     )
-    result, classes_found, confidence = map_whole(observation, request)
+    result, classes_found, confidence = map_whole(observation, request, parsed or ())
     return Classification(
         classes_found,
         confidence,
@@ -116,22 +117,20 @@ def classify(
         result.fit.verdict if result.fit else None,
         result.fit.score if result.fit else None,
         result.review.doubted if result.review else np.zeros((0, 4), np.int64),
-        None if parsed is None else asdict(judge(parsed, findings_of(result, classes_found))),
+        None if parsed is None else judge(parsed, findings_of(result, classes_found)).as_map(),
         result.decided_by,
     )
 
 
-def findings_of(result: Result, labels: np.ndarray) -> Findings:
-    pixels = {number: count for number, count in enumerate(np.bincount(labels.ravel()).tolist()) if count}
-    return Findings(pixels, result.model.names, result.source, result.fit.verdict if result.fit else None)
-
-
-def map_whole(observation: Observation, request: Request) -> tuple[Result, np.ndarray, np.ndarray]:
-    """The result, with its map and confidence held whole."""
+def map_whole(
+    observation: Observation, request: Request, rules: Iterable[Rule] = ()
+) -> tuple[Result, np.ndarray, np.ndarray]:
+    """The result, with its map and confidence held whole. Raises InputError if a rule names a class that it lacks."""
     with ExitStack() as stack:
         workspace = Workspace(stack.enter_context(closing(Workers())))
         stack.callback(workspace.forget)
         result = process(observation, request, workspace)
+        require_classes(rules, classes_of(result.model, result.source))
         return result, *_assemble(result.blocks, observation.source.shape[:2])
 
 

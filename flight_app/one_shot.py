@@ -3,10 +3,9 @@
 import os
 import time
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import count
 from pathlib import Path
 
 from flight_app.arithmetic import ceil_div
@@ -21,17 +20,18 @@ from flight_app.inputs.stored import open_on_board, reading_ahead
 from flight_app.inputs.units import in_suitable_units
 from flight_app.metadata import Metadata
 from flight_app.names import name_key
-from flight_app.payload.store.durable import sync_directory
+from flight_app.one_shot_folder import write_results
 from flight_app.payload.store.verdicts import Judgement
 from flight_app.pipeline import products
 from flight_app.pipeline.files import read_calibration, read_model, read_rules
+from flight_app.pipeline.findings import classes_of
 from flight_app.pipeline.process import Request, Result, process
 from flight_app.pipeline.products import Product, Tally
 from flight_app.pipeline.workspace import Workspace
 from flight_app.protocol.dictionary import KINDS, SEGMENT
 from flight_app.protocol.packets import TelemetryEncoder
 from flight_app.protocol.products import Summary
-from flight_app.rules import judge
+from flight_app.rules import judge, require_classes
 
 HYPSO_VALUES = {"sea": 0, "water": 0, "ocean": 0, "land": 1, "cloud": 2, "clouds": 2}
 HYPSO_UNKNOWN = 255
@@ -68,6 +68,7 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
         raise InputError(f"cannot use {task.out} as the output folder: {error.strerror}") from error
     with closing(Workers()) as workers, reading_ahead(cube) as source:
         result = process(observe(source, cube.metadata, calibration), request, Workspace(workers, task.out))
+        require_classes(rules, classes_of(result.model, result.source))
         values = _hypso_values(result) if task.in_hypso_values else bytes(range(256))
         tally, whole_map = Tally(cube.shape), bytearray()
         made = list(tally.strips(replace(result, blocks=_copied(result.blocks, whole_map))))
@@ -76,7 +77,10 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
             made += [products.anchors(result), products.spectra(result, result.anchors[:, :2])]
     notes = [*cube.notes, *(labels.notes if labels else ()), *result.notes]
     summary = tally.summary(result, task.settings.theta, model=0)
-    summary = replace(summary, note="; ".join(notes), verdict=(verdict := judge(rules, summary.findings)))
+    verdict = judge(rules, summary.findings)
+    summary = replace(summary, note="; ".join(notes), verdict=verdict, file=_name_of(task.capture))
+    if verdict.is_in_doubt:
+        notes.append(f"the cube is kept, since {verdict.reason}")
     known = Metadata(cube.metadata.name, cube.metadata.time, cube.metadata.place)
     files = {"model.bin": dump_model(result.model)} if result.source != "model" else {}
     files |= {
@@ -84,8 +88,14 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
         "verdict.json": Judgement(_CAPTURE, _RUN, summary.findings, summary.fit_score, known, verdict).as_json(),
         "downlink.bin": b"".join(_packets([Product("summary", summary.encode()), *made])),
     }
-    _write_together(task.out, files)
+    write_results(task.out, files)
     return _in_one_line(summary), notes
+
+
+def _name_of(capture: Path) -> str:
+    """As text, whatever bytes the file system has."""
+    name = capture.resolve().name if capture.is_dir() else capture.stem
+    return os.fsencode(name).decode(errors="replace")
 
 
 def _copied(blocks: Iterator[MapBlock], whole_map: bytearray) -> Iterator[MapBlock]:
@@ -120,30 +130,6 @@ def _packets(made: list[Product]) -> Iterator[bytes]:
         for segment in range(segments):
             piece = {"segment": segment, "segments": segments, "data": product.data[segment * size :][:size]}
             yield encoder.encode(SEGMENT, whole | piece, now)
-
-
-def _write_together(out: Path, files: Mapping[str, bytes]) -> None:
-    """No file is ever there in part, nor beside those of another run; the last is there only when all are.
-
-    An earlier model is renamed, since it may have cost labels.
-    """
-    unfinished = {name: out / f".{name}.unfinished" for name in files}
-    try:
-        for name, data in files.items():
-            with unfinished[name].open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-        for name in reversed(list(files)):
-            if name == "model.bin" and (out / name).exists():
-                (out / name).rename(next(path for n in count(1) if not (path := out / f"model.{n}.bin").exists()))
-            (out / name).unlink(missing_ok=True)
-        for name, path in unfinished.items():
-            path.rename(out / name)
-        sync_directory(out)
-    finally:
-        for path in unfinished.values():
-            path.unlink(missing_ok=True)
 
 
 def _in_one_line(summary: Summary) -> str:

@@ -14,8 +14,8 @@ from flight_app.payload.link.desk import Desk
 from flight_app.payload.link.downlink import Downlink
 from flight_app.payload.link.housekeeping import Housekeeping
 from flight_app.payload.link.keeper import Keeper
-from flight_app.payload.link.sockets import READABLE, Listener
-from flight_app.payload.reports import Reports, log
+from flight_app.payload.link.sockets import HEARTBEAT_SECONDS, READABLE, Listener
+from flight_app.payload.reports import Reports
 from flight_app.payload.store.journal import Journal
 from flight_app.payload.store.parameters import Parameters
 from flight_app.protocol import dictionary as d
@@ -27,6 +27,7 @@ _TICK_SECONDS = 0.25
 _OPENING_SECONDS = 1.0  # after which the payload answers, though its store is not open yet
 _STOP_SECONDS = 5.0
 _COMMANDS_A_TURN = 16
+_MOST_CAMERAS = 16  # each may hold a line in memory
 
 
 class Payload:
@@ -36,9 +37,13 @@ class Payload:
         self._parameters = parameters = Parameters(config.store, config.parameters, reports.damage)
         self._desk = Desk(key, Journal(config.store, key, reports.damage), parameters, reports)
         self._keeper = Keeper(config, parameters, self._desk, reports)  # takes the lock, before any socket is taken
-        self._frames = Listener(config.frames, b"PULL", 3, 0, lambda why: reports.event(d.FRAME_CORRUPT, reason=why))
+        self._frames = Listener(
+            config.frames, b"PULL", 3, 0, lambda why: reports.event(d.FRAME_CORRUPT, reason=why), _MOST_CAMERAS
+        )
         self._uplink = Listener(config.commands, b"PULL", 1, MAX_PACKET_BYTES, self._desk.corrupt)
-        self._telemetry = Listener(config.telemetry, b"PUB", 1, 256, log.warning)
+        self._telemetry = Listener(
+            config.telemetry, b"PUB", 1, 256, lambda why: reports.event(d.SUBSCRIBER_DROPPED, reason=why)
+        )
         self._downlink = Downlink(self._telemetry, reports, config.packet_bytes)
         self._health = Health(self._keeper, parameters, reports)
         self._housekeeping = Housekeeping(self._keeper, self._desk, parameters, reports)
@@ -72,7 +77,11 @@ class Payload:
             until_send = self._downlink.pump(self._parameters["downlink_rate"], self._next_segment)
             wait = min(_TICK_SECONDS, until_report, _TICK_SECONDS if until_send is None else until_send)
             self._downlink_due = time.monotonic() + wait
-        self._poll(0 if self._uplink.inbox else max(self._downlink_due - time.monotonic(), 0))
+        wait = 0 if self._uplink.inbox else max(self._downlink_due - time.monotonic(), 0)
+        if self._frames.inbox:
+            self._frames.reassure()
+            wait = min(wait, HEARTBEAT_SECONDS)
+        self._poll(wait)
         if self._telemetry.inbox and self._downlink.note_subscriptions():
             self._reported = 0.0
             if fault := self._keeper.fault:  # whoever comes into view is told why

@@ -35,11 +35,11 @@ def read_model(path: Path, capture: Observation | None = None) -> bytes:
 
 
 def read_rules(path: Path) -> tuple[Rule, ...]:
-    """One rule a line. A line that starts with # is a comment."""
+    """One rule a line. A # begins a comment, at the start of a line or after a rule."""
     if (text := decode_unicode(read_small(path, _MAX_RULES_BYTES))) is None:
         raise InputError(f"{path} is not Unicode: save it as UTF-8")
     # A rule that was copied from the configuration still has its quotes and its comma.
-    lines = [re.sub(r'^"(.*)",?$', r"\1", line.strip()) for line in text.splitlines()]
+    lines = [re.sub(r'^"(.*?)",?\s*(#.*)?$', r"\1", line.strip()) for line in text.splitlines()]
     try:
         if not (rules := parse_rules(line for line in lines if line and not line.startswith("#"))):
             raise InputError("it holds no rule; `otherwise: keep it` alone keeps everything")

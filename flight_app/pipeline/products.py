@@ -62,6 +62,7 @@ class Tally:
             capture=result.observation.as_sent.metadata.for_the_ground,
             labels_used=len(result.review.used) if result.review else None,
             decided_by=result.decided_by,
+            classes=result.model.classes.tolist(),
             doubted=result.review.doubted.tolist() if result.review else None,
         )
 

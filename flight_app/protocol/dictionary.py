@@ -177,11 +177,18 @@ ACKNOWLEDGE_LOG = _command(
     Field("fingerprints", "bytes", "The CRC-32 of each whole packet"),
 )  # fmt: skip
 RESEND_LOG = _command("resend_log", (135, 2), "Send the events and history that are not acknowledged")
+CHECK_RULES = _command(
+    "check_rules", (134, 7), "List the verdicts that uploaded rules would give, and change nothing", _upload
+)
+FOR_STORE = _command(
+    "for_store", (128, 8), "Run another command, but only if this is the store that its numbers were meant for", _store,
+    Field("command", "bytes", "That command's service, subtype and data"),
+)  # fmt: skip
 
 # These change nothing, or nothing more when they run again, so they need not be journalled before they run.
 REPEATABLE = (
     PING, GET_PARAMETER, LIST_CAPTURES, LIST_PRODUCTS, LIST_MODELS, LIST_RULES, LIST_VERDICTS, DESCRIBE_CAPTURE,
-    UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG,
+    UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG, CHECK_RULES,
 )  # fmt: skip
 
 # Replies
@@ -349,7 +356,7 @@ PRODUCTS_DROPPED = _event(
     36, "products_dropped", "medium", "Products that were not delivered were deleted to keep the quota", _capture, _run
 )
 FIT_POOR = _event(
-    37, "fit_poor", "medium", "The model does not suit the capture; what cannot be trusted is unknown", _capture, _run,
+    37, "fit_poor", "medium", "The model does not suit the capture, so its map cannot be trusted", _capture, _run,
     Field("score", "u16", "The fit; good is 500 or more", "thousandths"), _reason,
 )  # fmt: skip
 CAPTURE_BLANK = _event(38, "capture_blank", "medium", "The capture is all dark or all saturated", _capture, _reason)
@@ -365,7 +372,7 @@ SAFE_MODE = _event(
 )
 SAFE_MODE_ENDED = _event(51, "safe_mode_ended", "info", "The store works again")
 DISK_FAILED = _event(52, "disk_failed", "high", "A read or a write failed", _reason)
-SUBSCRIBER_DROPPED = _event(53, "subscriber_dropped", "low", "A subscriber stopped reading, and was cut off", _reason)
+SUBSCRIBER_DROPPED = _event(53, "subscriber_dropped", "low", "A subscriber was cut off or turned away", _reason)
 KEY_CHANGED = _event(54, "key_changed", "info", "Commands are now signed with the next key")
 TIME_SET = _event(
     55, "time_set", "info", "The clock was set, which dates the running times from `since` to `running`",
@@ -381,5 +388,11 @@ CAPTURE_JUDGED = _event(
     Field("line", "text", "Its place, its largest shares, the reason for the verdict, and its name"),
 )  # fmt: skip
 CAPTURE_DELETED = _event(61, "capture_deleted", "info", "A cube was deleted", _store, _capture, _reason)
+RULE_NOT_JUDGED = _event(
+    62, "rule_not_judged", "medium", "A rule cannot be judged on this capture, so its cube is kept", _capture, _reason
+)
+MODEL_LACKS_CLASS = _event(
+    63, "model_lacks_class", "medium", "A rule names a class that the selected model lacks", _model, _reason
+)
 
 COMMANDS = {message.name: message for message in MESSAGES if message.apid == Apid.COMMANDS}

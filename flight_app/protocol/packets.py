@@ -11,7 +11,7 @@ from typing import Any
 import crcmod.predefined
 
 from flight_app.errors import InputError
-from flight_app.protocol.dictionary import MESSAGES
+from flight_app.protocol.dictionary import FOR_STORE, MESSAGES
 from flight_app.protocol.schema import Apid, Message, Values
 
 DEFAULT_PACKET_BYTES = 256
@@ -69,6 +69,7 @@ class Command:
     attempt: int  # rises each time the same command is sent again
     source: int = 0  # tells one sender from another
     acknowledge: int = ACCEPTANCE | COMPLETION
+    store: int | None = None  # the one for which its numbers are meant; it then goes up inside `for_store`
 
 
 def topic(apid: Apid) -> bytes:
@@ -186,6 +187,9 @@ def decode_telemetry(packet: bytes) -> Telemetry:
 def encode_command(command: Command, key: bytes, max_bytes: int = DEFAULT_PACKET_BYTES) -> bytes:
     message = command.message
     data = message.encode(command.values, max_bytes - COMMAND_OVERHEAD)
+    if command.store is not None:
+        inner = {"store": command.store, "command": bytes([message.service, message.subtype]) + data}
+        message, data = FOR_STORE, FOR_STORE.encode(inner, max_bytes - COMMAND_OVERHEAD)
     signed = (
         _header(_IS_COMMAND | message.apid, command.counter, len(data) + COMMAND_OVERHEAD)
         + _COMMAND.pack(_PUS_C | command.acknowledge, message.service, message.subtype, command.source)
@@ -205,7 +209,13 @@ def decode_command(packet: bytes, key: bytes) -> Command:
         raise Refusal("forged", "the command's HMAC does not match the payload's key")
     flags, _, _, source = _COMMAND.unpack_from(packet, _PRIMARY.size)
     counter, attempt = _FRESHNESS.unpack(signed[-_FRESHNESS.size :])
-    return Command(*_content(signed[: -_FRESHNESS.size]), counter, attempt, source, flags & 0x0F)
+    (message, values), store = _content(signed[: -_FRESHNESS.size]), None
+    if message is FOR_STORE:
+        store, inner = values["store"], values["command"].ljust(2, b"\0")
+        message, values = _command(inner[0], inner[1], inner[2:])
+        if all(field.bits != 32 for field in message.fields):
+            raise Refusal("bad_argument", f"{message.name} names no number, so it is for no one store")
+    return Command(message, values, counter, attempt, source, flags & 0x0F, store)
 
 
 def decode_unsigned(packet: bytes) -> tuple[Message, Values]:
@@ -215,7 +225,10 @@ def decode_unsigned(packet: bytes) -> tuple[Message, Values]:
 
 def _content(headers_and_data: bytes) -> tuple[Message, Values]:
     service, subtype = headers_and_data[_PRIMARY.size + 1 : _PRIMARY.size + 3]
-    data = headers_and_data[_PRIMARY.size + _COMMAND.size :]
+    return _command(service, subtype, headers_and_data[_PRIMARY.size + _COMMAND.size :])
+
+
+def _command(service: int, subtype: int, data: bytes) -> tuple[Message, Values]:
     if (message := _lookup(Apid.COMMANDS, service, subtype, data)) is None:
         raise Refusal("unknown_command", f"command ({service}, {subtype}) is not in the dictionary")
     try:

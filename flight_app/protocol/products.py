@@ -1,7 +1,7 @@
 """The contents of products and uploads, but for strips and models. Each is a version byte and a msgpack map."""
 
 import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgpack
@@ -59,16 +59,18 @@ class Summary:
     doubted: list[list[int]] | None = None  # line, sample, class and suggested class of each label in doubt
     verdict: Verdict | None = None
     decided_by: dict[str, int] | None = None  # the pixels that have a class, by the last step that judged them
+    classes: list[int] | None = None  # of the model, whether or not the map has them
+    file: str | None = None  # the name of a stored capture's file or folder
 
     @property
     def findings(self) -> Findings:
-        return Findings(self.pixels, self.names, self.source, self.fit)
+        return Findings(dict.fromkeys(self.classes or (), 0) | self.pixels, self.names, self.source, self.fit)
 
     def encode(self) -> bytes:
         capture = self.capture.as_map()
         if "wavelengths" in capture:
             capture["wavelengths"] = np.array(capture["wavelengths"], ">f4").tobytes()
-        content = vars(self) | {"capture": capture or None, "verdict": self.verdict and asdict(self.verdict)}
+        content = vars(self) | {"capture": capture or None, "verdict": self.verdict and self.verdict.as_map()}
         return _pack(**{key: value for key, value in content.items() if value is not None})
 
     @classmethod
@@ -96,7 +98,16 @@ class Summary:
             _doubted(content) if "doubted" in content else None,
             Verdict.from_map(entry(content, "verdict", dict)) if "verdict" in content else None,
             pairs(content, "decided_by", str, int) if "decided_by" in content else None,
+            _classes(content) if "classes" in content else None,
+            entry(content, "file", str) if "file" in content else None,
         )
+
+
+def _classes(content: dict[str, Any]) -> list[int]:
+    classes = entry(content, "classes", list)
+    if not all(type(number) is int and 1 <= number <= MAX_CLASS for number in classes):
+        raise InputError("a class's number is out of range")
+    return classes
 
 
 def _doubted(content: dict[str, Any]) -> list[list[int]]:

@@ -17,7 +17,7 @@ def verdict(rules, fit="good", source="model", **pixels):
 
 def test_the_first_rule_that_holds_decides_and_says_why():
     assert verdict(RULES, c1=61, c2=39) == Verdict("low", "may_go", False, "rule 1: Cloud is 61.0%, over 60%")
-    assert verdict(RULES, c1=60, c0=40) == Verdict()
+    assert verdict(RULES, c1=60, c2=40) == Verdict()
 
 
 def test_the_shares_of_a_poor_fit_let_no_cube_go_unless_the_rule_says_so():
@@ -31,11 +31,34 @@ def test_names_that_hold_the_grammars_own_words():
     assert verdict([rule], c2=11, c3=89).priority == "normal"
 
 
-def test_a_class_that_the_map_lacks_holds_neither_way_and_is_named():
-    found = verdict(["less than 5 % Clouds: cube may go"], c1=100)
-    assert (found.cube, found.reason) == ("keep", "no rule applies (no class is named Clouds)")
-    assert verdict(["more than 5 % class 1: cube may go"], None, "clusters", c1=100) == Verdict()
-    assert verdict(["more than 5 % class 1: cube may go"], c1=100).cube == "may_go"
+@pytest.mark.parametrize(
+    ("rule", "how", "why"),
+    [
+        ("more than 90 % Clod: keep it", {"c1": 100}, "no class is named Clod: the classes are Cloud, Grass and"),
+        ("less than 5 % class 9: cube may go", {"c1": 100}, "no class is named class 9"),
+        ("more than 90 % Cloud: keep it // was: cube may go", {"c1": 100}, "no class is named Cloud: keep it"),
+        ("more than 5 % class 1: keep it", {"fit": None, "source": "clusters", "c1": 100}, "only clusters"),
+        ("poor fit: keep it", {"fit": None, "source": "clusters", "c1": 100}, "only clusters"),
+        ("less than 10 % Cloud: cube may go", {"c1": 8, "c2": 22, "c0": 70}, "Cloud is 8.0%, and 70.0% is unknown"),
+        ("more than 10 % Cloud: keep it", {"c1": 8, "c2": 22, "c0": 70}, "70.0% is unknown"),
+        ("more than 90 % Cloud: keep it", {"fit": "poor", "c1": 50, "c2": 50}, "the fit is poor"),
+    ],
+)
+def test_a_rule_that_cannot_be_judged_keeps_the_cube(rule, how, why):
+    found = verdict([rule, "otherwise: low priority, cube may go"], **how)
+    assert (found.cube, found.priority, found.is_in_doubt) == ("keep", "low", True) and why in found.reason
+
+
+def test_unknown_pixels_that_cannot_change_the_outcome_do_not_stop_it():
+    for rule in ("less than 10 % Cloud", "more than 80 % class 2", "less than 6 % unknown"):
+        assert verdict([f"{rule}: cube may go"], c1=4, c2=91, c0=5).cube == "may_go"
+    assert verdict(["poor fit and more than 1 % Clod: keep it", "otherwise: cube may go"], c1=9).cube == "may_go"
+
+
+def test_a_comment_may_follow_a_rule_and_a_name_may_hold_its_mark():
+    commented, named = parse_rules(["more than 9 % Cloud: keep it # later: cube may go", "more than 9 % Plot #2: keep"])
+    assert (commented.text, commented.verdict.cube) == ("more than 9 % Cloud: keep it", "keep")
+    assert named.class_names == ["Plot #2"]
 
 
 @pytest.mark.parametrize(
@@ -68,3 +91,5 @@ def test_classify_gives_the_verdict():
     cube, truth = fields()
     found = classify(cube, labels=some_labels(truth), names={1: "Cloud"}, rules=["more than 9 % Cloud: low priority"])
     assert found.verdict["priority"] == "low"
+    with pytest.raises(InputError, match="no class is named Clod: the classes are Cloud, class 2, class 3, class 4"):
+        classify(cube, model=found.model, rules=["more than 9 % Clod: keep it"])

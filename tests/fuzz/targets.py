@@ -9,8 +9,10 @@ import zlib
 import numpy as np
 
 from flight_app import classify, codec
+from flight_app.names import name_key
 from flight_app.protocol import dictionary as d
-from flight_app.protocol import frames, packets, products
+from flight_app.protocol import frames, packets, products, zmtp
+from flight_app.rules import Findings, judge, parse_rules
 from ground_sim.results.outcome import rebuild
 from ground_sim.station.archive import Archive
 from tests.support.scenes import fields, some_labels
@@ -64,6 +66,24 @@ def product(data):
     decoders[sum(data[:1]) % 4](data[1:])
 
 
+def zmtp_stream(data):
+    """However the bytes are cut, the same messages come out, and none is past the limits."""
+    whole, in_pieces = (zmtp.Decoder(b"PULL", 3, 40) for _ in range(2))
+    found = whole.feed(data)
+    assert found == [message for at in range(0, len(data), 7) for message in in_pieces.feed(data[at : at + 7])]
+    assert all(isinstance(parts, zmtp.Oversized) or (len(parts) <= 3 and len(parts[0]) <= 1024) for parts in found)
+
+
+def rules(data):
+    """A rule means the same once it is stored, and with every pixel unknown, no share of a class lets a cube go."""
+    parsed = parse_rules(data.decode(errors="replace").splitlines())
+    assert parse_rules(rule.text for rule in parsed) == parsed
+    judge(parsed, Findings({0: 1, 1: 5, 2: 0}, {1: "Sea"}, "model", "good"))
+    for rule in parsed:
+        if any(name_key(share.name) != "unknown" and 0 < share.percent < 100 for share in rule.shares):
+            assert judge([rule], Findings({0: 9}, {1: "Sea"}, "model", "good")).cube == "keep"
+
+
 def _packet_seeds():
     for message in d.MESSAGES:
         values = {
@@ -76,6 +96,13 @@ def _packet_seeds():
 
 
 SEEDS = {
+    zmtp_stream: [
+        zmtp.opening(b"PUSH") + zmtp.framed(b"a", 1) + zmtp.PING + zmtp.framed(bytes(300)),
+        zmtp.SIGNATURE[:-1] + b"\1\x08" + zmtp.framed(b"") + zmtp.framed(b"line"),
+    ],
+    rules: [
+        b"good fit and more than 6,5 % Sea: low priority, cube may go # why: so\notherwise: keep it, and survey it"
+    ],
     packet: list(_packet_seeds()),
     frame: [LINE.data + frames.encode_frame(LINE)[0]],
     model: [

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from flight_app.metadata import Metadata, read_metadata
-from flight_app.payload.intake.life import Capture, Event, Job
+from flight_app.payload.intake.life import Capture, Event, Job, State
 from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store
 from flight_app.protocol.frames import Geometry
@@ -100,6 +100,13 @@ class Captures:
             except OSError:
                 capture.jobs.remove(job)
                 raise
+
+    def add_own_job(self, capture: Capture, job: Job) -> None:
+        """Unless it has gone, has other work, or was set aside."""
+        with self.changed:
+            if self.holds(capture) and capture.state is State.CLOSED and not capture.jobs:
+                capture.jobs.append(job)
+                self.save(capture)
 
     def pin(self, number: int, is_pinned: bool) -> None:
         with self.changed:

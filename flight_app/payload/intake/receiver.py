@@ -2,10 +2,11 @@
 
 import queue
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata
@@ -164,7 +165,7 @@ class Receiver(Worker):
             self.reports.event(d.CAPTURE_REFUSED, reason=explain(error)[1])
             return
         self._last_start, self._open[capture] = None, _Open(self._captures.spool(capture))
-        self._claims.submit(self._captures.spool(capture).claim)
+        self._in_the_background(self._captures.spool(capture).claim)
         self.reports.event(d.CAPTURE_STARTED, capture=capture.number, **vars(frame.geometry))
         if unfit:
             self.reports.event(d.MODEL_REFUSED, capture=capture.number, reason=unfit)
@@ -220,14 +221,24 @@ class Receiver(Worker):
         finally:
             spool.close()
             self._advance(capture, capture.geometry.lines, capture.geometry.lines)
-            self._claims.submit(self._release, capture)
+            self._in_the_background(partial(self._release, capture))
             with self._captures.changed:
                 capture.apply(Event.CLOSE)
                 self._captures.save(capture)
         self.reports.event(d.CAPTURE_STORED, capture=capture.number, lines_stored=capture.lines_stored)
 
+    def _in_the_background(self, task: Callable[[], None]) -> None:
+        def reporting() -> None:
+            try:
+                task()
+            except Exception as error:
+                self.report_crash(error)
+
+        self._claims.submit(reporting)
+
     def _release(self, capture: Capture) -> None:
         """After its claim, on the same thread. The lock keeps a late line from reopening it meanwhile."""
         with self._captures.changed, closing(self._captures.spool(capture)) as spool:
-            if capture not in self._open and capture.lines_stored < capture.geometry.lines:
+            is_short = capture.lines_stored < capture.geometry.lines
+            if is_short and capture not in self._open and self._captures.holds(capture):
                 spool.release()

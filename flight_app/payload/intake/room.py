@@ -8,6 +8,7 @@ from flight_app.payload.intake.life import Capture
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
 from flight_app.protocol.dictionary import CAPTURE_DELETED
+from flight_app.rules import PRIORITIES, order_of_going
 
 _MIB = 2**20
 
@@ -28,16 +29,14 @@ class Room:
 
     def _may_go(self, capture: Capture) -> bool:
         judgement = self._store.verdicts.get(capture.number)
-        if not judgement or not capture.is_at_rest:
-            return False
-        fate = judgement.verdict.cube
-        return fate == "may_go" or (fate == "may_go_once_delivered" and self.is_delivered(capture))
+        return bool(judgement and capture.is_at_rest and judgement.verdict.lets_go(self.is_delivered(capture)))
 
     def _in_order_of_going(self) -> list[Capture]:
-        """The lowest priority first; of those, the delivered ones, and the oldest."""
-        priority = self._store.verdicts.priority
-        free_to_go = filter(self._may_go, self._captures.all())
-        return sorted(free_to_go, key=lambda c: (priority(c.number), not self.is_delivered(c), c.number))
+        def place(capture: Capture) -> tuple[int, bool, int]:
+            priority = PRIORITIES[self._store.verdicts.priority(capture.number)]
+            return order_of_going(priority, self.is_delivered(capture), capture.number)
+
+        return sorted(filter(self._may_go, self._captures.all()), key=place)
 
     def make(self, cube: int, scratch: int, promised: int = 0) -> None:
         """Room for so many bytes, beside those `promised` to open captures. Raises InputError if there is none.
@@ -81,10 +80,17 @@ class Room:
         self.forget_verdicts()
         return True
 
+    def models_in_use(self) -> dict[int, str]:
+        """And how."""
+        parameters = self._store.parameters
+        return {job.model: "is needed by a job that waits" for job in self._captures.jobs()} | {
+            parameters.after_a_restart("model"): "would be selected after a restart: select another, or 0, first",
+            parameters["model"]: "is selected: select another, or 0, first",
+        }
+
     def delete_models(self, numbers: list[int]) -> int:
         """Those of them that are not in use. Gives how many."""
-        in_use = {self._store.parameters["model"], *(job.model for job in self._captures.jobs())}
-        unused = set(numbers).intersection(self._store.models.all()) - in_use
+        unused = set(numbers).intersection(self._store.models.all()) - set(self.models_in_use())
         for number in unused:
             self._store.models.delete(number)
         return len(unused)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata, describe_place
-from flight_app.payload.intake.life import Capture
+from flight_app.payload.intake.captures import Captures
+from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
 from flight_app.payload.store.verdicts import Judgement
-from flight_app.protocol.dictionary import CAPTURE_JUDGED
+from flight_app.protocol.dictionary import CAPTURE_JUDGED, RULE_NOT_JUDGED
 from flight_app.protocol.packets import is_dated
 from flight_app.protocol.products import Summary
 from flight_app.rules import judge
@@ -20,12 +21,12 @@ _SHARES_IN_A_LINE = 3
 def judge_run(store: Store, capture: Capture, run: int, summary: Summary) -> Judgement:
     """Clusters say less than classes, so a survey leaves an earlier verdict as it is."""
     earlier = store.verdicts.get(capture.number)
-    if earlier and summary.source == "clusters" != earlier.findings.source:
+    if earlier and summary.source == "clusters" and earlier.findings.source != "clusters":
         return earlier
     known = capture.metadata
     metadata = Metadata(known.name, known.time if known.time and is_dated(known.time) else capture.began, known.place)
     verdict = judge(store.verdicts.rules, summary.findings)
-    return Judgement(capture.number, run, summary.findings, summary.fit_score, metadata, verdict)
+    return Judgement(capture.number, run, summary.findings, summary.fit_score, metadata, verdict, model=summary.model)
 
 
 def judge_the_unjudged(store: Store, captures: list[Capture]) -> None:
@@ -39,6 +40,15 @@ def judge_the_unjudged(store: Store, captures: list[Capture]) -> None:
                 if judgement.run == run.number:
                     store.verdicts.put(replace(judgement, is_delivered=run.state == "delivered"))
     store.outbox.reorder()
+
+
+def survey_the_marked(store: Store, captures: Captures) -> None:
+    """Those that rules newer than their maps want surveyed."""
+    for capture in captures.all():
+        judgement = store.verdicts.get(capture.number)
+        is_marked = judgement and judgement.verdict.survey and judgement.findings.source == "model"
+        if is_marked and not capture.cluster_models:
+            captures.add_own_job(capture, Job())
 
 
 def announce(store: Store, reports: Reports, judgement: Judgement) -> None:
@@ -55,3 +65,5 @@ def announce(store: Store, reports: Reports, judgement: Judgement) -> None:
         cube=verdict.cube,
         line="; ".join(filter(None, parts)),
     )
+    if verdict.is_in_doubt:
+        reports.event(RULE_NOT_JUDGED, capture=judgement.capture, reason=verdict.reason)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from flight_app.classifier.common.streams import Workers
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import MOST_STRIKES, Capture, Event, Job
+from flight_app.payload.jobs.remaking import Remaker
 from flight_app.payload.jobs.runs import Runner
 from flight_app.payload.jobs.selftest import self_test
 from flight_app.payload.reports import Reports
@@ -35,6 +36,7 @@ class Processor(Worker):
         self.has_passed: bool | None = None  # the self-test; None until that ends
         self._captures, self._witness, self._conclude = captures, witness, conclude
         self._verdicts = store.verdicts
+        self.remaker = Remaker(store, captures)
         self._aborted: Job | None = None
         self._workers = Workers(self._checkpoint)
         self.runner = Runner(store, captures, reports, self._workers)
@@ -62,6 +64,7 @@ class Processor(Worker):
             taken = self._captures.take_job() if self.has_passed else None
             if not taken:
                 self.runner.forget_deleted()
+                self.remaker.queue_one()
                 self._captures.changed.wait(0.2)
                 return
         try:

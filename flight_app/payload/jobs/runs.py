@@ -106,7 +106,7 @@ class Runner:
                 self._judgement = None
                 yield run
                 if self._judgement:
-                    self._store.verdicts.put(self._judgement)
+                    self._judgement = self._store.verdicts.put(self._judgement)
         finally:
             self.active_run = 0
         if self._judgement:

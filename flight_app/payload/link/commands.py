@@ -13,16 +13,17 @@ from flight_app.errors import InputError
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.intake.room import Room
-from flight_app.payload.jobs.judging import announce
+from flight_app.payload.jobs.judging import announce, survey_the_marked
 from flight_app.payload.jobs.processor import Conclude, Processor
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
 from flight_app.payload.store.verdicts import Judgement
+from flight_app.pipeline.findings import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Refusal
 from flight_app.protocol.products import capture_name, decode_labels, decode_rules, encode_labels, labels_made_for
 from flight_app.protocol.schema import Message, Values, pack_numbers, unpack_numbers
-from flight_app.rules import Verdict
+from flight_app.rules import Rule, Verdict, judge, missing_class, require_classes
 
 Deferred = tuple[Capture, Job]  # the command completes when this job does
 
@@ -59,18 +60,27 @@ class Handlers:
             self._reply(message, **entry)
         self._reply(d.LIST_END, entries=len(listed))
 
+    def require_store(self, store: int | None) -> None:
+        """After a wipe the numbers start again, and mean other things."""
+        if store not in (None, here := self._store.numbers["store"]):
+            raise Refusal("not_found", f"the store has changed: this was meant for store {store}, and here is {here}")
+
     def set_parameter(self, **values: Any) -> None:
         """As the standard has it, one bad value does not stop the others."""
         faults = []
         for parameter, value in d.SET_PARAMETER.groups(values):
             try:
                 if parameter == "model" and value:
-                    self._models.load(value)
+                    self._warn_if_rules_do_not_suit(value)
                 self._parameters.set(parameter, value)
             except InputError as error:
                 faults.append(error)
         if faults:
             raise faults[0]
+
+    def _warn_if_rules_do_not_suit(self, model: int) -> None:
+        if missing := missing_class(self._store.verdicts.rules, classes_of(self._models.load(model))):
+            self._reports.event(d.MODEL_LACKS_CLASS, model=model, reason=missing)
 
     def save_parameters(self) -> None:
         self._parameters.save()
@@ -175,10 +185,11 @@ class Handlers:
         self._reply(d.DELETED, count=len(doomed))
 
     def acknowledge_runs(self, store: int, runs: bytes) -> None:
-        if store != self._store.numbers["store"]:
-            raise Refusal("not_found", f"this is not store {store}")
-        for run in filter(None, map(self._outbox.acknowledge, unpack_numbers(runs))):
-            self._store.verdicts.note_delivered(run.capture, run.number)
+        self.require_store(store)
+        self._store.verdicts.note_delivered(numbers := unpack_numbers(runs))
+        for number in numbers:
+            self._outbox.acknowledge(number)
+        self._processor.remaker.queue_one()  # now, so that the station sees that there is more to wait for
 
     def resend_run(self, run: int) -> None:
         self._outbox.resend(run)
@@ -222,8 +233,8 @@ class Handlers:
         self._reply(d.RUN_ENTRY, run=run.number, capture=0, size=run.size, sent="no")
 
     def delete_model(self, model: int) -> None:
-        if model and model == self._parameters["model"]:
-            raise Refusal("busy", f"model {model} is selected: select another, or 0, first")
+        if model and (use := self._room.models_in_use().get(model)):
+            raise Refusal("busy", f"model {model} {use}")
         self._models.delete(model)
 
     def delete_models(self, first: int, last: int) -> None:
@@ -245,7 +256,20 @@ class Handlers:
         self._store.calibrations.remove()
 
     def install_rules(self, upload: int) -> None:
-        self._tell_of(self._store.verdicts.install(decode_rules(self._store.uploads.get(upload))))
+        rules = decode_rules(self._store.uploads.get(upload))
+        if (selected := self._selected_model()) and selected.spectra is not None:  # not one of clusters
+            require_classes(rules, classes_of(selected))
+        self._tell_of(self._store.verdicts.install(rules))
+
+    def _selected_model(self) -> Model | None:
+        try:
+            return self._models.load(self._parameters["model"])
+        except InputError:  # there is none, or it is damaged
+            return None
+
+    def check_rules(self, upload: int) -> None:
+        rules = decode_rules(self._store.uploads.get(upload))
+        self._list(d.VERDICT_ENTRY, (self._verdict_entry(capture, rules) for capture in self._captures.all()))
 
     def remove_rules(self) -> None:
         self._tell_of(self._store.verdicts.remove())
@@ -256,18 +280,20 @@ class Handlers:
         for judgement in changed:
             if judgement.capture in stored:
                 announce(self._store, self._reports, judgement)
+        survey_the_marked(self._store, self._captures)
 
     def list_rules(self) -> None:
         self._list(d.RULE_ENTRY, ({"rule": n, "words": r.text} for n, r in enumerate(self._store.verdicts.rules, 1)))
 
-    def _verdict_entry(self, capture: Capture) -> Values:
+    def _verdict_entry(self, capture: Capture, rules: tuple[Rule, ...]) -> Values:
         judgement = self._store.verdicts.get(capture.number)
-        verdict = judgement.verdict if judgement else Verdict(reason="it has no map yet")
+        verdict = judge(rules, judgement.findings) if judgement else Verdict(reason="it has no map yet")
         held = {"pinned": _yes_if(capture.is_pinned), "delivered": _yes_if(self._room.is_delivered(capture))}
         return {"capture": capture.number, **vars(verdict), **held}
 
     def list_verdicts(self) -> None:
-        self._list(d.VERDICT_ENTRY, map(self._verdict_entry, self._captures.all()))
+        rules = self._store.verdicts.rules
+        self._list(d.VERDICT_ENTRY, (self._verdict_entry(capture, rules) for capture in self._captures.all()))
 
     def acknowledge_log(self, fingerprints: bytes) -> None:
         self._reports.logbook.acknowledge(unpack_numbers(fingerprints))

@@ -14,13 +14,15 @@ from flight_app.protocol.dictionary import SEGMENT, SUBSCRIBER_DROPPED
 from flight_app.protocol.packets import TelemetryEncoder, topic
 from flight_app.protocol.schema import Apid, Values
 
-STALL_SECONDS = 10.0  # a subscriber that takes nothing for so long is dropped
+# A subscriber that takes nothing for so long is dropped. libzmq reads again only when half of its queue has drained,
+# which by default takes this long at one packet a second.
+STALL_SECONDS = 500.0
 _GRACE_SECONDS = 0.2  # one that is busy for less misses nothing
 _PRODUCT_BACKLOG, _MOST_BACKLOG = 2**15, 2**18  # bytes held for a subscriber
 _BATCH = 64  # packets between two looks at the other sockets
 _BURST_SECONDS = 0.02
-_MOST_PREFIXES = 32
-_PREFIXES = {apid: (b"", topic(apid)[:1], topic(apid)) for apid in Apid}  # the subscriptions that match it
+_MOST_PREFIXES = 256
+_TOPICS = {apid: topic(apid) for apid in Apid}
 _ORDER = (
     (Apid.REPLIES, None),
     (Apid.EVENTS, Lane.CLOCK),
@@ -45,7 +47,7 @@ class Downlink:
         while self._listener.inbox:
             peer, message = self._listener.inbox.popleft()
             change = b"" if isinstance(message, zmtp.Oversized) else message[0]
-            if change[:1] == b"\1" and len(change) <= 3 and len(peer.prefixes) < _MOST_PREFIXES:
+            if change[:1] == b"\1" and len(peer.prefixes) < _MOST_PREFIXES:
                 peer.prefixes.add(change[1:])
                 is_new = True
             elif change[:1] == b"\0":
@@ -53,7 +55,7 @@ class Downlink:
         return is_new
 
     def drop_the_stalled(self) -> None:
-        self._listener.drop_the_dead()
+        self._listener.drop_the_dead(STALL_SECONDS)
         for peer in [peer for peer in self._listener.peers if peer.unsent]:
             if time.monotonic() - peer.drained > STALL_SECONDS:
                 self._listener.drop(peer)
@@ -63,7 +65,9 @@ class Downlink:
         return bool(self._subscribers(apid))
 
     def _subscribers(self, apid: Apid) -> list[Peer]:
-        return [peer for peer in self._listener.peers if not peer.prefixes.isdisjoint(_PREFIXES[apid])]
+        """Those that may want a packet of this APID."""
+        start = _TOPICS[apid]
+        return [peer for peer in self._listener.peers if any(start.startswith(each[:2]) for each in peer.prefixes)]
 
     def _has_room(self, apid: Apid) -> bool:
         return any(not peer.unsent for peer in self._subscribers(apid))
@@ -105,7 +109,7 @@ class Downlink:
             apid, packet = due
             room = _PRODUCT_BACKLOG if apid == Apid.PRODUCTS else _MOST_BACKLOG
             for peer in self._subscribers(apid):
-                if len(peer.unsent) < room:
+                if len(peer.unsent) < room and packet.startswith(tuple(peer.prefixes)):
                     peer.send(zmtp.framed(packet))
             self._free_at = max(self._free_at, now - _BURST_SECONDS) + 8 * len(packet) / rate
         return 0.0

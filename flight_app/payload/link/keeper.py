@@ -10,7 +10,7 @@ from flight_app.errors import InputError
 from flight_app.payload.config import Config
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.receiver import Receiver
-from flight_app.payload.jobs.judging import judge_the_unjudged
+from flight_app.payload.jobs.judging import judge_the_unjudged, survey_the_marked
 from flight_app.payload.jobs.processor import Processor
 from flight_app.payload.link.commands import Handlers
 from flight_app.payload.link.desk import Desk
@@ -84,6 +84,7 @@ class Keeper(Worker):
             if self._desk.is_unsaved or self.fault:
                 self._desk.save()
             self.services.captures.save_again()
+            self.services.store.verdicts.save_again()
         except (OSError, InputError) as error:
             self._enter_safe_mode(error)
         else:
@@ -117,6 +118,7 @@ class Keeper(Worker):
         # The last start may have run for up to a period after its last entry.
         reports.clock.carry_on_from(store.log.running + self._parameters.seconds("history_period") + 1)
         reports.event(d.STARTED, boots=boots, version=__version__)
+        survey_the_marked(store, captures)
         witness = Witness(config.store)
         processor = Processor(store, captures, witness, reports, self._conclude_job)
         services = Services(
@@ -150,6 +152,7 @@ class Keeper(Worker):
         )
         outcome = SUCCESS
         try:
+            handlers.require_store(command.store)
             if deferred := getattr(handlers, command.message.name)(**command.values):
                 capture, job = deferred
                 job.counter = command.counter

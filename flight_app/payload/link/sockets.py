@@ -1,5 +1,6 @@
 """Listening sockets that ZeroMQ peers connect to. Nothing here waits, and every buffer has a bound."""
 
+import math
 import select
 import socket
 import time
@@ -13,10 +14,11 @@ import psutil
 from flight_app.errors import InputError
 from flight_app.protocol import zmtp
 
-MAX_PEERS = 16  # of each socket; one more takes the place of the longest silent
+MAX_PEERS = 64  # of each socket; one more is turned away, unless another has long been silent
 READABLE, WRITABLE = select.POLLIN, select.POLLOUT
 _READ_BYTES = 2**18
-_PING_SECONDS, _DEAD_SECONDS = 5.0, 30.0
+_PING_SECONDS, _SILENT_SECONDS = 5.0, 30.0
+HEARTBEAT_SECONDS = 0.05  # between signs of life to a sender that is held back
 
 Message = list[bytes] | zmtp.Oversized
 
@@ -54,20 +56,34 @@ class Peer:
             data = b""
         self.heard, self.is_open = time.monotonic(), bool(data)
         messages = self.decoder.feed(data)
+        if self.decoder.handshake:
+            self.send(self.decoder.handshake)
         if self.decoder.pong and not self.unsent:
             self.send(self.decoder.pong)
-        self.decoder.pong = b""
+        self.decoder.handshake = self.decoder.pong = b""
         return messages
+
+    @property
+    def silence(self) -> float:
+        """Since it last sent or took anything."""
+        return time.monotonic() - max(self.heard, self.drained)
 
 
 class Listener:
     """A PULL or PUB socket. `on_stranger` is told why a peer was dropped."""
 
     def __init__(
-        self, endpoint: str, kind: bytes, most_parts: int, largest_part: int, on_stranger: Callable[[str], object]
+        self,
+        endpoint: str,
+        kind: bytes,
+        most_parts: int,
+        largest_part: int,
+        on_stranger: Callable[[str], object],
+        most_peers: int = MAX_PEERS,
     ) -> None:
         self.largest_part, self._kind, self._most_parts, self._on_stranger = largest_part, kind, most_parts, on_stranger
         self.peers: list[Peer] = []
+        self._most_peers, self._was_full_at = most_peers, -math.inf
         self._watched: set[int] = set()
         self.inbox: deque[tuple[Peer, Message]] = deque()
         try:
@@ -105,14 +121,28 @@ class Listener:
             self._accept()
         return True
 
-    def drop_the_dead(self) -> None:
+    def drop_the_dead(self, patience: float) -> None:
+        """Those that answer no ping for so many seconds, or never finish their handshake."""
         now = time.monotonic()
         for peer in [peer for peer in self.peers if peer.decoder.answers_pings or not peer.decoder.is_ready]:
-            if now - peer.heard > _DEAD_SECONDS:
+            if not peer.decoder.is_ready and now - peer.heard > _SILENT_SECONDS:
                 self.drop(peer)
-            elif now - peer.pinged > _PING_SECONDS and not peer.unsent:
+                self._on_stranger("a peer did not finish its handshake")
+            elif now - peer.heard > patience and not peer.unsent:
+                self.drop(peer)
+            elif peer.decoder.is_ready and now - peer.pinged > _PING_SECONDS and not peer.unsent:
                 peer.pinged = now
                 peer.send(zmtp.PING)
+
+    def reassure(self) -> None:
+        """While nothing is read, a sender's pings wait behind its data; but any traffic counts as their answer.
+
+        A TCP peer that has not pinged gets nothing. It may have closed, and would then drop what it has yet to send.
+        """
+        for peer in self.peers:
+            may_ping = peer.decoder.answers_pings and peer.connection.family == socket.AF_UNIX
+            if (peer.decoder.has_pinged or may_ping) and not peer.unsent and peer.silence > HEARTBEAT_SECONDS:
+                peer.send(zmtp.PONG)
 
     def drop(self, peer: Peer) -> None:
         peer.is_open = False
@@ -134,26 +164,39 @@ class Listener:
             connection = self._socket.accept()[0]
         except OSError:  # it has left already
             return
-        if len(self.peers) >= MAX_PEERS:
-            self.drop(min(self.peers, key=lambda peer: peer.heard))
+        if len(self.peers) >= self._most_peers and not self._make_room():
+            connection.close()
+            return
         connection.setblocking(False)
-        if connection.family == socket.AF_INET:
+        if connection.family != socket.AF_UNIX:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._kind == b"PUB":  # a backlog here could not be overtaken by a reply
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 8192)
         decoder = zmtp.Decoder(self._kind, self._most_parts, self.largest_part)
-        self.peers.append(peer := Peer(connection, decoder, zmtp.opening(self._kind)))
+        self.peers.append(peer := Peer(connection, decoder, zmtp.SIGNATURE))
         peer.send()
+
+    def _make_room(self) -> bool:
+        """A live peer keeps its place: dropped, it would connect again at once, and push out the next."""
+        if (quietest := max(self.peers, key=lambda peer: peer.silence)).silence > _SILENT_SECONDS:
+            self.drop(quietest)
+            return True
+        if time.monotonic() - self._was_full_at > _SILENT_SECONDS:
+            self._was_full_at = time.monotonic()
+            self._on_stranger(f"a peer was turned away: the limit is {self._most_peers} on this socket")
+        return False
 
 
 def _listen(endpoint: str) -> socket.socket:
     scheme, _, address = endpoint.partition("://")
     if scheme == "tcp":
         host, _, port = address.rpartition(":")
-        if not host[0].isdigit() and host != "*":  # it may name an interface
+        host = host.strip("[]")
+        if host[:1].isalpha():  # it may name an interface
             addresses = psutil.net_if_addrs().get(host, [])
             host = next((each.address for each in addresses if each.family == socket.AF_INET), host)
-        listener = socket.create_server(("" if host == "*" else host, int(port)))
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server(("" if host == "*" else host, int(port)), family=family)
     else:
         if not address.startswith("@"):
             with suppress(FileNotFoundError):

@@ -84,13 +84,17 @@ class Outbox:
         runs = (run for run in self.runs() if run.state in ("waiting", "sent"))
         return sorted(runs, key=lambda run: (-self._priority(run.capture), run.number))
 
-    def acknowledge(self, number: int) -> Run | None:
-        """Gives the run, unless it has gone or is still being made. Whatever of it is queued stays so."""
+    @property
+    def has_room_to_spare(self) -> bool:
+        """Whether the runs that are not delivered take less than half of what they may."""
+        runs = self.undelivered()
+        return 2 * len(runs) < MAX_RUNS and 2 * sum(run.size for run in runs) < 1024 * self._parameters["product_quota"]
+
+    def acknowledge(self, number: int) -> None:
+        """Whatever of it is queued stays so."""
         with self._files:
-            if (run := self._runs.get(number)) is None or run.state == "making":
-                return None
-            run.become("delivered")
-            return run
+            if (run := self._runs.get(number)) and run.state != "making":
+                run.become("delivered")
 
     def _urgency(self, key: _Key) -> tuple[bool, int]:
         """Every summary goes before any map. After this, the key decides."""

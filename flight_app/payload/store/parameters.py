@@ -27,6 +27,10 @@ class Parameters:
     def get(self, name: str) -> int | str:
         return self._changed.get(name, self._configured.get(name, PARAMETERS[name].default or 0))
 
+    def after_a_restart(self, name: str) -> int:
+        field = PARAMETERS[name]
+        return field.number(self._saved.get(name, self._configured.get(name, field.default)))
+
     def __getitem__(self, name: str) -> int:
         return self._numbers[name]
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from flight_app import kernels
-from flight_app.payload.store.durable import write_at
+from flight_app.payload.store.durable import sync_directory, write_at
 from flight_app.protocol.frames import Geometry
 
 SYNC_LINES = 16
@@ -28,7 +28,7 @@ class Spool:
     def __init__(self, folder: Path, geometry: Geometry, on_rot: Callable[[int], None] | None = None) -> None:
         self.geometry, self.shape, self.on_rot, self._folder = geometry, geometry.shape, on_rot, folder
         self._descriptors: list[int] = []
-        self._unsynced = 0
+        self._unsynced, self._is_listed = 0, False
 
     def _open(self, name: str) -> int:
         self._descriptors.append(os.open(self._folder / name, os.O_RDWR | os.O_CREAT, 0o644))
@@ -49,7 +49,7 @@ class Spool:
         """
         fallocate = ctypes.CDLL(None).fallocate64
         fallocate.argtypes = ctypes.c_int, ctypes.c_int, ctypes.c_int64, ctypes.c_int64
-        with closing(self), suppress(OSError):
+        with closing(self), suppress(FileNotFoundError):  # it may have been deleted meanwhile
             fallocate(self._index, _KEEP_SIZE, 0, self.geometry.lines * _ENTRY.itemsize)
             fallocate(self._raw, _KEEP_SIZE, 0, self.geometry.lines * self.geometry.line_bytes)
 
@@ -77,6 +77,9 @@ class Spool:
         self._unsynced = 0
         os.fdatasync(self._raw)
         os.fdatasync(self._index)
+        if not self._is_listed:  # or a power cut could take the files' names, and with them every line
+            sync_directory(self._folder)
+            self._is_listed = True
 
     def _entries(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         size = (stop - start) * _ENTRY.itemsize

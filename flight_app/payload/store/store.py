@@ -45,7 +45,7 @@ class Store:
         parameters.load()
         self.captures = CaptureFiles(folder, self.numbers, reports.damage)
         self.models = Models(folder, self.numbers, reports.damage)
-        self.verdicts = Verdicts(folder, config.rules, reports.damage)
+        self.verdicts = Verdicts(folder, config.rules, reports)
         self.packet_room = config.packet_bytes - TELEMETRY_OVERHEAD
         self.outbox = Outbox(folder, self.numbers, parameters, reports, self.packet_room, self.verdicts.priority)
         self.log = LogFile(folder)

@@ -2,17 +2,23 @@
 
 import json
 import threading
+import time
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from flight_app.errors import InputError
 from flight_app.metadata import Metadata, read_metadata
-from flight_app.payload.store.durable import Damaged, OnDamage, Record, replace_file
+from flight_app.payload.reports import Reports
+from flight_app.payload.store.durable import Damaged, Record, replace_file
+from flight_app.payload.store.faults import explain
+from flight_app.protocol.dictionary import DISK_FAILED
 from flight_app.protocol.packets import Refusal
 from flight_app.rules import PRIORITIES, Findings, Rule, Verdict, judge, parse_rules
 from flight_app.sealed import entry
+
+_RETRY_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class Judgement:
     metadata: Metadata  # its name, time and place
     verdict: Verdict
     is_delivered: bool = False  # that run, which may since have been deleted
+    model: int = 0  # that made the map
 
     def as_json(self) -> bytes:
         findings, shares = self.findings, self.findings.shares
@@ -32,9 +39,9 @@ class Judgement:
             | {"percent": round(shares.get(n, 0.0), 2)}
             for n in sorted({*findings.pixels, *findings.names})
         ]
-        content = {"format": 1, "capture": self.capture, "run": self.run, **asdict(self.verdict)}
+        content = {"format": 1, "capture": self.capture, "run": self.run, **self.verdict.as_map()}
         content |= {"delivered": self.is_delivered, "source": findings.source, "fit": findings.fit}
-        content |= {"fit_score": self.fit_score, **self.metadata.as_map(), "classes": classes}
+        content |= {"fit_score": self.fit_score, "model": self.model, **self.metadata.as_map(), "classes": classes}
         return json.dumps(content, indent=1).encode() + b"\n"
 
     @classmethod
@@ -42,26 +49,26 @@ class Judgement:
         content = json.loads(data)
         classes = {entry(each, "class", int): each for each in entry(content, "classes", list)}
         findings = Findings(
-            {n: each["pixels"] for n, each in classes.items() if entry(each, "pixels", int)},
+            {n: entry(each, "pixels", int) for n, each in classes.items()},
             {n: entry(each, "name", str) for n, each in classes.items() if each.get("name") is not None},
             entry(content, "source", str),
             content.get("fit"),
         )
         capture, run = entry(content, "capture", int), entry(content, "run", int)
         metadata, verdict = read_metadata(content, 0)[0], Verdict.from_map(content)
-        return cls(
-            capture, run, findings, content.get("fit_score"), metadata, verdict, entry(content, "delivered", bool)
-        )
+        is_delivered, model = entry(content, "delivered", bool), content.get("model", 0)
+        return cls(capture, run, findings, content.get("fit_score"), metadata, verdict, is_delivered, model)
 
 
 class Verdicts:
     """Rules that were uplinked take the place of the configured ones."""
 
-    def __init__(self, store: Path, configured: tuple[Rule, ...], on_damage: OnDamage) -> None:
-        self._folder, self._configured = store / "verdicts", configured
-        self._record, self._lock = Record(store / "rules", b"ALRU", on_damage), threading.RLock()
+    def __init__(self, store: Path, configured: tuple[Rule, ...], reports: Reports) -> None:
+        self._folder, self._configured, self._reports = store / "verdicts", configured, reports
+        self._record, self._lock = Record(store / "rules", b"ALRU", reports.damage), threading.RLock()
         self._judgements: dict[int, Judgement] = {}
         self._unsaved: set[int] = set()
+        self._failed_at: float | None = None
         self.rules = configured
         try:
             if content := self._record.load():
@@ -75,7 +82,7 @@ class Verdicts:
                 judgement = Judgement.from_json(path.read_bytes())
                 self._judgements[judgement.capture] = judgement
             except (ValueError, InputError):
-                on_damage(f"verdicts/{path.name} makes no sense")
+                reports.damage(f"verdicts/{path.name} makes no sense")
         self._judge_again()
 
     def get(self, capture: int) -> Judgement | None:
@@ -86,21 +93,43 @@ class Verdicts:
         judgement = self._judgements.get(capture)
         return PRIORITIES.index(judgement.verdict.priority if judgement else "normal")
 
-    def put(self, judgement: Judgement) -> None:
-        """It holds even if the disk fails; its file is then written with the next change."""
+    def put(self, judgement: Judgement) -> Judgement:
+        """Judged by the rules that are in force now, which may be newer than its map. It holds if the disk fails."""
         with self._lock:
+            judgement = replace(judgement, verdict=judge(self.rules, judgement.findings))
+            earlier = self._judgements.get(judgement.capture)
             self._judgements[judgement.capture] = judgement
             self._unsaved.add(judgement.capture)
-            with suppress(OSError):
-                self._folder.mkdir(exist_ok=True)
-                for capture in sorted(self._unsaved):
-                    replace_file(self._path(capture), self._judgements[capture].as_json())
-                    self._unsaved.remove(capture)
+            self._save()
+            if self._unsaved and earlier and earlier.verdict != judgement.verdict:
+                with suppress(OSError):  # no verdict keeps the cube, and the old one might let it go
+                    self._path(judgement.capture).unlink()
+            return judgement
 
-    def note_delivered(self, capture: int, run: int) -> None:
+    def save_again(self) -> None:
+        if self._failed_at is not None and time.monotonic() - self._failed_at > _RETRY_SECONDS:
+            with self._lock:
+                self._save()
+
+    def _save(self) -> None:
+        try:
+            self._folder.mkdir(exist_ok=True)
+            for capture in sorted(self._unsaved):
+                replace_file(self._path(capture), self._judgements[capture].as_json())
+                self._unsaved.remove(capture)
+        except OSError as error:
+            if self._failed_at is None:
+                self._reports.event(DISK_FAILED, reason=f"a verdict cannot be written: {explain(error)[1]}")
+            self._failed_at = time.monotonic()
+        else:
+            self._failed_at = None
+
+    def note_delivered(self, runs: Collection[int]) -> None:
+        """A run may have been dropped between its sending and its acknowledgement."""
         with self._lock:
-            if (judgement := self.get(capture)) and judgement.run == run and not judgement.is_delivered:
-                self.put(replace(judgement, is_delivered=True))
+            for judgement in list(self._judgements.values()):
+                if judgement.run in runs and not judgement.is_delivered:
+                    self.put(replace(judgement, is_delivered=True))
 
     def keep_only(self, captures: Collection[int]) -> None:
         """A verdict lasts as long as its cube or any of its products."""
@@ -126,11 +155,8 @@ class Verdicts:
             return self._judge_again()
 
     def _judge_again(self) -> list[Judgement]:
-        again = [replace(old, verdict=judge(self.rules, old.findings)) for old in self._judgements.values()]
-        changed = [new for new in again if new != self._judgements[new.capture]]
-        for judgement in changed:
-            self.put(judgement)
-        return changed
+        outdated = [old for old in self._judgements.values() if judge(self.rules, old.findings) != old.verdict]
+        return [self.put(old) for old in outdated]
 
     def _path(self, capture: int) -> Path:
         return self._folder / f"{capture:08}.json"

@@ -1,0 +1,44 @@
+"""The folder that `--process` writes. It never shows a file in part, nor one capture's results as another's."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from flight_app.payload.store.durable import sync_directory
+
+_OF_A_CAPTURE = "downlink.bin", "verdict.json", "labels.bin"  # the first says that the others are whole
+
+
+def withdraw_results(out: Path) -> None:
+    """Before anything can fail. The last capture's files are kept as `NAME.previous`, until new ones are whole."""
+    earlier = {path: path.read_bytes() for name in _OF_A_CAPTURE if (path := out / name).is_file()}
+    for path in earlier:
+        path.unlink()
+    if earlier:
+        sync_directory(out)
+    for path, data in earlier.items():
+        path.with_name(f"{path.name}.previous").write_bytes(data)
+
+
+def write_results(out: Path, files: Mapping[str, bytes]) -> None:
+    """They appear in the order given. An earlier model is renamed, since it may have cost labels."""
+    unfinished = {name: out / f".{name}.unfinished" for name in files}
+    try:
+        for name, data in files.items():
+            with unfinished[name].open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        if "model.bin" in files:
+            with suppress(FileNotFoundError):
+                (out / "model.bin").rename(next(p for n in count(1) if not (p := out / f"model.{n}.bin").exists()))
+        for name, path in unfinished.items():
+            path.rename(out / name)
+        for name in _OF_A_CAPTURE:
+            (out / f"{name}.previous").unlink(missing_ok=True)
+        sync_directory(out)
+    finally:
+        for path in unfinished.values():
+            path.unlink(missing_ok=True)

@@ -1,0 +1,14 @@
+"""Rules that judge a capture by its map, such as "more than 60 % Cloud: low priority, cube may go".
+
+docs/operations.md has the grammar.
+"""
+
+from flight_app.rules.findings import Findings
+from flight_app.rules.grammar import parse_rules
+from flight_app.rules.judging import Rule, judge, missing_class, require_classes
+from flight_app.rules.verdict import CUBE_FATES, PRIORITIES, Verdict, order_of_going
+
+__all__ = [
+    "CUBE_FATES", "PRIORITIES", "Findings", "Rule", "Verdict", "judge", "missing_class", "order_of_going",
+    "parse_rules", "require_classes",
+]  # fmt: skip

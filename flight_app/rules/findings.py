@@ -1,0 +1,46 @@
+"""What a map says of its capture."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from flight_app.names import name_key
+
+
+@dataclass(frozen=True)
+class Findings:
+    pixels: Mapping[int, int]  # by class, 0 being unknown; a class that the model has and the map lacks counts 0
+    names: Mapping[int, str]
+    source: str  # of the classes: clusters, labels or model
+    fit: str | None = None
+
+    def name(self, number: int) -> str:
+        unnamed = "cluster" if self.source == "clusters" else "class"
+        return self.names.get(number, f"{unnamed} {number}") if number else "unknown"
+
+    @property
+    def classes(self) -> list[int]:
+        return sorted({*self.pixels, *self.names} - {0})
+
+    @property
+    def shares(self) -> dict[int, float]:
+        """In percent of all pixels, largest first."""
+        total, present = sum(self.pixels.values()), [n for n, count in self.pixels.items() if count]
+        return {n: 100 * self.pixels[n] / total for n in sorted(present, key=lambda n: -self.pixels[n])}
+
+    def number_of(self, name: str) -> int | None:
+        """None if there is no such class. Clusters are no classes."""
+        numbers = {"unknown": 0}
+        if self.source != "clusters":
+            numbers |= {f"class {number}": number for number in self.classes}
+        numbers |= {name_key(known): number for number, known in self.names.items()}
+        return numbers.get(name_key(name))
+
+    def why_not(self, name: str) -> str:
+        """For a name that has no number."""
+        if self.source == "clusters":
+            return f"the map has only clusters, and no class named {name}"
+        return f"no class is named {name}: the classes are {', '.join(map(self.name, self.classes))}"
+
+    def describe(self, most: int) -> str:
+        """The largest few shares."""
+        return ", ".join(f"{self.name(n)} {share:.0f}%" for n, share in list(self.shares.items())[:most])
