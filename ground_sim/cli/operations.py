@@ -19,11 +19,12 @@ from ground_sim.cli.display import show
 from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
 from ground_sim.inputs import open_cube
 from ground_sim.inputs.hypso_tables import from_hypso_tables
+from ground_sim.results.added import add_recordings
 from ground_sim.results.folder import results_folder
 from ground_sim.results.writer import write_archive
 from ground_sim.simulation import sensor
 from ground_sim.simulation.instrument import resized
-from ground_sim.station import yamcs
+from ground_sim.station import database, yamcs
 from ground_sim.station.archive import Archive
 from ground_sim.station.bridge import DEFAULT_ADDRESS, Bridge
 from ground_sim.station.dictionary.reference import reference
@@ -36,10 +37,22 @@ def register(commands: Commands) -> None:
     parser = add_command(
         commands, "decode", _decode, "rebuild the products from a recording, or list its packets",
         "anchorline decode pass/downlink.bin --out products\n"
-        "anchorline decode pass/downlink.bin --list csv > packets.csv",
+        "anchorline decode pass/downlink.bin --list csv > packets.csv\n"
+        "anchorline decode fjord/downlink.bin coast/downlink.bin --mission mission",
     )  # fmt: skip
-    parser.add_argument("downlink", type=Path, metavar="DOWNLINK", help="packets end to end, as a station records them")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="where the products go")
+    parser.add_argument(
+        "downlinks", type=Path, nargs="+", metavar="DOWNLINK", help="a recording, or the folder that --process wrote"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where the products go; as --mission, if it is a mission's folder or there are several recordings",
+    )
+    where.add_argument(
+        "--mission", type=Path, metavar="DIR", help="add each capture to this folder's index, under the capture's name"
+    )
     parser.add_argument(
         "--list", nargs="?", const="text", choices=FORMS, help="print every whole packet (default: text)"
     )
@@ -133,8 +146,23 @@ def _address(text: str) -> tuple[str, int]:
 
 
 def _decode(arguments: Arguments) -> None:
-    if not arguments.out and not arguments.list:
-        raise InputError("decode needs --out, --list, or both")
+    paths, out = [path / "downlink.bin" if path.is_dir() else path for path in arguments.downlinks], arguments.out
+    is_a_mission = out and (out / database.NAME).exists() and paths[0].parent.resolve() != out.resolve()
+    if mission := arguments.mission or (out if is_a_mission or len(paths) > 1 else None):
+        if arguments.list:
+            raise InputError("--list cannot go with a mission's folder: list each recording by itself")
+        for line in add_recordings(mission, paths):
+            print(line)
+    elif not out and not arguments.list:
+        raise InputError("decode needs --out, --mission or --list")
+    elif len(paths) > 1:
+        raise InputError("--list takes one recording: join several with cat")
+    else:
+        arguments.downlink = paths[0]
+        _decode_one(arguments)
+
+
+def _decode_one(arguments: Arguments) -> None:
     started, archive = time.monotonic(), Archive()
     packets = archive.read(arguments.downlink)
     if (first := next(packets, None)) is None:
@@ -165,7 +193,7 @@ def _station(arguments: Arguments) -> None:
 
 def _bridge(arguments: Arguments) -> None:
     link, (host, port) = options.link_from(arguments), arguments.listen
-    with closing(Bridge((host, port), arguments.time == "cds", print)) as bridge:
+    with closing(Bridge((host, port), arguments.time == "cds", print, arguments.out)) as bridge:
         print(f"bridging {link.telemetry} to {host}:{port}")
         if not host.startswith(("127.", "::1", "localhost")):
             print(f"note: whoever can reach {host}:{port} can command the payload", file=sys.stderr)

@@ -97,6 +97,9 @@ def _show(account: Account, out: Path) -> None:
     rows = {
         "taken": f"{account['taken']} captures: {len(cloudy)} under cloud, {len(account['poor_fit'])} with a poor fit,"
         f" {account['refused']} refused",
+        "learned": f"model {account['extended_model']}, extended with labels of capture {account['labelled']}"
+        if account["extended_model"]
+        else "nothing: no flooded capture was surveyed",
         "kept": f"{len(account['kept'])} cubes; {len(deleted)} went, {len(cloudy & deleted)} of them cloudy",
         "delivered": f"{len(account['delivered'])} maps, exact; {len(account['undelivered'])} are not on the ground",
         "lost": f"{account['refused'] + len(account['lost'])} captures, and {account['events_lost']} of"

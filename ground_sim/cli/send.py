@@ -22,7 +22,8 @@ from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.cli import options
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs.labels import read_labels
-from ground_sim.station.listing import values_as_text
+from ground_sim.station.board import StoredCube, in_order_of_going
+from ground_sim.station.listing import printable, values_as_text
 from ground_sim.station.queue import enqueue
 from ground_sim.station.session import Session
 
@@ -35,6 +36,7 @@ _COMPOSITE = {
     "change_key": ("FILE", "Go on to the next key, which is written to a new file; the counters start afresh"),
     "save_model": ("MODEL FILE", "Download a model into a new file"),
     "set_rules": ("FILE", "Uplink rules, one a line, and judge each capture again"),
+    "check_rules": ("FILE", "Show what those rules would make of each stored capture, and change nothing"),
     "set_time": ("[TIME]", "Set the payload's clock to ours, or to a UTC time such as 2026-12-20T12:00"),
 }
 
@@ -160,10 +162,25 @@ def _check(name: str, words: list[str], encoding: str | None, is_queued: bool) -
         read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), encoding)
     elif name == "set_time" and words:
         _time(words[0])
-    elif read := {"upload_calibration": read_calibration, "upload_model": read_model, "set_rules": read_rules}.get(
-        name
-    ):
+    elif read := {
+        "upload_calibration": read_calibration,
+        "upload_model": read_model,
+        "set_rules": read_rules,
+        "check_rules": read_rules,
+    }.get(name):
         read(Path(words[0]))  # type: ignore[operator]
+
+
+def _show_verdicts(entries: list[Values], in_force: list[Values]) -> None:
+    cubes, now = list(map(StoredCube.from_entry, entries)), {e["capture"]: StoredCube.from_entry(e) for e in in_force}
+    for cube in cubes:
+        was = now.get(cube.capture, cube).verdict.describe()
+        remarks = ["pinned"] * cube.is_pinned + [f"now {was}"] * (was != cube.verdict.describe())
+        print(
+            printable("; ".join([f"capture {cube.capture}: {cube.verdict.describe()}", cube.verdict.reason, *remarks]))
+        )
+    going = ", ".join(str(cube.capture) for cube in in_order_of_going(cubes))
+    print(f"cubes that could go at once, in this order: {going}" if going else "no cube could go at once")
 
 
 def perform(session: Session, name: str, words: list[str], encoding: str | None) -> None:
@@ -185,6 +202,8 @@ def perform(session: Session, name: str, words: list[str], encoding: str | None)
         path.write_bytes(session.fetch_model(_values(d.DOWNLOAD_MODEL, words)["model"]))
     elif name == "set_rules":
         session.send_rules(read_rules(Path(words[0])))
+    elif name == "check_rules":
+        _show_verdicts(session.check_rules(read_rules(Path(words[0]))), session.command(d.LIST_VERDICTS))
     elif name == "set_time" and words:
         session.command(d.SET_TIME, now=_time(words[0]))
     elif name == "set_time":

@@ -19,7 +19,7 @@ _RESULT = re.compile(
     r"|(model|downlink)\.bin|model-\d+\.bin|capture-\d+(-\d+)?|next-capture|tables\.md|plot-\w+\.png"
 )
 _OF_A_STATION = re.compile(
-    r"downlink\.bin|mission\.sqlite.*|index\.html|station\.log|account\.json|capture-\d+-run-\d+"
+    r"downlink\.bin|mission\.sqlite.*|index\.html|station\.log|account\.json|queue|capture-\d+-run-\d+"
 )
 
 

@@ -1,7 +1,7 @@
 """The result of one capture, from the pipeline itself or rebuilt from packets."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from flight_app.errors import InputError
 from flight_app.limits import STRIP_LINES
 from flight_app.metadata import Metadata
 from flight_app.protocol import products
+from flight_app.rules import Findings
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
 from ground_sim.results.scores import paired_by_overlap, renumbered_truth
@@ -48,6 +49,14 @@ class Outcome:
     metadata: Metadata = field(default_factory=Metadata)
     capture: int | None = None  # its number on board
     made_for: str = ""  # goes into label files, so that they cannot be sent up for another capture
+    store: int | None = None  # on board
+    file: str | None = None  # the name of a stored capture's file or folder
+    offered: Findings | None = None  # for labelling clusters: the classes of the model that was applied before
+    is_in_a_mission: bool = False
+
+    @property
+    def classes(self) -> Findings:
+        return Findings(dict.fromkeys(np.unique(self.anchors[:, 2]).tolist(), 0), self.names, self.source or "clusters")
 
     def answer_text(self, number: int) -> str:
         """What a label file must say to mean this class."""
@@ -111,6 +120,7 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
         lost_strips=lost,
         archive=archive,
         capture=run.capture,
+        store=run.store,
     )
     outcome.facts = {
         "run": run.number,
@@ -121,6 +131,7 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
     if summary:
         outcome.bands, outcome.features, outcome.source = summary.bands, summary.features, summary.source
         outcome.names, outcome.metadata = summary.names, summary.capture
+        outcome.file = summary.file
         outcome.facts |= {
             "theta": summary.theta,
             "model": summary.model,
@@ -133,7 +144,7 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
         if summary.decided_by:
             outcome.facts["decided_by"] = summary.decided_by
         if summary.verdict:
-            outcome.facts["verdict"] = asdict(summary.verdict)
+            outcome.facts["verdict"] = summary.verdict.as_map()
         if summary.note:
             notes.append(summary.note)
     else:
@@ -143,6 +154,10 @@ def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
     if earlier := [pair for pair in mapped[:-1] if pair[1] and pair[1].source == "clusters"]:
         clusters = _map(*earlier[-1], notes)[0]
         outcome.clusters = clusters if clusters.shape == labels.shape else None
+    applied = [pair[1] for pair in mapped[:-1] if pair[1] and pair[1].source == "model"]
+    if applied and outcome.source == "clusters":
+        outcome.offered = applied[-1].findings
+        notes.append(f"model {applied[-1].model} had a {applied[-1].fit} fit here: label the anchors, and extend it")
     outcome.quick_look = _newest(runs, "quicklook", products.decode_quick_look, notes)
     outcome.spectra = _spectra(runs, notes)
     outcome.coarse_confidence = _read(run, "confidence", products.decode_confidence, notes)

@@ -11,7 +11,7 @@ from typing import Any
 from flight_app.errors import InputError
 from flight_app.protocol.products import capture_name
 from ground_sim.results.folder import results_folder
-from ground_sim.results.outcome import rebuild
+from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import thumbnail
 from ground_sim.results.writer import Report, write_outcome
 from ground_sim.station.assembly import RunProducts
@@ -23,7 +23,14 @@ _ON_THE_CARD = "lines", "samples", "source", "fit", "fit_score", "verdict", "cla
 def _card(report: Report, picture: str) -> dict[str, Any]:
     known = report["capture"] if isinstance(report.get("capture"), dict) else {}
     card = {key: report.get(key) for key in _ON_THE_CARD} | {key: known.get(key) for key in ("name", "time", "place")}
-    return card | {"picture": picture}
+    return card | {"picture": picture, "name": card["name"] or report.get("added", {}).get("name")}
+
+
+def write_with_card(folder: Path, outcome: Outcome, started: float) -> dict[str, Any]:
+    """The results, in a folder that lies beside the index. Gives what the index shows of them."""
+    outcome.is_in_a_mission = True
+    thumbnail(outcome).save(folder / "thumbnail.png")
+    return _card(write_outcome(folder, outcome, started), "thumbnail.png")
 
 
 def _name(run: RunProducts) -> str:
@@ -42,6 +49,11 @@ def adopt_folders(mission: Mission) -> None:
                 key = mission.store, int(numbers[1]), int(numbers[2])
                 if is_whole or run is None:
                     mission.note_written(key, folder.name, is_whole, _card(report, picture))
+    for path in mission.folder.glob("*/report.json"):
+        with suppress(OSError, ValueError, KeyError):
+            report = json.loads(path.read_bytes())
+            key = report["added"]["identity"], report["capture_number"], report["run"]
+            mission.note_written(key, path.parent.name, not report["lost_strips"], _card(report, "thumbnail.png"))
 
 
 def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:
@@ -69,8 +81,7 @@ def _write(mission: Mission, run: RunProducts) -> Path:
         else:
             outcome = rebuild(mission, mission.up_to(run))
             outcome.made_for = capture_name(run.store, run.capture)
-            card = _card(write_outcome(folder, outcome, time.monotonic()), "thumbnail.png")
-            thumbnail(outcome).save(folder / "thumbnail.png")
+            card = write_with_card(folder, outcome, time.monotonic())
     for moved in set(place.glob("previous/*")) - earlier:  # perhaps the run of that number in another store
         mission.note_moved(place.name, moved.relative_to(mission.folder).as_posix())
     mission.note_written((run.store, run.capture, run.number), place.name, not run.missing(), card)

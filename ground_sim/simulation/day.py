@@ -10,7 +10,7 @@ from flight_app.rules import parse_rules
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.sky import draw_sky, own_sky, under_sky
-from ground_sim.simulation.weather import cloud_depth, under_cloud
+from ground_sim.simulation.weather import cloud_depth, under_cloud, under_water
 
 RULES = parse_rules(
     [
@@ -22,6 +22,7 @@ RULES = parse_rules(
 _CLOUDY_SHARE = 0.4  # of the captures
 _GROUND_CLASSES, _TEACHING_COVER, _LABELS_A_CLASS = 4, 0.3, 8
 _CLOUD = 254
+_FLOOD_COVER, _FLOOD_TIMES = 0.5, (0.2, 0.8)  # water, which the model was not taught, comes twice in the day
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Scene:
 class Take:
     cube: Cube
     is_cloudy: bool
+    is_flooded: bool
+    names: np.ndarray  # (lines, samples): what an analyst would call each pixel; empty where they could not say
 
 
 def teach(scenes: list[Scene], seed: int) -> bytes:
@@ -68,10 +71,25 @@ def teach(scenes: list[Scene], seed: int) -> bytes:
 def takes(scenes: list[Scene], count: int, seed: int, real_skies: bool) -> Iterator[Take]:
     """Each in other light and weather. They say no time, so that the payload's clock must date them."""
     random = np.random.default_rng([seed, 1])
-    for number, is_cloudy in enumerate((random.permutation(count) < _CLOUDY_SHARE * count).tolist()):
+    is_cloudy = random.permutation(count) < _CLOUDY_SHARE * count
+    clear = [number for number in np.flatnonzero(~is_cloudy).tolist() if number % len(scenes) == 0]
+    flooded = {clear[int(when * len(clear))] for when in _FLOOD_TIMES if len(clear) > len(_FLOOD_TIMES)}
+    for number in range(count):
         scene, weather = scenes[number % len(scenes)], 1000 * (seed + 1) + number
-        cover = random.uniform(0.7, 0.95) if is_cloudy else max(random.uniform(-0.15, 0.4), 0)
-        cube = under_cloud(scene.cube, cloud_depth(scene.cube.shape, cover, weather))
+        cover = random.uniform(0.7, 0.95) if is_cloudy[number] else max(random.uniform(-0.15, 0.4), 0)
+        cube, names = scene.cube, _names_of_the_ground(scene)
+        if number in flooded:
+            water, cover = cloud_depth(cube.shape, _FLOOD_COVER, weather + 500), 0
+            cube, names[water > 0] = under_water(cube, water), "Water"
+        cloud = cloud_depth(cube.shape, cover, weather)
+        cube, names[cloud > 0] = under_cloud(cube, cloud), "Cloud"
         cube = under_sky(cube, draw_sky(weather)) if real_skies else in_new_light(cube, weather)
         known = {key: value for key, value in cube.capture.items() if key != "time"}
-        yield Take(replace(cube, capture=known | {"name": scene.name}), is_cloudy)
+        yield Take(
+            replace(cube, capture=known | {"name": scene.name}), bool(is_cloudy[number]), number in flooded, names
+        )
+
+
+def _names_of_the_ground(scene: Scene) -> np.ndarray:
+    names = np.array([(scene.names or {}).get(number, "") for number in range(256)], object)
+    return names[np.zeros(scene.cube.shape[:2], int) if scene.truth is None else scene.truth]

@@ -10,13 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from flight_app.arithmetic import ceil_div
+from flight_app.classifier.model.file import load_model
+from flight_app.pipeline.findings import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry, decode_telemetry
 from flight_app.protocol.schema import Apid, Values
-from flight_app.rules import Rule
+from flight_app.rules import Rule, require_classes
 from ground_sim.errors import RunError
 from ground_sim.simulation import day, sensor
 from ground_sim.simulation.account import Account, settle_account
+from ground_sim.simulation.analyst import Analyst
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.simulation.radio import Airwaves, Radio
 from ground_sim.simulation.rig import Rig
@@ -89,9 +92,11 @@ class _Rehearsal:
     def _prepare(self) -> None:
         self._tell("before the day: teaching a model cloud and ground, and installing it over a wire")
         model = day.teach(self._scenes, self._plan.seed)
+        require_classes(self._plan.rules, classes_of(load_model(model)))
         self._wait("start", lambda now: now["healthy"] == "yes")
         with closing(Session(self._rig.link, timeout=_PATIENCE, apids=(Apid.REPLIES, Apid.HOUSEKEEPING))) as session:
-            session.command(d.SELECT_MODEL, model=session.send_model(model))
+            session.command(d.SELECT_MODEL, model=(number := session.send_model(model)))
+            self._analyst = Analyst(self._out, number)
             session.command(d.SET_MODE, mode="live")
             session.command(d.SET_PARAMETER, parameter="downlink_rate", value=self._rate)
             session.command(d.SAVE_PARAMETERS)
@@ -141,7 +146,9 @@ class _Rehearsal:
         self._tell(
             f"pass {self._passes}: {kilobytes:.0f} kB down" + ("" if has_everything else ", and more is waiting")
         )
-        return has_everything
+        if queued := self._analyst.work():
+            self._tell(queued)
+        return has_everything and not queued
 
     def run(self) -> Account:
         plan = self._plan
@@ -152,9 +159,10 @@ class _Rehearsal:
         for count, take in enumerate(day.takes(self._scenes, plan.captures, plan.seed, plan.real_skies), 1):
             if number := self._capture(take):
                 is_cloudy[number] = take.is_cloudy
-            self._tell(
-                f"capture {count}, {'under cloud' if take.is_cloudy else 'clear'}" + ("" if number else ": refused")
-            )
+                if take.is_flooded:
+                    self._analyst.truths[number] = take.names
+            view = "under cloud" if take.is_cloudy else "flooded" if take.is_flooded else "clear"
+            self._tell(f"capture {count}, {view}" + ("" if number else ": refused"))
             if count in cycles:
                 self._power_cycle()
             if count in passes:
@@ -163,12 +171,15 @@ class _Rehearsal:
             if self._pass():
                 break
         self._radio.close()
-        link = {
+        more = {
+            "flooded": list(self._analyst.truths),
+            "labelled": self._analyst.labelled,
+            "extended_model": self._analyst.extended,
             "passes": self._passes,
             "bytes_down": self._radio.down.bytes_sent,
             "bytes_up": self._radio.up.bytes_sent,
         }
-        return settle_account(plan.captures, is_cloudy, self._events, self._rig.config.store, self._out) | link
+        return settle_account(plan.captures, is_cloudy, self._events, self._rig.config.store, self._out) | more
 
 
 def rehearse(scenes: list[day.Scene], plan: Plan, out: Path, tell: Callable[[str], None]) -> Account:

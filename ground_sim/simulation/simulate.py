@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from flight_app.classifier.anchors.later import round_sizes
+from flight_app.classifier.model.file import load_model
 from flight_app.errors import InputError
+from flight_app.pipeline.findings import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Values
+from flight_app.rules import require_classes
 from ground_sim.errors import RunError
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
@@ -147,7 +150,8 @@ class _Simulation:
         session.wait_for_housekeeping(lambda housekeeping: housekeeping["healthy"] == "yes")
         self._tell(f"the payload is up on the {'emulated Cortex-A9' if self._emulated else 'host'}")
         model = session.send_model(method.model) if method.model else None
-        if method.source == "model":
+        if method.model and method.source == "model":
+            require_classes(method.rules, classes_of(load_model(method.model)))
             session.command(d.SELECT_MODEL, model=model)
             session.command(d.SET_MODE, mode="live")
         before, self._lines_moved = self._count(), time.monotonic()
@@ -157,6 +161,7 @@ class _Simulation:
         outcome = self._settle()
         if method.source == "labels":
             outcome = self._label(outcome, model)
+            require_classes(method.rules, outcome.classes)
         assert session.latest
         outcome.facts |= {
             "target": self._conditions.target,

@@ -1,4 +1,4 @@
-"""Drawn clouds, laid over a cube."""
+"""Drawn clouds and floods, laid over a cube."""
 
 import numpy as np
 
@@ -28,5 +28,17 @@ def under_cloud(cube: Cube, depth: np.ndarray) -> Cube:
         block, here = cube[start:stop].astype(float), depth[start:stop, :, None]
         texture = 0.05 * (block - mean)  # keeps the camera's noise
         return as_samples(np.where(here > 0, cloud * (0.85 + 0.3 * here) + texture, block), cube.dtype)
+
+    return cube.with_lines(read, cube.dtype)
+
+
+def under_water(cube: Cube, depth: np.ndarray) -> Cube:
+    """Water is about as bright as the ground in the blue, and nearly black in the infrared."""
+    mean = np.abs(mean_spectrum(cube))
+    water = mean * np.interp(np.linspace(0, 1, len(mean)), (0, 0.1, 0.2, 1), (0.9, 0.7, 0.2, 0.1))
+
+    def read(start: int, stop: int) -> np.ndarray:
+        block, here = cube[start:stop].astype(float), depth[start:stop, :, None]
+        return as_samples(np.where(here > 0, water * (1.05 - 0.1 * here) + 0.02 * (block - mean), block), cube.dtype)
 
     return cube.with_lines(read, cube.dtype)

@@ -5,17 +5,26 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from flight_app.errors import InputError
-from flight_app.protocol.dictionary import HOUSEKEEPING, SEGMENT, STARTED
+from flight_app.protocol.dictionary import CAPTURE_JUDGED, HOUSEKEEPING, SEGMENT, SEVERITIES, STARTED
 from flight_app.protocol.packets import SEQUENCE_MODULUS, Telemetry
 from flight_app.protocol.schema import Apid
 from ground_sim.station.assembly import RunProducts
+from ground_sim.station.listing import values_as_text
 from ground_sim.station.scanner import LinkCounts, scan, scan_file
 
 REMEMBERED = 50_000  # packets of each kind, among which a repeat is known for one
 
 _Identity = tuple[float, int, int]  # time, sequence count, and a hash of the values
+
+
+class EventRow(NamedTuple):
+    time: float
+    severity: str
+    name: str
+    text: str
 
 
 class Archive:
@@ -73,6 +82,26 @@ class Archive:
     def dated(self, stamp: float, store: int | None = None) -> float:
         """A packet's time, as well as it is known."""
         return stamp
+
+    def time_of(self, store: int, capture: int) -> float | None:
+        """When it was taken, if the payload has said."""
+        named = (e.values for e in self.events if e.message is CAPTURE_JUDGED)
+        return next((v["taken"] / 1000 for v in named if (v["store"], v["capture"]) == (store, capture)), None)
+
+    def events_of(self, store: int, capture: int) -> list[EventRow]:
+        """Most events name no store, so each is taken to be of the store whose housekeeping is nearest in time."""
+
+        def store_at(time: float) -> int:
+            nearest = min(self.housekeeping, key=lambda report: abs(report.time - time), default=None)
+            return nearest.values["store"] if nearest and nearest.values["boots"] else store
+
+        return [
+            EventRow(
+                event.time, SEVERITIES[event.message.subtype - 1], event.message.name, values_as_text(event.values)
+            )
+            for event in sorted(self.events, key=lambda event: (event.time, event.sequence))
+            if event.values.get("capture") == capture and event.values.get("store", store_at(event.time)) == store
+        ]
 
     def is_safe(self, store: int, number: int) -> bool:
         """Whether nothing more of that run is wanted."""

@@ -3,11 +3,13 @@
 Whoever can connect can command, so it listens on loopback unless it is told otherwise.
 """
 
+import itertools
 import select
 import socket
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
@@ -27,6 +29,7 @@ from flight_app.protocol.packets import (
 )
 from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.station.commander import Order
+from ground_sim.station.held_events import HeldEvents
 from ground_sim.station.session import Session
 
 DEFAULT_ADDRESS = "127.0.0.1:10015"
@@ -59,7 +62,9 @@ class _Relayed:
 
 
 class Bridge:
-    def __init__(self, address: tuple[str, int], keeps_cds: bool, tell: Callable[[str], None]) -> None:
+    def __init__(
+        self, address: tuple[str, int], keeps_cds: bool, tell: Callable[[str], None], folder: Path | None = None
+    ) -> None:
         try:
             family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
             self._socket = socket.create_server(address, family=family)
@@ -69,6 +74,8 @@ class Bridge:
         self._clients: list[_Client] = []
         self._relayed: list[_Relayed] = []
         self._encoder = TelemetryEncoder(MAX_PACKET_BYTES)
+        self._held = HeldEvents(folder)
+        self._sources = itertools.cycle(range(1, 2**16))
         self._now = 0.0  # by the payload's clock
 
     def close(self) -> None:
@@ -76,23 +83,25 @@ class Bridge:
             connection.close()
 
     def turn(self, session: Session, packets: list[Telemetry]) -> None:
-        for packet in packets:
-            if packet.message.apid == Apid.REPLIES or packet.message is d.HOUSEKEEPING:  # these are never old
-                self._now = session.archive.dated(packet.time)
-            if packet.message.apid != Apid.REPLIES:
-                self._send(packet.packet, session.archive.dated(packet.time))
-            elif "request" not in packet.values and self._is_wanted(packet):
-                self._reply(packet.message, packet.values, self._relayed[0].source)
-        for relayed in list(self._relayed):
-            self._verify(relayed)
         readable = select.select([self._socket, *(client.connection for client in self._clients)], [], [], 0)[0]
-        for client in list(self._clients):
+        for client in list(self._clients):  # first, so that no event goes to one that has left
             self._serve(session, client, client.connection in readable)
         if self._socket in readable:
             self._accept()
+        for packet in packets:
+            self._pass_down(packet, session.archive.dated(packet.time))
+        for relayed in list(self._relayed):
+            self._verify(relayed)
 
-    def _is_wanted(self, reply: Telemetry) -> bool:
-        return any(reply in relayed.order.replies for relayed in self._relayed)
+    def _pass_down(self, packet: Telemetry, time: float) -> None:
+        if packet.message.apid == Apid.REPLIES or packet.message is d.HOUSEKEEPING:  # these are never old
+            self._now = time
+        if packet.message.apid == Apid.EVENTS and not self._clients:
+            self._held.add(self._timed(packet.packet, time))
+        elif packet.message.apid != Apid.REPLIES:
+            self._send(packet.packet, time)
+        elif asker := next((relayed for relayed in self._relayed if packet in relayed.order.replies), None):
+            self._reply(packet.message, packet.values, asker.source)
 
     def _verify(self, relayed: _Relayed) -> None:
         """Once each, and under the sender's own request, however often the command had to go up."""
@@ -112,8 +121,11 @@ class Bridge:
     def _reply(self, message: Message, values: Values, destination: int) -> None:
         self._send(self._encoder.encode(message, values, self._now, destination), self._now)
 
+    def _timed(self, packet: bytes, time: float) -> bytes:
+        return packet if self._keeps_cds else with_time_field(packet, as_cuc(time))
+
     def _send(self, packet: bytes, time: float) -> None:
-        packet = packet if self._keeps_cds else with_time_field(packet, as_cuc(time))
+        packet = self._timed(packet, time)
         for client in self._clients:
             if len(client.unsent) < _MOST_BACKLOG:  # a link that only commands never reads
                 client.unsent += packet
@@ -124,7 +136,7 @@ class Bridge:
             connection.close()
             return
         connection.setblocking(False)
-        self._clients.append(_Client(connection))
+        self._clients.append(_Client(connection, unsent=bytearray(self._held.take())))
         self._tell(f"a ground system has connected from {address[0]}")
 
     def _serve(self, session: Session, client: _Client, is_readable: bool) -> None:
@@ -165,4 +177,6 @@ class Bridge:
             raise Refusal("bad_argument", "the next key must be kept: use `anchorline send change-key`")
         if len(self._relayed) >= _MOST_ORDERS:
             raise Refusal("busy", f"{_MOST_ORDERS} commands are waiting for the payload")
-        return session.submit(message, **values)
+        order = session.submit(message, **values)
+        order.source = (order.source + next(self._sources)) % 2**16 or 1  # its own, so that its replies are known
+        return order

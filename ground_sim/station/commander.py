@@ -31,6 +31,7 @@ class Order:
     was_rejected: bool = False  # so it did not run
     failure: str | None = None  # once it has ended: None if it succeeded
     renumbered: int = 0
+    store: int | None = None  # the one for which its numbers are meant
     reason: str = ""
     replies: list[Telemetry] = field(default_factory=list)
     renew: Callable[[], Values] | None = None  # for values that age: each try is then a new command
@@ -68,6 +69,7 @@ class Commander:
         self._key, self.packet_bytes = key, packet_bytes
         self._orders: list[Order] = []  # from the oldest that the payload has not yet confirmed
         self._counter = 0
+        self._store: int | None = None  # by the latest housekeeping
         self.source = 1 + secrets.randbelow(0xFFFF)
         self.round_trip = RoundTrip()
         self._heard = self._answered = 0.0  # when anything last came, and when a reply to us did
@@ -116,7 +118,9 @@ class Commander:
         if order.renew:
             order.values, order.counter = order.renew(), None
         order.counter = order.counter or self._next_counter()
-        command = Command(order.message, order.values, order.counter, min(order.attempts, 0xFFFF), order.source)
+        command = Command(
+            order.message, order.values, order.counter, min(order.attempts, 0xFFFF), order.source, store=order.store
+        )
         wait = self.round_trip.wait
         order.sent, order.due = now, now + min(wait * _BACK_OFF ** min(order.attempts, 32), max(wait, _JOB_WAIT))
         if order.renew and order.attempts:  # the reply to the last try no longer counts, so this one needs longer
@@ -131,13 +135,15 @@ class Commander:
         if message is d.HOUSEKEEPING and self._counter < values["last_counter"] < _USABLE_COUNTERS:
             # Our clock may be behind. Other senders count on from the same number, so each leaps its own way.
             self._counter = values["last_counter"] + secrets.randbelow(_LEAP)
+        if message is d.HOUSEKEEPING:
+            self._store = values["store"]
         if message.apid != Apid.REPLIES:
             return
-        if packet.destination == self.source:
+        if packet.destination == self.source or any(packet.destination == order.source for order in self._orders):
             self._answered = self._heard
         for order in self._orders:
             if order.counter is None or order.has_ended or packet.destination not in (order.source, 0):
-                continue  # release 1 addresses no reply
+                continue  # 1.0 addresses no reply
             if "request" not in values:
                 order.replies.append(packet)
             elif request_number(values["request"]) == request_number(order.counter):
@@ -161,6 +167,13 @@ class Commander:
         elif failure == "stale" and can_go_again and order.renumbered < _RENUMBERINGS:
             order.counter, order.attempts, order.renumbered = None, 0, order.renumbered + 1
             self._counter += secrets.randbelow(_LEAP)
+        elif failure == "unknown_command" and order.store is not None and order.store == self._store:
+            order.store, order.counter, order.attempts = None, None, 0  # 1.0 and 1.1 leave that check to us
         else:
             order.was_rejected = packet.message is d.REJECTED
             order.has_ended, order.failure, order.reason = True, failure, packet.values.get("reason", "")
+            if failure == "unknown_command" and order.store is not None:
+                order.failure, order.reason = (
+                    "not_found",
+                    f"the store has changed: this was meant for store {order.store}",
+                )

@@ -27,10 +27,15 @@ def marked_time(time: float, precision: str = "milliseconds") -> str:
     return time_as_text(time, precision) + ("" if is_dated(time) else " (clock not set)")
 
 
+def printable(text: str) -> str:
+    """So that nothing in a packet can act on a terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def headline(values: Values, taken: float) -> str:
     """A `capture_judged` event, for people."""
     verdict = Verdict(values["priority"], values["cube"]).describe()
-    line = "".join(c if c.isprintable() else "?" for c in values["line"])
+    line = printable(values["line"])
     return f"capture {values['capture']}: {marked_time(taken, 'seconds')}; fit {values['fit']}; {verdict}; {line}"
 
 

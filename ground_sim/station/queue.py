@@ -11,14 +11,17 @@ from typing import Any
 from flight_app.errors import InputError
 from flight_app.payload.store.durable import replace_file
 from ground_sim.station.commander import Order
+from ground_sim.station.database import last_store
+from ground_sim.station.dependencies import relies_on
 
 _RECORD = "command.json"
+_NUMBERS = {"capture", "run", "model", "first"}  # fields that count from 1 again in a new store
 
 
 @dataclass
 class Queued:
     folder: Path
-    content: dict[str, Any]  # command, values and encoding; then what was sent, and the outcome
+    content: dict[str, Any]  # command, values, encoding and store; then what was sent, and the outcome
 
     @property
     def words(self) -> list[str]:
@@ -26,14 +29,29 @@ class Queued:
         files = self.content["files"]
         return [str(self.folder / word) if n in files else word for n, word in enumerate(self.content["values"])]
 
+    @property
+    def changed(self) -> float:
+        return (self.folder / _RECORD).stat().st_mtime
+
     def __str__(self) -> str:
         return " ".join([self.content["command"].replace("_", "-"), *self.content["values"]])
 
     def _save(self) -> None:
         replace_file(self.folder / _RECORD, json.dumps(self.content, indent=1).encode() + b"\n")
 
+    def relies_on(self, earlier: "Queued") -> bool:
+        return relies_on(self.content["command"], self.words, earlier.content["command"], earlier.words)
+
+    def tie_to(self, store: int) -> None:
+        """If it was queued before any store was known."""
+        if not self.content.get("store"):
+            self.content["store"] = store
+            self._save()
+
     def follow(self, order: Order) -> None:
         """If it went up in an earlier pass, this is a retry of that, and so does not run twice."""
+        if _names_a_number(order):
+            order.store = self.content.get("store")
         sent = self.content.setdefault("sent", {})
         if earlier := sent.get(order.message.name):
             order.source, order.counter, order.attempts = earlier
@@ -51,8 +69,15 @@ class Queued:
         self.folder = self.folder.rename(done / self.folder.name)
 
 
+def _names_a_number(order: Order) -> bool:
+    return not _NUMBERS.isdisjoint(order.values) or order.values.get("parameter") == "model"
+
+
 def enqueue(station: Path, command: str, values: list[str], files: list[int], encoding: str | None) -> Path:
-    """`files` are the places in `values` of paths, which are copied as they are now."""
+    """`files` are the places in `values` of paths, which are copied as they are now.
+
+    It is tied to the store that the station last heard, since the operator's numbers are that store's.
+    """
     queue = station / "queue"
     try:
         queue.mkdir(parents=True, exist_ok=True)
@@ -62,6 +87,7 @@ def enqueue(station: Path, command: str, values: list[str], files: list[int], en
             for place in files:
                 values[place] = _copy(Path(values[place]), folder)
             content = {"format": 1, "command": command, "values": values, "files": files, "encoding": encoding}
+            content["store"] = last_store(station)
             replace_file(folder / _RECORD, json.dumps(content, indent=1).encode() + b"\n")
             taken = [
                 int(path.name) for path in (*queue.glob("[0-9]*"), *queue.glob("done/[0-9]*")) if path.name.isdigit()

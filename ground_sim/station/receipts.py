@@ -44,6 +44,10 @@ class Receipts:
         return not (self._round or self._is_news or self._logged != 0 or self._is_setting or self._safe_runs())
 
     @property
+    def has_the_whole_log(self) -> bool:
+        return self.has_answer and self._logged == 0
+
+    @property
     def _is_setting(self) -> bool:
         return self._clock is not None and not self._clock.has_ended
 

@@ -40,6 +40,7 @@ _ANSWERS = {
     d.LIST_MODELS: d.MODEL_ENTRY,
     d.LIST_RULES: d.RULE_ENTRY,
     d.LIST_VERDICTS: d.VERDICT_ENTRY,
+    d.CHECK_RULES: d.VERDICT_ENTRY,
     d.DESCRIBE_CAPTURE: d.CAPTURE_ENTRY,
     d.REPORT_UPLOAD: d.UPLOAD_REPORT,
     d.RESEND_LOG: d.BACKLOG,
@@ -50,6 +51,10 @@ class CommandFailed(InputError):
     def __init__(self, order: Order) -> None:
         super().__init__(f"{order.message.name} failed ({order.failure}): {order.reason}")
         self.failure = order.failure
+
+
+class IncompleteAnswer(RunError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,7 @@ class Session:
         self._link, self._recording, self.watch, self.timeout = link, recording, watch, timeout
         self._channel = channel or _Wire()
         self.archive, self.uplink_bytes = archive or Archive(), 0
+        self.passes = 0  # that it has begun, with receipts
         self.latest: Values | None = None  # housekeeping
         self._commander = Commander(link.key or b"", link.packet_bytes)
         self.recovery = Recovery(self.archive, self._commander, link.packet_bytes)
@@ -129,6 +135,10 @@ class Session:
     def awaits_the_log(self) -> bool:
         """Whether the payload has yet to answer, in this pass, the request for its stored events."""
         return self._receipts is not None and not self._receipts.has_answer
+
+    @property
+    def has_the_whole_log(self) -> bool:
+        return self._receipts is None or self._receipts.has_the_whole_log
 
     def listen(self, apid: Apid) -> None:
         self._apids.add(apid)
@@ -173,9 +183,12 @@ class Session:
             return
         receipts, silence, self._reported = self._receipts, self._heard - self._reported, self._heard
         if receipts and (
-            not self.latest or silence > _PASS_GAP_SECONDS or packet.values["boots"] != self.latest["boots"]
+            not self.latest
+            or silence > _PASS_GAP_SECONDS
+            or any(packet.values[key] != self.latest[key] for key in ("boots", "store"))
         ):
             receipts.begin_pass()
+            self.passes += 1
             if packet.values["boots"]:
                 self.recovery.begin_pass()
         self.latest = packet.values
@@ -235,9 +248,10 @@ class Session:
                 return [reply.values for reply in order.replies if reply.message not in unasked]
             found |= {next(iter(r.values.values()), 0): r.values for r in order.replies if r.message is answer}
             ends = [reply.values["entries"] for reply in order.replies if reply.message is d.LIST_END]
-            if (ends and len(found) >= ends[0]) if message.name.startswith("list") else found:
+            is_a_list = message.name.startswith("list") or message is d.CHECK_RULES
+            if (ends and len(found) >= ends[0]) if is_a_list else found:
                 return [found[key] for key in sorted(found)]
-        raise RunError(f"the link lost part of the answer to {message.name} {_QUERY_TRIES} times")
+        raise IncompleteAnswer(f"the link lost part of the answer to {message.name} {_QUERY_TRIES} times")
 
     def upload(self, data: bytes) -> int:
         """Whatever of it is on board already is not sent again. Gives its number."""
@@ -271,6 +285,10 @@ class Session:
 
     def send_rules(self, rules: tuple[Rule, ...]) -> None:
         self.command(d.INSTALL_RULES, upload=self.upload(encode_rules(rules)))
+
+    def check_rules(self, rules: tuple[Rule, ...]) -> list[Values]:
+        """The verdicts that they would give."""
+        return self.command(d.CHECK_RULES, upload=self.upload(encode_rules(rules)))
 
     def _upload_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> int:
         store = (self.latest if self.latest and self.latest["boots"] else self.wait_for_housekeeping(bool))["store"]

@@ -1,5 +1,5 @@
 import socket
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 
 from flight_app.protocol import dictionary as d
@@ -26,11 +26,21 @@ def bridge(b, port, *more):
 def test_an_operator_commands_from_yamcs_as_it_is_shipped(tmp_path):
     port, http = free_ports(2)
     succeed("dictionary", "--yamcs", tmp_path, "--listen", port, "--http-port", http)
-    with (
-        bench(housekeeping_period=300) as b,
-        bridge(b, port, "--out", tmp_path / "mission"),
-        yamcs(tmp_path, http, "anchorline") as ask,
-    ):
+    with ExitStack() as stack:
+        b = stack.enter_context(bench(housekeeping_period=300))
+        with bridge(b, port, "--out", tmp_path / "mission"):  # Yamcs is down, and then the bridge is too
+            b.camera.send(b"no frame")
+            b.expect(d.FRAME_CORRUPT)
+            eventually(lambda: b.command(d.RESEND_LOG)[0]["logged"] == 0)
+        stack.enter_context(bridge(b, port, "--out", tmp_path / "mission"))
+        ask = stack.enter_context(yamcs(tmp_path, http, "anchorline"))
+
+        def events():
+            return {event["type"]: event for event in ask("archive/anchorline/events").get("events", [])}
+
+        assert "reason=" in eventually(lambda: events().get("frame_corrupt"), 20)["message"]
+        (alarm,) = eventually(lambda: ask("processors/anchorline/realtime/alarms").get("alarms"), 20)
+        assert "frame_corrupt" in alarm["id"]["name"]
         b.command(d.SET_TIME, now=1000 * IN_2031)
 
         def uptime():
@@ -59,6 +69,9 @@ def test_an_operator_commands_from_yamcs_as_it_is_shipped(tmp_path):
             assert (verified["Verifier_Accepted_Status"], verified["CommandComplete_Status"]) == ("OK", "OK")
         assert pin["CommandComplete_Status"] == "NOK" and "no capture 9" in pin["Verifier_Complete_Message"]
         assert b.command(d.GET_PARAMETER, parameter="theta")[0]["value"] == 999
+        by_name = issue("set_parameter_mode", value="live")
+        assert eventually(lambda: outcome(by_name), 20)["CommandComplete_Status"] == "OK"
+        assert b.session.wait_for_housekeeping(bool)["mode"] == "live"
     assert (tmp_path / "mission/index.html").exists()
 
 
@@ -79,3 +92,17 @@ def test_a_damaged_command_is_rejected_and_stray_bytes_end_the_connection():
             stream.read()
         b.command(d.PING)
         assert b.session.wait_for_housekeeping(bool)["commands_accepted"] == 2
+
+
+def test_each_sender_gets_its_own_answer():
+    (port,) = free_ports(1)
+    asked = [bytes.fromhex(f"1810 c00{source} 000a 29 1401 000{source} 0001 000{source}") for source in (2, 5)]
+    with bench() as b, bridge(b, port, "--time", "cds"):
+        with socket.create_connection(("127.0.0.1", port), 20) as link, link.makefile("rb") as stream:
+            link.sendall(b"".join(packet + crc16(packet).to_bytes(2) for packet in asked))
+            answers = {}
+            while len(answers) < 2:
+                packet = decode_telemetry((header := stream.read(6)) + stream.read(stated_size(header) - 6))
+                if packet.message is d.PARAMETER_VALUE:
+                    answers[packet.values["parameter"]] = packet.destination
+        assert answers == {"anchors": 2, "theta": 5}

@@ -21,6 +21,8 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
     assert (account["taken"], account["refused"], account["lost"], account["events_lost"]) == (30, 0, [], 0)
     assert account["delivered"] == list(range(1, 31))
     assert (len(account["kept"]), account["power_cycles"]) == (10, 2)
+    assert account["labelled"] in set(account["poor_fit"]) & set(account["flooded"])
+    assert f"select-model {account['extended_model']}: completed" in (tmp_path / "station.log").read_text()
     cloudy, on_board, deleted = set(account["cloudy"]) - set(account["poor_fit"]), set(), iter(account["deleted"])
     assert len(cloudy) >= 10
     for capture in range(1, 31):

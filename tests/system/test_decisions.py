@@ -2,48 +2,19 @@
 
 import json
 
-import numpy as np
 import pytest
 
-from flight_app import classify
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Apid, pack_numbers
 from ground_sim.station.session import CommandFailed
-from tests.support.bench import bench, messages
+from tests.support.bench import bench
 from tests.support.commandline import succeed
-from tests.support.scenes import fields, some_labels, under_cloud
-
-QUIET = Apid.REPLIES, Apid.EVENTS, Apid.HOUSEKEEPING
-GROUND, GROUND_TRUTH = fields(lines=40)
-CLEAR, TRUTH = under_cloud(GROUND, GROUND_TRUTH, 5, share=0.3)
-CLOUDY = under_cloud(GROUND, GROUND_TRUTH, 5, share=0.8)[0]
-STRANGE = np.random.default_rng(0).integers(1, 9000, CLEAR.shape, np.uint16)
-RULES = (
-    "poor fit: keep it, and survey it",
-    "more than 60 % Cloud: low priority, cube may go",
-    "otherwise: cube may go once delivered",
-)
+from tests.support.mission import CLEAR, CLOUDY, GROUND, QUIET, RULES, STRANGE, holding, model_with, stored, take
 
 
-def holding(count):
-    return {"capture_quota": count * CLEAR.nbytes // 1024 + 1}
-
-
-@pytest.fixture(scope="module")
+@pytest.fixture
 def model():
-    return classify(CLEAR, labels=some_labels(TRUTH, each=6), names={5: "Cloud"}).model
-
-
-def take(b, *cubes):
-    for cube in cubes:
-        ended = len(b.all(d.CAPTURE_JUDGED) + b.all(d.CAPTURE_REFUSED))
-        b.send(messages(cube))
-        b.session.wait(lambda: len(b.all(d.CAPTURE_JUDGED) + b.all(d.CAPTURE_REFUSED)) > ended)  # noqa: B023
-        b.session.wait_for_housekeeping(lambda now: not (now["jobs"] or now["captures_open"]))
-
-
-def stored(b):
-    return [entry["capture"] for entry in b.command(d.LIST_CAPTURES)]
+    return model_with()
 
 
 def deliver(b, *captures):

@@ -12,6 +12,7 @@ from flight_app.protocol.packets import decode_telemetry
 from flight_app.protocol.schema import Apid
 from tests.support.bench import bench, messages, with_keys
 from tests.support.commandline import map_in, report, succeed
+from tests.support.mission import CLEAR, QUIET, RULES, STRANGE, a_pass, model_with, take
 from tests.support.recordings import split
 from tests.support.scenes import fields
 from tests.support.tools import need
@@ -165,3 +166,22 @@ def test_the_panes_fit_the_picture(page, demo, width, height):
     page.goto((demo.folder / "report.html").as_uri())
     box = page.locator("#picture").bounding_box()
     assert 0.8 < box["height"] / box["width"] <= 1.01
+
+
+def test_from_the_index_to_a_poor_fits_labelling_and_back_on_a_phone(page, tmp_path):
+    with bench(rules=RULES, apids=QUIET, clock="ground") as b:
+        b.go_live(model_with())
+        take(b, CLEAR, STRANGE)
+        a_pass(b, tmp_path)
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto((tmp_path / "index.html").as_uri())
+    assert "The model fits poorly: capture 2" in page.inner_text("#attention")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.locator("#capture-2 .reason a").last.click()
+    assert re.search(r"Capture 2 · 20\d\d-.* UTC.* model 2", page.inner_text("#subtitle"))
+    assert "rule 1: poor fit" in page.inner_text("#verdict") and "Cloud" in page.inner_text("#choices")
+    assert set(re.findall(r"capture=(\d)", page.inner_text("#events"))) == {"2"}
+    assert "00000" not in page.inner_text("#housekeeping")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.click("#index")
+    assert page.locator("article").count() == 2

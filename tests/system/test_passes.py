@@ -88,19 +88,22 @@ def test_times_from_before_the_clock_was_set_are_corrected_or_marked(tmp_path):
     assert "not a time" in refused("send", "--key", "none", "set-time", "2/1/31")
 
 
-def test_queued_commands_go_in_order_at_the_next_pass_and_a_failure_cancels_the_rest(tmp_path):
+def test_queued_commands_go_in_order_at_the_next_pass_and_a_failure_cancels_only_what_relies_on_it(tmp_path):
     out, labels = tmp_path / "mission", write_labels(tmp_path / "labels.csv", some_labels(TRUTH))
-    for words in (("labels", 1, labels), ("pin-capture", 1), ("pin-capture", 9), ("unpin-capture", 1)):
+    for words in (("labels", 1, labels), ("pin-capture", 9), ("delete-captures", 1, 9, "all"), ("pin-capture", 1)):
         succeed("send", "--queue", out, *words)
     labels.unlink()
     assert "labels.csv" in refused("send", "--queue", out, "labels", 1, labels)
     with bench() as b:
         b.capture(CUBE)
-        station(b, out)
+        assert "`pin-capture 9` failed" in refused(
+            "station", "--config", b.rig.config_file, "--out", out, "--until-idle"
+        )
         assert_array_equal(map_in(out / "capture-1-run-2"), classify(CUBE, labels=some_labels(TRUTH)).labels)
         assert b.command(d.LIST_VERDICTS)[0]["pinned"] == "yes"
     outcomes = [entry.content["outcome"].split(",")[0].split(":")[0] for entry in queued(out, done=True)]
-    assert outcomes == ["completed", "completed", "failed", "cancelled"]
+    assert outcomes == ["completed", "failed", "cancelled", "completed"]
+    assert "pin-capture 9: failed" in (out / "index.html").read_text().split('id="board"')[0]
 
 
 def test_a_queued_command_whose_reply_was_lost_with_the_pass_does_not_run_twice(tmp_path):

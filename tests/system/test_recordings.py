@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import TelemetryEncoder, crc16, decode_telemetry
+from ground_sim.station.scanner import LinkCounts, scan
 from tests.support.bench import bench
 from tests.support.commandline import map_in, refused, report, succeed
 from tests.support.recordings import split
@@ -82,7 +83,9 @@ def test_several_captures_a_restart_and_another_store(demo, packets, scene, tmp_
     assert_array_equal(map_in(tmp_path), second)
     older = [map_in(folder).tolist() for folder in sorted(tmp_path.glob("capture-1*"))]
     assert older == [map_in(demo.folder).tolist(), first.tolist()]
-    assert report(tmp_path)["link"]["repeated"] == 0
+    # An event that went just before the kill may go again after it. No other packet may pass for a repeat.
+    heard = [packet.packet for packet in scan((tmp_path / "all.bin").read_bytes(), LinkCounts())]
+    assert report(tmp_path)["link"]["repeated"] == len(heard) - len(set(heard))
 
 
 def test_listings_keep_text_as_text(tmp_path):

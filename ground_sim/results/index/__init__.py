@@ -9,6 +9,7 @@ from pathlib import Path
 from flight_app import __version__
 from flight_app.protocol.packets import is_dated
 from ground_sim.results.index.cards import cards, link, when
+from ground_sim.results.index.status import attention, on_board
 from ground_sim.results.index.timeline import timeline
 from ground_sim.station.mission import Mission
 from ground_sim.station.queue import queued
@@ -19,9 +20,12 @@ _FILTERS = {"all": "All", "high": "High priority", "low": "Low priority", "poor"
 
 def write_index(mission: Mission) -> None:
     unfinished = mission.folder / ".index.html.unfinished"
-    with unfinished.open("w", encoding="utf-8") as page:
-        page.writelines(_page(mission))
-    unfinished.replace(mission.folder / "index.html")
+    try:
+        with unfinished.open("w", encoding="utf-8") as page:
+            page.writelines(_page(mission))
+        unfinished.replace(mission.folder / "index.html")
+    finally:
+        unfinished.unlink(missing_ok=True)
     mission.has_changed = False
 
 
@@ -34,6 +38,8 @@ def _page(mission: Mission) -> Iterator[str]:
         f"<title>Anchorline mission</title>\n<style>{style}</style>\n</head>\n<body>\n"
     )
     yield from _header(mission)
+    yield attention(mission)
+    yield on_board(mission)
     yield from timeline(mission)
     yield '<section id="captures"><div class="heading"><h2>Captures <small>newest first</small></h2><nav>'
     for name, label in _FILTERS.items():
@@ -56,7 +62,7 @@ def _header(mission: Mission) -> Iterator[str]:
         "Maps delivered": one(
             "SELECT count(*) FROM (SELECT DISTINCT store, capture FROM runs WHERE is_whole AND capture)"
         ),
-        "Cubes on board": one("SELECT count(*) FROM captures WHERE NOT is_deleted"),
+        "Cubes on board": one(f"SELECT count(*) FROM captures WHERE NOT is_deleted AND store = {mission.store:d}"),
         "Refused": one("SELECT count(*) FROM events WHERE name = 'capture_refused'"),
         "Passes": one("SELECT count(*) FROM passes"),
         "Recorded": f"{mission.size / 1e6:,.2f} MB",
@@ -88,11 +94,12 @@ def _events(mission: Mission) -> Iterator[str]:
         """SELECT time, stamp, severity, name, text, (
                SELECT folder FROM runs WHERE runs.store = events.store AND runs.capture = events.capture
                AND runs.capture AND card != ? ORDER BY run DESC LIMIT 1
-           ) FROM events ORDER BY time DESC, rowid DESC LIMIT ?""",
-        (json.dumps(None), _MOST_EVENTS),
+           ) FROM events ORDER BY time > ?, time DESC, rowid DESC LIMIT ?""",
+        (json.dumps(None), present := mission.present, _MOST_EVENTS),
     )
     for moment, stamp, severity, name, text, folder in rows:
         mark = "<small>corrected</small>" if is_dated(moment) and not is_dated(stamp) else ""
+        mark = "<small>the clock was ahead</small>" if moment > present else mark
         title = f'<a href="{link(folder, "report.html")}">{name}</a>' if folder else name
         yield f'<tr class="{severity}"><td>{when(moment)}{mark}</td><td>{title}</td><td>{escape(text)}</td></tr>\n'
     yield "</table></div></section>\n"

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from html import escape
 from typing import Any
@@ -11,6 +12,7 @@ from flight_app.metadata import describe_place
 from flight_app.protocol.packets import is_dated
 from flight_app.rules import Verdict
 from ground_sim.results.colours import UNKNOWN
+from ground_sim.station.board import StoredCube, stored_cubes
 from ground_sim.station.mission import Mission
 
 _NAMED_SHARES = 3
@@ -25,57 +27,95 @@ def link(folder: str, name: str) -> str:
     return quote(f"{folder}/{name}")
 
 
+@dataclass(frozen=True)
+class _Run:
+    folder: str
+    is_whole: bool
+    card: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Capture:
+    number: int
+    moment: float
+    judged: dict[str, Any]  # its latest one-line event
+    runs: list[_Run]  # the one to show is first
+    whereabouts: str  # of its cube: on board, deleted, in an earlier store, or not known
+    stored: StoredCube | None  # as the payload last listed it
+
+    @property
+    def card(self) -> dict[str, Any]:
+        return self.runs[0].card if self.runs else {}
+
+    @property
+    def verdict(self) -> Verdict:
+        """The newest that is known: rules may have changed since its map was made."""
+        if self.stored:
+            return self.stored.verdict
+        verdict, judged = Verdict(**(self.card.get("verdict") or {})), self.judged
+        if judged and (not self.runs or (judged["priority"], judged["cube"]) != (verdict.priority, verdict.cube)):
+            return Verdict(judged["priority"], judged["cube"], reason=judged["line"])
+        return verdict
+
+
 def cards(mission: Mission) -> Iterator[str]:
     newest_first = """SELECT store, capture, taken, judged, is_deleted FROM captures AS c
                       ORDER BY (SELECT min(rowid) FROM captures WHERE store = c.store) DESC, capture DESC"""
-    for store, capture, taken, judged, is_deleted in mission.database.execute(newest_first):
+    cubes = {(mission.store, cube.capture): cube for cube in stored_cubes(mission)}
+    for store, number, taken, judged, is_deleted in mission.database.execute(newest_first):
         query = "SELECT folder, is_whole, card FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC"
-        runs = [(f, whole, json.loads(card)) for f, whole, card in mission.database.execute(query, (store, capture))]
-        runs.sort(key=lambda run: run[2]["source"] in ("clusters", None))  # a map of classes says more
-        folder, is_whole, card = runs[0] if runs else (None, False, {})
-        others = [run[0] for run in runs[1:]]
-        moment = mission.dated(taken or card.get("time") or 0, store)
-        yield _card(capture, moment, json.loads(judged or "{}"), is_deleted, folder, is_whole, card, others)
+        rows = mission.database.execute(query, (store, number))
+        runs = [_Run(f, whole, json.loads(card)) for f, whole, card in rows if (mission.folder / f).exists()]
+        runs.sort(key=lambda run: run.card["source"] in ("clusters", None))  # a map of classes says more
+        moment = mission.dated(taken or (runs and runs[0].card.get("time")) or 0, store)
+        if store < 0:
+            whereabouts = "not known"
+        elif store != mission.store:
+            whereabouts = "in an earlier store"
+        else:
+            whereabouts = "deleted" if is_deleted else "on board"
+        yield _card(_Capture(number, moment, json.loads(judged or "{}"), runs, whereabouts, cubes.get((store, number))))
 
 
-def _card(
-    capture: int,
-    moment: float,
-    judged: dict[str, Any],
-    is_deleted: bool,
-    folder: str | None,
-    is_whole: bool,
-    card: dict[str, Any],
-    others: list[str],
-) -> str:
-    verdict = Verdict(**(card.get("verdict") or {}))
-    if judged and (judged["priority"], judged["cube"]) != (verdict.priority, verdict.cube):  # the rules have changed
-        verdict = Verdict(judged["priority"], judged["cube"], reason=judged["line"])
-    fit = card.get("fit") or judged.get("fit", "none")
-    kinds = verdict.priority, "poor" if fit == "poor" else "", "" if is_deleted else "kept"
-    if folder:
-        image = f'<img src="{link(folder, card["picture"])}" loading="lazy" alt="Quick-look and map">'
-        picture = f'<a class="picture" href="{link(folder, "report.html")}">{image}</a>'
-    else:
-        picture = '<div class="picture">The map has not come down</div>'
+def _badges(capture: _Capture, fit: str) -> str:
+    card, verdict = capture.card, capture.verdict
     score = f" {card['fit_score']:.2f}" if card.get("fit_score") is not None else ""
+    is_gone = capture.whereabouts in ("deleted", "in an earlier store")
     badges = [
         (fit, f"{fit} fit{score}") if fit != "none" else ("", card.get("source") or "no model"),
         (verdict.priority, f"{verdict.priority} priority"),
-        ("gone", "cube deleted") if is_deleted else ("", f"cube: {_FATES[verdict.cube]}"),
+        ("gone", f"cube {capture.whereabouts}") if is_gone else ("", f"cube: {_FATES[verdict.cube]}"),
     ]
-    if folder and not is_whole:
+    if capture.stored and capture.stored.is_pinned:
+        badges.append(("high", "pinned"))
+    if capture.runs and not capture.runs[0].is_whole:
         badges.append(("poor", "parts missing"))
-    where = describe_place(card["place"]) if card.get("place") else ""
+    return "".join(f"<span class={kind!r}>{escape(text)}</span>" for kind, text in badges)
+
+
+def _card(capture: _Capture) -> str:
+    card, verdict, is_on_board = capture.card, capture.verdict, capture.whereabouts == "on board"
+    fit = card.get("fit") or capture.judged.get("fit", "none")
+    kinds = verdict.priority, "poor" if fit == "poor" else "", "kept" if is_on_board else ""
+    if capture.runs:
+        folder = capture.runs[0].folder
+        image = f'<img src="{link(folder, card["picture"])}" loading="lazy" alt="Quick-look and map">'
+        picture = f'<a class="picture" href="{link(folder, "report.html")}">{image}</a>'
+    else:
+        picture = '<div class="picture">The map is not in this folder</div>'
+    facts = when(capture.moment) if capture.moment else "", describe_place(card["place"]) if card.get("place") else ""
     more = "".join(
-        f' · also <a href="{link(other, "report.html")}">run {escape(_run_of(other))}</a>' for other in others
+        f' · also <a href="{link(run.folder, "report.html")}">run {escape(_run_of(run.folder))}</a>'
+        for run in capture.runs[1:]
     )
+    anchor = f' id="capture-{capture.number}"' if is_on_board else ""
+    number = "" if capture.whereabouts == "not known" else f"<b>{capture.number}</b>"
     return (
-        f'<article class="{" ".join(filter(None, kinds))}">{picture}<div class="body">'
-        f"<h3><b>{capture}</b><span>{escape(card.get('name') or '')}</span></h3>"
-        f"<p>{' · '.join(filter(None, (when(moment) if moment else '', where)))}</p>{_shares(card) if folder else ''}"
-        f'<p class="badges">{"".join(f"<span class={kind!r}>{escape(text)}</span>" for kind, text in badges)}</p>'
-        f'<p class="reason">{escape(verdict.reason if folder else judged.get("line", ""))}{more}</p></div></article>\n'
+        f'<article class="{" ".join(filter(None, kinds))}"{anchor}>{picture}<div class="body">'
+        f"<h3>{number}<span>{escape(card.get('name') or '')}</span></h3>"
+        f"<p>{' · '.join(filter(None, facts))}</p>{_shares(card) if capture.runs else ''}"
+        f'<p class="badges">{_badges(capture, fit)}</p>'
+        f'<p class="reason">{escape(verdict.reason)}{more}</p></div></article>\n'
     )
 
 

@@ -24,8 +24,9 @@ Axis = Callable[[float], float]
 
 def timeline(mission: Mission) -> Iterator[str]:
     def extreme(which: str, since: float) -> list[float]:
-        queries = (f"SELECT {which}(time) FROM {table} WHERE time >= ?" for table in ("events", "states"))
-        return [found for query in queries if (found := mission.database.execute(query, [since]).fetchone()[0])]
+        queries = (f"SELECT {which}(time) FROM {table} WHERE time BETWEEN ? AND ?" for table in ("events", "states"))
+        span = since, mission.present
+        return [found for query in queries if (found := mission.database.execute(query, span).fetchone()[0])]
 
     if not (latest := extreme("max", _EARLIEST)):
         return
@@ -52,11 +53,11 @@ def timeline(mission: Mission) -> Iterator[str]:
         label = datetime.fromtimestamp(tick, UTC).strftime(form)
         yield f'<text x="{across(tick)}" y="{bottom + 16}" text-anchor="middle">{label}</text>'
     yield from _captures(mission, across, start, end)
-    yield from _events(mission, across, start)
+    yield from _events(mission, across, start, end)
     for number, (column, title, unit) in enumerate(_PLOTS):
-        query = f"""SELECT min(time), max({column}) FROM states WHERE time >= ? AND {column} IS NOT NULL
+        query = f"""SELECT min(time), max({column}) FROM states WHERE time BETWEEN ? AND ? AND {column} IS NOT NULL
                     GROUP BY CAST((time - ?) / ? AS INTEGER) ORDER BY 1"""
-        points = mission.database.execute(query, (start, start, (end - start) / 600)).fetchall()
+        points = mission.database.execute(query, (start, end, start, (end - start) / 600)).fetchall()
         yield from _plot(title, [(across(time), value / unit) for time, value in points], 2 * _LANE + number * _PLOT)
     yield "</svg></section>\n"
 
@@ -79,13 +80,14 @@ def _captures(mission: Mission, across: Axis, start: float, end: float) -> Itera
             yield f'<a href="{link(folder, "report.html")}">{dot}</a>' if folder else dot
 
 
-def _events(mission: Mission, across: Axis, start: float) -> Iterator[str]:
+def _events(mission: Mission, across: Axis, start: float, end: float) -> Iterator[str]:
     yield _row("Starts and warnings", _LANE, _LANE)
     query = (
-        "SELECT time, name, text FROM events WHERE time >= ? AND (severity != 'info' OR name = 'started') ORDER BY time"
+        "SELECT time, name, text FROM events WHERE time BETWEEN ? AND ?"
+        " AND (severity != 'info' OR name = 'started') ORDER BY time"
     )
     last = None
-    for time, name, text in mission.database.execute(query, [start]):
+    for time, name, text in mission.database.execute(query, (start, end)):
         if (mark := (round(across(time)), "start" if name == "started" else "warning")) != last:
             title = f"<title>{when(time)} {name} {escape(text)}</title>"
             yield f'<rect class="{mark[1]}" x="{mark[0] - 2}" y="{_LANE + 6}" width="4" height="14">{title}</rect>'

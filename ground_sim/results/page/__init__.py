@@ -12,17 +12,13 @@ import numpy as np
 from PIL import Image
 
 from flight_app.arithmetic import ceil_div
-from flight_app.protocol.dictionary import SEVERITIES
 from ground_sim.results import colours as palettes
 from ground_sim.results.outcome import Outcome
+from ground_sim.results.page.telemetry import telemetry
 from ground_sim.results.pictures import map_picture
-from ground_sim.station.archive import Archive
-from ground_sim.station.listing import values_as_text
 
 _SCRIPTS = "dom.js", "viewer.js", "charts.js", "answers.js", "labelling.js", "sections.js"
 _MAX_SIDE = 4096  # browsers refuse much larger canvases
-_MAX_POINTS, _MAX_EVENTS = 600, 500
-_PLOTTED = "cpu", "memory", "lines_stored", "products_waiting"
 
 
 def _data_url(picture: Image.Image) -> str:
@@ -70,21 +66,19 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
     return {"anchors": listed, "axis": axis, "axisName": "wavelength, nm" if wavelengths else "band"}
 
 
-def _telemetry(archive: Archive) -> dict[str, Any]:
-    reports, events = (
-        sorted(packets, key=lambda p: (p.time, p.sequence)) for packets in (archive.housekeeping, archive.events)
-    )
-    start = min((packet.time for packet in reports[:1] + events[:1]), default=0)
-    reports = reports[:: ceil_div(len(reports), _MAX_POINTS) or 1]
-    return {
-        "times": [round(packet.time - start, 3) for packet in reports],
-        "series": {name: [packet.values[name] for packet in reports] for name in _PLOTTED},
-        "eventCount": len(events),
-        "events": [
-            [round(e.time - start, 2), SEVERITIES[e.message.subtype - 1], e.message.name, values_as_text(e.values)]
-            for e in events[-_MAX_EVENTS:]
-        ],
-    }
+def _known(outcome: Outcome, report: dict[str, Any]) -> list[dict[str, str]]:
+    """The classes that the page offers for labelling."""
+    if offered := outcome.offered:
+        colours = palettes.class_colours(offered.classes, offered.names)
+        return [
+            {"text": offered.names.get(n, str(n)), "name": offered.name(n), "colour": colours[n]}
+            for n in offered.classes
+        ]
+    return [
+        {"text": outcome.answer_text(entry["class"]), "name": entry["name"], "colour": entry["colour"]}
+        for entry in report["classes"]
+        if outcome.source != "clusters"
+    ]
 
 
 def _layers(outcome: Outcome, colours: Mapping[int, str]) -> dict[str, Any]:
@@ -116,13 +110,10 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
         "layers": _layers(outcome, colours),
         "picture": None if picture is None else {"url": _data_url(Image.fromarray(picture)), "step": step},
         "groupsAreClusters": outcome.clusters is not None or outcome.source == "clusters",
-        "known": [
-            {"text": outcome.answer_text(entry["class"]), "name": entry["name"], "colour": entry["colour"]}
-            for entry in report["classes"]
-            if outcome.source != "clusters"
-        ],
+        "known": _known(outcome, report),
+        "isInAMission": outcome.is_in_a_mission,
         "palette": {"colours": palettes.palette(), "natural": palettes.NATURAL, "forNames": palettes.FOR_NAMES},
-        "telemetry": outcome.archive and _telemetry(outcome.archive),
+        "telemetry": telemetry(outcome),
         **_anchors(outcome),
     }
 

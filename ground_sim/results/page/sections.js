@@ -5,8 +5,8 @@ const spaced = (name) => name.replaceAll("_", " ");
 function describeCapture({ name, time, place, exposure, sun_zenith: zenith, wavelengths, saturation }) {
   const degrees = (value, positive, negative) => `${Math.abs(value).toFixed(2)}° ${value < 0 ? negative : positive}`;
   return [
-    name,
-    time !== undefined && `${new Date(1000 * time).toISOString().slice(0, 19).replace("T", " ")} UTC`,
+    name ?? report.added?.name,
+    time === undefined ? data.telemetry?.taken : `${new Date(1000 * time).toISOString().slice(0, 19).replace("T", " ")} UTC`,
     place && `${degrees(place[0], "N", "S")} ${degrees(place[1], "E", "W")}`,
     exposure && `${Number(exposure.toPrecision(4))} ms`,
     zenith !== undefined && `sun ${zenith.toFixed(0)}° from the zenith`,
@@ -22,8 +22,14 @@ function showHeader() {
     ...describeCapture(typeof report.capture === "object" ? report.capture : {}),
     `${whole(report.lines)} lines × ${whole(report.samples)} samples${report.bands ? ` × ${report.bands} bands` : ""}`,
     from[report.source],
+    report.model && `model ${report.model}`,
     report.features && `${report.features} features`,
   ].filter(Boolean).join(" · ");
+  if (report.verdict) byId("verdict").textContent = `Verdict: ${report.verdict.reason}`;
+  if (data.isInAMission) {
+    const wasReplaced = /\/previous\/\d+\/[^/]*$/.test(location.pathname);
+    Object.assign(byId("index"), { href: `${wasReplaced ? "../../" : ""}../index.html`, hidden: false });
+  }
   byId("figures").append(...[
     ["Model's fit", report.fit && html("span", { id: "fit", class: report.fit }, `${report.fit}, ${report.fit_score.toFixed(2)}`)],
     ["Verdict", report.verdict?.reason.startsWith("rule") &&
@@ -73,6 +79,7 @@ function showAccuracy({ overall, average, kappa, per_class: perClass, confusion 
 
 function showTelemetry({ times, series, events, eventCount }) {
   byId("telemetry").hidden = false;
+  byId("housekeeping").hidden = times.length < 2;
   const plots = [
     ["Processor, % of a core", series.cpu],
     ["Memory, MiB", series.memory.map((kibibytes) => kibibytes / 1024)],
@@ -80,11 +87,11 @@ function showTelemetry({ times, series, events, eventCount }) {
     ["Products waiting", series.products_waiting],
   ];
   const shape = { x: times, xName: "seconds", width: byId("housekeeping").clientWidth / 2 - 7, height: 128 };
-  byId("housekeeping").append(...plots.map(([title, values]) =>
+  if (times.length > 1) byId("housekeeping").append(...plots.map(([title, values]) =>
     html("div", {}, html("h2", {}, title), chart({ ...shape, lines: [{ values, colour: "#6cb6ff" }], range: [0, ...values] }))));
   byId("event-count").textContent = eventCount > events.length ? `the last ${events.length} of ${whole(eventCount)}` : "";
   byId("events").append(...events.map(([time, severity, name, values]) =>
-    html("tr", {}, html("td", {}, `${time.toFixed(2)} s`), html("td", { class: severity, title: severity }, name), html("td", {}, values))));
+    html("tr", {}, html("td", {}, time), html("td", { class: severity, title: severity }, name), html("td", {}, values))));
   byId("link").append(...Object.entries(report.link).map(([name, count]) =>
     html("tr", {}, html("th", {}, spaced(name)), html("td", {}, whole(count)))));
 }

@@ -2,9 +2,10 @@
 
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
+from dataclasses import replace
 
 from flight_app import __version__
-from flight_app.protocol.dictionary import ACCEPTED, COMPLETED, FAILED, FAILURES, MESSAGES
+from flight_app.protocol.dictionary import ACCEPTED, COMPLETED, FAILED, FAILURES, MESSAGES, PARAMETERS, SET_PARAMETER
 from flight_app.protocol.packets import MAX_PACKET_BYTES, TELEMETRY_OVERHEAD
 from flight_app.protocol.schema import Apid, Field, Message
 
@@ -48,6 +49,8 @@ _VERIFICATION = {
 }
 _VERIFIER_WINDOW = "PT1H"  # a command may wait for a pass, and then for its job
 _IDENT = Field("IDENT", "u16", "Event number, structure number, or count of parameters")
+_EVENTS = {message.ident: message.name for message in MESSAGES if message.apid == Apid.EVENTS and message.ident}
+_EVENT_ID = Field("EVENT_ID", "u16", "Which event", choices=tuple(_EVENTS.get(n, "") for n in range(max(_EVENTS) + 1)))
 _CRC = Field("CRC", "u16", "PUS CRC-16 of all before it")
 _TRAILER = "The link must append the counter, attempt, HMAC and CRC, and fill in the sequence count and length."
 
@@ -75,7 +78,8 @@ def _add_type(types: ET.Element, role: str, name: str, field: Field, bytes_befor
     if field.choices:
         choices = _add(element, "EnumerationList")
         for value, label in enumerate(field.choices):
-            _add(choices, "Enumeration", value=value, label=label)
+            if label:
+                _add(choices, "Enumeration", value=value, label=label)
     else:
         element.attrib |= {"signed": "false", "sizeInBits": "64" if field.type == "u64" else "32"}
         if field.limits and role == "Argument":
@@ -114,7 +118,7 @@ def _add_telemetry(root: ET.Element, for_the_bridge: bool) -> None:
         return name
 
     def contain(
-        name: str, entries: list[str], base: str = "", when: Mapping[str, int] | None = None, **attributes: str
+        name: str, entries: list[str], base: str = "", when: Mapping[str, int | str] | None = None, **attributes: str
     ) -> None:
         container = _add(containers, "SequenceContainer", name=name, **attributes)
         listed = _add(container, "EntryList")
@@ -128,17 +132,19 @@ def _add_telemetry(root: ET.Element, for_the_bridge: bool) -> None:
     contain("CCSDSPacket", [declare(field) for field in _PRIMARY], abstract="true")
     secondary = _SECONDARY + (_CUC_TIME if for_the_bridge else _CDS_TIME)
     contain("PusTelemetry", [declare(field) for field in secondary], "CCSDSPacket", {"TYPE": 0}, abstract="true")
-    ident, crc, groups = declare(_IDENT), declare(_CRC), set()
+    crc, groups = declare(_CRC), set()
     for message in (m for m in MESSAGES if m.apid != Apid.COMMANDS):
+        when: dict[str, int | str]
         base, when = (
             "PusTelemetry",
             {"PKT_APID": int(message.apid), "SERVICE": message.service, "SUBTYPE": message.subtype},
         )
         if message.ident is not None:
+            ident = declare(_EVENT_ID if for_the_bridge and message.apid == Apid.EVENTS else _IDENT)
             if (group := f"Service{message.service}Subtype{message.subtype}") not in groups:
                 groups.add(group)
                 contain(group, [ident], base, when, abstract="true")
-            base, when = group, {ident: message.ident}
+            base, when = group, {ident: message.name if ident == _EVENT_ID.name else message.ident}
         if for_the_bridge and message.service == ACCEPTED.service:
             entries = [declare(part, "", message.fixed_size) for f in message.fields for part in _VERIFICATION[f.name]]
         else:
@@ -172,7 +178,10 @@ def _add_verifiers(command: ET.Element, for_the_bridge: bool) -> None:
         _add(verifier, "CheckWindow", timeToStopChecking=_VERIFIER_WINDOW, timeWindowIsRelativeTo="commandRelease")
 
 
-def _add_command(types: ET.Element, commands: ET.Element, message: Message, for_the_bridge: bool) -> None:
+def _add_command(
+    types: ET.Element, commands: ET.Element, message: Message, for_the_bridge: bool, fixed: str = ""
+) -> None:
+    """`fixed` is hexadecimal, and comes before the fields."""
     command = _add(commands, "MetaCommand", name=message.name, shortDescription=message.meaning)
     if not for_the_bridge:
         _add(command, "LongDescription", _TRAILER)
@@ -180,6 +189,7 @@ def _add_command(types: ET.Element, commands: ET.Element, message: Message, for_
     entries = _add(_add(command, "CommandContainer", name=f"{message.name}_packet"), "EntryList")
     header = f"{0x1800 | message.apid:04X}C000000029{message.service:02X}{message.subtype:02X}0000"
     header += "" if message.ident is None else f"{message.ident:04X}"
+    header += fixed
     _add(entries, "FixedValueEntry", name="header", binaryValue=header, sizeInBits=4 * len(header))
     for field in message.fields:
         name = f"{message.name}_{field.name}"
@@ -198,5 +208,10 @@ def xtce(for_the_bridge: bool = False) -> bytes:
     types, commands = _add(metadata, "ArgumentTypeSet"), _add(metadata, "MetaCommandSet")
     for message in (m for m in MESSAGES if m.apid == Apid.COMMANDS):
         _add_command(types, commands, message, for_the_bridge)
+    for number, parameter in enumerate(PARAMETERS.values()):  # `set_parameter` can take no names of values
+        if parameter.choices:
+            value = replace(parameter, name="value")
+            named = replace(SET_PARAMETER, name=f"set_parameter_{parameter.name}", fields=(value,))
+            _add_command(types, commands, named, for_the_bridge, f"{number:04X}")
     ET.indent(root)
     return ET.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"

@@ -7,6 +7,9 @@ realtime:
     - class: org.yamcs.parameter.LocalParameterManager
   config:
     subscribeAll: true
+    alarm:
+      eventServer: enabled  # each warning raises an alarm
+      eventAlarmMinViolations: 1
 
 # Yamcs uses these three to replay its archive.
 Archive: &replay

@@ -6,6 +6,12 @@ services:
   - class: org.yamcs.archive.CommandHistoryRecorder
   - class: org.yamcs.archive.ReplayServer
   - class: org.yamcs.parameterarchive.ParameterArchive
+  - class: org.yamcs.pus.PusEventDecoder
+    args:
+      eventIdParameter: /Anchorline/EVENT_ID
+      eventTemplateFile: mdb/events.json
+      realtimeStreams: [tm_realtime]
+      dumpStreams: []
   - class: org.yamcs.ProcessorCreatorService
     args:
       name: realtime
@@ -46,6 +52,7 @@ streamConfig:
     - name: tc_realtime
       processor: realtime
   cmdHist: [cmdhist_realtime]
-  event: [events_realtime]
+  event: [events_realtime, events_dump]
   param: [sys_param, proc_param]
   parameterAlarm: [alarms_realtime]
+  eventAlarm: [event_alarms_realtime]

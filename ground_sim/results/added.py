@@ -1,0 +1,74 @@
+"""Recordings from elsewhere, such as those of `--process`, added to a mission's folder and index."""
+
+import hashlib
+import re
+import time
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+from flight_app.errors import InputError
+from ground_sim.results.folder import results_folder
+from ground_sim.results.index import write_index
+from ground_sim.results.outcome import rebuild
+from ground_sim.results.run_folders import adopt_folders, write_with_card
+from ground_sim.station.archive import Archive
+from ground_sim.station.assembly import RunProducts
+from ground_sim.station.folder import open_mission
+from ground_sim.station.mission import Mission
+
+_LONGEST_NAME = 60  # characters, which a file system takes in any script
+_TAKEN = re.compile(r"queue|previous|capture-\d+-run-\d+|model-run-\d+|.*\.(html|bin|json|log|sqlite(-wal|-shm)?)")
+
+
+def add_recordings(folder: Path, recordings: list[Path]) -> Iterator[str]:
+    """Says what became of each. One that is bad does not stop the others, and raises InputError at the end."""
+    faults = []
+    with open_mission(folder) as (mission, _):
+        if mission.is_new:
+            adopt_folders(mission)
+        for recording in recordings:
+            try:
+                yield from _add(mission, recording)
+            except InputError as error:
+                faults.append(str(error))
+            mission.secure()
+        write_index(mission)
+    yield f"index: {folder / 'index.html'}"
+    if faults:
+        raise InputError("; ".join(faults))
+
+
+def _add(mission: Mission, recording: Path) -> Iterator[str]:
+    archive = Archive()
+    for _ in archive.read(recording):
+        pass
+    if not archive.captures():
+        raise InputError(f"{recording} holds no part of a map")
+    for runs in archive.captures():
+        identity, run = _identity(runs[-1]), runs[-1]
+        known = mission.database.execute("SELECT folder FROM runs WHERE store = ?", [identity]).fetchone()
+        if known and (mission.folder / known[0]).exists():
+            yield f"{recording} is there already, as {mission.folder / known[0]}"
+            continue
+        outcome = rebuild(archive, runs)
+        after_the_file = recording.resolve().parent.name if recording.name == "downlink.bin" else recording.stem
+        name = outcome.metadata.name or outcome.file or after_the_file
+        outcome.facts["added"] = {"identity": identity, "name": name}
+        place = _free_folder(mission.folder, name)
+        with results_folder(place) as staging:
+            card = write_with_card(staging, outcome, time.monotonic())
+        mission.note_written((identity, run.capture, run.number), place.name, not run.missing(), card)
+        yield f"wrote {place}"
+
+
+def _identity(run: RunProducts) -> int:
+    """It takes the place of a store's number, and is negative so that it is never one."""
+    content = b"".join(data for kind in ("summary", "strip") for _, data in sorted(run.whole[kind].items()))
+    return -1 - int.from_bytes(hashlib.sha256(content).digest()[:6])
+
+
+def _free_folder(mission: Path, name: str) -> Path:
+    plain = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:_LONGEST_NAME] or "capture"
+    names = (plain if number == 1 else f"{plain}_{number}" for number in count(1))
+    return next(mission / each for each in names if not _TAKEN.fullmatch(each) and not (mission / each).exists())

@@ -1,0 +1,68 @@
+"""The top of the index: what needs attention, and how the payload is set up."""
+
+import json
+from collections.abc import Iterator
+from html import escape
+
+from ground_sim.results.index.cards import when
+from ground_sim.station.board import clock_fault, in_order_of_going, settings, stored_cubes
+from ground_sim.station.mission import Mission
+from ground_sim.station.queue import queued
+
+_RECENT_SECONDS, _MOST_COMMANDS, _MOST_NUMBERS = 86_400, 20, 12
+_SHOWN_BY_CAPTURE = "fit_poor", "rule_not_judged"  # for as long as they hold
+
+
+def _captures(numbers: list[int]) -> str:
+    links = ", ".join(f'<a href="#capture-{number}">{number}</a>' for number in numbers[:_MOST_NUMBERS])
+    more = f" and {len(numbers) - _MOST_NUMBERS} more" if len(numbers) > _MOST_NUMBERS else ""
+    return f"{'captures' if len(numbers) > 1 else 'capture'} {links}{more}" if numbers else "none"
+
+
+def _concerns(mission: Mission) -> Iterator[str]:
+    """As HTML, the most pressing first."""
+    database = mission.database
+    since = (database.execute("SELECT max(ended) FROM passes").fetchone()[0] or 0) - _RECENT_SECONDS
+    if mission.mark("store_changed", since) > since:
+        stores = f"from {mission.mark('earlier_store')} to {mission.store}"
+        yield f"The store has changed, {stores}. Its earlier cubes are gone, and numbers start again from 1."
+    for entry in reversed(queued(mission.folder, True, _MOST_COMMANDS)):
+        if entry.content.get("outcome") != "completed" and entry.changed > since:
+            yield escape(f"Queued {entry}: {entry.content.get('outcome')}")
+    if fault := clock_fault(mission):
+        yield escape(fault[0].upper() + fault[1:])
+    cubes = stored_cubes(mission)
+    if doubted := [cube for cube in cubes if cube.verdict.is_in_doubt]:
+        which, why = _captures([cube.capture for cube in doubted]), escape(doubted[-1].verdict.reason)
+        yield f"Kept in doubt: {which}. On capture {doubted[-1].capture}, {why}."
+    query = "SELECT capture, judged FROM captures WHERE store = ? AND NOT is_deleted AND judged NOT NULL ORDER BY 1"
+    if poor := [n for n, judged in database.execute(query, [mission.store]) if json.loads(judged)["fit"] == "poor"]:
+        yield f"The model fits poorly: {_captures(poor)}. Label one, and extend the model."
+    query = """SELECT name, count(*), max(time), text FROM events WHERE severity IN ('medium', 'high') AND time > ?
+               GROUP BY name ORDER BY severity, 3 DESC"""
+    for name, count, time, text in database.execute(query, [since]):
+        if name not in _SHOWN_BY_CAPTURE:
+            yield f"{name}{f', {count} times' if count > 1 else ''}, last at {when(time)}: {escape(text)}"
+
+
+def attention(mission: Mission) -> str:
+    items = "".join(f"<li>{concern}</li>" for concern in _concerns(mission))
+    body = f"<h2>Needs attention</h2><ul>{items}</ul>" if items else "<h2>Nothing needs attention</h2>"
+    return f'<section id="attention">{body}</section>\n'
+
+
+def on_board(mission: Mission) -> str:
+    if not (known := settings(mission)):
+        return ""
+    cubes = stored_cubes(mission)
+    rules = "".join(f"<li>{escape(rule)}</li>" for rule in known["rules"])
+    rows = {
+        "Mode": known["mode"],
+        "Model": known["model"] or "none",
+        "Pinned": _captures([cube.capture for cube in cubes if cube.is_pinned]),
+        "Goes next": _captures([cube.capture for cube in in_order_of_going(cubes)[:1]]),
+        "Rules": f"<ol>{rules}</ol>" if rules else "none, so every cube is kept",
+    }
+    terms = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in rows.items())
+    heading = f"<h2>On board <small>store {known['store']}, as of {when(known['asked'])}</small></h2>"
+    return f'<section id="board">{heading}<dl>{terms}</dl></section>\n'

@@ -1,0 +1,93 @@
+"""What is on board. Events can go to another station or end with a store, so the payload is asked at each pass."""
+
+import json
+import time
+from dataclasses import dataclass
+
+from flight_app.protocol import dictionary as d
+from flight_app.protocol.schema import Message, Values
+from flight_app.rules import Verdict, order_of_going
+from ground_sim.station.mission import CLOCK_TOLERANCE, Mission
+from ground_sim.station.session import CommandFailed, Session
+
+_UNITS = {"years": 365.25 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
+
+
+@dataclass(frozen=True)
+class StoredCube:
+    capture: int
+    verdict: Verdict
+    is_pinned: bool
+    is_delivered: bool
+
+    @classmethod
+    def from_entry(cls, entry: Values) -> "StoredCube":
+        """From a `verdict_entry`; or from a `capture_entry`, which is all that 1.0 has."""
+        verdict = Verdict(**{key: entry[key] for key in ("priority", "cube", "reason") if key in entry})
+        return cls(entry["capture"], verdict, entry.get("pinned") == "yes", entry.get("delivered") == "yes")
+
+    @property
+    def may_go(self) -> bool:
+        return not self.is_pinned and self.verdict.lets_go(self.is_delivered)
+
+
+def in_order_of_going(cubes: list[StoredCube]) -> list[StoredCube]:
+    free = (cube for cube in cubes if cube.may_go)
+    return sorted(free, key=lambda cube: order_of_going(cube.verdict.priority, cube.is_delivered, cube.capture))
+
+
+def stored_cubes(mission: Mission) -> list[StoredCube]:
+    query = """SELECT capture, priority, cube, reason, is_pinned, is_delivered
+               FROM cubes JOIN captures USING (store, capture) WHERE store = ? AND NOT is_deleted ORDER BY capture"""
+    return [
+        StoredCube(capture, Verdict(priority, cube, reason=reason), is_pinned, is_delivered)
+        for capture, priority, cube, reason, is_pinned, is_delivered in mission.database.execute(query, [mission.store])
+    ]
+
+
+def settings(mission: Mission) -> Values:
+    """The mode, model and rules, and when they were `asked` for. Empty if this store has not been asked."""
+    found = json.loads(mission.mark("board", "{}"))
+    return found if found.get("store") == mission.store else {}
+
+
+def clock_fault(mission: Mission) -> str | None:
+    if abs(error := mission.mark("clock_error", 0)) <= CLOCK_TOLERANCE:
+        return None
+    unit, seconds = next(pair for pair in _UNITS.items() if abs(error) >= pair[1])
+    side = "ahead of" if error > 0 else "behind"
+    return f"the payload's clock is {abs(error) / seconds:.1f} {unit} {side} ours: `send set-time` sets it"
+
+
+def _listed(session: Session, message: Message) -> list[Values] | None:
+    try:
+        return session.command(message)
+    except CommandFailed as error:
+        if error.failure != "unknown_command":
+            raise
+        return None
+
+
+def reconcile(session: Session, mission: Mission) -> None:
+    """Raises InputError or RunError if the payload does not answer in full."""
+    store, database = mission.store, mission.database
+    entries = _listed(session, d.LIST_VERDICTS)
+    cubes = [
+        StoredCube.from_entry(entry) for entry in (session.command(d.LIST_CAPTURES) if entries is None else entries)
+    ]
+    rules = [entry["words"] for entry in _listed(session, d.LIST_RULES) or ()]
+    model = session.command(d.GET_PARAMETER, parameter="model")[0]["value"]
+    if mission.store != store or not session.latest:
+        return
+    database.execute("DELETE FROM cubes")
+    database.execute("UPDATE captures SET is_deleted = 1 WHERE store = ?", [store])
+    for cube in cubes:
+        key, verdict = (store, cube.capture), cube.verdict
+        database.execute(
+            "INSERT INTO captures VALUES (?, ?, NULL, NULL, 0) ON CONFLICT DO UPDATE SET is_deleted = 0", key
+        )
+        row = *key, verdict.priority, verdict.cube, cube.is_pinned, cube.is_delivered, verdict.reason
+        database.execute("INSERT INTO cubes VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+    known = {"store": store, "asked": time.time(), "mode": session.latest["mode"], "model": model, "rules": rules}
+    mission.set_marks(board=json.dumps(known))
+    mission.has_changed = True
