@@ -32,18 +32,20 @@ sanitize: setup
 	cmake --install build/sanitize --prefix build/sanitize
 	PYTHONPATH=build/sanitize LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest --capture=sys \
-		tests/flight_app/test_kernels.py tests/flight_app/test_codec.py tests/flight_app/classifier
+		tests/flight_app/test_kernels.py tests/flight_app/test_codec.py tests/flight_app/test_ccsds123.py \
+		tests/flight_app/classifier
 
 # Not part of CI. An input that breaks a parser is saved in tests/fuzz/found.
 FUZZ_SECONDS ?= 180
 fuzz: setup
 	$(BIN)/pip install --quiet atheris
-	for target in packet frame model strip product zmtp_stream rules; do \
+	for target in packet frame model strip product zmtp_stream rules compressed_image extract_description; do \
 		$(BIN)/python -m tests.fuzz $$target $(FUZZ_SECONDS) || exit; done
 	mkdir -p build
-	clang -O1 -g -march=native -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iflight_app/kernels \
-		tests/fuzz/range_coder.c flight_app/kernels/codec.c -o build/fuzz-range-coder
-	build/fuzz-range-coder -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=build/
+	for target in range_coder ccsds123; do \
+		clang -O1 -g -march=native -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iflight_app/kernels \
+			tests/fuzz/$$target.c flight_app/kernels/codec.c flight_app/kernels/ccsds123*.c -o build/fuzz-$$target && \
+		build/fuzz-$$target -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=build/ || exit; done
 
 lint: setup
 	$(BIN)/ruff check .

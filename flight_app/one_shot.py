@@ -3,11 +3,15 @@
 import os
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
+from flight_app import one_shot_extract
 from flight_app.arithmetic import ceil_div
 from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.mapping import MapBlock
@@ -15,6 +19,7 @@ from flight_app.classifier.model.file import dump_model, load_model
 from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
 from flight_app.errors import InputError
+from flight_app.extracts.planning import NothingSelected
 from flight_app.inputs.labels import read_labels
 from flight_app.inputs.stored import open_on_board, reading_ahead
 from flight_app.inputs.units import in_suitable_units
@@ -77,16 +82,31 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
             made += [products.anchors(result), products.spectra(result, result.anchors[:, :2])]
     notes = [*cube.notes, *(labels.notes if labels else ()), *result.notes]
     summary = tally.summary(result, task.settings.theta, model=0)
-    verdict = judge(rules, summary.findings)
+    if not cube.wavelengths:
+        cube = replace(cube, wavelengths=seen.metadata.wavelengths or ())
+    verdict, extract = judge(rules, summary.findings), None
+    if verdict.extract:
+        try:
+            labelled = np.frombuffer(whole_map, np.uint8).reshape(cube.shape[:2])
+            extract = one_shot_extract.describe(_CAPTURE, cube, labelled, summary.findings, verdict)
+        except NothingSelected as error:
+            notes.append(f"there is no extract: {error}")
+        except InputError as error:
+            notes.append(f"the extract is refused, so the cube is kept: {error}")
+            verdict = replace(verdict, cube="keep")
     summary = replace(summary, note="; ".join(notes), verdict=verdict, file=_name_of(task.capture))
     if verdict.is_in_doubt:
         notes.append(f"the cube is kept, since {verdict.reason}")
     known = Metadata(cube.metadata.name, cube.metadata.time, cube.metadata.place)
-    files = {"model.bin": dump_model(result.model)} if result.source != "model" else {}
+    made.insert(0, Product("summary", summary.encode()))
+    # The store's number comes from the content, so that recordings can be joined.
+    store = zlib.crc32(b"".join(product.data for product in made)) % 2**16
+    extract_packets = one_shot_extract.packets(store, _RUN + 1, cube, extract) if extract else iter(())
+    files: dict[str, Iterable[bytes]] = {"model.bin": [dump_model(result.model)]} if result.source != "model" else {}
     files |= {
-        "labels.bin": bytes(whole_map).translate(values),
-        "verdict.json": Judgement(_CAPTURE, _RUN, summary.findings, summary.fit_score, known, verdict).as_json(),
-        "downlink.bin": b"".join(_packets([Product("summary", summary.encode()), *made])),
+        "labels.bin": [bytes(whole_map).translate(values)],
+        "verdict.json": [Judgement(_CAPTURE, _RUN, summary.findings, summary.fit_score, known, verdict).as_json()],
+        "downlink.bin": chain(_packets(store, made), extract_packets),
     }
     write_results(task.out, files)
     return _in_one_line(summary), notes
@@ -115,11 +135,10 @@ def _hypso_values(result: Result) -> bytes:
     return bytes(values)
 
 
-def _packets(made: list[Product]) -> Iterator[bytes]:
-    """As the payload would send them. The store's number comes from the content, so that recordings can be joined."""
+def _packets(store: int, made: list[Product]) -> Iterator[bytes]:
+    """As the payload would send them."""
     encoder, now = TelemetryEncoder(), time.time()
     size = encoder.room - SEGMENT.fixed_size
-    store = zlib.crc32(b"".join(product.data for product in made)) % 2**16
     contents = sum({1 << KINDS.index(product.kind) for product in made})
     run = {"store": store, "capture": _CAPTURE, "run": _RUN, "contents": contents}
     for product in sorted(made, key=lambda product: KINDS.index(product.kind)):

@@ -1,7 +1,7 @@
 """The folder that `--process` writes. It never shows a file in part, nor one capture's results as another's."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -22,13 +22,13 @@ def withdraw_results(out: Path) -> None:
         path.with_name(f"{path.name}.previous").write_bytes(data)
 
 
-def write_results(out: Path, files: Mapping[str, bytes]) -> None:
+def write_results(out: Path, files: Mapping[str, Iterable[bytes]]) -> None:
     """They appear in the order given. An earlier model is renamed, since it may have cost labels."""
     unfinished = {name: out / f".{name}.unfinished" for name in files}
     try:
-        for name, data in files.items():
+        for name, parts in files.items():
             with unfinished[name].open("wb") as file:
-                file.write(data)
+                file.writelines(parts)
                 file.flush()
                 os.fsync(file.fileno())
         if "model.bin" in files:

@@ -159,3 +159,15 @@ void al_solve(const int32_t *target, const float *weight, int nodes, int width, 
 int al_codec_work(void);
 int al_encode(const uint8_t *symbols, int lines, int samples, int count, void *work, uint8_t *out, int capacity);
 void al_decode(const uint8_t *data, int size, int lines, int samples, int count, void *work, uint8_t *symbols);
+
+/* ccsds123.c: the body of a compressed image of unsigned samples of `depth` bits, 16 or 32. With `is_writing` it codes
+ * them into zeroed `bytes`, and otherwise decodes. Either way `samples` ends as the decoder's image. It returns the bytes
+ * used, or -1 if they run out or are no such image. An image of one column needs `by_column`. */
+int al_ccsds_work(int bands);
+int al_ccsds_walk(uint32_t *samples, int lines, int width, int bands, int depth, int by_column, int error,
+                  int is_writing, void *work, uint8_t *bytes, int size);
+/* ccsds123_four.c: four images of one width; one with no lines still needs a pixel. Each `out` holds 34 bits a sample,
+ * and 4 bytes more. */
+int al_ccsds_four_work(int width, int bands);
+void al_ccsds_four(const uint16_t *const *images, const int32_t *lines, int width, int bands, int error, void *work,
+                   uint8_t *const *out, int32_t *sizes);

@@ -53,6 +53,10 @@ _SIGNATURES = {
     "codec_work": "",
     "encode": "piiippi",
     "decode": "piiiipp",
+    "ccsds_work": "i",
+    "ccsds_walk": "piiiiiiippi",
+    "ccsds_four_work": "ii",
+    "ccsds_four": "ppiiippp",
 }
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 

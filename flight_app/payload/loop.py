@@ -20,7 +20,7 @@ from flight_app.payload.store.journal import Journal
 from flight_app.payload.store.parameters import Parameters
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import MAX_PACKET_BYTES
-from flight_app.protocol.schema import Apid, Values
+from flight_app.protocol.schema import Apid
 from flight_app.protocol.zmtp import Oversized
 
 _TICK_SECONDS = 0.25
@@ -74,7 +74,8 @@ class Payload:
         if time.monotonic() >= self._downlink_due:
             self._record_when_due()
             until_report = self._report_when_due()
-            until_send = self._downlink.pump(self._parameters["downlink_rate"], self._next_segment)
+            store = self._keeper.services.store if self._keeper.services else None
+            until_send = self._downlink.pump(self._parameters["downlink_rate"], store)
             wait = min(_TICK_SECONDS, until_report, _TICK_SECONDS if until_send is None else until_send)
             self._downlink_due = time.monotonic() + wait
         wait = 0 if self._uplink.inbox else max(self._downlink_due - time.monotonic(), 0)
@@ -111,9 +112,6 @@ class Payload:
         for listener in listeners:
             if listener.serve(ready) and listener is self._telemetry:
                 self._downlink_due = 0.0
-
-    def _next_segment(self) -> Values | None:
-        return self._keeper.services.store.outbox.next_segment() if self._keeper.services else None
 
     def _pass_on_commands(self) -> None:
         for _ in range(min(len(self._uplink.inbox), _COMMANDS_A_TURN)):
@@ -166,6 +164,6 @@ class Payload:
         for worker in workers:
             worker.join(max(deadline - time.monotonic(), 0) if wait else 0.2)
         deadline, rate = time.monotonic() + 1, self._parameters["downlink_rate"]
-        while (delay := self._downlink.pump(rate, lambda: None)) is not None and time.monotonic() + delay < deadline:
+        while (delay := self._downlink.pump(rate, None)) is not None and time.monotonic() + delay < deadline:
             time.sleep(delay)
         self._telemetry.close(linger=0.5)

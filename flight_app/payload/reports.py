@@ -20,7 +20,16 @@ QUEUE_LENGTHS = {Apid.REPLIES: 4096, Apid.HOUSEKEEPING: 1}
 EVENT_BURST = 5  # of one kind of warning; after that, one a second
 # These come once for a capture, so a run of them is news and no flood.
 _LONG_BURSTS = dict.fromkeys(
-    (d.CAPTURE_REFUSED, d.FIT_POOR, d.CAPTURE_BLANK, d.MODEL_REFUSED, d.PRODUCTS_DROPPED, d.RULE_NOT_JUDGED), 64
+    (
+        d.CAPTURE_REFUSED,
+        d.FIT_POOR,
+        d.CAPTURE_BLANK,
+        d.MODEL_REFUSED,
+        d.PRODUCTS_DROPPED,
+        d.RULE_NOT_JUDGED,
+        d.EXTRACT_REFUSED,
+    ),
+    64,
 )
 _INFO = 1
 

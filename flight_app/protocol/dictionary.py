@@ -4,7 +4,7 @@ The encoder, the decoder, the XTCE and docs/dictionary.md all derive from this. 
 add new choices, parameters and messages at the end, and renumber nothing.
 """
 
-from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS
+from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_EXTRACT_ERROR
 from flight_app.protocol.schema import Apid, Field, Message
 from flight_app.rules import CUBE_FATES, PRIORITIES
 
@@ -69,7 +69,7 @@ def _event(ident: int, name: str, severity: str, meaning: str, *fields: Field) -
 
 _capture = Field("capture", "u32", "Number of the capture")
 _model = Field("model", "u32", "Number of the model")
-_run = Field("run", "u32", "Number of the run: one processing of a capture, or one download")
+_run = Field("run", "u32", "Number of the run: one processing of a capture, one extract, or one download")
 _line = Field("line", "u16", "Line, from 0")
 _lines = Field("lines", "u16", "Number of lines")
 _bands = Field("bands", "u16", "Number of bands")
@@ -82,7 +82,7 @@ _request = Field("request", "u32", "The first four bytes of the command")
 _failure = Field("failure", "u16", "The kind of cause", choices=FAILURES)
 _kind = Field("kind", "u8", "Kind of product", choices=KINDS)
 _store = Field("store", "u16", "Drawn at random when the store is made; tells apart the numberings of two stores")
-_worker = Field("worker", "u8", "Which worker", choices=("intake", "processor", "keeper", "fetcher"))
+_worker = Field("worker", "u8", "Which worker", choices=("intake", "processor", "keeper", "fetcher", "extractor"))
 _range = Field("first", "u32", "The first number"), Field("last", "u32", "The last number")
 _which = Field(
     "which", "u8", "Only those that were delivered, or all", choices=("delivered", "all"), default="delivered"
@@ -184,11 +184,34 @@ FOR_STORE = _command(
     "for_store", (128, 8), "Run another command, but only if this is the store that its numbers were meant for", _store,
     Field("command", "bytes", "That command's service, subtype and data"),
 )  # fmt: skip
+EXTRACT = _command(
+    "extract", (136, 1), "Send the stored counts of chosen pixels and bands, coded by CCSDS 123", _capture,
+    Field("line", "u16", "The window's first line, from 0", default=0),
+    Field("sample", "u16", "Its first sample, from 0", default=0),
+    Field("lines", "u16", "Its lines; 0 is no window", default=0),
+    Field("samples", "u16", "Its samples", default=0),
+    Field("first_band", "u16", "From 0", default=0),
+    Field("last_band", "u16", "65535 is all bands", default=EVERY),
+    Field("error", "u16", "The most by which a value may differ", "counts", (0, MAX_EXTRACT_ERROR), default=0),
+    Field("start", "u8", "Or else only report its size", choices=_YES_NO, default="yes"),
+    Field("classes", "bytes", "Names in UTF-8, with commas between; `all` is every pixel"),
+)  # fmt: skip
+LIST_EXTRACTS = _command("list_extracts", (136, 2), "List the extracts that are not yet delivered")
+CANCEL_EXTRACT = _command(
+    "cancel_extract", (136, 4), "Stop a capture's extracts; `delete_products` stops one, by its run", _capture
+)
+_piece = Field("piece", "u32", "Which piece of the extract; 0 is its description")
+RESEND_PIECE = _command(
+    "resend_piece", (136, 5), "Send segments of an extract again", _store, _run, _piece,
+    Field("first_segment", "u16", "Where the bits begin; 65535 means the whole piece"),
+    Field("wanted", "bytes", "A bit a segment, from the highest"),
+)  # fmt: skip
 
 # These change nothing, or nothing more when they run again, so they need not be journalled before they run.
 REPEATABLE = (
     PING, GET_PARAMETER, LIST_CAPTURES, LIST_PRODUCTS, LIST_MODELS, LIST_RULES, LIST_VERDICTS, DESCRIBE_CAPTURE,
-    UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG, CHECK_RULES,
+    UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG, CHECK_RULES, LIST_EXTRACTS,
+    RESEND_PIECE,
 )  # fmt: skip
 
 # Replies
@@ -394,5 +417,30 @@ RULE_NOT_JUDGED = _event(
 MODEL_LACKS_CLASS = _event(
     63, "model_lacks_class", "medium", "A rule names a class that the selected model lacks", _model, _reason
 )
+
+# Extracts
+_cost = (
+    Field("pixels", "u32", "Pixels whose spectra are sent"),
+    Field("link_bytes", "u64", "About what it takes, packets included", "bytes"),
+    Field("seconds", "u32", "About how long that takes at the present downlink_rate", "s"),
+)
+EXTRACT_STARTED = _event(
+    64, "extract_started", "info", "An extract will go down, after all else", _capture, _run, *_cost
+)
+EXTRACT_REFUSED = _event(
+    65, "extract_refused", "medium", "A rule's extract cannot be made, so the cube is kept", _capture, _reason
+)
+EXTRACT_ENTRY = _reply(
+    "extract_entry", (136, 3), "An extract under way; or, with run 0, only an estimate", _capture, _run,
+    *_cost,
+    Field("pieces", "u32", "Its pieces, with its description"),
+    Field("pieces_sent", "u32", "All before this one have been sent, and none of them waits to go again"),
+)  # fmt: skip
+EXTRACT_SEGMENT = _declare(
+    Apid.EXTRACTS, "extract_segment", (136, 6), "A part of a piece of an extract", _store, _run, _piece,
+    Field("segment", "u16", "Which part of the piece"),
+    Field("segments", "u16", "Parts in the piece"),
+    Field("data", "bytes", "The part"),
+)  # fmt: skip
 
 COMMANDS = {message.name: message for message in MESSAGES if message.apid == Apid.COMMANDS}

@@ -156,21 +156,30 @@ class TelemetryEncoder:
         self.room = max_bytes - TELEMETRY_OVERHEAD
         self._counts: Counter[object] = Counter()
 
-    def _next(self, key: object) -> int:
-        self._counts[key] += 1
-        return self._counts[key] - 1
+    def _next(self, key: object, step: int) -> int:
+        self._counts[key] += step
+        return self._counts[key] - step
 
     def encode(self, message: Message, values: Mapping[str, Any], time: float, destination: int = 0) -> bytes:
-        data = message.encode(values, self.room)
+        return self.encode_many(message, [message.encode(values, self.room)], time, destination)[0]
+
+    def encode_many(self, message: Message, contents: list[bytes], time: float, destination: int = 0) -> list[bytes]:
+        """From the packets' data."""
         day, millisecond = divmod(round(time * 1000), _DAY_MS)
-        code = message.service, message.subtype
-        count = self._next((message.apid, code)) % 2**16
-        secondary = _TELEMETRY.pack(
-            _PUS_C, *code, count, destination, _CDS_SHORT, (day + _DAYS_1958_TO_1970) % 2**16, millisecond
+        code, rest = (
+            (message.service, message.subtype),
+            (destination, _CDS_SHORT, (day + _DAYS_1958_TO_1970) % 2**16, millisecond),
         )
-        return _with_crc(
-            _header(message.apid, self._next(message.apid), len(data) + TELEMETRY_OVERHEAD) + secondary + data
-        )
+        count, sequence = self._next((message.apid, code), len(contents)), self._next(message.apid, len(contents))
+        apid = int(message.apid)
+        return [
+            _with_crc(
+                _header(apid, sequence + n, len(data) + TELEMETRY_OVERHEAD)
+                + _TELEMETRY.pack(_PUS_C, *code, (count + n) % 2**16, *rest)
+                + data
+            )
+            for n, data in enumerate(contents)
+        ]
 
 
 def decode_telemetry(packet: bytes) -> Telemetry:

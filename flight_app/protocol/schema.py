@@ -31,6 +31,7 @@ class Apid(IntEnum):
     EVENTS = 0x12
     HOUSEKEEPING = 0x13
     PRODUCTS = 0x14
+    EXTRACTS = 0x15
 
 
 @dataclass(frozen=True)

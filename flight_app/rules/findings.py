@@ -1,9 +1,14 @@
 """What a map says of its capture."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from flight_app.errors import InputError
 from flight_app.names import name_key
+
+QUOTES = "\"'“”‘’ "
+_BETWEEN_NAMES = re.compile(r"(\s*,\s*(?:and\s+)?|\s+and\s+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,26 @@ class Findings:
             numbers |= {f"class {number}": number for number in self.classes}
         numbers |= {name_key(known): number for number, known in self.names.items()}
         return numbers.get(name_key(name))
+
+    def names_in(self, listed: str) -> list[str]:
+        """Of a list with commas or `and` between. A name may hold those itself, so the longest known one is taken."""
+        parts, names = _BETWEEN_NAMES.split(listed), []
+        while parts:
+            joined = ("".join(parts[:end]) for end in range(len(parts), 0, -2))
+            name = next((each for each in joined if self.number_of(each.strip(QUOTES)) is not None), parts[0])
+            names.append(name.strip(QUOTES))
+            parts = parts[len(_BETWEEN_NAMES.split(name)) + 1 :]
+        return [name for name in names if name]
+
+    def numbers_in(self, listed: str) -> list[int]:
+        """For an extract, which may also name a class by its bare number, or a cluster. Raises InputError."""
+        others = {word: n for n in self.classes for word in (str(n), name_key(self.name(n)))}
+        numbers = set()
+        for name in self.names_in(listed) or [listed]:
+            if (number := self.number_of(name)) is None and (number := others.get(name_key(name))) is None:
+                raise InputError(self.why_not(name))
+            numbers.add(number)
+        return sorted(numbers)
 
     def why_not(self, name: str) -> str:
         """For a name that has no number."""

@@ -7,12 +7,19 @@ from contextlib import suppress
 from typing import Any
 
 from flight_app.errors import InputError
+from flight_app.limits import MAX_EXTRACT_ERROR
+from flight_app.rules.findings import QUOTES
 from flight_app.rules.judging import Rule, Share
 from flight_app.rules.verdict import ACTIONS, Verdict
 
 MAX_RULES, MAX_RULE_LENGTH = 16, 200
 
 _SHORT_ACTIONS = {"keep": "keep it", "keep the cube": "keep it", "survey": "survey it"}
+# A class's name may hold a comma or "and", so an extract's words go on until another action begins.
+_EXTRACT = re.compile(
+    rf"\bextract (\S.*?)(?=(?: ?[,;] ?| and )(?:and )?(?:{'|'.join([*ACTIONS, *_SHORT_ACTIONS, 'extract'])})\b|$)",
+    re.IGNORECASE,
+)
 _SHARE = re.compile(r"(more|less) than (\d{1,3}(?:[.,]\d{1,2})?) ?(?:%|percent) ?(\S.*)", re.IGNORECASE)
 _FIT = re.compile(r"(good|poor) fit", re.IGNORECASE)
 # "Grass and trees" is one class, so "and" divides only where another condition begins.
@@ -72,14 +79,23 @@ def _share(condition: str) -> Share:
         raise InputError("conditions are joined by `and`; for `or`, write two rules")
     if (percent := float(match[2].replace(",", "."))) > 100:
         raise InputError(f"no share is {percent:g} %")
-    return Share(match[3].strip("\"'“”‘’"), match[1].lower() == "more", percent)
+    return Share(match[3].strip(QUOTES), match[1].lower() == "more", percent)
+
+
+def _extract(terms: str) -> str:
+    classes, error = Verdict(extract=terms).extract_terms
+    if re.search(r"\bwithin\b", classes, re.IGNORECASE) or error > MAX_EXTRACT_ERROR:
+        raise InputError(f"write `extract Sea within 4 counts`, with a whole number up to {MAX_EXTRACT_ERROR}")
+    return terms
 
 
 def _verdict(actions: str) -> Verdict:
     chosen: dict[str, Any] = {}
-    for action in filter(None, map(str.strip, re.split(r"[,;]|\band\b", actions.lower().rstrip(". ")))):
+    if extract := _EXTRACT.search(actions := actions.rstrip(". ")):
+        chosen["extract"], actions = _extract(extract[1]), actions.replace(extract[0], "", 1)
+    for action in filter(None, map(str.strip, re.split(r"[,;]|\band\b", actions.lower()))):
         if (words := _SHORT_ACTIONS.get(action, action)) not in ACTIONS:
-            raise InputError(f"{action!r} is not an action: those are {', '.join(ACTIONS)}")
+            raise InputError(f"{action!r} is not an action: those are {', '.join(ACTIONS)}, and one `extract CLASS`")
         key, value = ACTIONS[words]
         if chosen.setdefault(key, value) != value:
             raise InputError(f"it says two things of the {key}")

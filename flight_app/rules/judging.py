@@ -51,10 +51,6 @@ class Rule:
     def __repr__(self) -> str:
         return repr(self.text)
 
-    @property
-    def class_names(self) -> list[str]:
-        return [share.name for share in self.shares]
-
     def answer(self, findings: Findings) -> Answer:
         answers = []
         if self.fit and findings.source == "clusters":
@@ -91,9 +87,14 @@ def judge(rules: Iterable[Rule], findings: Findings) -> Verdict:
 def missing_class(rules: Iterable[Rule], classes: Findings) -> str | None:
     """Says which rule names a class that is not among these, if one does."""
     for number, rule in enumerate(rules, 1):
-        for name in rule.class_names:
-            if classes.number_of(name) is None:
-                return f"rule {number}: {classes.why_not(name)}"
+        for share in rule.shares:
+            if classes.number_of(share.name) is None:
+                return f"rule {number}: {classes.why_not(share.name)}"
+        try:
+            if extracted := rule.verdict.extract_terms[0]:
+                classes.numbers_in(extracted)
+        except InputError as error:
+            return f"rule {number}: {error}"
     return None
 
 

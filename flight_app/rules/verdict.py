@@ -1,5 +1,6 @@
 """What the rules make of a capture."""
 
+import re
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from flight_app.sealed import entry
 PRIORITIES = ("low", "normal", "high")
 CUBE_FATES = ("keep", "may_go_once_delivered", "may_go")
 CANNOT_BE_JUDGED = "cannot be judged"
+_EXTRACT = re.compile(r"(.+?)(?: within (\d+) counts?)?", re.IGNORECASE)
 
 ACTIONS: dict[str, tuple[str, object]] = {
     **{f"{priority} priority": ("priority", priority) for priority in PRIORITIES},
@@ -25,6 +27,7 @@ class Verdict:
     cube: str = "keep"  # one of CUBE_FATES
     survey: bool = False
     reason: str = "no rule applies"
+    extract: str = ""  # the words after `extract`, if the rule asks for one
 
     @property
     def is_in_doubt(self) -> bool:
@@ -36,17 +39,26 @@ class Verdict:
 
     def describe(self) -> str:
         """In the words of a rule."""
-        return ", ".join(words for words, (key, value) in ACTIONS.items() if getattr(self, key) == value)
+        actions = [words for words, (key, value) in ACTIONS.items() if getattr(self, key) == value]
+        return ", ".join(actions + [f"extract {self.extract}"] * bool(self.extract))
+
+    @property
+    def extract_terms(self) -> tuple[str, int]:
+        """Its classes, of which none means every pixel, and its error limit."""
+        match = _EXTRACT.fullmatch(self.extract)
+        classes, error = (match[1], int(match[2] or 0)) if match else ("", 0)
+        return "" if classes.lower() in ("all", "everything", "it") else classes, error
 
     def as_map(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if value or key != "extract"}
 
     @classmethod
     def from_map(cls, content: dict[str, Any]) -> "Verdict":
         priority, cube, reason = (entry(content, key, str) for key in ("priority", "cube", "reason"))
         if priority not in PRIORITIES or cube not in CUBE_FATES:
             raise InputError(f"a verdict of {priority!r} and {cube!r} is not known")
-        return cls(priority, cube, entry(content, "survey", bool), reason)
+        extract = entry(content, "extract", str) if "extract" in content else ""
+        return cls(priority, cube, entry(content, "survey", bool), reason, extract)
 
 
 def order_of_going(priority: str, is_delivered: bool, capture: int) -> tuple[int, bool, int]:

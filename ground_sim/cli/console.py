@@ -63,6 +63,8 @@ class Console:
                     self._attend(until_idle)
             finally:
                 self._write(whole_only=False)
+                for line in mission.extracts.write_cubes(whole_only=False):
+                    print(line)
                 mission.secure()
                 write_index(mission)
         if self._failures:
@@ -143,11 +145,13 @@ class Console:
     def _watch(self, packets: list[Telemetry]) -> None:
         for packet in packets:
             self._show(packet)
-            self._is_outdated |= packet.message.apid in (Apid.EVENTS, Apid.PRODUCTS)
+            self._is_outdated |= packet.message.apid in (Apid.EVENTS, Apid.PRODUCTS, Apid.EXTRACTS)
         if any(packet.message is d.HOUSEKEEPING for packet in packets):
             self._warn_of_changes()
         self._relay(self._session, packets)
         self._write_after_the_headlines(packets)
+        for line in self._mission.extracts.write_cubes(whole_only=True):
+            print(line)
         if not packets:
             self._mission.catch_up()
         if time.monotonic() - self._indexed > _INDEX_SECONDS:

@@ -20,6 +20,7 @@ from ground_sim.cli.options import Arguments, Commands, Parser, add_command, bet
 from ground_sim.inputs import open_cube
 from ground_sim.inputs.hypso_tables import from_hypso_tables
 from ground_sim.results.added import add_recordings
+from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
 from ground_sim.results.writer import write_archive
 from ground_sim.simulation import sensor
@@ -29,7 +30,7 @@ from ground_sim.station.archive import Archive
 from ground_sim.station.bridge import DEFAULT_ADDRESS, Bridge
 from ground_sim.station.dictionary.reference import reference
 from ground_sim.station.dictionary.xtce import xtce
-from ground_sim.station.listing import FORMS, values_as_text, write_listing
+from ground_sim.station.listing import FORMS, printable, values_as_text, write_listing
 from ground_sim.station.session import Session
 
 
@@ -174,16 +175,22 @@ def _decode_one(arguments: Arguments) -> None:
         pass
     if not arguments.out:
         return
-    if not archive.captures() and not any(run.single("model") for run in archive.runs.values()):
+    captures, lines = archive.captures(), []
+    if not (captures or archive.extract_packets or any(run.single("model") for run in archive.runs.values())):
         raise InputError(
             f"{arguments.downlink} holds {archive.counts.packets:,} packets, but no part of a map: --list shows them"
         )
     with results_folder(arguments.out, keep=arguments.downlink) as folder:
         reports = write_archive(folder, archive, started)
+        if archive.extract_packets:
+            newest = (captures[-1][0].store, captures[-1][0].capture) if captures else None
+            lines = write_extracts(folder, arguments.downlink, newest)
     if reports and not arguments.list:
         show(reports[-1], arguments.out)
         if len(reports) > 1:
             print(f"That is the newest of {len(reports)} captures; the others are in folders beside it.")
+    for line in lines:
+        print(printable(line), file=sys.stderr if arguments.list else sys.stdout)
 
 
 def _station(arguments: Arguments) -> None:

@@ -85,8 +85,6 @@ def _rehearse(arguments: Arguments) -> None:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot use {out} as the output folder: {error.strerror}") from error
-    for number, rule in enumerate(rules, 1):
-        print(f"rule {number}: {rule.text}")
     account = rehearse(scenes, plan, out, tell)
     (out / "account.json").write_text(json.dumps(account, indent=1) + "\n")
     _show(account, out)
@@ -106,6 +104,8 @@ def _show(account: Account, out: Path) -> None:
         f" {account['events']} events, over {account['power_cycles']} power cycles",
         "link": f"{account['bytes_down']:,} bytes down and {account['bytes_up']:,} up, in {account['passes']} passes",
         "index": out / "index.html",
+        "spectra": f"{account['extract_pixels']:,} clear pixels of {account['extracts']} captures came down, in"
+        f" {account['extract_bytes']:,} bytes; their whole cubes would have taken {account['extract_cube_bytes']:,}",
     }
     print()
     for name, text in rows.items():

@@ -19,7 +19,7 @@ from flight_app.protocol.dictionary import EVERY
 from flight_app.protocol.packets import SALT_BYTES, next_key
 from flight_app.protocol.products import capture_name
 from flight_app.protocol.schema import Apid, Message, Values
-from ground_sim.cli import options
+from ground_sim.cli import extract, options
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs.labels import read_labels
 from ground_sim.station.board import StoredCube, in_order_of_going
@@ -37,6 +37,7 @@ _COMPOSITE = {
     "save_model": ("MODEL FILE", "Download a model into a new file"),
     "set_rules": ("FILE", "Uplink rules, one a line, and judge each capture again"),
     "check_rules": ("FILE", "Show what those rules would make of each stored capture, and change nothing"),
+    "extract": ("CAPTURE", "Bring down the stored counts of chosen pixels and bands; see its options above"),
     "set_time": ("[TIME]", "Set the payload's clock to ours, or to a UTC time such as 2026-12-20T12:00"),
 }
 
@@ -56,6 +57,7 @@ def register(commands: Commands) -> None:
         commands, "send", _send, "send a command to a running payload, and wait for its outcome",
         "anchorline send --config payload.toml set-parameter theta 2000\n"
         "anchorline send --config payload.toml labels 3 labels.csv\n"
+        "anchorline send --config payload.toml extract 3 --classes Sea --error 4\n"
         "anchorline send --queue mission set-rules rules.txt",
     )  # fmt: skip
     listed = (f"  {name.replace('_', '-') + ' ' + usage:<43} {meaning}\n" for name, (usage, meaning) in _USAGES.items())
@@ -68,6 +70,7 @@ def register(commands: Commands) -> None:
         "--queue", type=Path, metavar="DIR", help="leave it in a station's folder, to be sent at the next pass"
     )
     options.add_encoding(parser)
+    extract.add_options(parser)
 
 
 def _segments(words: list[str]) -> bytes:
@@ -118,6 +121,7 @@ def _send(arguments: Arguments) -> None:
     if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
         raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
     _check(name, words, arguments.encoding, is_queued=bool(arguments.queue))
+    words = words + extract.words_of(name, arguments)
     if arguments.queue:
         files = [place for place, word in enumerate(wanted) if word == "FILE"]
         print(f"{arguments.command}: queued as {enqueue(arguments.queue, name, words, files, arguments.encoding)}")
@@ -152,6 +156,8 @@ def _check(name: str, words: list[str], encoding: str | None, is_queued: bool) -
     """What can be known to be wrong without the payload is said now, and not during the pass."""
     if name not in _COMPOSITE:
         _values(d.COMMANDS[name], words)
+    elif name == "extract":
+        _values(d.DELETE_CAPTURE, words)
     elif is_queued and name in _WRITE_FILES:
         raise InputError(f"{name.replace('_', '-')} writes a file, and cannot be queued")
     elif is_queued and name == "set_time" and words:
@@ -202,6 +208,8 @@ def perform(session: Session, name: str, words: list[str], encoding: str | None)
         path.write_bytes(session.fetch_model(_values(d.DOWNLOAD_MODEL, words)["model"]))
     elif name == "set_rules":
         session.send_rules(read_rules(Path(words[0])))
+    elif name == "extract":
+        extract.request_extract(session, words)
     elif name == "check_rules":
         _show_verdicts(session.check_rules(read_rules(Path(words[0]))), session.command(d.LIST_VERDICTS))
     elif name == "set_time" and words:

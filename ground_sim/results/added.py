@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from flight_app.errors import InputError
+from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
 from ground_sim.results.index import write_index
 from ground_sim.results.outcome import rebuild
@@ -58,6 +59,8 @@ def _add(mission: Mission, recording: Path) -> Iterator[str]:
         place = _free_folder(mission.folder, name)
         with results_folder(place) as staging:
             card = write_with_card(staging, outcome, time.monotonic())
+            if archive.extract_packets and runs[0] is archive.captures()[-1][0]:
+                write_extracts(staging, recording, (run.store, run.capture))
         mission.note_written((identity, run.capture, run.number), place.name, not run.missing(), card)
         yield f"wrote {place}"
 

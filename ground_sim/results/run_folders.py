@@ -74,6 +74,7 @@ def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:
 
 def _write(mission: Mission, run: RunProducts) -> Path:
     place, card = mission.folder / _name(run), None
+    mission.extracts.make_way(place)
     earlier = set(place.glob("previous/*"))
     with results_folder(place) as folder:
         if model := run.single("model"):

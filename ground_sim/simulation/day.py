@@ -6,19 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flight_app import classify
-from flight_app.rules import parse_rules
+from flight_app.classifier.model.file import load_model
+from flight_app.rules import Rule, parse_rules
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.sky import draw_sky, own_sky, under_sky
 from ground_sim.simulation.weather import cloud_depth, under_cloud, under_water
 
-RULES = parse_rules(
-    [
-        "poor fit: high priority, keep it, and survey it",
-        "more than 60 % Cloud: low priority, cube may go",
-        "otherwise: cube may go once delivered",
-    ]
-)
+_EXTRACT_SAMPLES, _EXTRACT_ERROR = 60_000, 16  # so that a day's extracts fit in its passes
 _CLOUDY_SHARE = 0.4  # of the captures
 _GROUND_CLASSES, _TEACHING_COVER, _LABELS_A_CLASS = 4, 0.3, 8
 _CLOUD = 254
@@ -66,6 +61,25 @@ def teach(scenes: list[Scene], seed: int) -> bytes:
         ).model
     assert model
     return model
+
+
+def own_rules(scene: Scene, model: bytes) -> tuple[Rule, ...]:
+    """They extract the largest class of ground that the radio has time for, if there is one."""
+    names, pixels = (
+        load_model(model).names,
+        np.bincount(classify(scene.cube, model=model).labels.ravel(), minlength=256),
+    )
+    small = [
+        n for n, name in names.items() if name != "Cloud" and 0 < pixels[n] * scene.cube.shape[2] <= _EXTRACT_SAMPLES
+    ]
+    extract = f"extract {names[max(small, key=lambda n: pixels[n])]} within {_EXTRACT_ERROR} counts, " if small else ""
+    return parse_rules(
+        [
+            "poor fit: high priority, keep it, and survey it",
+            "more than 60 % Cloud: low priority, cube may go",
+            f"otherwise: {extract}cube may go once delivered",
+        ]
+    )
 
 
 def takes(scenes: list[Scene], count: int, seed: int, real_skies: bool) -> Iterator[Take]:

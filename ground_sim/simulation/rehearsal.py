@@ -23,6 +23,7 @@ from ground_sim.simulation.analyst import Analyst
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.simulation.radio import Airwaves, Radio
 from ground_sim.simulation.rig import Rig
+from ground_sim.station.extracts.inbox import progress_in
 from ground_sim.station.session import Session
 
 _PATIENCE = 120.0  # seconds, for the payload to start or to map a capture
@@ -39,7 +40,7 @@ class Plan:
     pass_seconds: float = 240.0
     speed: float = 20.0  # times real time, for the radio and the passes
     airwaves: Airwaves = Airwaves()  # noqa: RUF009
-    rules: tuple[Rule, ...] = day.RULES
+    rules: tuple[Rule, ...] | None = None  # none is the rehearsal's own
     seed: int = 0
     real_skies: bool = True
 
@@ -58,7 +59,13 @@ class _Rehearsal:
             "history_period": max(round(1000 * _HISTORY_SECONDS / plan.speed), 50),
             "memory_budget": 1024,
         }
-        self._rig = Rig(self._folder, parameters, store.absolute(), rules=plan.rules, clock="ground")
+        tell("before the day: teaching a model cloud and ground, and installing it over a wire")
+        self._model = day.teach(scenes, plan.seed)
+        rules = day.own_rules(scenes[0], self._model) if plan.rules is None else plan.rules
+        require_classes(rules, classes_of(load_model(self._model)))
+        for number, rule in enumerate(rules, 1):
+            tell(f"rule {number}: {rule.text}")
+        self._rig = Rig(self._folder, parameters, store.absolute(), rules=rules, clock="ground")
         self._payload = self._rig.start()
         stack.callback(lambda: self._payload.close())
         self._events: list[Telemetry] = []  # all that the payload has sent, heard or not
@@ -90,12 +97,9 @@ class _Rehearsal:
         return len({event.packet for event in self._events if event.message in messages})
 
     def _prepare(self) -> None:
-        self._tell("before the day: teaching a model cloud and ground, and installing it over a wire")
-        model = day.teach(self._scenes, self._plan.seed)
-        require_classes(self._plan.rules, classes_of(load_model(model)))
         self._wait("start", lambda now: now["healthy"] == "yes")
         with closing(Session(self._rig.link, timeout=_PATIENCE, apids=(Apid.REPLIES, Apid.HOUSEKEEPING))) as session:
-            session.command(d.SELECT_MODEL, model=(number := session.send_model(model)))
+            session.command(d.SELECT_MODEL, model=(number := session.send_model(self._model)))
             self._analyst = Analyst(self._out, number)
             session.command(d.SET_MODE, mode="live")
             session.command(d.SET_PARAMETER, parameter="downlink_rate", value=self._rate)
@@ -171,7 +175,10 @@ class _Rehearsal:
             if self._pass():
                 break
         self._radio.close()
+        extracts = [each for each in progress_in(self._out).values() if each["state"] == "whole"]
         more = {
+            "extracts": len(extracts),
+            **{f"extract_{key}": sum(each[key] for each in extracts) for key in ("pixels", "bytes", "cube_bytes")},
             "flooded": list(self._analyst.truths),
             "labelled": self._analyst.labelled,
             "extended_model": self._analyst.extended,

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flight_app.errors import InputError
-from flight_app.protocol.dictionary import CAPTURE_JUDGED, HOUSEKEEPING, SEGMENT, SEVERITIES, STARTED
+from flight_app.protocol.dictionary import CAPTURE_JUDGED, EXTRACT_SEGMENT, HOUSEKEEPING, SEGMENT, SEVERITIES, STARTED
 from flight_app.protocol.packets import SEQUENCE_MODULUS, Telemetry
 from flight_app.protocol.schema import Apid
 from ground_sim.station.assembly import RunProducts
+from ground_sim.station.extracts.inbox import Inbox
 from ground_sim.station.listing import values_as_text
 from ground_sim.station.scanner import LinkCounts, scan, scan_file
 
@@ -35,6 +36,8 @@ class Archive:
         self.housekeeping: list[Telemetry] = []
         self._seen: dict[Apid, dict[_Identity, None]] = defaultdict(dict)
         self._forgotten_gaps = 0
+        self.extracts: Inbox | None = None  # they are too large for memory, so without one they are only counted
+        self.extract_packets = 0
 
     def read(self, recording: Path) -> Iterator[Telemetry]:
         """Takes in a file of any size, a piece at a time; gives the packets that are new."""
@@ -54,6 +57,11 @@ class Archive:
 
     def file(self, packet: Telemetry) -> bool:
         """Whether it is new."""
+        if packet.message is EXTRACT_SEGMENT:
+            self.extract_packets += 1
+            if self.extracts:
+                self.extracts.add(packet.values)
+            return True
         values, seen = packet.values, self._seen[packet.message.apid]
         if (identity := (packet.time, packet.sequence, hash(tuple(values.values())))) in seen:
             self.counts.repeated += 1

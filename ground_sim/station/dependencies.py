@@ -25,6 +25,7 @@ _TABLE = {
     "extend": ("capture:1 new_model", "calibration new_model"),
     "extend_model": ("capture:0 new_model", "calibration new_model upload"),
     "reprocess": ("capture:0", "calibration new_model"),
+    "extract": ("capture:0", ""),
     "pin_capture": ("capture:0", ""),
     "unpin_capture": ("capture:0", "capture:0"),
     "delete_capture": ("", "capture:0"),

@@ -27,6 +27,11 @@ def marked_time(time: float, precision: str = "milliseconds") -> str:
     return time_as_text(time, precision) + ("" if is_dated(time) else " (clock not set)")
 
 
+def size_as_text(size: float) -> str:
+    unit, scale = next((pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if size >= pair[1]), ("bytes", 1))
+    return f"{size / scale:.{int(scale > 1 and size < 100 * scale)}f} {unit}"
+
+
 def printable(text: str) -> str:
     """So that nothing in a packet can act on a terminal."""
     return "".join(c if c.isprintable() else "?" for c in text)

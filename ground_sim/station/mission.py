@@ -15,6 +15,7 @@ from flight_app.protocol.schema import Apid
 from ground_sim.station.archive import Archive, EventRow
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.database import open_database
+from ground_sim.station.extracts.inbox import Inbox
 from ground_sim.station.listing import values_as_text
 from ground_sim.station.scanner import LinkCounts, scan
 
@@ -37,6 +38,7 @@ class Mission(Archive):
         self.has_changed = False
         self._state_time, self._pass = 0.0, (0.0, 0.0)
         self.database = open_database(folder)
+        self.extracts: Inbox = Inbox(folder)
         self.is_new = self.mark("read", -1) < 0
         self.store = self.mark("store", 0)
         self._store_of_events = 0  # none, until this pass has shown which store is on board
@@ -76,6 +78,7 @@ class Mission(Archive):
         """What has been heard survives a power cut."""
         os.fdatasync(self._recording.fileno())
         self.set_marks(read=self.size, store=self.store)
+        self.has_changed |= self.extracts.save()
         self.database.commit()
         for key in [key for key in self.runs if key not in self.touched][:-_RUNS_IN_MEMORY]:
             del self.runs[key]
@@ -83,8 +86,9 @@ class Mission(Archive):
     def take(self, data: bytes) -> list[tuple[Telemetry, bool]]:
         if (now := time.time()) - self._pass[1] >= PASS_GAP_SECONDS:
             self._store_of_events = 0
-        self._pass = (self._pass[0] if now - self._pass[1] < PASS_GAP_SECONDS else now), now
-        self.database.execute("REPLACE INTO passes VALUES (?, ?)", self._pass)
+        if abs(now - self._pass[1]) > 0.1:
+            self._pass = (self._pass[0] if now - self._pass[1] < PASS_GAP_SECONDS else now), now
+            self.database.execute("REPLACE INTO passes VALUES (?, ?)", self._pass)
         store, packets = self.store, super().take(data)
         for packet, _ in packets:
             if packet.message is d.HOUSEKEEPING:

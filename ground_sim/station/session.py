@@ -24,12 +24,14 @@ from flight_app.rules import Rule
 from ground_sim.errors import RunError
 from ground_sim.station.archive import Archive
 from ground_sim.station.commander import Commander, Order
+from ground_sim.station.extracts.recovery import ExtractRecovery
 from ground_sim.station.receipts import Receipts, set_time_now
 from ground_sim.station.recovery import Recovery
 from ground_sim.station.upload import Upload
 
 _POLL_MS = 20
 _QUERY_TRIES = 20
+_EXTRACT_SILENCE = 2.0  # seconds, after which one who cannot ask takes the extracts to have ended
 _PASS_GAP_SECONDS = 5.0  # without housekeeping, after which more may have been lost than a packet or two
 # What a query must bring back, and may be asked again for.
 _ANSWERS = {
@@ -40,6 +42,7 @@ _ANSWERS = {
     d.LIST_MODELS: d.MODEL_ENTRY,
     d.LIST_RULES: d.RULE_ENTRY,
     d.LIST_VERDICTS: d.VERDICT_ENTRY,
+    d.LIST_EXTRACTS: d.EXTRACT_ENTRY,
     d.CHECK_RULES: d.VERDICT_ENTRY,
     d.DESCRIBE_CAPTURE: d.CAPTURE_ENTRY,
     d.REPORT_UPLOAD: d.UPLOAD_REPORT,
@@ -100,11 +103,13 @@ class Session:
         self._link, self._recording, self.watch, self.timeout = link, recording, watch, timeout
         self._channel = channel or _Wire()
         self.archive, self.uplink_bytes = archive or Archive(), 0
+        self._extract_heard = -_EXTRACT_SILENCE
         self.passes = 0  # that it has begun, with receipts
         self.latest: Values | None = None  # housekeeping
         self._commander = Commander(link.key or b"", link.packet_bytes)
         self.recovery = Recovery(self.archive, self._commander, link.packet_bytes)
         self._receipts: Receipts | None = None
+        self._extracts: ExtractRecovery | None = None
         self._upload: Upload | None = None
         self.on_order: Callable[[Order], None] = lambda order: None  # for each command that has an effect
         self._heard = self._reported = time.monotonic()
@@ -130,6 +135,8 @@ class Session:
     def give_receipts(self, secure: Callable[[], None]) -> None:
         """From now on, acknowledge what comes. `secure` must make it last, since the payload may then delete it."""
         self._receipts = Receipts(self._commander, self.archive.is_safe, secure)
+        if self.archive.extracts:
+            self._extracts = ExtractRecovery(self.archive.extracts, self._commander)
 
     @property
     def awaits_the_log(self) -> bool:
@@ -149,6 +156,8 @@ class Session:
         if self.latest and self._link.key:  # housekeeping shows that replies will reach us
             if self._receipts:
                 self._receipts.turn()
+            if self._extracts and not self.awaits_the_log:
+                self._extracts.turn()
             parts = self._upload.packets_due() if self._upload else []
             for packet in parts + self._commander.packets_due():
                 self.uplink_bytes += len(packet)
@@ -177,8 +186,12 @@ class Session:
 
     def _hear(self, packet: Telemetry) -> None:
         self._commander.hear(packet)
+        if self._extracts:
+            self._extracts.hear(packet)
         if self._upload:
             self._upload.hear(packet)
+        if packet.message in (d.EXTRACT_SEGMENT, d.EXTRACT_STARTED) and not self._extracts:
+            self._extract_heard = time.monotonic()
         if packet.message is not d.HOUSEKEEPING:
             return
         receipts, silence, self._reported = self._receipts, self._heard - self._reported, self._heard
@@ -212,7 +225,8 @@ class Session:
     def is_settled(self, housekeeping: Values) -> bool:
         """Whether the payload is idle, and all that can be had from it is here."""
         busy = housekeeping["captures_open"] or housekeeping["jobs"] or housekeeping["products_waiting"]
-        is_clear = self.recovery.complete and (not self._receipts or self._receipts.is_clear)
+        is_clear = self.recovery.complete and all(each.is_clear for each in (self._receipts, self._extracts) if each)
+        busy = busy or time.monotonic() - self._extract_heard < _EXTRACT_SILENCE
         return not busy and (is_clear or not self._link.key)
 
     def submit(self, message: Message, /, **values: Any) -> Order:
@@ -246,7 +260,8 @@ class Session:
             if answer is None:
                 unasked = d.UPLOAD_REPORT, d.BACKLOG  # the answers to what the session asks by itself
                 return [reply.values for reply in order.replies if reply.message not in unasked]
-            found |= {next(iter(r.values.values()), 0): r.values for r in order.replies if r.message is answer}
+            entries = (reply.values for reply in order.replies if reply.message is answer)
+            found |= {each.get("run") or next(iter(each.values()), 0): each for each in entries}
             ends = [reply.values["entries"] for reply in order.replies if reply.message is d.LIST_END]
             is_a_list = message.name.startswith("list") or message is d.CHECK_RULES
             if (ends and len(found) >= ends[0]) if is_a_list else found:

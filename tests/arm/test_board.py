@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -49,6 +50,17 @@ def test_a_model_of_bordeaux_maps_other_cities_in_one_shot(data, city, tmp_path)
     arguments = "--process", as_envi(tmp_path / "cube", cube), "--model", model, "--out", tmp_path / "out"
     subprocess.run([HARDWARE / "arm-python.sh", "-m", "flight_app", *arguments], check=True)
     assert accuracy(np.fromfile(tmp_path / "out/labels.bin", np.uint8).reshape(truth.shape), truth) >= 0.95
+
+
+def test_the_board_and_the_host_code_an_extract_to_the_same_bytes(tmp_path):
+    cube, pieces = as_envi(tmp_path / "cube", np.load(indian_pines.paths()[0])[:70, :, ::2].astype("u2")), []
+    (tmp_path / "rules.txt").write_text("otherwise: extract all within 3 counts")
+    for python, out in ((HARDWARE / "arm-python.sh", tmp_path / "arm"), (sys.executable, tmp_path / "host")):
+        arguments = "--process", cube, "--classes", "2", "--rules", tmp_path / "rules.txt", "--out", out
+        subprocess.run([python, "-m", "flight_app", *arguments], check=True)
+        succeed("decode", out, "--out", out / "decoded")
+        pieces.append([path.read_bytes() for path in sorted(out.glob("decoded/extract/*.c123"))])
+    assert pieces[0] == pieces[1] and len(pieces[0]) == 2
 
 
 def test_missing_tools_are_named_by_their_packages(tmp_path):

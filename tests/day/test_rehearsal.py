@@ -23,6 +23,7 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
     assert (len(account["kept"]), account["power_cycles"]) == (10, 2)
     assert account["labelled"] in set(account["poor_fit"]) & set(account["flooded"])
     assert f"select-model {account['extended_model']}: completed" in (tmp_path / "station.log").read_text()
+    assert 0 < 100 * account["extract_bytes"] < account["extract_cube_bytes"]
     cloudy, on_board, deleted = set(account["cloudy"]) - set(account["poor_fit"]), set(), iter(account["deleted"])
     assert len(cloudy) >= 10
     for capture in range(1, 31):

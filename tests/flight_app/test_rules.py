@@ -58,7 +58,7 @@ def test_unknown_pixels_that_cannot_change_the_outcome_do_not_stop_it():
 def test_a_comment_may_follow_a_rule_and_a_name_may_hold_its_mark():
     commented, named = parse_rules(["more than 9 % Cloud: keep it # later: cube may go", "more than 9 % Plot #2: keep"])
     assert (commented.text, commented.verdict.cube) == ("more than 9 % Cloud: keep it", "keep")
-    assert named.class_names == ["Plot #2"]
+    assert named.shares[0].name == "Plot #2"
 
 
 @pytest.mark.parametrize(
@@ -70,6 +70,8 @@ def test_a_comment_may_follow_a_rule_and_a_name_may_hold_its_mark():
         (["more than 6 % Cloud or poor fit: keep"], "two rules"),
         (["poor fit: delete it"], "not an action"),
         (["poor fit: keep it, cube may go"], "two things"),
+        (["poor fit: extract Sea within 2.5 counts"], "whole number"),
+        (["poor fit: extract Sea, extract Land"], "one `extract"),
         (["poor fit:"], "no action"),
         (["otherwise: keep", "poor fit: keep"], "rule 2.*never apply"),
         (["poor fit: keep"] * 17, "limit"),
@@ -93,3 +95,17 @@ def test_classify_gives_the_verdict():
     assert found.verdict["priority"] == "low"
     with pytest.raises(InputError, match="no class is named Clod: the classes are Cloud, class 2, class 3, class 4"):
         classify(cube, model=found.model, rules=["more than 9 % Clod: keep it"])
+
+
+@pytest.mark.parametrize(
+    ("actions", "classes", "error"),
+    [
+        ("extract all", [], 0),
+        ("Extract cloud within 4 counts, cube may go.", [1], 4),
+        ("low priority, extract Grass and trees and keep it", [2], 0),
+        ("extract grass and trees, unknown and class 3 within 1 count; and survey it", [0, 2, 3], 1),
+    ],
+)
+def test_an_extracts_words_end_where_the_next_action_begins(actions, classes, error):
+    names, found_error = verdict([f"otherwise: {actions}"], c1=1).extract_terms
+    assert (Findings({}, NAMES, "model").numbers_in(names) if names else [], found_error) == (classes, error)

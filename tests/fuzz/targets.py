@@ -9,6 +9,10 @@ import zlib
 import numpy as np
 
 from flight_app import classify, codec
+from flight_app.extracts import ccsds123
+from flight_app.extracts.description import Description
+from flight_app.extracts.planning import Request, Source, plan
+from flight_app.metadata import Metadata
 from flight_app.names import name_key
 from flight_app.protocol import dictionary as d
 from flight_app.protocol import frames, packets, products, zmtp
@@ -84,6 +88,18 @@ def rules(data):
             assert judge([rule], Findings({0: 9}, {1: "Sea"}, "model", "good")).cube == "keep"
 
 
+def compressed_image(data):
+    image = ccsds123.decode(data)
+    if not ccsds123.Header.decode(data).error:
+        assert np.array_equal(ccsds123.decode(ccsds123.encode([image])[0]), image)
+
+
+def extract_description(data):
+    description = Description.decode(data)
+    for lines in description.pieces[:3]:
+        assert description.selection(lines).shape == (len(lines), len(description.samples))
+
+
 def _packet_seeds():
     for message in d.MESSAGES:
         values = {
@@ -96,12 +112,19 @@ def _packet_seeds():
 
 
 SEEDS = {
+    compressed_image: [
+        ccsds123.encode([CUBE.astype(kind)], error)[0] for kind in ("u2", "i4") for error in (0, 4, 300)
+    ],
+    extract_description: [
+        plan(Request(), Source(1, CUBE.shape, CUBE.dtype, Metadata(), lambda a, b: TRUTH[a:b] == 1)).encode()
+    ],
     zmtp_stream: [
         zmtp.opening(b"PUSH") + zmtp.framed(b"a", 1) + zmtp.PING + zmtp.framed(bytes(300)),
         zmtp.SIGNATURE[:-1] + b"\1\x08" + zmtp.framed(b"") + zmtp.framed(b"line"),
     ],
     rules: [
-        b"good fit and more than 6,5 % Sea: low priority, cube may go # why: so\notherwise: keep it, and survey it"
+        b"good fit and more than 6,5 % Sea: low priority, extract Sea within 2 counts, cube may go # why: so\n"
+        b"otherwise: keep it, and survey it"
     ],
     packet: list(_packet_seeds()),
     frame: [LINE.data + frames.encode_frame(LINE)[0]],

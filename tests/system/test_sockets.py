@@ -38,7 +38,7 @@ class Ours:
         self.listener.serve(dict(poller.poll(5)))
         if self.downlink:
             self.downlink.note_subscriptions()
-            self.downlink.pump(10**9, lambda: None)
+            self.downlink.pump(10**9, None)
         return True
 
     def receive(self):

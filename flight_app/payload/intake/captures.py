@@ -20,7 +20,7 @@ class Captures:
     """Hold `changed` to change a capture, and call `save` before letting go of it. Looking needs no lock."""
 
     def __init__(self, store: Store) -> None:
-        self._files = store.captures
+        self._files, self._extracts = store.captures, store.extracts
         self.changed = threading.Condition()
         self.running: tuple[Capture, Job] | None = None
         self._captures: dict[int, Capture] = {}
@@ -128,6 +128,8 @@ class Captures:
                 raise Refusal("busy", f"capture {number} is being received or processed")
             if capture and capture.is_pinned:
                 raise Refusal("busy", f"capture {number} is pinned: unpin it first")
+            if self._extracts.of(number):
+                raise Refusal("busy", f"capture {number} has an extract under way: cancel it first")
             doomed = self._files.doom(number)
             if capture:
                 self._unsaved.discard(self._captures.pop(number))

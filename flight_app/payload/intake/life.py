@@ -75,6 +75,11 @@ class Capture:
     began: float | None = None  # by the payload's clock
     is_pinned: bool = False
     cluster_models: list[int] = field(default_factory=list)  # from its surveys; they go when a rule lets it go
+    extracted: list[str] = field(default_factory=list)  # the requests of rules that were delivered, cancelled or empty
+
+    def extract_cause(self, words: str) -> str:
+        """Names a rule's request. Lines that come late make it another."""
+        return f"{words.casefold()}, of {self.lines_stored} lines"
 
     def apply(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state, event]
@@ -155,6 +160,7 @@ class Capture:
             "began": self.began,
             "pinned": self.is_pinned,
             "cluster_models": self.cluster_models,
+            "extracted": self.extracted,
         }
 
     @classmethod
@@ -163,5 +169,5 @@ class Capture:
         jobs = [Job(job["model"], job["labels"], job["counter"], job["attempts"]) for job in content["jobs"]]
         capture = cls(number, content["token"], Geometry(**content["geometry"]), state, jobs)
         capture.began, capture.is_pinned = content.get("began"), content.get("pinned", False)
-        capture.cluster_models = content.get("cluster_models", [])
+        capture.cluster_models, capture.extracted = content.get("cluster_models", []), content.get("extracted", [])
         return capture

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,9 +11,11 @@ from flight_app.classifier.model.extension import require_labelled
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.model.model import Model
 from flight_app.errors import InputError
+from flight_app.extracts.planning import Request
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.intake.room import Room
+from flight_app.payload.jobs.extractor import Extractor
 from flight_app.payload.jobs.judging import announce, survey_the_marked
 from flight_app.payload.jobs.processor import Conclude, Processor
 from flight_app.payload.reports import Reports
@@ -47,12 +50,19 @@ class Handlers:
     """For one command, whose `source` gets the replies."""
 
     def __init__(
-        self, store: Store, captures: Captures, processor: Processor, reports: Reports, source: int, conclude: Conclude
+        self,
+        store: Store,
+        captures: Captures,
+        processor: Processor,
+        extractor: Extractor,
+        reports: Reports,
+        source: int,
+        conclude: Conclude,
     ) -> None:
         self._store, self._captures, self._processor, self._reports = store, captures, processor, reports
         self._reply, self._conclude = partial(reports.reply, source), conclude
         self._parameters, self._models, self._outbox = store.parameters, store.models, store.outbox
-        self._room = Room(store, captures, reports)
+        self._room, self._extractor = Room(store, captures, reports), extractor
 
     def _list(self, message: Message, entries: Iterable[Values]) -> None:
         listed = list(entries)
@@ -174,7 +184,10 @@ class Handlers:
         self._list(d.RUN_ENTRY, entries)
 
     def delete_products(self, run: int) -> None:
-        self._outbox.delete(run)
+        if extract := self._store.extracts.get(run):
+            self._extractor.end(extract)
+        else:
+            self._outbox.delete(run)
 
     def delete_runs(self, first: int, last: int, which: str) -> None:
         numbers, states = _numbers(first, last), ("waiting", "sent", "delivered") if which == "all" else ("delivered",)
@@ -189,6 +202,8 @@ class Handlers:
         self._store.verdicts.note_delivered(numbers := unpack_numbers(runs))
         for number in numbers:
             self._outbox.acknowledge(number)
+            if extract := self._store.extracts.get(number):
+                self._extractor.end(extract)
         self._processor.remaker.queue_one()  # now, so that the station sees that there is more to wait for
 
     def resend_run(self, run: int) -> None:
@@ -288,12 +303,38 @@ class Handlers:
     def _verdict_entry(self, capture: Capture, rules: tuple[Rule, ...]) -> Values:
         judgement = self._store.verdicts.get(capture.number)
         verdict = judge(rules, judgement.findings) if judgement else Verdict(reason="it has no map yet")
+        if verdict.cube == "may_go" and self._room.awaits_an_extract(capture, verdict):
+            verdict = replace(verdict, cube="may_go_once_delivered")
         held = {"pinned": _yes_if(capture.is_pinned), "delivered": _yes_if(self._room.is_delivered(capture))}
         return {"capture": capture.number, **vars(verdict), **held}
 
     def list_verdicts(self) -> None:
         rules = self._store.verdicts.rules
         self._list(d.VERDICT_ENTRY, (self._verdict_entry(capture, rules) for capture in self._captures.all()))
+
+    def extract(self, capture: int, classes: bytes, error: int, start: str, **chosen: int) -> None:
+        window = tuple(chosen[name] for name in ("line", "sample", "lines", "samples"))
+        bands, names = (chosen["first_band"], chosen["last_band"]), classes.decode(errors="replace").strip()
+        request = Request(
+            "" if names.lower() == "all" else names,
+            window if any(window) else None,
+            None if bands == (0, d.EVERY) else bands,
+            error,
+        )
+        extract = self._extractor.begin(self._captures.get(capture), request, only_estimates=start == "no")
+        self._reply(d.EXTRACT_ENTRY, **self._extractor.entry(extract))
+
+    def list_extracts(self) -> None:
+        self._extractor.start_one_of_the_rules()  # so that a station does not leave just before one begins
+        self._list(d.EXTRACT_ENTRY, map(self._extractor.entry, self._store.extracts.all()))
+
+    def cancel_extract(self, capture: int) -> None:
+        self._extractor.cancel(self._captures.get(capture))
+
+    def resend_piece(self, store: int, run: int, piece: int, first_segment: int, wanted: bytes) -> None:
+        self.require_store(store)
+        bits = (n for n in range(8 * len(wanted)) if wanted[n // 8] & 0x80 >> n % 8)
+        self._store.extracts.resend(run, piece, None if first_segment == d.EVERY else [first_segment + n for n in bits])
 
     def acknowledge_log(self, fingerprints: bytes) -> None:
         self._reports.logbook.acknowledge(unpack_numbers(fingerprints))

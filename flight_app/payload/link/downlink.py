@@ -4,15 +4,15 @@ Products go at the pace of the fastest subscriber. A slower one misses some, and
 """
 
 import time
-from collections.abc import Callable
 
 from flight_app.payload.link.sockets import Listener, Peer
 from flight_app.payload.logbook import Lane
 from flight_app.payload.reports import Reports
+from flight_app.payload.store.store import Store
 from flight_app.protocol import zmtp
-from flight_app.protocol.dictionary import SEGMENT, SUBSCRIBER_DROPPED
+from flight_app.protocol.dictionary import EXTRACT_SEGMENT, SEGMENT, SUBSCRIBER_DROPPED
 from flight_app.protocol.packets import TelemetryEncoder, topic
-from flight_app.protocol.schema import Apid, Values
+from flight_app.protocol.schema import Apid
 
 # A subscriber that takes nothing for so long is dropped. libzmq reads again only when half of its queue has drained,
 # which by default takes this long at one packet a second.
@@ -72,14 +72,14 @@ class Downlink:
     def _has_room(self, apid: Apid) -> bool:
         return any(not peer.unsent for peer in self._subscribers(apid))
 
-    def _has_room_for_products(self) -> bool:
+    def _can_take_bulk(self, apid: Apid) -> bool:
         now = time.monotonic()
-        return self._has_room(Apid.PRODUCTS) and not any(
+        return self._has_room(apid) and not any(
             len(peer.unsent) > _PRODUCT_BACKLOG / 2 and now - peer.behind_since < _GRACE_SECONDS
-            for peer in self._subscribers(Apid.PRODUCTS)
+            for peer in self._subscribers(apid)
         )
 
-    def _next(self, next_segment: Callable[[], Values | None]) -> tuple[Apid, bytes] | None:
+    def _next(self, store: Store | None, rate: int) -> tuple[Apid, list[bytes]] | None:
         """What no subscriber has room for stays in its queue, where something more urgent can pass it."""
         reports = self._reports
         for apid, lane in _ORDER:
@@ -87,29 +87,46 @@ class Downlink:
             if lane:
                 packet = reports.logbook.take(lane) if reports.logbook.has_due(lane) and self._has_room(apid) else None
             elif apid == Apid.PRODUCTS:
-                if self._has_room_for_products() and (segment := next_segment()):
+                if (
+                    store
+                    and store.outbox.waiting
+                    and self._can_take_bulk(apid)
+                    and (segment := store.outbox.next_segment())
+                ):
                     packet = self._encoder.encode(SEGMENT, segment, reports.clock.now())
             elif reports.queues[apid] and self._has_room(apid):
                 report = reports.queues[apid].popleft()
                 packet = self._encoder.encode(report.message, report.values, report.time, report.destination)
             if packet:
-                return apid, packet
+                return apid, [packet]
+        return self._next_of_an_extract(store, rate) if store and store.extracts.all() else None
+
+    def _next_of_an_extract(self, store: Store, rate: int) -> tuple[Apid, list[bytes]] | None:
+        """Many packets at a time where the rate allows, since choosing each would cost more than coding it."""
+        if (store.outbox.waiting and self.hears(Apid.PRODUCTS)) or not self._can_take_bulk(Apid.EXTRACTS):
+            return None
+        most = max(int(min(rate / 8 * _BURST_SECONDS, _PRODUCT_BACKLOG / 4)) // store.packet_bytes, 1)
+        if segments := store.extracts.next_segments(most):
+            return Apid.EXTRACTS, self._encoder.encode_many(EXTRACT_SEGMENT, segments, self._reports.clock.now())
         return None
 
-    def pump(self, rate: int, next_segment: Callable[[], Values | None]) -> float | None:
+    def pump(self, rate: int, store: Store | None) -> float | None:
         """Send what is due, at `rate` bit/s. Gives the seconds until more is, or None if nothing can go."""
         if self._reports.queues[Apid.REPLIES] and not self.hears(Apid.REPLIES):
             self._reports.queues[Apid.REPLIES].clear()  # whoever asked has gone; a retry gets the outcome
-        for _ in range(_BATCH):
+        sent = 0
+        while sent < _BATCH:
             now = time.monotonic()
             if now < self._free_at:
                 return self._free_at - now
-            if (due := self._next(next_segment)) is None:
+            if (due := self._next(store, rate)) is None:
                 return None
-            apid, packet = due
-            room = _PRODUCT_BACKLOG if apid == Apid.PRODUCTS else _MOST_BACKLOG
+            apid, packets = due
+            room = _PRODUCT_BACKLOG if apid in (Apid.PRODUCTS, Apid.EXTRACTS) else _MOST_BACKLOG
             for peer in self._subscribers(apid):
-                if len(peer.unsent) < room and packet.startswith(tuple(peer.prefixes)):
-                    peer.send(zmtp.framed(packet))
-            self._free_at = max(self._free_at, now - _BURST_SECONDS) + 8 * len(packet) / rate
+                if len(peer.unsent) < room:
+                    prefixes = tuple(peer.prefixes)
+                    peer.send(b"".join([zmtp.framed(packet) for packet in packets if packet.startswith(prefixes)]))
+            self._free_at = max(self._free_at, now - _BURST_SECONDS) + 8 * sum(map(len, packets)) / rate
+            sent += len(packets)
         return 0.0

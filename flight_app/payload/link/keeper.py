@@ -10,6 +10,7 @@ from flight_app.errors import InputError
 from flight_app.payload.config import Config
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.receiver import Receiver
+from flight_app.payload.jobs.extractor import Extractor
 from flight_app.payload.jobs.judging import judge_the_unjudged, survey_the_marked
 from flight_app.payload.jobs.processor import Processor
 from flight_app.payload.link.commands import Handlers
@@ -38,10 +39,11 @@ class Services:
     receiver: Receiver
     processor: Processor
     fetcher: Fetcher
+    extractor: Extractor
 
     @property
     def workers(self) -> tuple[Worker, ...]:
-        return self.receiver, self.processor, self.fetcher
+        return self.receiver, self.processor, self.fetcher, self.extractor
 
 
 class Keeper(Worker):
@@ -122,7 +124,13 @@ class Keeper(Worker):
         witness = Witness(config.store)
         processor = Processor(store, captures, witness, reports, self._conclude_job)
         services = Services(
-            store, captures, witness, Receiver(store, captures, reports), processor, Fetcher(store, reports)
+            store,
+            captures,
+            witness,
+            Receiver(store, captures, reports),
+            processor,
+            Fetcher(store, reports),
+            Extractor(store, captures, reports),
         )
         for worker in services.workers:
             worker.start()
@@ -148,7 +156,13 @@ class Keeper(Worker):
             )
             return
         handlers = Handlers(
-            services.store, services.captures, services.processor, self.reports, command.source, self._conclude_job
+            services.store,
+            services.captures,
+            services.processor,
+            services.extractor,
+            self.reports,
+            command.source,
+            self._conclude_job,
         )
         outcome = SUCCESS
         try:

@@ -71,6 +71,10 @@ class Run:
         found = (product for product in self.products(lambda _: None) if KINDS[product.kind] == "summary")
         return next(map(self.read, found), b"")
 
+    def strips(self) -> dict[int, bytes]:
+        """Those that are whole."""
+        return {p.part: self.read(p) for p in self.products(lambda _: None) if KINDS[p.kind] == "strip"}
+
     def products(self, on_damage: OnDamage) -> Iterator[Product]:
         """Those that are whole on disk."""
         with self.path.open("rb") as file:

@@ -11,6 +11,7 @@ from flight_app.payload.reports import Reports
 from flight_app.payload.store.calibrations import Calibrations
 from flight_app.payload.store.captures import CaptureFiles
 from flight_app.payload.store.durable import Numbers
+from flight_app.payload.store.extracts import Extracts
 from flight_app.payload.store.log_file import LogFile
 from flight_app.payload.store.models import Models
 from flight_app.payload.store.outbox import Outbox
@@ -48,6 +49,8 @@ class Store:
         self.verdicts = Verdicts(folder, config.rules, reports)
         self.packet_room = config.packet_bytes - TELEMETRY_OVERHEAD
         self.outbox = Outbox(folder, self.numbers, parameters, reports, self.packet_room, self.verdicts.priority)
+        self.packet_bytes = config.packet_bytes
+        self.extracts = Extracts(folder, self.numbers, config.packet_bytes, self.verdicts.priority, reports.damage)
         self.log = LogFile(folder)
         self.calibrations = Calibrations(folder, config.calibration, reports)
         self.uploads = Uploads(folder)

@@ -9,6 +9,7 @@ from pathlib import Path
 from flight_app import __version__
 from flight_app.protocol.packets import is_dated
 from ground_sim.results.index.cards import cards, link, when
+from ground_sim.results.index.extracts import extracts
 from ground_sim.results.index.status import attention, on_board
 from ground_sim.results.index.timeline import timeline
 from ground_sim.station.mission import Mission
@@ -40,6 +41,7 @@ def _page(mission: Mission) -> Iterator[str]:
     yield from _header(mission)
     yield attention(mission)
     yield on_board(mission)
+    yield extracts(mission)
     yield from timeline(mission)
     yield '<section id="captures"><div class="heading"><h2>Captures <small>newest first</small></h2><nav>'
     for name, label in _FILTERS.items():

@@ -27,7 +27,7 @@ class Synthetic:
     pixels: int
 
 
-def _mirrored(count: int, size: int) -> np.ndarray:
+def mirrored(count: int, size: int) -> np.ndarray:
     return np.pad(np.arange(size), (0, max(count - size, 0)), "symmetric")[:count]
 
 
@@ -64,11 +64,11 @@ def make(folder: Path, name: str, length: float = 1.0, cut_by: np.ndarray | None
     shift = np.zeros((1, 1), int)
     if name == "fine":
         classes = drawn_map() if cut_by is None else _filled(cut_by)
-        shift = _FIELD_SHIFT * classes[_mirrored(lines, len(classes))][:, _mirrored(samples, classes.shape[1])].astype(
+        shift = _FIELD_SHIFT * classes[mirrored(lines, len(classes))][:, mirrored(samples, classes.shape[1])].astype(
             int
         )
     line, sample = np.indices((lines, samples)) + shift
-    down, across = _mirrored(line.max() + 1, len(scene))[line], _mirrored(sample.max() + 1, scene.shape[1])[sample]
+    down, across = mirrored(line.max() + 1, len(scene))[line], mirrored(sample.max() + 1, scene.shape[1])[sample]
     cube, filled, surveyed = (folder / f"synthetic-{name}-{lines}{part}.npy" for part in ("", "-truth", "-surveyed"))
     made = Synthetic(cube, filled, surveyed, lines * samples)
     np.save(made.surveyed, truth[down, across].astype(np.uint8))

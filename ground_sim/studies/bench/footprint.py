@@ -27,7 +27,7 @@ _MEASURED = (
 )
 _SCRIPT = f"""
 tar xzf anchorline-bundle.tar.gz
-anchorline-bundle/bin/python -c "{_MEASURED}" --process capture --out result --model model.bin
+anchorline-bundle/bin/python -c "{_MEASURED}" --process capture --out result --model model.bin --rules rules.txt
 {INSTALL}
 read -r _ </dev/console
 """
@@ -42,11 +42,12 @@ def of_the_bundle(folder: Path) -> Figures:
 
 
 def on_the_whole_board(scene: Synthetic, model: bytes, bundle: Path) -> Figures:
-    """Peak resident memory: of one shot with the model, and of the service over a survey with both its maps."""
+    """Peak resident memory: of one shot, and of the service over a survey with both its maps. Each extracts it all."""
     files = scene.cube.with_suffix(".board")
     shutil.copytree(next_capture(scene), files / "capture")
     shutil.copy(bundle / "anchorline-bundle.tar.gz", files)
     (files / "model.bin").write_bytes(model)
+    (files / "rules.txt").write_text("otherwise: extract all")
     with closing(WholeBoard(files, _SCRIPT)) as board, closing(Session(board.link(), timeout=180)) as session:
         session.command(d.SET_PARAMETER, parameter="classes", value=CLASSES)
         session.command(d.SET_PARAMETER, parameter="sensor_timeout", value=60_000)
@@ -54,9 +55,15 @@ def on_the_whole_board(scene: Synthetic, model: bytes, bundle: Path) -> Figures:
         session.wait_for_housekeeping(lambda now: now["newest_run"] and session.is_settled(now))
         pixels = rebuild(session.archive, session.archive.captures()[0]).anchors[:, :2]
         session.send_labels(1, np.column_stack([pixels, np.load(scene.truth)[tuple(pixels.T)]]), {})
+        surveyed = session.wait_for_housekeeping(session.is_settled)["peak_memory"]
+        session.command(d.SET_PARAMETER, parameter="downlink_rate", value=10**9)
+        session.command(d.EXTRACT, capture=1, classes=b"all")
+        while any(entry["pieces_sent"] < entry["pieces"] for entry in session.command(d.LIST_EXTRACTS)):
+            session.wait_for_housekeeping(bool)
         return {
-            "one shot with a model, MiB": int(board.said("one shot")) / 1024,
-            "the service, a survey, MiB": session.wait_for_housekeeping(session.is_settled)["peak_memory"] / 1024,
+            "one shot with a model and an extract, MiB": int(board.said("one shot")) / 1024,
+            "the service, a survey, MiB": surveyed / 1024,
+            "and then an extract, MiB": session.wait_for_housekeeping(bool)["peak_memory"] / 1024,
         }
 
 

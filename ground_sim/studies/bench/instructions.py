@@ -22,7 +22,7 @@ PUBLISHED_SECONDS = {
 }
 
 
-def _costs(by_thread: list[int], read: int, written: int, pixels: int) -> Figures:
+def costs(by_thread: list[int], read: int, written: int, pixels: int) -> Figures:
     total, card = sum(by_thread), (read + written) / CARD_RATE
     fast, slow = (total / rate for rate in BOARD_RATES)
     return {
@@ -52,7 +52,7 @@ def of_the_payload(
     facts = outcome.facts
     figures = {"features": outcome.features} | ({"fit": facts["fit"]} if model else {})
     figures["decided by"] = facts["decided_by"]
-    figures |= _costs(facts["instructions_by_thread"], facts["bytes_read"], facts["bytes_written"], scene.pixels)
+    figures |= costs(facts["instructions_by_thread"], facts["bytes_read"], facts["bytes_written"], scene.pixels)
     if by_stage:
         stages = json.loads(profile.read_text())
         stages["everything else"] = facts["instructions"] - sum(stages.values())
@@ -74,5 +74,5 @@ def of_one_shot(scene: Synthetic, model: bytes | None = None) -> Figures:
     if process.returncode:
         raise RunError(f"anchorline-flight --process ended with status {process.returncode}")
     by_thread = sorted(read_counter(counter).values(), reverse=True)
-    figures = _costs(by_thread, traffic.read_chars, traffic.write_chars, scene.pixels)
+    figures = costs(by_thread, traffic.read_chars, traffic.write_chars, scene.pixels)
     return figures | ({"published seconds": PUBLISHED_SECONDS} if model else {})

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ground_sim.studies.bench import cubes, flights, footprint, instructions, measure
+from ground_sim.studies.bench import cubes, extracts, flights, footprint, instructions, measure
 from ground_sim.studies.bench.cubes import Synthetic
 from ground_sim.studies.bench.flights import Figures, fly
 
@@ -33,6 +33,8 @@ def run(
                 yield f"{name}, survey, emulated board", instructions.of_the_payload(scene, by_stage=by_stage)
                 yield f"{name}, live, emulated board", instructions.of_the_payload(scene, model, by_stage=by_stage)
             if name == "nominal":
+                if "extracts" in parts:
+                    yield "extracts", extracts.of_their_size(scene, cubes.drawn_map() if cut_by is None else cut_by)
                 yield from _on_the_board(scene, model, parts, length)
                 yield from _on_the_host(scene, model, parts, length, host)
     if "codec" in parts:
@@ -57,6 +59,9 @@ def _on_the_board(scene: Synthetic, model: bytes, parts: Collection[str], length
             f"nominal, live with a model of {flights.EXTENSIONS} captures",
             instructions.of_the_payload(scene, extended),
         )
+    if "coder" in parts:
+        yield "the CCSDS 123 coder, emulated board", extracts.of_the_coder(scene)
+        yield "nominal, all of it extracted, emulated board", extracts.of_a_whole_cube(scene)
     if "bundle" in parts or "memory" in parts:
         yield "the bundle", footprint.of_the_bundle(folder / "bundle")
     if "memory" in parts:

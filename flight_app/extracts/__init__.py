@@ -1,0 +1,1 @@
+"""Extracts: the stored counts of chosen pixels and bands, in pieces that are each a CCSDS 123 compressed image."""

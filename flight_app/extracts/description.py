@@ -1,0 +1,110 @@
+"""What an extract holds: its window, bands and pixels, and the lines of each piece. It goes down as piece 0."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import msgpack
+import numpy as np
+
+from flight_app import codec
+from flight_app.errors import InputError
+from flight_app.limits import MAX_EXTRACT_ERROR, STRIP_LINES, check_geometry
+from flight_app.metadata import Metadata, read_metadata
+from flight_app.sealed import entry, unpack_map
+
+SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32")
+_VERSION = 1
+_LINE = np.dtype(">u2")
+
+
+@dataclass(frozen=True)
+class Description:
+    capture: int
+    shape: tuple[int, ...]  # of the whole cube
+    sample_type: str
+    lines: range
+    samples: range
+    bands: range
+    classes: str  # their names; empty if it has every pixel
+    error: int  # counts
+    metadata: Metadata  # with the wavelengths of its own bands
+    strips: tuple[bytes, ...]  # of a map of the window's size, in which 1 is a pixel that is sent
+    pieces: tuple[range, ...]  # the lines of the window that each has, from piece 1
+    pixels: int
+
+    @property
+    def cube_bytes(self) -> int:
+        return self.shape[0] * self.shape[1] * self.shape[2] * np.dtype(self.sample_type).itemsize
+
+    def words(self) -> str:
+        parts = [self.classes or "all pixels"]
+        for name, chosen, size in zip(("lines", "samples", "bands"), self._ranges, self.shape, strict=True):
+            if len(chosen) < size:
+                parts.append(f"{name} {chosen[0]} to {chosen[-1]}")
+        return ", ".join([*parts, f"within {self.error} counts" if self.error else "exact"])
+
+    @property
+    def _ranges(self) -> tuple[range, range, range]:
+        return self.lines, self.samples, self.bands
+
+    def selection(self, lines: range) -> np.ndarray:
+        """Which pixels are sent, of these lines of the window."""
+        first, last = lines[0] // STRIP_LINES, lines[-1] // STRIP_LINES
+        strips = [_strip(data) for data in self.strips[first : last + 1]]
+        for number, strip in enumerate(strips, first):
+            if strip.shape != (min(len(self.lines) - number * STRIP_LINES, STRIP_LINES), len(self.samples)):
+                raise InputError("an extract's selection is not of its window's size")
+        return np.concatenate(strips)[lines[0] - first * STRIP_LINES :][: len(lines)]
+
+    def encode(self) -> bytes:
+        content = vars(self) | {
+            **{
+                name: (each.start, each.stop)
+                for name, each in zip(("lines", "samples", "bands"), self._ranges, strict=True)
+            },
+            "metadata": self.metadata.as_map(),
+            "pieces": np.array([(piece.start, piece.stop) for piece in self.pieces], _LINE).tobytes(),
+        }
+        return bytes([_VERSION]) + msgpack.packb(content)
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Description":
+        if data[:1] != bytes([_VERSION]):
+            raise InputError("the extract has a version that this release does not know")
+        content = unpack_map(data[1:], "extract")
+        shape = _numbers(content, "shape", 3)
+        check_geometry(shape[0], shape[1], shape[2])
+        lines, samples, bands = (range(*_numbers(content, key, 2)) for key in ("lines", "samples", "bands"))
+        strips, packed = entry(content, "strips", list), entry(content, "pieces", bytes)
+        pieces = tuple(
+            range(*pair) for pair in np.frombuffer(packed, _LINE, len(packed) // 4 * 2).reshape(-1, 2).tolist()
+        )
+        sample_type, error = entry(content, "sample_type", str), entry(content, "error", int)
+        bounds = [*zip((lines, samples, bands), shape, strict=True), *((piece, len(lines)) for piece in pieces)]
+        is_sound = all(0 <= each.start < each.stop <= size for each, size in bounds)
+        is_sound = is_sound and [type(strip) for strip in strips] == [bytes] * codec.strip_count(len(lines))
+        if not is_sound or sample_type not in SAMPLE_TYPES or not 0 <= error <= MAX_EXTRACT_ERROR:
+            raise InputError("the extract's description makes no sense")
+        metadata = read_metadata(entry(content, "metadata", dict), len(bands))[0]
+        chosen = lines, samples, bands, entry(content, "classes", str), error
+        return cls(
+            entry(content, "capture", int),
+            shape,
+            sample_type,
+            *chosen,
+            metadata,
+            tuple(strips),
+            pieces,
+            entry(content, "pixels", int),
+        )
+
+
+def _numbers(content: dict[str, object], key: str, count: int) -> tuple[int, ...]:
+    if [type(number) for number in entry(content, key, list)] != [int] * count:
+        raise InputError(f"an extract's {key} is not {count} whole numbers")
+    return tuple(entry(content, key, list))
+
+
+@lru_cache(maxsize=2)  # a strip has the lines of several pieces
+def _strip(data: bytes) -> np.ndarray:
+    return codec.decode_strip(data).labels == 1

@@ -1,0 +1,97 @@
+"""An extract's pieces. They are coded from the cube whenever they are wanted, and always come out the same.
+
+A piece whose lines send every pixel of the window is an image of those lines. Any other is an image of one column,
+which has its pixels in the order of the lines.
+"""
+
+import struct
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.arithmetic import ceil_div
+from flight_app.errors import InputError
+from flight_app.extracts import ccsds123
+from flight_app.extracts.description import Description
+from flight_app.kernels.ccsds import LANES
+from flight_app.protocol.dictionary import EXTRACT_SEGMENT
+from flight_app.protocol.packets import TELEMETRY_OVERHEAD
+
+ReadLine = Callable[[int], np.ndarray | None]  # (samples, bands) of a line of the cube; None if it fails its CRC
+
+_SEGMENT = struct.Struct(">HIIHH")  # the numbers of EXTRACT_SEGMENT, packed here since there are so very many
+
+
+@dataclass(frozen=True)
+class Piece:
+    data: bytes  # a compressed image; or, for piece 0, the description
+    lost_lines: tuple[int, ...] = ()  # of the window: they were found damaged on the card, and hold zeros
+
+    def sealed(self) -> bytes:
+        """As it is cut into segments: then its lost lines, their count, and a CRC-32 of all that."""
+        content = self.data + struct.pack(f">{len(self.lost_lines) + 1}H", *self.lost_lines, len(self.lost_lines))
+        return content + kernels.crc32(content).to_bytes(4)
+
+    @classmethod
+    def unseal(cls, sealed: bytes) -> "Piece":
+        end = len(sealed) - 6 - 2 * (count := int.from_bytes(sealed[-6:-4]))
+        if end < 0 or kernels.crc32(sealed[:-4]) != int.from_bytes(sealed[-4:]):
+            raise InputError("a piece of an extract fails its CRC")
+        return cls(sealed[:end], struct.unpack_from(f">{count}H", sealed, end))
+
+
+def _image(description: Description, lines: range, read_line: ReadLine) -> tuple[np.ndarray, tuple[int, ...]]:
+    selection, samples, bands = description.selection(lines), description.samples, description.bands
+    pixels = np.zeros((np.count_nonzero(selection), len(bands)), description.sample_type)
+    filled, lost = 0, []
+    for line, selected in zip(lines, selection, strict=True):
+        if not (count := int(selected.sum())):
+            continue
+        if (stored := read_line(description.lines[line])) is None:
+            lost.append(line)
+        else:
+            window = stored[samples.start : samples.stop, bands.start : bands.stop]
+            pixels[filled : filled + count] = window if count == len(samples) else window[selected]
+        filled += count
+    return pixels.reshape(-1, len(samples) if selection.all() else 1, len(bands)), tuple(lost)
+
+
+def code_pieces(description: Description, numbers: Sequence[int], read_line: ReadLine) -> list[Piece]:
+    """LANES of them take the time of one."""
+    images = {n: _image(description, description.pieces[n - 1], read_line) for n in numbers if n}
+    coded = dict(zip(images, ccsds123.encode([image for image, _ in images.values()], description.error), strict=True))
+    return [Piece(coded[n], images[n][1]) if n else Piece(description.encode()) for n in numbers]
+
+
+def pixels_of(description: Description, number: int, image: bytes) -> np.ndarray:
+    """A piece's spectra (pixels, bands), in the order of its lines. Raises InputError."""
+    count = int(description.selection(description.pieces[number - 1]).sum())
+    header = ccsds123.Header.decode(image)
+    if (header.shape[0] * header.shape[1], header.shape[2]) != (count, len(description.bands)):
+        raise InputError(f"piece {number} is not of the size that its extract describes")
+    pixels, limits = ccsds123.decode(image).reshape(count, -1), np.iinfo(description.sample_type)
+    if pixels.dtype != description.sample_type:  # bytes are coded as 16 bits, where an error can pass their range
+        pixels = pixels.astype(np.int64).clip(limits.min, limits.max).astype(description.sample_type)
+    return pixels
+
+
+def segment_bytes(packet_bytes: int) -> int:
+    return packet_bytes - TELEMETRY_OVERHEAD - EXTRACT_SEGMENT.fixed_size
+
+
+def segments_of(store: int, run: int, piece: int, sealed: bytes, size: int, wanted: Sequence[int]) -> list[bytes]:
+    """The data of those packets."""
+    count = ceil_div(len(sealed), size)
+    return [_SEGMENT.pack(store, run, piece, n, count) + sealed[n * size : (n + 1) * size] for n in wanted if n < count]
+
+
+def estimate_bytes(description: Description, read_line: ReadLine, packet_bytes: int) -> int:
+    """On the link, from coding a few pieces that are spread over it."""
+    count = len(description.pieces)
+    numbers = sorted({1 + count * (2 * n + 1) // (2 * LANES) for n in range(LANES)})
+    pixels = sum(np.count_nonzero(description.selection(description.pieces[n - 1])) for n in numbers)
+    coded = sum(len(piece.data) for piece in code_pieces(description, numbers, read_line))
+    size = coded * description.pixels / pixels + len(description.encode())
+    return round(size * packet_bytes / segment_bytes(packet_bytes))

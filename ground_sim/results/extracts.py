@@ -1,0 +1,34 @@
+"""The extracts in a recording, written beside its other results."""
+
+import shutil
+from pathlib import Path
+
+from ground_sim.station.archive import Archive
+from ground_sim.station.extracts.inbox import FILES, Inbox, progress_in
+
+
+def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None) -> list[str]:
+    """Each in its run's folder; but the newest of the store and capture `beside` goes in `folder` itself.
+
+    Gives a line for each.
+    """
+    archive = Archive()
+    inbox = archive.extracts = Inbox(folder)
+    for _ in archive.read(recording):
+        pass
+    lines = [line for line in inbox.write_cubes(whole_only=False) if not line.startswith("wrote")]
+    inbox.save()
+    if (folder / ".arriving").exists():
+        shutil.rmtree(folder / ".arriving")
+        lines.append("pieces of an extract were left out, since its description did not arrive")
+    found = progress_in(folder)
+    own = [place for place, each in found.items() if beside in (None, (each["store"], each["capture"]))]
+    newest = max(own, key=lambda place: found[place]["run"], default=None)
+    for place, each in found.items():
+        name = "extract.hdr" if place == newest else f"{place.name}/extract.hdr"
+        lines.append(f"{name}: {each['of']}; {each['pieces_here']} of {each['pieces']} pieces")
+    if newest:
+        for path in (newest / name for name in FILES if (newest / name).exists()):
+            path.rename(folder / path.name)
+        newest.rmdir()
+    return lines

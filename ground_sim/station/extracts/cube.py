@@ -1,0 +1,102 @@
+"""An extract's pieces as an ENVI cube of the window's size, written a line at a time."""
+
+import os
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from flight_app.extracts.description import Description
+from flight_app.extracts.pieces import Piece, pixels_of
+from flight_app.payload.store.durable import replace_file
+
+_ENVI_TYPES = {"uint8": 1, "int16": 2, "int32": 3, "float64": 5, "uint16": 12, "uint32": 13}
+_WIDER = {1: "int16", 2: "int32", 4: "float64"}  # by the bytes of a sample
+
+ReadPiece = Callable[[int], Piece | None]
+
+
+def _ways_to_mark_no_data(sample_type: str) -> list[tuple[np.dtype, int]]:
+    """Types and values, to try in turn until one is not among the counts. The last cannot be."""
+    limits = np.iinfo(sample_type)
+    values = (limits.min, limits.max) if limits.min else (limits.max, limits.max - 1)
+    own = [(np.dtype(sample_type), value) for value in values if sample_type in _ENVI_TYPES]
+    return [*own, (np.dtype(_WIDER[limits.bits // 8]), limits.max + 1)]
+
+
+def _write_lines(
+    file: BinaryIO, description: Description, read_piece: ReadPiece, dtype: np.dtype, no_data: int
+) -> bool:
+    """False as soon as a count has the value of no data."""
+    blank = np.full((len(description.samples), len(description.bands)), no_data, dtype.newbyteorder("<"))
+    file.seek(0)
+    written = 0
+    for number, lines in enumerate(description.pieces, 1):
+        if (piece := read_piece(number)) is None or lines.start < written:
+            continue
+        pixels = pixels_of(description, number, piece.data).astype(dtype, copy=False)
+        if (pixels == no_data).any():
+            return False
+        file.writelines(blank.data for _ in range(written, lines.start))
+        for line, selected in zip(lines, description.selection(lines), strict=True):
+            row, count = blank.copy(), np.count_nonzero(selected)
+            if line not in piece.lost_lines:
+                row[selected] = pixels[:count]
+            pixels = pixels[count:]
+            file.write(row.data)
+        written = lines.stop
+    file.writelines(blank.data for _ in range(written, len(description.lines)))
+    return True
+
+
+def _as_text(text: str) -> str:
+    """A brace, a comma or a new line would end a header's value."""
+    return re.sub(r"[{}]|[^\S ]", " ", "".join(c for c in text if c.isprintable())).replace(",", ";")
+
+
+def _header(description: Description, dtype: np.dtype, no_data: int) -> str:
+    known = description.metadata
+    fields: dict[str, object] = {
+        "description": "{"
+        + _as_text(f"Anchorline extract of {known.name or f'capture {description.capture}'}: {description.words()}")
+        + "}",
+        "samples": len(description.samples),
+        "lines": len(description.lines),
+        "bands": len(description.bands),
+        "header offset": 0,
+        "file type": "ENVI Standard",
+        "data type": _ENVI_TYPES[dtype.name],
+        "interleave": "bip",
+        "byte order": 0,
+        "x start": description.samples.start + 1,
+        "y start": description.lines.start + 1,
+        "data ignore value": no_data,
+    }
+    if known.wavelengths:
+        fields |= {"wavelength units": "Nanometers", "wavelength": "{" + ", ".join(map(str, known.wavelengths)) + "}"}
+    elif known.band_names:
+        fields["band names"] = "{" + ", ".join(map(_as_text, known.band_names)) + "}"
+    if known.time:
+        fields["acquisition time"] = f"{datetime.fromtimestamp(known.time, UTC):%Y-%m-%dT%H:%M:%SZ}"
+    if known.sun_zenith is not None:
+        fields["sun elevation"] = 90 - known.sun_zenith
+    return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in fields.items())
+
+
+def write_cube(folder: Path, description: Description, read_piece: ReadPiece) -> None:
+    """Pixels that were not sent, or have not come, are no data. Raises InputError for a piece that makes no sense."""
+    unfinished = folder / ".extract.img.unfinished"
+    try:
+        with unfinished.open("wb") as file:
+            ways = _ways_to_mark_no_data(description.sample_type)
+            dtype, no_data = next(way for way in ways if _write_lines(file, description, read_piece, *way))
+            file.flush()
+            os.fsync(file.fileno())
+        (folder / "extract.hdr").unlink(missing_ok=True)
+        unfinished.replace(folder / "extract.img")
+    finally:
+        unfinished.unlink(missing_ok=True)
+    replace_file(folder / "extract.hdr", _header(description, dtype, no_data).encode())

@@ -1,0 +1,155 @@
+"""The extracts in a folder. Each lies in `.arriving/` until its description has come, and then in its run's folder."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from flight_app.errors import InputError
+from flight_app.extracts.description import Description
+from flight_app.payload.store.durable import replace_file
+from flight_app.protocol.schema import Values
+from ground_sim.station.extracts.cube import write_cube
+from ground_sim.station.extracts.pieces import Pieces
+
+PROGRESS = "extract.json"
+FILES = "extract", "extract.hdr", "extract.img", PROGRESS
+
+Key = tuple[int, int]  # store and run
+
+
+def progress_in(folder: Path) -> dict[Path, dict[str, Any]]:
+    """Of the extracts in the folders within it."""
+    found = {}
+    for path in folder.glob(f"*/{PROGRESS}"):
+        with suppress(OSError, ValueError):
+            found[path.parent] = json.loads(path.read_bytes())
+    return found
+
+
+class Inbox:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        found = progress_in(folder)
+        self.places: dict[Key, Path] = {(each["store"], each["run"]): place for place, each in found.items()}
+        self._states: dict[Key, str] = {(each["store"], each["run"]): each["state"] for each in found.values()}
+        self._open: dict[Key, Pieces] = {}
+        self._counts: dict[Key, int] = {}  # of their pieces, with the description
+        self._arriving: Pieces | None = None
+        self._unshown: set[Key] = set()  # whose progress has changed
+        self._unwritten = {key for key, state in self._states.items() if state == "arriving"}  # whose cube is behind
+
+    def pieces(self, key: Key) -> Pieces:
+        if key in self.places and not self.places[key].exists():  # deleted; what is still on board comes again
+            for each in (self.places, self._states, self._open):
+                each.pop(key, None)
+        if key not in self._open:
+            waiting = self._folder / ".arriving" / f"{key[0]}-{key[1]}"
+            self._open[key] = Pieces(self.places[key] / "extract" if key in self.places else waiting)
+            if key not in self.places and 0 in self._open[key].whole:
+                self._place(key)
+        return self._open[key]
+
+    def is_whole(self, key: Key) -> bool:
+        """And written."""
+        return self._states.get(key) == "whole" and self.places[key].exists()
+
+    def add(self, segment: Values) -> None:
+        key = segment["store"], segment["run"]
+        pieces = self._open.get(key) or self.pieces(key)
+        if self._arriving and self._arriving is not pieces:
+            self._arriving.rest()
+        self._arriving = pieces
+        if pieces.add(segment["piece"], segment["segment"], segment["segments"], segment["data"]):
+            if not segment["piece"]:
+                self._place(key)
+            if key in self.places:
+                self._states[key] = "arriving"
+                self._unshown.add(key)
+                self._unwritten.add(key)
+
+    def _description(self, key: Key) -> Description:
+        piece = self._open[key].read(0)
+        return Description.decode(piece.data if piece else b"")
+
+    def _place(self, key: Key) -> None:
+        try:
+            description = self._description(key)
+        except InputError:  # of a later release: its pieces stay where they are
+            return
+        place = self._folder / f"capture-{description.capture}-run-{key[1]}"
+        if place.exists() and any(place.iterdir()):
+            place = place.with_name(f"{place.name}-store-{key[0]}")
+        place.mkdir(exist_ok=True)
+        shutil.rmtree(place / "extract", ignore_errors=True)
+        self._open[key].folder = self._open[key].folder.rename(place / "extract")
+        with suppress(OSError):  # others are in it
+            (self._folder / ".arriving").rmdir()
+        self.places[key], self._states[key] = place, "arriving"
+        self._unwritten.add(key)
+        self._show(key)
+
+    def make_way(self, place: Path) -> None:
+        """For a run of a new store that has the same numbers."""
+        for key in [key for key, each in self.places.items() if each == place and place.exists()]:
+            self.pieces(key).rest()
+            self.places[key] = place.rename(place.with_name(f"{place.name}-store-{key[0]}"))
+            self._open[key].folder = self.places[key] / "extract"
+
+    def note_under_way(self, store: int, runs: set[int]) -> None:
+        """Any other that is not whole has been cancelled, or has ended with its store."""
+        for key, state in self._states.items():
+            if state in ("arriving", "partial") and (key[0] != store or key[1] not in runs):
+                self._states[key] = "stopped"
+                self._unshown.add(key)
+
+    def _show(self, key: Key) -> None:
+        pieces, description = self.pieces(key), self._description(key)
+        self._counts[key] = 1 + len(description.pieces)
+        progress = {
+            "format": 1, "store": key[0], "run": key[1], "capture": description.capture,
+            "name": description.metadata.name, "of": description.words(), "state": self._states[key],
+            "pixels": description.pixels, "pieces": len(description.pieces), "pieces_here": len(pieces.whole) - 1,
+            "bytes": pieces.size, "cube_bytes": description.cube_bytes,
+        }  # fmt: skip
+        replace_file(self.places[key] / PROGRESS, json.dumps(progress, indent=1).encode() + b"\n")
+
+    def save(self) -> bool:
+        """Whether any progress has changed."""
+        if self._arriving:
+            self._arriving.save()
+        changed, self._unshown = self._unshown, set()
+        for key in changed:
+            if key in self.places and self.places[key].exists():
+                self._show(key)
+        return bool(changed)
+
+    def write_cubes(self, whole_only: bool) -> Iterator[str]:
+        """Of those that have news. Says what became of each."""
+        for key in sorted(self._unwritten):
+            pieces = self._open.get(key) or self.pieces(key)
+            if whole_only and len(pieces.whole) < self._counts.get(key, 0):
+                continue
+            if key not in self.places or not self.places[key].exists():
+                self._unwritten.discard(key)
+                continue
+            description = self._description(key)
+            self._counts[key] = 1 + len(description.pieces)
+            lacking = len(set(range(self._counts[key])) - pieces.whole)
+            if (lacking and whole_only) or len(pieces.whole) == 1:
+                continue
+            self._unwritten.discard(key)
+            try:
+                write_cube(self.places[key], description, pieces.read)
+            except InputError as error:
+                yield f"the extract in {self.places[key]} was not written: {error}"
+                continue
+            if not lacking or self._states[key] != "stopped":
+                self._states[key] = "partial" if lacking else "whole"
+            self._show(key)
+            self._unshown.add(key)
+            yield f"wrote {self.places[key] / 'extract.hdr'}" + (
+                f", with {lacking} of {len(description.pieces)} pieces missing" if lacking else ""
+            )
