@@ -96,7 +96,8 @@ int al_ccsds_walk(uint32_t *samples, int lines, int width, int bands, int depth,
         int exponent = update_exponent(pixel, width, depth), x = pixel % width, y = pixel / width;
         for (Band *band = state; band < state + bands; band++, s++) {
             int64_t sum = pixel ? local_sum(s, x, y, width, bands, by_column) : 0;
-            int64_t twice = pixel ? predict(band, differences, sum, depth) : s > samples ? 2 * (int64_t)s[-1] : largest + 1;
+            int64_t twice = s > samples ? 2 * (int64_t)s[-1] : largest + 1; /* for the first pixel */
+            if (pixel) twice = predict(band, differences, sum, depth);
             int64_t predicted = twice >> 1, index = 0, residual = *s - predicted;
             int roomier = predicted <= largest - predicted ? 1 : -1, likelier = twice & 1 ? -1 : 1;
             int64_t room = (roomier > 0 ? predicted : largest - predicted) + limit;
@@ -104,7 +105,8 @@ int al_ccsds_walk(uint32_t *samples, int lines, int width, int bands, int depth,
             if (is_writing) index = mapped((residual + (residual < 0 ? -limit : limit)) / step, room, likelier);
 
             int k = code_index(band->accumulator, count, depth);
-            index = pixel ? move_codeword(&bits, is_writing, index, k, depth) : move_bits(&bits, is_writing, index, depth);
+            if (pixel) index = move_codeword(&bits, is_writing, index, k, depth);
+            else index = move_bits(&bits, is_writing, index, depth);
             if (bits.at > bits.end || index > largest) return -1;
             *s = (uint32_t)clip(predicted + step * unmapped(index, room, likelier, roomier), 0, largest);
             if (!pixel) continue;

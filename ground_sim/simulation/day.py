@@ -13,7 +13,7 @@ from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.sky import draw_sky, own_sky, under_sky
 from ground_sim.simulation.weather import cloud_depth, under_cloud, under_water
 
-_EXTRACT_SAMPLES, _EXTRACT_ERROR = 60_000, 16  # so that a day's extracts fit in its passes
+_EXTRACT_SAMPLES, _EXTRACT_ERROR = 100_000, 16  # so that a day's extracts fit in its passes
 _CLOUDY_SHARE = 0.4  # of the captures
 _GROUND_CLASSES, _TEACHING_COVER, _LABELS_A_CLASS = 4, 0.3, 8
 _CLOUD = 254

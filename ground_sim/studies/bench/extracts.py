@@ -34,7 +34,7 @@ from flight_app.extracts import ccsds123
 for _ in range(int(sys.argv[2])):
     ccsds123.encode(list(numpy.load(sys.argv[1])), int(sys.argv[3]))
 """
-_PEAK = "import resource, sys; from ground_sim.cli import main; main(); print(resource.getrusage(0).ru_maxrss)"
+_PEAK = "from ground_sim.cli import main; main(); print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 
 
 def indian_pines_at(lines: int, samples: int) -> np.ndarray:
