@@ -13,7 +13,18 @@ from flight_app.classifier.settings import FEATURES, SOLVES, Settings
 from flight_app.one_shot_folder import withdraw_results
 
 _SETTINGS = "anchors", "classes", "features", "theta", "seed", "solve"
-_OF_ONE_CAPTURE = ("out", "model", "labels", "extend", "calibration", "rules", "encoding", "hypso_values", *_SETTINGS)
+_OF_ONE_CAPTURE = (
+    "out",
+    "model",
+    "labels",
+    "extend",
+    "calibration",
+    "rules",
+    "encoding",
+    "class_field",
+    "hypso_values",
+    *_SETTINGS,
+)
 
 
 def use_one_blas_thread() -> None:
@@ -58,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     group.add_argument("--theta", type=int, metavar="N", help=f"pixels in a slice (default: {Settings.theta})")
     group.add_argument("--seed", type=int, metavar="S", help="the same seed gives the same map (default: 0)")
     group.add_argument("--encoding", metavar="NAME", help="of a label file that is not Unicode, such as cp1251")
+    group.add_argument("--class-field", metavar="NAME", help="the label file's column that holds the class")
     return parser
 
 
@@ -81,7 +93,15 @@ def _process(arguments: argparse.Namespace) -> None:
 
     settings = Settings(**{name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None})
     files = arguments.model or arguments.extend, arguments.labels, arguments.calibration, arguments.rules
-    task = Task(arguments.process, arguments.out, settings, *files, arguments.encoding, bool(arguments.hypso_values))
+    task = Task(
+        arguments.process,
+        arguments.out,
+        settings,
+        *files,
+        arguments.encoding,
+        bool(arguments.hypso_values),
+        arguments.class_field,
+    )
     gc.freeze()
     gc.enable()
     line, notes = process_stored(task)

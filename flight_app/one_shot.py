@@ -55,12 +55,15 @@ class Task:
     rules: Path | None = None
     encoding: str | None = None
     in_hypso_values: bool = False
+    class_field: str | None = None
 
 
 def process_stored(task: Task) -> tuple[str, list[str]]:
     """Gives the line that sums it up, and any notes. Raises InputError, before anything is written."""
     cube = open_on_board(task.capture)
-    labels = read_labels(task.labels, cube.shape[:2], task.encoding) if task.labels else None
+    labels = (
+        read_labels(task.labels, cube.shape[:2], task.encoding, class_field=task.class_field) if task.labels else None
+    )
     calibration = read_calibration(task.calibration) if task.calibration else None
     seen = observe(ArraySource(cube), cube.metadata, calibration)
     model = load_model(read_model(task.model, seen)) if task.model else None

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -12,6 +13,7 @@ from flight_app.limits import MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH
 from flight_app.names import name_key
 
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"}  # as R, pandas and databases write nothing
+_LARGEST_CODE = 10**15
 _FORMULA_START = ("=", "+", "-", "@")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
 
@@ -47,18 +49,31 @@ def as_decimal(cell: str, most: int) -> Decimal | None:
 
 
 def class_in(cell: str) -> int | str:
-    """A number or a name; 0 for no answer."""
+    """A number or a name; 0 for no answer. A code that cannot be a class's number, such as 0 or 311, is a name."""
     if not cell or cell in _MISSING:
         return 0
     if (number := as_decimal(cell, MAX_CLASS)) is not None:
-        if not 1 <= number <= MAX_CLASS or number != number.to_integral_value():
-            raise InputError(f"class {cell} is not a whole number from 1 to {MAX_CLASS}; leave it empty for no answer")
-        return int(number)
+        if not 0 <= number <= _LARGEST_CODE or number != number.to_integral_value():
+            raise InputError(f"class {cell} is not a name, or a whole number from 0; leave it empty for no answer")
+        return int(number) if 1 <= number <= MAX_CLASS else str(int(number))
     if re.fullmatch(r"#[A-Z/0]+[!?]", cell):
         raise InputError(f"class {cell} is a spreadsheet's error")
     if len(cell) > MAX_NAME_LENGTH:
         raise InputError(f"a class name of {len(cell)} characters is past the limit of {MAX_NAME_LENGTH}")
     return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_START) else cell
+
+
+def numbers_for_codes(codes: Collection[int]) -> dict[int, int]:
+    """A code keeps its own number if it can. The others count down from the last, which a later code seldom has."""
+    if len(codes) > MAX_CLASS:
+        raise InputError(f"there are {len(codes):,} classes: the limit is {MAX_CLASS}")
+    free = (number for number in range(MAX_CLASS, 0, -1) if number not in codes)
+    return {code: code if 1 <= code <= MAX_CLASS else next(free) for code in sorted(codes, reverse=True)}
+
+
+def note_on_codes(codes: Collection[int]) -> str:
+    zero = "; 0 is a class too, so leave it out where it means no answer" if 0 in codes else ""
+    return f"classes are numbered from 1 to {MAX_CLASS}, so these codes are kept as the classes' names{zero}"
 
 
 class Answers:
@@ -85,10 +100,16 @@ class Answers:
             if isinstance(name, str):
                 spellings.setdefault(name_key(name), {}).setdefault(name.casefold(), name)
         names = {key: alike.get(key, next(iter(alike.values()))) for key, alike in spellings.items()}
-        free = sorted(set(range(1, MAX_CLASS + 1)) - set(answers.values()))
-        if len(names) > len(free):
+        bare = {answer for answer in answers.values() if isinstance(answer, int)} - {0}
+        if len(names) + len(bare) > MAX_CLASS:
             raise InputError(f"there are more than {MAX_CLASS} classes, which is the limit")
-        numbers = dict(zip(sorted(names, key=lambda key: names[key].casefold()), free, strict=False))
+        numbers: dict[str, int] = {}
+        if codes := {int(key) for key in names if re.fullmatch(r"0|[1-9][0-9]*", key)}:
+            numbers = {str(code): number for code, number in numbers_for_codes(codes | bare).items()}
+            names |= {str(number): str(number) for number in bare}
+            notes += (note_on_codes(codes),)
+        free = sorted(set(range(1, MAX_CLASS + 1)) - bare - set(numbers.values()))
+        numbers |= zip(sorted(names.keys() - numbers, key=lambda key: names[key].casefold()), free, strict=False)
         rows = [(*pixel, numbers[name_key(a)] if isinstance(a, str) else a) for pixel, a in sorted(answers.items())]
         merged = (
             f"these names are alike, and are one class: {' and '.join(map(repr, alike.values()))}"

@@ -1,5 +1,6 @@
 """A cube on disk, read a few lines at a time."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,6 +14,9 @@ from flight_app.errors import InputError
 from flight_app.metadata import Metadata, read_metadata
 
 _CHUNK_BYTES = 2**23
+_LENGTH = re.compile(r"(\d+\.?\d*)\s*(nm|nanomet|um|µm|μm|micromet|micron)", re.IGNORECASE)
+_SHORTEST_NM, _LONGEST_NM = 200, 15_000
+_FAR_BEYOND_DATA = 1e30
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,27 @@ def in_nanometres(values: Sequence[Any], unit: str, bands: int) -> tuple[float, 
         return ()
     in_microns = unit.startswith(("micro", "um", "µm", "μm")) or (not unit.startswith("n") and numbers.max() < 30)
     return tuple((numbers * (1000 if in_microns else 1)).round(6).tolist())
+
+
+def wavelengths_in_names(names: Sequence[str], unit: str, bands: int) -> tuple[float, ...]:
+    """From names such as "376.44 Nanometers" or "Band 3 (0.55 um)"; or from bare numbers that are lengths."""
+    if matches := [match for name in names if (match := _LENGTH.search(name))]:
+        return in_nanometres([match[1] for match in matches], matches[0][2].lower(), bands)
+    found = in_nanometres(names, unit, bands)
+    is_light = found and min(found) > _SHORTEST_NM and max(found) < _LONGEST_NM
+    return found if is_light and not all(name.isdigit() and int(name) < _SHORTEST_NM for name in names) else ()
+
+
+def _has_the_value(stored: np.ndarray, value: float) -> np.ndarray:
+    """A header may have rounded it, as in -3.40282e+38 for the lowest float32. No real sample lies near that."""
+    if np.isnan(value):
+        return np.isnan(stored)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if abs(value) > _FAR_BEYOND_DATA and np.isfinite(value):
+            return np.sign(value) * stored.astype(float) > _FAR_BEYOND_DATA
+        if abs(value) > 1e7 and float(f"{value:.6g}") == value and np.isfinite(value):
+            return np.abs(stored.astype(float) - value) <= 5e-6 * abs(value)
+        return stored == (stored.dtype.type(value) if stored.dtype.kind == "f" else value)
 
 
 @dataclass(frozen=True)
@@ -122,9 +147,7 @@ class Cube:
         """Which samples the file declares to be no data. A zero is real data unless its whole pixel is zero."""
         missing, value = np.zeros(stored.shape, bool), self.ignore_value
         if value is not None:
-            with np.errstate(over="ignore"):
-                value = stored.dtype.type(value) if stored.dtype.kind == "f" else value
-            missing = np.isnan(stored) if np.isnan(value) else stored == value
+            missing = _has_the_value(stored, value)
             if value == 0:
                 missing &= np.delete(missing, self.bad_bands, axis=2).all(axis=2, keepdims=True)
         if self.is_invalid:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from flight_app.errors import InputError
-from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres
+from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres, wavelengths_in_names
 from flight_app.inputs.envi_header import Header
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.unpacking import unpacked
@@ -141,6 +141,8 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
     placement = {key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields}
     names = [name.strip()[:MAX_NAME_LENGTH] for name in header.fields.get("class names", "").lstrip(", ").split(",")]
     gains, source_of_gains = _gains(header, bands)
+    unit = header.word("wavelength units")
+    band_names = tuple(filter(None, map(str.strip, header.fields.get("band names", "").split(","))))
     return replace(
         cube,
         gains=gains,
@@ -150,8 +152,10 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
             "no_data": "the header's data ignore value",
             "place": f"the header's {' and '.join(placement)}",
         },
-        wavelengths=in_nanometres(wavelengths, header.word("wavelength units"), bands),
-        band_names=tuple(filter(None, map(str.strip, header.fields.get("band names", "").split(",")))),
+        wavelengths=in_nanometres(wavelengths, unit, bands)
+        if wavelengths
+        else wavelengths_in_names(band_names, unit, bands),
+        band_names=band_names,
         bad_bands=tuple(band for band, good in enumerate(good_bands) if not good),
         ignore_value=ignored[0] if ignored else None,
         georeference=Georeference(envi=placement) if placement else None,

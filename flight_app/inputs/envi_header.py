@@ -47,7 +47,7 @@ class Header:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.fields: dict[str, str] = {}
-        text = as_text(read_small(path, MAX_HEADER_BYTES))
+        text = re.sub(r"[^\S\n]", " ", as_text(read_small(path, MAX_HEADER_BYTES))).replace("−", "-")  # as pasted
         if not is_envi(text):
             kind = (
                 "an ESRI header (NROWS, NCOLS), not an ENVI one: give its data file"

@@ -17,8 +17,13 @@ MAX_FILE_BYTES = 8 * 2**20
 # Of several headings in one table, the first here is meant.
 PIXELS = ("line", "row"), ("sample", "col", "column")
 CLASS_HEADINGS = "class", "label", "class_name", "classname", "category", "landcover", "class_id", "classid", "name"
+IN_DEGREES = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
+ON_THE_MAP = ("easting", "east", "map_x", "utm_x", "utm_e"), ("northing", "north", "map_y", "utm_y", "utm_n")
+ON_THE_GROUND = IN_DEGREES, ON_THE_MAP, (("x",), ("y",))
+MAX_ROWS = 100_000
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 100  # rows
+_PERHAPS_NO_CLASSES, _PLAINLY_NO_CLASSES = 5, 20  # labels that all differ
 
 Guess = Callable[[bytes], str]  # names the code page of text that is not Unicode
 Positions = tuple[tuple[str, ...], tuple[str, ...]]  # the headings that two columns may have
@@ -28,6 +33,18 @@ Positions = tuple[tuple[str, ...], tuple[str, ...]]  # the headings that two col
 class Table:
     positions: Positions
     rows: Iterator[tuple[str, list[str]]]  # where each is, and its two positions and its class
+    headings: tuple[str, ...]  # of those three columns
+    has_also: tuple[Positions, ...]  # other kinds of position
+    has_more_columns: bool  # that might hold the class
+
+    def note_on_unchecked_positions(self) -> str:
+        if self.positions is not PIXELS or not self.has_also:
+            return ""
+        return (
+            f"{self.headings[0]} and {self.headings[1]} are taken as pixels, counted from 0. The file's"
+            " coordinates cannot be compared with them here: if they are a plot's row and column, remove them, and"
+            " use `anchorline classify` on a cube that has a place"
+        )
 
 
 def _western(data: bytes) -> str:
@@ -42,13 +59,20 @@ def errors_in(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error
 
 
-def read_labels(path: Path, shape: tuple[int, int], encoding: str | None = None, guess: Guess = _western) -> Labels:
+def read_labels(
+    path: Path,
+    shape: tuple[int, int],
+    encoding: str | None = None,
+    guess: Guess = _western,
+    class_field: str | None = None,
+) -> Labels:
     """From a table of lines and samples."""
     data = read_small(path, MAX_FILE_BYTES)
     require_table(path, data)
     text, note = decode(path, data, encoding, guess)
     with errors_in(path):
-        return from_pixels(find_table(text, [PIXELS]), text, shape, note)
+        table = find_table(text, [PIXELS], class_field)
+        return from_pixels(table, text, shape, class_field, note, table.note_on_unchecked_positions())
 
 
 def require_table(path: Path, data: bytes) -> None:
@@ -56,14 +80,28 @@ def require_table(path: Path, data: bytes) -> None:
         raise InputError(f"{path} is {kind}, and not a table of labels: save it as CSV, with line, sample and class")
 
 
-def from_pixels(table: Table, text: str, shape: tuple[int, int], note: str) -> Labels:
+def from_pixels(table: Table, text: str, shape: tuple[int, int], class_field: str | None, *notes: str) -> Labels:
     answers = Answers()
     for where, (line, sample, answer) in table.rows:
         with errors_in(where):
             answers.add(
                 (_position("line", line, shape[0]), _position("sample", sample, shape[1])), class_in(answer), where
             )
-    return replace(answers.as_labels(note), made_for=frozenset(re.findall(r"capture \d+ of store \d+", text)))
+    found = [answer for answer, _ in answers.given.values()]
+    notes += () if class_field else (note_on_class_field(table.headings[2], found, True, table.has_more_columns),)
+    return replace(answers.as_labels(*notes), made_for=frozenset(re.findall(r"capture \d+ of store \d+", text)))
+
+
+def note_on_class_field(field: str, answers: Sequence[int | str], are_points: bool, has_others: bool) -> str:
+    """For a column or attribute that we chose. Raises InputError if it plainly names each point, and not its class."""
+    given = [answer for answer in answers if answer]
+    all_differ = len(set(given)) == len(given)
+    advice = "if another holds the classes, give its name as --class-field"
+    if all_differ and len(given) >= _PLAINLY_NO_CLASSES and are_points and field != "class":
+        raise InputError(f"all {len(given)} values of {field!r} differ, so they seem to be no classes; {advice}")
+    if all_differ and len(given) >= (_PLAINLY_NO_CLASSES if field == "class" else _PERHAPS_NO_CLASSES):
+        return f"the classes are taken from {field!r}, in which all {len(given)} values differ; {advice}"
+    return f"the classes are taken from {field!r}" if has_others and field != "class" else ""
 
 
 def decode(path: Path, data: bytes, encoding: str | None, guess: Guess) -> tuple[str, str]:
@@ -77,8 +115,8 @@ def decode(path: Path, data: bytes, encoding: str | None, guess: Guess) -> tuple
         return text, ""
     if data[:4096].count(0) > 8 and not data.startswith((b"\xff\xfe", b"\xfe\xff")):
         raise InputError(f"{path} is binary data of no known kind, and not a table of labels")
-    valid = [decode_unicode(row) is not None for row in data.splitlines()]
-    if any(whole and not row.isascii() for whole, row in zip(valid, data.splitlines(), strict=True)):
+    valid = ["\ufffd" not in row.decode(errors="replace") for row in data.splitlines()]
+    if not all(valid) and any(whole and not row.isascii() for whole, row in zip(valid, data.splitlines(), strict=True)):
         raise InputError(
             f"{path}: row {valid.index(False) + 1} is not UTF-8, as other rows are: retype it, or give --encoding"
         )
@@ -96,7 +134,8 @@ def _rows(text: str, separator: str, first_row: int = 1) -> Iterator[tuple[int, 
     row = first_row
     try:
         for cells in reader:
-            yield row, [clean(cell) for cell in cells]
+            if any(cells):
+                yield row, [clean(cell) for cell in cells]
             row = first_row + reader.line_num
     except csv.Error as error:
         raise InputError(f"row {row}: {error}; look for a stray quotation mark") from error
@@ -107,30 +146,42 @@ def heading(cell: str) -> str:
     return re.sub(r"\s*[(\[].*", "", cell).casefold().strip("#'\" ").replace(" ", "_")
 
 
-def find_table(text: str, kinds: Sequence[Positions]) -> Table:
+def find_table(text: str, kinds: Sequence[Positions], class_field: str | None = None) -> Table:
     """By the first row that has headings for a class and for one of those `kinds` of position."""
-    lines = text.split("\n")
+    lines = text.split("\n", _HEADER_WITHIN)
+    class_headings = (heading(clean(class_field)),) if class_field else CLASS_HEADINGS
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
         for separator in _SEPARATORS:
             cells = next(csv.reader([line[:4096]], delimiter=separator, skipinitialspace=True), [])
             header = [heading(clean(cell)) for cell in cells]
             for positions in kinds:
-                names = [next((name for name in each if name in header), "") for each in (*positions, CLASS_HEADINGS)]
+                names = [next((name for name in each if name in header), "") for each in (*positions, class_headings)]
                 # A title may well mention all three words, so with spaces there is room for little else.
-                if all(names) and (separator != " " or set(header) <= {*names, "anchor", "id", ""}):
+                others = tuple(k for k in ON_THE_GROUND if k is not positions and all(set(n) & set(header) for n in k))
+                expected = {*names, "anchor", "id", "", *(name for kind in others for each in kind for name in each)}
+                if all(names) and (separator != " " or set(header) <= expected):
                     if twice := [name for name in names if header.count(name) > 1]:
                         raise InputError(f"row {number + 1} has two columns named {twice[0]}")
                     rows = _rows("\n".join(lines[number + 1 :]), separator, number + 2)
                     width = max(index for index, cell in enumerate(cells) if clean(cell)) + 1
-                    return Table(positions, _entries(rows, separator, {n: header.index(n) for n in names}, width))
-    others = f"; or {' or '.join(f'{one[0]}, {other[0]}' for one, other in kinds[1:])}, and class" if kinds[1:] else ""
-    raise InputError(f"no row names the columns line, sample and class{others}")
+                    if len(set(names)) < len(names):
+                        raise InputError(f"{names[2]} gives the position, so it cannot give the class too")
+                    entries = _entries(rows, separator, {n: header.index(n) for n in names}, width)
+                    return Table(positions, entries, tuple(names), others, not set(header) <= {*expected, "made_for"})
+    instead = "".join(f", or {one[0]} and {other[0]}" for one, other in kinds[1:])
+    raise InputError(
+        f"no row names the columns line, sample and {class_field or 'class'}"
+        + (f"; the position may also be{instead.removeprefix(', or')}" if instead else "")
+        + ("" if class_field else ". If the class has another heading, give it as --class-field")
+    )
 
 
 def _entries(
     rows: Iterator[tuple[int, list[str]]], separator: str, columns: dict[str, int], width: int
 ) -> Iterator[tuple[str, list[str]]]:
-    for row, cells in rows:
+    for count, (row, cells) in enumerate(rows):
+        if count >= MAX_ROWS:
+            raise InputError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
         found = [cells[column] if column < len(cells) else "" for column in columns.values()]
         is_number = re.fullmatch(r"[-+\d.,]+", found[1])
         is_comment = bool(cells) and re.match(r"#($|[^A-Z]|[A-Z][a-z])", cells[0]) and not is_number

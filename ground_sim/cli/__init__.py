@@ -67,6 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (RunError, OSError) as error:
         return _fail(error, 1)
+    except MemoryError:
+        return _fail("there is not enough memory for this", 1)
     except KeyboardInterrupt as interruption:
         return _fail(f"interrupted by {interruption}", 1)
     return 0

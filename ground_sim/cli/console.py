@@ -10,7 +10,7 @@ from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Apid
-from ground_sim.cli.send import perform
+from ground_sim.cli.send import LabelFile, perform
 from ground_sim.results.index import write_index
 from ground_sim.results.run_folders import adopt_folders, write_runs
 from ground_sim.station.board import clock_fault, reconcile
@@ -125,7 +125,12 @@ class Console:
     def _perform(self, entry: Queued) -> str:
         self._session.on_order = entry.follow
         try:
-            perform(self._session, entry.content["command"], entry.words, entry.content["encoding"])
+            perform(
+                self._session,
+                entry.content["command"],
+                entry.words,
+                LabelFile(entry.content["encoding"], entry.content.get("class_field")),
+            )
         except InputError as error:
             return f"failed: {error}"
         finally:

@@ -16,8 +16,10 @@ from ground_sim.inputs.method import Method
 from ground_sim.inputs.summary import describe, in_lines
 from ground_sim.results.folder import results_folder
 from ground_sim.results.pictures import overview
+from ground_sim.results.tutorial import write_tutorial_files
 from ground_sim.results.writer import write_outcome
 from ground_sim.simulation import direct
+from ground_sim.simulation.light import in_new_light
 
 DEMO_ANCHORS = 160
 DEMO_LIGHT = 1
@@ -109,9 +111,11 @@ def _demo(arguments: Arguments) -> None:
         relit.truth, relit.facts["credit"] = outcome.truth, indian_pines.CREDIT
         overview(relit).save(later / "overview.png", optimize=True)
         next_report = write_outcome(later, relit, started)
+        write_tutorial_files(folder / "tutorial", cube, in_new_light(cube, DEMO_LIGHT), outcome)
     show(report, arguments.out, "overview.png")
     print("\nThe next capture, in other light and with no new label:")
     show(next_report, arguments.out / later.name, "overview.png")
+    print(f"\nTo do this yourself, follow docs/tutorial.md. Its cubes are in {arguments.out / 'tutorial'}.")
 
 
 def _classify(arguments: Arguments) -> None:
@@ -121,6 +125,10 @@ def _classify(arguments: Arguments) -> None:
     if arguments.anchor_mask:
         mask, notes = open_mask(arguments.anchor_mask, cube, arguments.mask_variable)
         method = replace(method, notes=method.notes + notes)
+    elif method.has_sparse_truth and method.truth is not None:
+        mask = method.truth > 0
+        note = f"the truth covers only {mask.mean():.1%} of the scene, so the anchors are picked where it is known"
+        method = replace(method, notes=(*method.notes, note))
     if arguments.method == "flight" and (arguments.preset or options.paper_options(arguments).keys() - {"theta"}):
         raise InputError("the paper's parameters apply only with --method paper")
     with results_folder(arguments.out) as folder:

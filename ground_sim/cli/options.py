@@ -128,7 +128,10 @@ def repeat_cube(arguments: Arguments, cube: Cube) -> list[str]:
     return [*options, *([] if cube.gains else ["--stored-values"]), str(arguments.cube.absolute())]
 
 
-def add_encoding(parser: Any) -> None:
+def add_label_file(parser: Any) -> None:
+    parser.add_argument(
+        "--class-field", metavar="NAME", help="the label file's column or attribute that holds the class"
+    )
     parser.add_argument("--encoding", metavar="NAME", help="of a label file that is not Unicode, such as cp1251")
 
 
@@ -175,10 +178,18 @@ def add_method(parser: Parser) -> None:
         help="pixels to propose for labelling (default: %(default)s)",
     )
     group.add_argument(
-        "--ask", type=int, default=0, metavar="M", help="after a class map, propose so many pixels to label next"
+        "--ask",
+        type=int,
+        default=0,
+        metavar="M",
+        help="after the map, propose M more pixels to label, where it is least sure",
     )
     group.add_argument(
-        "--rounds", type=int, default=1, metavar="R", help="with --truth: spend the anchors over so many such rounds"
+        "--rounds",
+        type=int,
+        default=1,
+        metavar="R",
+        help="with --truth: ask for the anchors in R rounds, each where the last map was least sure",
     )
     group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
     group.add_argument(
@@ -197,7 +208,7 @@ def add_method(parser: Parser) -> None:
     group.add_argument(
         "--seed", type=int, default=Settings.seed, metavar="S", help="the same seed gives the same map (default: 0)"
     )
-    add_encoding(group)
+    add_label_file(group)
     add_truth_variable(group)
 
 
@@ -213,6 +224,8 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
         arguments.rounds,
         arguments.solve,
     )
+    if arguments.class_field and not arguments.labels:
+        raise InputError("--class-field names a column or attribute of --labels")
     if arguments.labels and arguments.truth:
         raise InputError("argument --truth: not allowed with argument --labels, since each would label the anchors")
     if arguments.model and (arguments.extend or settings.ask or settings.rounds > 1):
@@ -233,9 +246,8 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
         rules=read_rules(arguments.rules) if arguments.rules else (),
     )
     if arguments.labels:
-        return replace(
-            method, labels=read_labels(arguments.labels, cube.shape[:2], arguments.encoding, cube.georeference)
-        )
+        how = arguments.encoding, cube.georeference, arguments.class_field
+        return replace(method, labels=read_labels(arguments.labels, cube.shape[:2], *how))
     if arguments.truth:
         truth = open_truth(arguments.truth, cube, arguments.truth_variable)
         return replace(method, truth=truth.classes, truth_names=truth.names, notes=truth.notes)

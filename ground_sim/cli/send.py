@@ -7,6 +7,7 @@ import struct
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,13 @@ _USAGES = _COMPOSITE | {name: (_usage(m), m.meaning) for name, m in d.COMMANDS.i
 _WRITE_FILES = "change_key", "save_model"
 
 
+class LabelFile(NamedTuple):
+    """How to read one."""
+
+    encoding: str | None
+    class_field: str | None
+
+
 def register(commands: Commands) -> None:
     parser = add_command(
         commands, "send", _send, "send a command to a running payload, and wait for its outcome",
@@ -69,7 +77,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--queue", type=Path, metavar="DIR", help="leave it in a station's folder, to be sent at the next pass"
     )
-    options.add_encoding(parser)
+    options.add_label_file(parser)
     extract.add_options(parser)
 
 
@@ -97,10 +105,10 @@ def _values(message: Message, words: list[str]) -> Values:
     return values | ({"segments": _segments(words[2:])} if message is d.RESEND else {})
 
 
-def _labels(session: Session, words: list[str], encoding: str | None) -> tuple[int, np.ndarray, dict[int, str]]:
+def _labels(session: Session, words: list[str], how: LabelFile) -> tuple[int, np.ndarray, dict[int, str]]:
     number = _values(d.DELETE_CAPTURE, words)["capture"]
     stored = session.describe_capture(number)
-    labels = read_labels(Path(words[1]), (stored["lines"], stored["samples"]), encoding)
+    labels = read_labels(Path(words[1]), (stored["lines"], stored["samples"]), how.encoding, None, how.class_field)
     assert session.latest
     if other := labels.made_for - {here := capture_name(session.latest["store"], number)}:
         raise InputError(
@@ -120,11 +128,12 @@ def _send(arguments: Arguments) -> None:
     wanted = _USAGES[name][0].split()
     if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
         raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
-    _check(name, words, arguments.encoding, is_queued=bool(arguments.queue))
+    how = LabelFile(arguments.encoding, arguments.class_field)
+    _check(name, words, how, is_queued=bool(arguments.queue))
     words = words + extract.words_of(name, arguments)
     if arguments.queue:
         files = [place for place, word in enumerate(wanted) if word == "FILE"]
-        print(f"{arguments.command}: queued as {enqueue(arguments.queue, name, words, files, arguments.encoding)}")
+        print(f"{arguments.command}: queued as {enqueue(arguments.queue, name, words, files, *how)}")
         return
     # It leaves events and products to the station, which records them.
     apids = Apid.REPLIES, Apid.HOUSEKEEPING
@@ -135,7 +144,7 @@ def _send(arguments: Arguments) -> None:
             print(f"wrote {words[0]}; keep the old key until this completes")
             session.change_key(salt)
         else:
-            perform(session, name, words, arguments.encoding)
+            perform(session, name, words, how)
     print(f"{arguments.command}: completed")
 
 
@@ -152,7 +161,7 @@ def _time(word: str) -> int:
     return milliseconds
 
 
-def _check(name: str, words: list[str], encoding: str | None, is_queued: bool) -> None:
+def _check(name: str, words: list[str], how: LabelFile, is_queued: bool) -> None:
     """What can be known to be wrong without the payload is said now, and not during the pass."""
     if name not in _COMPOSITE:
         _values(d.COMMANDS[name], words)
@@ -165,7 +174,7 @@ def _check(name: str, words: list[str], encoding: str | None, is_queued: bool) -
     elif is_queued and name in ("labels", "more_labels", "extend"):
         for word in words[:-1]:
             _values(d.DELETE_CAPTURE, [word])
-        read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), encoding)
+        read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), how.encoding, None, how.class_field)
     elif name == "set_time" and words:
         _time(words[0])
     elif read := {
@@ -189,15 +198,15 @@ def _show_verdicts(entries: list[Values], in_force: list[Values]) -> None:
     print(f"cubes that could go at once, in this order: {going}" if going else "no cube could go at once")
 
 
-def perform(session: Session, name: str, words: list[str], encoding: str | None) -> None:
+def perform(session: Session, name: str, words: list[str], how: LabelFile) -> None:
     """Prints what the payload answers. Raises InputError if it refuses."""
     if name == "labels":
-        session.send_labels(*_labels(session, words, encoding))
+        session.send_labels(*_labels(session, words, how))
     elif name == "more_labels":
-        session.add_labels(*_labels(session, words, encoding))
+        session.add_labels(*_labels(session, words, how))
     elif name == "extend":
         model = _values(d.DOWNLOAD_MODEL, words)["model"]
-        session.send_labels(*_labels(session, words[1:], encoding), extend=model)
+        session.send_labels(*_labels(session, words[1:], how), extend=model)
     elif name == "upload_calibration":
         session.send_calibration(read_calibration(Path(words[0])))
     elif name == "upload_model":

@@ -9,6 +9,7 @@ from flight_app.errors import InputError
 from flight_app.inputs.cube import Cube
 from flight_app.limits import MAX_BANDS
 from ground_sim.inputs.gdal import open_dataset
+from ground_sim.inputs.hyperion import as_hyperion
 from ground_sim.inputs.joining import joined
 from ground_sim.inputs.staging import staged
 from ground_sim.inputs.wanted import Wanted
@@ -62,5 +63,6 @@ def open_band_files(folder: Path, files: list[Path], wanted: Wanted) -> Cube:
         parts = [replace(part, wavelengths=(nm,)) for part, nm in zip(parts, in_names, strict=True)]
     cube = joined(folder, parts, [path.name for path in files])
     cube = replace(cube, format=f"{cube.format}, one file a band, from {files[0].name} to {files[-1].name}", axes="bls")
+    cube = as_hyperion(cube, files)
     others = sorted(p.name for p in folder.iterdir() if p.suffix.lower() == files[0].suffix.lower() and p not in files)
     return staged(cube.noting(f"not taken as bands: {', '.join(others[:8])}" if others else "", axes="one file a band"))

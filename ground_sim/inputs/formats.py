@@ -18,7 +18,7 @@ from flight_app.inputs.hypso import CONFIG
 from flight_app.inputs.kinds import first_bytes, is_text, kind_of
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.stored import open_stored
-from ground_sim.inputs import enmap
+from ground_sim.inputs import dlr
 from ground_sim.inputs.band_files import band_files, open_band_files
 from ground_sim.inputs.containers import matlab, netcdf, numpy_files
 from ground_sim.inputs.containers.image import open_image
@@ -63,11 +63,13 @@ def open_any(path: Path, wanted: Wanted, geometry: Geometry | None = None) -> Cu
             return cube.noting(axes="--axes" if wanted.axes else "--interleave")
         if path.exists() and not path.is_dir() and not path.is_file():
             raise InputError(f"{path} is a pipe or a device: a cube is read more than once, so it must be a file")
-        path = enmap.image_of(path) or path
-        cube = enmap.with_metadata(_open(path, wanted), path)
+        path = dlr.image_of(path) or path
+        cube = dlr.with_metadata(_open(path, wanted), path)
         return replace(cube, capture=cube.capture | {"place": centre_of(cube.georeference, cube.shape)})
     except InputError:
         raise
+    except MemoryError as error:
+        raise InputError(f"{path} holds an array that is too large for the memory") from error
     except ModuleNotFoundError as error:
         raise InputError(f"reading {path} needs the {error.name} package, which is not installed here") from error
     except (OSError, ValueError, EOFError, KeyError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error) as error:
@@ -93,7 +95,9 @@ def _open(path: Path, wanted: Wanted) -> Cube:
             return open_band_files(path, files, wanted)
         if any((path / name).exists() for name in (".zgroup", ".zarray", "zarr.json")):
             raise InputError(f"{path} is a Zarr store, which is not read: save it as NetCDF")
-        raise InputError(f"{path} is a folder with no {CONFIG}, no EnMAP product and no set of one file a band")
+        raise InputError(
+            f"{path} is a folder with no {CONFIG}, no EnMAP or DESIS product and no set of one file a band"
+        )
     if is_raster or has_gdal():
         from ground_sim.inputs.rasters import open_raster
 

@@ -12,8 +12,10 @@ import numpy as np
 from flight_app.classifier.sensor.calibration import MAX_ELEMENTS, Calibration, make_calibration
 from flight_app.errors import InputError
 from flight_app.inputs.envi_header import as_text
+from flight_app.inputs.kinds import kind_of
 from flight_app.limits import MAX_CALIBRATION_BYTES
 from flight_app.text import read_small
+from ground_sim.inputs.number_tables import read_table
 
 DARK_COUNTS = 8  # of one sample of the detector, before binning
 _TABLES = "radiometric", "smile", "destriping"
@@ -41,6 +43,8 @@ def from_hypso_tables(paths: Sequence[Path], bin_factor: int) -> Calibration:
 
 def _arrays(path: Path) -> dict[str, np.ndarray]:
     data = read_small(path, MAX_CALIBRATION_BYTES)
+    if (kind := kind_of(data[:4096])) and not re.search("NumPy|zip", kind):
+        raise InputError(f"{path} is {kind}: save the table as CSV, .npy or .npz")
     try:
         if data.startswith(b"PK"):
             if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 32 * MAX_ELEMENTS:
@@ -48,9 +52,6 @@ def _arrays(path: Path) -> dict[str, np.ndarray]:
             return {key: array.astype(float) for key, array in np.load(io.BytesIO(data)).items()}
         if data.startswith(b"\x93NUMPY"):
             return {"": np.load(io.BytesIO(data)).astype(float)}
-        text = as_text(data)
-        text = text.replace(",", ".") if re.search(r"[;\t]", text) else text  # then a comma is the decimal mark
-        rows = [cells for line in text.split("\n") if (cells := re.findall(r"[^\s,;\"]+", line))]
-        return {"": np.array(rows, float)}
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is not a table of samples × bands, as .npz, .npy or CSV: {error}") from error
+        return {"": read_table(as_text(data), MAX_ELEMENTS)}
+    except (ValueError, EOFError, MemoryError, AttributeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is not a table of samples × bands: {error}") from error

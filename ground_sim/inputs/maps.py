@@ -7,7 +7,9 @@ import numpy as np
 
 from flight_app.classifier.common.streams import spans
 from flight_app.errors import InputError
+from flight_app.inputs.answers import note_on_codes, numbers_for_codes
 from flight_app.inputs.cube import Cube, Georeference
+from flight_app.inputs.labels import errors_in
 from flight_app.limits import MAX_CLASS, check_geometry
 from ground_sim.inputs.formats import open_any
 from ground_sim.inputs.places import Locator, describe_origin, lattice
@@ -15,6 +17,7 @@ from ground_sim.inputs.wanted import Wanted, describe_shape
 
 _SAME_GRID = 0.25  # pixels
 _PIXELS_AT_ONCE = 2**18
+_LARGEST_CODE = 10**9
 _NO_CLASS = "unclassified", "unknown", "unlabelled", "unlabeled", "background", "no data", "nodata", "none"
 
 
@@ -40,14 +43,16 @@ def open_truth(path: Path, scene: Cube | None, variable: str | None = None) -> T
         return Truth(classes, names, notes)
     classes = np.where(known, values[..., 0], 0)
     counts_from_zero = _has_a_class_zero(source, known, classes)
-    if len(
-        wrong := np.argwhere((classes < 0) | (classes > MAX_CLASS - counts_from_zero) | (classes != np.round(classes)))
-    ):
+    # The largest value of a type is seldom a code, and often no data that was not declared.
+    is_a_limit = np.isin(classes, (255, 32_767, 65_535)) | (classes > _LARGEST_CODE)
+    if len(wrong := np.argwhere((classes < 0) | is_a_limit | (classes != np.round(classes)))):
         line, sample = wrong[0]
         raise InputError(
-            f"{path} has {classes[line, sample]} at line {line}, sample {sample}:"
-            f" classes are whole numbers from 1 to {MAX_CLASS}, and 0 or the declared no-data value is none"
+            f"{path} has {classes[line, sample]} at line {line}, sample {sample}: classes are whole numbers from 1;"
+            " if that value means no class, declare it as the no-data value, or make it 0"
         )
+    if classes.max() > MAX_CLASS - counts_from_zero:
+        return _by_code(path, classes, known if counts_from_zero else classes > 0, notes)
     classes = classes.astype(np.uint8)
     if counts_from_zero:
         names = {number + 1: names.get(number, f"class {number}") for number in np.unique(classes[known]).tolist()}
@@ -56,6 +61,15 @@ def open_truth(path: Path, scene: Cube | None, variable: str | None = None) -> T
     if not classes.any():
         raise InputError(f"{path} gives no pixel a class")
     return Truth(classes, {number: name for number, name in names.items() if number}, notes)
+
+
+def _by_code(path: Path, codes: np.ndarray, known: np.ndarray, notes: tuple[str, ...]) -> Truth:
+    found, where = np.unique(codes[known].astype(np.int64), return_inverse=True)
+    with errors_in(path):
+        numbers = numbers_for_codes(set(found.tolist()))
+    classes = np.zeros(codes.shape, np.uint8)
+    classes[known] = np.array([numbers[code] for code in found.tolist()])[where]
+    return Truth(classes, {number: str(code) for code, number in numbers.items()}, (*notes, note_on_codes(numbers)))
 
 
 def _has_a_class_zero(source: Cube, known: np.ndarray, classes: np.ndarray) -> bool:

@@ -10,6 +10,8 @@ from flight_app.errors import InputError
 from flight_app.inputs.answers import Labels
 from flight_app.rules import Rule
 
+FEW_ANSWERS = 0.25  # of the anchors
+
 
 @dataclass(frozen=True)
 class Method:
@@ -36,6 +38,11 @@ class Method:
     @property
     def names(self) -> dict[int, str]:
         return self.labels.names if self.labels else self.truth_names
+
+    @property
+    def has_sparse_truth(self) -> bool:
+        """Such as a raster of training pixels. Anchors that were picked anywhere would mostly miss it."""
+        return self.truth is not None and self.truth_answers and bool((self.truth > 0).mean() < FEW_ANSWERS)
 
     def answer(self, pixels: np.ndarray) -> np.ndarray:
         """Play the analyst: the truth is read at these pixels (m, 2), and nowhere else."""

@@ -13,7 +13,7 @@ import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 
 from flight_app.errors import InputError
-from flight_app.inputs.cube import Cube, gains_of, in_nanometres
+from flight_app.inputs.cube import Cube, gains_of, in_nanometres, wavelengths_in_names
 from flight_app.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
 from flight_app.text import read_small
 from ground_sim.inputs.gdal import open_dataset, placement_of
@@ -156,18 +156,14 @@ def _wavelengths(dataset: Any, bands: list[int]) -> tuple[float, ...]:
     for key, own_unit in (("wavelength", unit), ("netcdf_dim_wavelength", ""), ("central_wavelength_um", "um")):
         if found := in_nanometres([each.get(key, "nan") for each in tags], own_unit, len(bands)):
             return found
-    pattern = r"(\d+\.?\d*)\s*(nm|nanomet|um|µm|micromet)"
-    matches = [
-        match for band in bands if (match := re.search(pattern, dataset.descriptions[band - 1] or "", re.IGNORECASE))
-    ]
-    return in_nanometres([match[1] for match in matches], matches[0][2].lower(), len(bands)) if matches else ()
+    return wavelengths_in_names([dataset.descriptions[band - 1] or "" for band in bands], unit, len(bands))
 
 
 def _class_names(path: Path, dataset: Any) -> dict[int, str]:
     """From our own tags, or from the categories that GDAL keeps beside a file."""
     names = {int(key[6:]): name for key, name in dataset.tags(1).items() if re.fullmatch(r"CLASS_\d{1,3}", key)}
     if not names and (beside := path.with_name(f"{path.name}.aux.xml")).is_file():
-        with suppress(ElementTree.ParseError):
+        with suppress(ElementTree.ParseError, InputError):
             categories = ElementTree.fromstring(read_small(beside, _MAX_VRT_BYTES)).iter("Category")
             names = {number: each.text or "" for number, each in enumerate(categories)}
     return {n: name.strip()[:MAX_NAME_LENGTH] for n, name in names.items() if n <= MAX_CLASS and name.strip()}

@@ -14,7 +14,7 @@ from flight_app.metadata import Metadata
 from flight_app.protocol import products
 from flight_app.rules import Findings
 from ground_sim.inputs import Cube
-from ground_sim.inputs.method import Method
+from ground_sim.inputs.method import FEW_ANSWERS, Method
 from ground_sim.results.scores import paired_by_overlap, renumbered_truth
 from ground_sim.station.archive import Archive
 from ground_sim.station.assembly import RunProducts
@@ -174,6 +174,12 @@ def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     elif method.truth_only_scores and method.truth is not None and outcome.names:
         outcome.truth, note = paired_by_overlap(method.truth, outcome.labels, outcome.names)
         outcome.notes += [note] if note else []
+    answered = np.count_nonzero(outcome.anchors[:, 2])
+    if method.truth_answers and answered < FEW_ANSWERS * method.settings.anchors and answered < len(outcome.anchors):
+        outcome.notes.append(
+            f"the truth has a class for only {answered} of the anchors, so the map may be poor:"
+            " `classify` with the truth as --anchor-mask picks them where it is known"
+        )
     outcome.notes = [*cube.notes, *(method.labels.notes if method.labels else ()), *method.notes, *outcome.notes]
     outcome.facts |= {
         "seed": method.settings.seed,

@@ -73,7 +73,14 @@ def _names_a_number(order: Order) -> bool:
     return not _NUMBERS.isdisjoint(order.values) or order.values.get("parameter") == "model"
 
 
-def enqueue(station: Path, command: str, values: list[str], files: list[int], encoding: str | None) -> Path:
+def enqueue(
+    station: Path,
+    command: str,
+    values: list[str],
+    files: list[int],
+    encoding: str | None,
+    class_field: str | None = None,
+) -> Path:
     """`files` are the places in `values` of paths, which are copied as they are now.
 
     It is tied to the store that the station last heard, since the operator's numbers are that store's.
@@ -87,7 +94,7 @@ def enqueue(station: Path, command: str, values: list[str], files: list[int], en
             for place in files:
                 values[place] = _copy(Path(values[place]), folder)
             content = {"format": 1, "command": command, "values": values, "files": files, "encoding": encoding}
-            content["store"] = last_store(station)
+            content |= {"class_field": class_field, "store": last_store(station)}
             replace_file(folder / _RECORD, json.dumps(content, indent=1).encode() + b"\n")
             taken = [
                 int(path.name) for path in (*queue.glob("[0-9]*"), *queue.glob("done/[0-9]*")) if path.name.isdigit()

@@ -1,4 +1,7 @@
-"""One cube in the layouts of the missions' products, after their public descriptions. They are not real granules.
+"""One cube in the layouts of the missions' products, which are not real granules.
+
+HYPSO's are written by the lab's own code. PACE's level 1B follows the source of its writer, in NASA's OCSSW. PRISMA's,
+NEON's, EMIT's and Tanager's follow published listings of real granules. The others follow their public readers.
 
 Each writer gives the path to open. The ground is the same in all: `GRID` in `CRS`.
 """
@@ -54,7 +57,20 @@ def prisma(path, cube, level="L2D"):
                 file.attrs.update({f"L2Scale{name}Min": 100, f"L2Scale{name}Max": 100 + 65535 * gain})
         for name, grid in zip(("Longitude", "Latitude"), degrees(cube.shape), strict=True):
             file[f"{swath}/Geolocation Fields/{name}{'_VNIR' if level == 'L1' else ''}"] = grid
+        file["KDP_AUX/Cw_Vnir_Matrix"] = np.zeros((cube.shape[1], 256), "f4")
+        file[f"{swath}/Data Fields/Cloud_Mask"] = np.zeros(cube.shape[:2], "u1")
+        panchromatic = swath.replace("HCO", "PCO")
+        for name in ("Data Fields/Cube", "Geolocation Fields/Latitude", "Geolocation Fields/Longitude"):
+            file[f"{panchromatic}/{name}"] = np.ones((6 * cube.shape[0], 6 * cube.shape[1]), "f4")
         if level == "L2D":
+            fields = [
+                f'DataFieldName="{n}_Cube"\n DimList=("nEastingPixel","nBands","nNorthingPixel")'
+                for n in ("VNIR", "SWIR")
+            ]
+            fields += [
+                f'GeoFieldName="{n}"\n DimList=("nEastingPixel","nNorthingPixel")' for n in ("Latitude", "Longitude")
+            ]
+            file["HDFEOS INFORMATION/StructMetadata.0"] = np.bytes_("\n".join(fields))
             file.attrs["Epsg_Code"] = np.uint32(32632)
             for name, grid in zip(("easting", "northing"), centres(cube.shape), strict=True):
                 file.attrs.update({f"Product_ULcorner_{name}": grid[0, 0], f"Product_LRcorner_{name}": grid[-1, -1]})
@@ -80,8 +96,13 @@ def emit(path, cube):
         "sensor_band_parameters/fwhm": (("bands",), np.full(cube.shape[2], 8.5), {}),
         "location/lon": (image, longitude, {}),
         "location/lat": (image, latitude, {}),
+        "location/elev": (image, 0 * latitude, {}),
+        **{f"location/glt_{axis}": (("ortho_y", "ortho_x"), np.ones((30, 31), "i4"), {"fill": 0}) for axis in "xy"},
     }
-    return _netcdf(path, dict(zip((*image, "bands"), cube.shape, strict=True)), variables)
+    _netcdf(path, dict(zip((*image, "bands"), cube.shape, strict=True)) | {"ortho_y": 30, "ortho_x": 31}, variables)
+    with netCDF4.Dataset(path, "a") as file:  # these are of the lookup table's grid, and not of the image
+        file.setncatts({"geotransform": [9, 5e-4, 0, 63.2, 0, -5e-4], "spatial_ref": rasterio.CRS.from_epsg(4326).wkt})
+    return path
 
 
 def pace_level_2(path, cube):
@@ -108,8 +129,18 @@ def pace_level_1b(path, cube):
         axes, sizes[f"{name}_bands"] = (f"{name}_bands", "scans", "pixels"), len(bands)
         variables[f"observation_data/rhot_{name}"] = axes, cube[..., bands].transpose(2, 0, 1).astype("f4"), {}
         variables[f"observation_data/qual_{name}"] = axes, np.zeros((len(bands), *cube.shape[:2]), "u1"), {}
-        variables[f"sensor_band_parameters/{name}_wavelength"] = axes[:1], wavelengths(cube)[bands], {}
-    return _netcdf(path, sizes, variables)
+        variables[f"sensor_band_parameters/{name}_wavelength"] = axes[:1], wavelengths(cube)[bands], {"units": "nm"}
+        variables[f"sensor_band_parameters/{name}_solar_irradiance"] = axes[:1], np.full(len(bands), 1500.0), {}
+        for table in ("m12", "m13"):
+            sides = axes[0], "HAM_sides", "polarization_coefficients"
+            variables[f"sensor_band_parameters/{name}_{table}_coef"] = sides, np.zeros((len(bands), 2, 3), "f4"), {}
+    variables["geolocation_data/solar_zenith"] = (
+        ("scans", "pixels"),
+        np.full(cube.shape[:2], 3000, "i2"),
+        {"scale_factor": 0.01},
+    )
+    variables["navigation_data/att_ang"] = ("scans", "vector_elements"), np.zeros((len(cube), 3), "f4"), {}
+    return _netcdf(path, sizes | {"HAM_sides": 2, "polarization_coefficients": 3, "vector_elements": 3}, variables)
 
 
 def neon(path, cube):
@@ -119,6 +150,9 @@ def neon(path, cube):
         site["Reflectance_Data"].attrs.update(Scale_Factor=[2.0], Data_Ignore_Value=[-9999.0], Interleave="BSQ")
         site["Metadata/Spectral_Data/Wavelength"] = wavelengths(cube)
         site["Metadata/Ancillary_Imagery/Weather_Quality_Indicator"] = np.zeros((*cube.shape[:2], 3), "u1")
+        site["Metadata/Ancillary_Imagery/Smooth_Surface_Elevation"] = np.zeros(cube.shape[:2], "f4")
+        site["Metadata/Logs/160154/ATCOR_Processing_Log"] = "a log"
+        site["Metadata/Coordinate_System/Proj4"] = "+proj=UTM +zone=32 +ellps=WGS84 +datum=WGS84 +units=m +no_defs"
         site["Metadata/Coordinate_System/EPSG Code"] = "32632"
         site["Metadata/Coordinate_System/Map_Info"] = (
             f"UTM,  1.000,  1.000,  {GRID.c},  {GRID.f},  3.0e+001,  3.0e+001,  32,  North,  WGS-84,  units=Meters, 0"
@@ -138,6 +172,32 @@ def tanager(path, cube):
             "Projection=HE5_GCTP_UTM\nZoneCode=32\n"
             'DataFieldName="surface_reflectance"\n\tDimList=("Band","YDim","XDim")\n'
         )
+    return path
+
+
+def tanager_swath(path, cube):
+    with h5py.File(path, "w") as file:
+        swath = file.create_group("HDFEOS/SWATHS/HYP")
+        swath["Data Fields/toa_radiance"] = cube.transpose(2, 0, 1).astype("f4")
+        swath["Data Fields/toa_radiance"].attrs.update(wavelengths=wavelengths(cube), fwhm=[5.5] * cube.shape[2])
+        for name in ("nodata_pixels", "beta_cloud_mask", "beta_cirrus_mask"):
+            swath[f"Data Fields/{name}"] = np.zeros(cube.shape[:2], "u1")
+        swath["Geolocation Fields/Longitude"], swath["Geolocation Fields/Latitude"] = degrees(cube.shape)
+    return path
+
+
+def desis(path, cube):
+    path.mkdir()
+    formats.as_geotiff(path / "DESIS-HSI-L2A-SPECTRAL_IMAGE.tif", (2 * (cube.astype(int) - 7)).astype("i2"), **PLACED)
+    bands = "".join(
+        f"<band><bandNumber>{n}</bandNumber><wavelengthCenterOfBand>{nm}</wavelengthCenterOfBand>"
+        "<gainOfBand>0.5</gainOfBand><offsetOfBand>7</offsetOfBand></band>"
+        for n, nm in enumerate(wavelengths(cube), 1)
+    )
+    (path / "DESIS-HSI-L2A-METADATA.xml").write_text(
+        f"<hsi_doc><specific><sunZenithAngle>41.5</sunZenithAngle><bandCharacterisation>{bands}</bandCharacterisation>"
+        "<backgroundValue>0</backgroundValue></specific></hsi_doc>"
+    )
     return path
 
 
@@ -260,6 +320,8 @@ WRITERS = {
     "PACE L1B": pace_level_1b,
     "NEON": neon,
     "Tanager": tanager,
+    "Tanager's swath": tanager_swath,
+    "DESIS": desis,
     "EnMAP": enmap,
     "EnMAP by its metadata": lambda path, cube: enmap(path, cube) / "ENMAP01-L1C-METADATA.XML",
     "CF": cf_by_parameters,

@@ -38,9 +38,13 @@ def renumber(
 ) -> tuple[np.ndarray, dict[int, str]]:
     """New `labels` (n, 3) in the numbers of earlier `classes`, whose names are `known`; and the names of both.
 
-    A class with a name is the earlier class of that name, or a new one. A bare number means that number.
+    A class with a name is the earlier class of that name, or a new one. A bare number means that number,
+    unless that class is named by another code, such as 311.
     """
+    classes = list(classes)
+    names = {n: str(n) for n in labels[:, 2].tolist() if known.get(n, "").isdigit()} | dict(names)
     numbers, by_name = sorted(set(labels[:, 2].tolist()) - {0}), {name_key(name): n for n, name in known.items()}
+    by_name = {str(n): n for n in classes if n not in known} | by_name
     spelled = {name.casefold(): n for n, name in known.items()}  # an earlier release kept Corn and Corn. apart
     taken = {*classes, *known, *(number for number in numbers if number not in names)}
     table, all_names = np.arange(256), dict(known)

@@ -2,18 +2,20 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ground_sim.inputs.containers.grids import coordinate_grids
 from ground_sim.inputs.containers.spectra import SPECTROMETER, spectrometer_of
 from ground_sim.inputs.containers.tree import Tree, Variable
 from ground_sim.inputs.wanted import Wanted
 
 _ANCILLARY = re.compile(
-    r"(^|/)(metadata|ancillary\w*|geolocation fields|geometry|location|navigation_data)/|_HRC/"
+    r"(^|/)(metadata|ancillary\w*|geolocation fields|geometry|location|navigation_data|sensor_band_parameters)/"
+    r"|_HRC/"
     r"|(?<![a-z])(unc|uncertainty|err|error|std|qual|quality|flags?|mask|bnds|bounds)(?![a-z])",
     re.IGNORECASE,
 )
@@ -28,6 +30,7 @@ def find_image(tree: Tree, wanted: Wanted) -> list[Variable]:
     preferences: tuple[Callable[[Variable], bool], ...] = (
         lambda each: not _ANCILLARY.search(each.name) or wanted.is_map,
         lambda each: each.name.startswith("products/"),  # HYPSO's
+        lambda each: wanted.is_map or any(_has_sides(each, grid.shape) for _, grid in coordinate_grids(tree, each)),
         lambda each: min(each.shape) > 1 or wanted.is_map,
         lambda each: each.shape[:2] == wanted.map_shape,
     )
@@ -39,6 +42,11 @@ def find_image(tree: Tree, wanted: Wanted) -> list[Variable]:
         return parts
     shapes = ({name: each.shape for name, each in some.items()} for some in (variables, fitting))
     return [variables[wanted.choose(tree.path, *shapes)]]
+
+
+def _has_sides(variable: Variable, sides: tuple[int, ...]) -> bool:
+    """A table of coefficients may have three axes too, but not those of the latitudes."""
+    return Counter(sides) <= Counter(variable.shape)
 
 
 def _fits(variable: Variable, wanted: Wanted) -> bool:

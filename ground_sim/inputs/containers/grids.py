@@ -50,8 +50,9 @@ def _values(variable: Variable) -> np.ndarray:
 
 
 def _by_latitudes(tree: Tree, image: Variable, order: str, shape: tuple[int, int]) -> Found | None:
+    settled = dict(zip(image.find_dimensions(), order, strict=False))
     for longitude, latitude in coordinate_grids(tree, image):
-        roles = "".join(role_of(name) or "?" for name in latitude.find_dimensions())
+        roles = "".join((name and settled.get(name)) or role_of(name) or "?" for name in latitude.find_dimensions())
         is_turned = (roles if roles in ("ls", "sl") else order.replace("b", "")) == "sl"
         is_turned = is_turned if shape[0] == shape[1] else latitude.shape != shape
         if latitude.shape == (shape[::-1] if is_turned else shape):

@@ -62,6 +62,9 @@ def _evidence(tree: Tree, image: Variable, wanted: Wanted, lengths: set[int]) ->
 
     if wanted.axes:
         yield "--axes", lambda order: order == wanted.axes
+    if tree.inherited(image, "List_Cw_Vnir") is not None and not wanted.is_map:
+        # Its specification names the first axis easting, and its public readers take that axis for the lines.
+        yield "PRISMA's layout", lambda order: order == "lbs" and size(order, "b") in lengths
     if names := image.find_dimensions():
         roles = [axes.role_of(name) for name in names]
         roles = [role if roles.count(role) == 1 else None for role in roles]
@@ -74,8 +77,6 @@ def _evidence(tree: Tree, image: Variable, wanted: Wanted, lengths: set[int]) ->
     shapes = {latitude.shape for _, latitude in grids.coordinate_grids(tree, image)}
     yield "the shape of its latitudes", lambda order: (size(order, "l"), size(order, "s")) in shapes
     yield "the number of its wavelengths", lambda order: size(order, "b") in lengths
-    if tree.inherited(image, "List_Cw_Vnir") is not None:
-        yield "PRISMA's layout", lambda order: order == "lbs"
 
 
 def _part(tree: Tree, image: Variable, wanted: Wanted) -> Cube:

@@ -7,6 +7,7 @@ import numpy as np
 from flight_app.errors import InputError
 from flight_app.inputs.answers import Answers, Labels, class_in, clean
 from flight_app.inputs.labels import errors_in
+from flight_app.limits import MAX_LABELS
 from ground_sim.inputs.labels import regions
 
 
@@ -19,6 +20,8 @@ def as_labels(text: str, shape: tuple[int, int], note: str) -> Labels:
         )
     names = [clean(name) for name in re.findall(r"^;\s*ROI name:(.*)", text, re.MULTILINE)]
     counts = [int(count) for count in re.findall(r"^;\s*ROI npts:\s*(\d{1,9})", text, re.MULTILINE)]
+    if len(names) > MAX_LABELS:
+        raise InputError(f"it has {len(names):,} regions: the limit is {MAX_LABELS:,}")
     pixels, doubt = _pixels(text, shape)
     if len(names) != len(counts) or sum(counts) != len(pixels):
         raise InputError(f"it names {len(names)} regions of {sum(counts):,} pixels in all, and lists {len(pixels):,}")

@@ -1,25 +1,30 @@
-"""Shapes with classes, from GeoJSON, from a table of coordinates, or from what GDAL reads."""
+"""Shapes with classes: from GeoJSON, from a table of coordinates, or from the features of any layer."""
 
 import json
 import math
 import re
 import unicodedata
-import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from flight_app.errors import InputError
 from flight_app.inputs.answers import class_in, clean
-from flight_app.inputs.labels import CLASS_HEADINGS, Table, errors_in, heading
+from flight_app.inputs.labels import (
+    CLASS_HEADINGS,
+    IN_DEGREES,
+    ON_THE_MAP,
+    Table,
+    errors_in,
+    heading,
+    note_on_class_field,
+)
 from ground_sim.inputs.places import DEGREES
 
-MAX_SHAPES = 100_000
-IN_DEGREES = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
-ON_THE_MAP = ("easting", "east", "map_x", "utm_x", "utm_e"), ("northing", "north", "map_y", "utm_y", "utm_n")
-POSITIONS = IN_DEGREES, ON_THE_MAP, (("x",), ("y",))
+MAX_SHAPES, MAX_VERTICES = 100_000, 1_000_000
 _NEVER_CLASSES = "fid", "line", "sample", "anchor"
+
+Feature = tuple[Any, dict[str, Any]]  # its geometry, as in GeoJSON, and its attributes
 
 
 @dataclass(frozen=True)
@@ -35,29 +40,30 @@ class Layer:
     shapes: list[Shape]
     systems: tuple[str, ...]  # that its coordinates may be in, the likelier first; "" is the scene's own
     hint: str = ""  # for when none lies on the scene
+    notes: tuple[str, ...] = ()
 
 
-def is_layer_file(path: Path, kind: str | None) -> bool:
-    if kind and "zip archive" in kind and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            return any(name.lower().endswith(".shp") for name in archive.namelist())
-    return bool(kind and re.search("shapefile|GeoPackage", kind))
-
-
-def from_table(table: Table) -> Layer:
+def from_table(table: Table, class_field: str | None) -> Layer:
     shapes = []
     for where, (x, y, answer) in table.rows:
         with errors_in(where):
-            point = {"type": "Point", "coordinates": [_coordinate(x), _coordinate(y)]}
+            point = {"type": "Point", "coordinates": [coordinate(x), coordinate(y)]}
             shapes.append(Shape(where, point, class_in(answer)))
+    answers = [each.answer for each in shapes]
+    note = "" if class_field else note_on_class_field(table.headings[2], answers, True, table.has_more_columns)
+    return Layer(shapes, *systems_of(table), (note,))
+
+
+def systems_of(table: Table) -> tuple[tuple[str, ...], str]:
+    """As a Layer has them, and its hint."""
     if table.positions is IN_DEGREES:
-        return Layer(shapes, (DEGREES,), "are longitude and latitude swapped?")
+        return (DEGREES,), "are longitude and latitude swapped?"
     if table.positions is ON_THE_MAP:
-        return Layer(shapes, ("",), "eastings and northings must be in the scene's own system")
-    return Layer(shapes, ("", DEGREES), "if x and y are pixels, name those columns sample and line, and count from 0")
+        return ("",), "eastings and northings must be in the scene's own system"
+    return ("", DEGREES), "if x and y are pixels, name those columns sample and line, and count from 0"
 
 
-def _coordinate(cell: str) -> float:
+def coordinate(cell: str) -> float:
     """With a point or a comma, grouped digits where that is plain, and perhaps a degree sign and a hemisphere."""
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace(" ", "").removeprefix("'").upper()
     if grouped := re.fullmatch(r"-?\d{1,3}([.,'])\d{3}(\1\d{3})+|-?\d{1,3}([.,'])\d{3}(\3\d{3})*(?!\3)[.,]\d+", text):
@@ -68,7 +74,7 @@ def _coordinate(cell: str) -> float:
     return float(found[1].replace(",", ".")) * (-1 if found[2] in ("S", "W") else 1)
 
 
-def from_geojson(text: str) -> Layer:
+def from_geojson(text: str, class_field: str | None) -> Layer:
     try:
         content = json.loads(text)
         features = content["features"] if content["type"] == "FeatureCollection" else [content]
@@ -78,62 +84,64 @@ def from_geojson(text: str) -> Layer:
         raise InputError(f"it is damaged JSON: {error}") from error
     except (TypeError, KeyError, AttributeError, ValueError, RecursionError) as error:
         raise InputError("it is JSON, but not GeoJSON's features with their properties") from error
+    count = Count()
+    for geometry, _ in entries:
+        count.add(geometry)
+    shapes, note = shapes_of(entries, class_field)
     if code := re.search(r"EPSG\W+(?:[\d.]*[:/])?(\d+)$", named):
-        return Layer(_shapes(entries), (f"EPSG:{code[1]}",))
+        return Layer(shapes, (f"EPSG:{code[1]}",), notes=(note,))
     if named and "CRS84" not in named:
         raise InputError(f"its system {named[:80]!r} is not known: save it in WGS 84")
     # The standard says degrees, and many tools write the layer's own coordinates all the same.
-    return Layer(_shapes(entries), (DEGREES, ""), "GeoJSON gives the longitude first")
+    return Layer(shapes, (DEGREES, ""), "GeoJSON gives the longitude first", (note,))
 
 
-def from_gdal(path: Path, encoding: str | None) -> Layer:
-    """A GeoPackage, or a shapefile, which may be zipped."""
-    try:
-        import fiona
-    except ModuleNotFoundError as error:
-        raise InputError("reading it needs the fiona package, which is not installed here") from error
-    source = f"/vsizip/{{{path.absolute()}}}" if zipfile.is_zipfile(path) else str(path.absolute())
-    options = {"enabled_drivers": ["GPKG", "ESRI Shapefile"]} | ({"encoding": encoding} if encoding else {})
-    try:
-        found = {}
-        for name in fiona.listlayers(source):
-            with fiona.open(source, layer=name, **options) as layer:
-                if layer.schema["geometry"] != "None" and len(layer):
-                    if len(layer) > MAX_SHAPES:
-                        raise InputError(f"it has {len(layer):,} shapes: the limit is {MAX_SHAPES:,}")
-                    entries = [
-                        (each.geometry and each.geometry.__geo_interface__, dict(each.properties)) for each in layer
-                    ]
-                    found[name] = entries, layer.crs_wkt
-    except InputError:
-        raise
-    except (fiona.errors.FionaError, fiona._err.CPLE_BaseError, ValueError, OSError) as error:
-        raise InputError(
-            f"GDAL cannot read its shapes; a shapefile needs its .shx and .dbf beside it ({error})"
-        ) from error
-    labelled = {name: layer for name, layer in found.items() if set(map(heading, layer[0][0][1])) & set(CLASS_HEADINGS)}
-    found = labelled or found
-    if len({crs for _, crs in found.values()}) != 1:
-        raise InputError(
-            f"its layers {', '.join(found)} are in different systems: keep one" if found else "it has no shapes"
-        )
-    shapes = [
-        shape
-        for name, (entries, _) in found.items()
-        for shape in _shapes(entries, f"{name}, " if len(found) > 1 else "")
-    ]
-    crs = next(iter(found.values()))[1]
-    return Layer(shapes, (crs,) if crs and "Undefined" not in crs else ("", DEGREES))
+class Count:
+    """Of the shapes and vertices read so far, in whatever format. Raises InputError past the limits."""
+
+    def __init__(self) -> None:
+        self._shapes = self._vertices = 0
+
+    def add(self, geometry: Any) -> None:
+        """Each part of a multiple shape counts as one."""
+        waiting = [geometry]
+        while waiting:
+            each = waiting.pop()
+            if isinstance(each, Mapping) and isinstance(members := each.get("geometries"), list):
+                waiting += members
+            elif isinstance(each, Mapping) and isinstance(coordinates := each.get("coordinates"), list | tuple):
+                self._shapes += len(coordinates) if str(each.get("type")).startswith("Multi") else 1
+                self._vertices += _vertices(coordinates, depth=3)
+            else:
+                self._shapes += 1
+            for count, most, what in ((self._shapes, MAX_SHAPES, "shapes"), (self._vertices, MAX_VERTICES, "vertices")):
+                if count > most:
+                    raise InputError(f"it has more than {most:,} {what}, which is the limit")
 
 
-def _shapes(entries: Iterable[tuple[Any, dict[str, Any]]], layer: str = "") -> list[Shape]:
-    features = [
-        (geometry, {heading(key): value for key, value in properties.items()}) for geometry, properties in entries
-    ]
-    field, shapes = _class_field(list(dict.fromkeys(key for _, properties in features for key in properties))), []
+def _vertices(coordinates: Any, depth: int) -> int:
+    if not isinstance(coordinates, list | tuple) or not coordinates or not isinstance(coordinates[0], list | tuple):
+        return 1
+    is_a_ring = not depth or not (coordinates[0] and isinstance(coordinates[0][0], list | tuple))
+    return len(coordinates) if is_a_ring else sum(_vertices(part, depth - 1) for part in coordinates)
+
+
+def has_a_class(properties: Iterable[str], class_field: str | None) -> bool:
+    return not set(map(heading, properties)).isdisjoint(
+        [heading(clean(class_field))] if class_field else CLASS_HEADINGS
+    )
+
+
+def shapes_of(features: list[Feature], class_field: str | None, layer: str = "") -> tuple[list[Shape], str]:
+    """And a note on the attribute that gave their classes."""
+    names = list(dict.fromkeys(key for _, properties in features for key in properties))
+    fields = {heading(name): name for name in reversed(names)}
+    field, shapes = fields[_class_field(fields, class_field)], []
+    line, sample = fields.get("line", ""), fields.get("sample", "")
     for number, (geometry, properties) in enumerate(features, 1):
         with errors_in(where := f"{layer}shape {number}"):
-            value, pixel = properties.get(field), (properties.get("line"), properties.get("sample"))
+            alike = (value for name, value in properties.items() if name.casefold() == field.casefold())
+            value, pixel = properties.get(field, next(alike, None)), (properties.get(line), properties.get(sample))
             is_empty = value is None or (isinstance(value, float) and math.isnan(value))
             answer = 0 if is_empty else class_in(clean(str(value)))
             if geometry:
@@ -141,12 +149,27 @@ def _shapes(entries: Iterable[tuple[Any, dict[str, Any]]], layer: str = "") -> l
                 shapes.append(
                     Shape(where, geometry, answer, (int(pixel[0] or 0), int(pixel[1] or 0)) if is_pixel else None)
                 )
-    return shapes
+    if class_field:
+        return shapes, ""
+    are_points = all(isinstance(each.geometry, Mapping) and each.geometry.get("type") == "Point" for each in shapes)
+    answers, name = [each.answer for each in shapes], "class" if heading(field) == "class" else field
+    try:
+        return shapes, note_on_class_field(name, answers, are_points, len(fields.keys() - _NEVER_CLASSES) > 1)
+    except InputError as error:
+        raise InputError(f"{error}. Its attributes are {_listed(fields)}") from error
 
 
-def _class_field(fields: list[str]) -> str:
+def _listed(fields: dict[str, str]) -> str:
+    return ", ".join(list(reversed(fields.values()))[:20]) or "none"
+
+
+def _class_field(fields: dict[str, str], given: str | None) -> str:
+    if given:
+        if heading(clean(given)) not in fields:
+            raise InputError(f"no attribute is named {given}; it has {_listed(fields)}")
+        return heading(clean(given))
     named = [name for name in (*CLASS_HEADINGS, "c_name", "mc_name", "type") if name in fields]
     others = [name for name in fields if name not in (*_NEVER_CLASSES, "id")]
     if not named and len(others) != 1:
-        raise InputError(f"no attribute is named class; it has {', '.join(fields[:20]) or 'none'}")
+        raise InputError(f"no attribute is named class; it has {_listed(fields)}. Choose one with --class-field")
     return (named or others)[0]

@@ -11,11 +11,13 @@ from flight_app.errors import InputError
 from flight_app.inputs.answers import Answers, Labels
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import errors_in
+from flight_app.limits import MAX_LABELS
 from ground_sim.inputs.labels import regions
 from ground_sim.inputs.labels.layers import Layer, Shape
 from ground_sim.inputs.places import Locator, describe_origin, has_gdal, is_on_earth
 
 _UNMOVED = 0.01  # pixels
+_MOST_PIXELS_DRAWN = 2**28
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class _Part:
     rings: list[np.ndarray]  # (n, 2) each: x and y, and once placed line and sample
 
 
-def as_labels(layer: Layer, shape: tuple[int, int], placement: Georeference | None, note: str = "") -> Labels:
+def as_labels(layer: Layer, shape: tuple[int, int], placement: Georeference | None, *notes: str) -> Labels:
     if not placement:
         raise InputError(
             "it gives places on the ground, and the scene's own place is not known here;"
@@ -59,7 +61,7 @@ def as_labels(layer: Layer, shape: tuple[int, int], placement: Georeference | No
     sampling = _add_samples(answers, areas, shape) if areas else ""
     outside = len({part.shape.where for part in parts} - {part.shape.where for part in on_scene})
     return answers.as_labels(
-        note, sampling, f"labels that lie outside the scene are left out: {outside}" if outside else ""
+        *notes, *layer.notes, sampling, f"labels that lie outside the scene are left out: {outside}" if outside else ""
     )
 
 
@@ -82,7 +84,7 @@ def _parts(shape: Shape, geometry: Mapping[str, Any]) -> Iterator[_Part]:
                         for ring in rings
                     ],
                 )
-    except (TypeError, KeyError, IndexError, ValueError, AttributeError) as error:
+    except (TypeError, KeyError, IndexError, ValueError, AttributeError, RecursionError) as error:
         raise InputError(f"{shape.where} is not a sound point, line or polygon") from error
 
 
@@ -131,8 +133,18 @@ def _drawn(part: _Part, shape: tuple[int, int]) -> tuple[tuple[slice, slice], np
     return (slice(low[0], high[0]), slice(low[1], high[1])), held > 0
 
 
+def _require_few(areas: list[_Part], shape: tuple[int, int]) -> None:
+    """Each gives a label at least, and takes time by the size of its bounds."""
+    if len(areas) > MAX_LABELS:
+        raise InputError(f"{len(areas):,} polygons and lines lie on the scene: the limit is {MAX_LABELS:,}")
+    bounds = sum(np.ptp(part.rings[0].clip(0, shape), axis=0).prod() for part in areas)
+    if bounds > (most := max(_MOST_PIXELS_DRAWN, 8 * shape[0] * shape[1])):
+        raise InputError(f"the bounds of its polygons cover {bounds:,.0f} pixels in all: the limit is {most:,}")
+
+
 def _add_samples(answers: Answers, areas: list[_Part], shape: tuple[int, int]) -> str:
     """Where two overlap the smaller holds, as a lake does that is drawn over land; and a point holds over both."""
+    _require_few(areas, shape)
     taken, candidates, owners = np.zeros(shape, bool), [], []
     for pixel, (answer, _) in answers.given.items():
         taken[pixel] = bool(answer)

@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
+from flight_app import InputError
 from flight_app.pipeline.files import read_calibration
+from ground_sim.inputs.number_tables import read_table
 from tests.support.commandline import refused, succeed
 
 RANDOM = np.random.default_rng(0)
@@ -41,3 +44,47 @@ def test_hypso_1_s_own(data, tmp_path):
     printed = succeed("calibration", data / "hypso" / "calibration_hypso1_nominal.npz", "--out", tmp_path / "out.npz")
     assert "684 samples × 120 bands, 2,324 dead elements" in printed
     assert (tmp_path / "out.npz").stat().st_size < 2**20
+
+
+def as_text(separator=",", corner=None, headings=None, labels=None):
+    rows = [[] if corner is None else [corner]] * bool(headings)
+    rows = [[*row, *map(str, headings)] for row in rows]
+    rows += [
+        [*([] if labels is None else [str(labels[n])]), *map(repr, row)] for n, row in enumerate(RADIOMETRIC.tolist())
+    ]
+    return "".join(separator.join(row) + "\n" for row in rows)
+
+
+SAVED = {
+    "numpy, with a header and a footer": f"# gain table\n# 2 of 3\n{as_text(' ')}# end\n",
+    "pandas": as_text(corner="", headings=range(4), labels=range(5)),
+    "pandas with no index": as_text(headings=range(4)),
+    "R": as_text(corner='""', headings=[f'"V{n}"' for n in range(4)], labels=[f'"{n}"' for n in range(1, 6)]),
+    "wavelengths above": as_text(headings=[400.5, 500, 600, 700]),
+    "wavelengths above, and names beside": as_text("\t", "sample", [400.5, 500, 600, 700], "abcde"),
+    "a German sheet with a title, a margin and notes": "sep=;\nVerstärkung;2024\n;;;;\n"
+    + as_text(";", labels=[""] * 5).replace(".", ",").replace("\n", ";;geprüft;7\n", 1)
+    + "Mean;1;1;1;1\nQuelle: Labor\n",
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_whatever_stands_above_or_beside_the_numbers(way):
+    assert_allclose(read_table(SAVED[way], 1000), RADIOMETRIC, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("1.5,2,3\n4,#DIV/0!,6\n7,8,9\n", "row 2, column 2 is '#DIV/0!'"),
+        ("gain\n1.5,,3\n4,5,6\n7,8,9\n", "row 2, column 2 is ''"),
+        ("1.5,2,3\n4,5,6\n7\n", "row 3 has 1 numbers"),
+        ("1.5,2,3\n4,5,6,7\n7,8,9\n", "row 2 has 4 numbers"),
+        ("1.5,2,,3.5\n4,5,,6.5\n", "column 4 has values too"),
+        ("1.5," * 5000, "the limit"),
+    ],
+    ids=range(6),
+)
+def test_the_row_at_fault_is_named(text, reason):
+    with pytest.raises(InputError, match=reason):
+        read_table(text, 1000)

@@ -3,11 +3,13 @@ import json
 import h5py
 import numpy as np
 import pytest
+import rasterio
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 from flight_app import classify
 from ground_sim.inputs import open_cube
+from ground_sim.inputs.places import Locator
 from tests.support import formats, missions
 from tests.support.commandline import map_in, refused, report, succeed
 from tests.support.gis import corners, corners_by
@@ -87,3 +89,38 @@ def test_info_says_what_was_understood_and_why(tmp_path):
         assert words in printed
     found = json.loads(succeed("info", path, "--json"))
     assert (found["axes"], found["scaling"]["gain"][0], found["ignore_value"]) == ("line,sample,band", 0.5, -32767)
+
+
+def test_desis_has_a_fill_of_its_own_and_no_file_beside_a_geotiff_blocks_it(tmp_path):
+    folder = missions.desis(tmp_path / "scene", CUBE)
+    with rasterio.open(image := next(folder.glob("*.tif")), "r+") as tiff:
+        tiff.write(np.full((12, 2, 17), -32768, "i2"), window=((0, 2), (0, 17)))
+    assert (classify(open_cube(folder), classes=2).labels == 0).all(axis=1).tolist() == [True] * 2 + [False] * 21
+    assert open_cube(folder).metadata.sun_zenith == 41.5
+    for content in ("<cut", "<other/>"):
+        next(folder.glob("*.xml")).write_text(content)
+        assert "METADATA.xml is not used" in succeed("info", image)
+
+
+def test_a_square_prisma_scene_is_not_turned_by_the_names_of_its_axes(tmp_path):
+    with h5py.File(path := missions.prisma(tmp_path / "scene", CUBE[:17]), "r+") as file:
+        del file.attrs["Epsg_Code"]  # so that its latitudes place it
+    cube = open_cube(path)
+    assert_array_equal(cube[:], CUBE[:17])
+    top_right = Locator(cube.georeference, cube.shape).to_ground(np.array([0.5]), np.array([16.5]), missions.CRS)
+    assert_allclose(np.ravel(top_right), missions.GRID * (16.5, 0.5), atol=1)
+
+
+def test_hyperions_bands_get_their_scales_wavelengths_and_fill(tmp_path):
+    counts, numbers = CUBE[..., :5].astype("i2"), (7, 8, 40, 77, 200)
+    counts[:3], counts[..., 0] = 0, 0
+    for place, band in enumerate(numbers):
+        formats.as_geotiff(
+            tmp_path / f"EO1H0230342004245110PY_B{band:03}_L1T.TIF", counts[..., place, None], **missions.PLACED
+        )
+    (tmp_path / "EO1H0230342004245110PY_MTL_L1T.TXT").write_text("  SCALING_FACTOR_SWIR = 50\n  SUN_ELEVATION = 58\n")
+    cube = open_cube(tmp_path)
+    assert_allclose(cube.wavelengths[1:], [426.82, 752.43, 912.45, 2153.34], atol=0.15)
+    assert_allclose(cube[3:], counts[3:] / [40, 40, 40, 50, 50], rtol=1e-6)
+    assert (cube.bad_bands, cube.metadata.sun_zenith) == ((0,), 32)
+    assert (classify(cube, classes=2).labels == 0).all(axis=1).tolist() == [True] * 3 + [False] * 20
