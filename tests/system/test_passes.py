@@ -161,7 +161,7 @@ def test_a_station_starts_on_a_recording_of_1_gib_in_the_memory_of_an_empty_one(
 
 
 def test_the_recording_of_an_earlier_station_is_carried_on(tmp_path):
-    shutil.copy(ROOT / "tests/formats/release2/downlink.bin", tmp_path)
+    shutil.copy(ROOT / "tests/formats/1.1/calibrated/downlink.bin", tmp_path)
     peak_kibibytes(tmp_path)
-    assert_array_equal(map_in(tmp_path / "capture-1-run-2"), np.load(ROOT / "tests/formats/release2/map.npy"))
+    assert_array_equal(map_in(tmp_path / "capture-1-run-2"), np.load(ROOT / "tests/formats/1.1/calibrated/map.npy"))
     assert json.loads((tmp_path / "capture-1-run-2/report.json").read_bytes())["capture"]["name"] == "drawn"

@@ -9,7 +9,7 @@ from flight_app.classifier.model.file import load_model
 from tests.support.scenes import analyst, fields, relit, some_labels, under_cloud
 
 CUBE, TRUTH = fields(lines=60, samples=42, bands=40, classes=6, noise=60)
-V1 = Path(__file__).parents[2] / "formats" / "v1"
+V1 = Path(__file__).parents[2] / "formats" / "1.0"
 
 
 def only(*classes):
@@ -67,7 +67,7 @@ def test_a_capture_that_is_all_cloud(order):
     assert (classify(cube, model=model).labels == truth).mean() > 0.99
 
 
-def test_a_model_of_release_1_is_extended_and_then_matches_the_light():
+def test_a_model_of_1_0_is_extended_and_then_matches_the_light():
     cube, classes = np.load(V1 / "cube.npy"), np.load(V1 / "map.npy")
     model = classify(cube, labels=some_labels(classes)[:1], extend=(V1 / "model.bin").read_bytes()).model
     assert load_model(model).names[3] == "雲"

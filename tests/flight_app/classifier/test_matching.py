@@ -17,7 +17,7 @@ WAVELENGTHS = np.linspace(400, 790, 40)
 MODEL = classify(
     CUBE, labels=some_labels(TRUTH), capture={"wavelengths": WAVELENGTHS, "exposure": 10, "sun_zenith": 0}
 ).model
-V1 = Path(__file__).parents[2] / "formats" / "v1"
+V1 = Path(__file__).parents[2] / "formats" / "1.0"
 
 
 @pytest.mark.parametrize("features", ["auto", "pixel", "context", "pca"])

@@ -24,7 +24,7 @@ def test_a_model_gives_its_survey_again():
 
 
 def test_a_model_of_1_0_gets_the_whole_solve():
-    v1 = Path(__file__).parents[2] / "formats" / "v1"
+    v1 = Path(__file__).parents[2] / "formats" / "1.0"
     found = classify(np.load(v1 / "cube.npy"), model=(v1 / "model.bin").read_bytes())
     assert found.decided_by == {"triage": 0, "stage_one": 0, "stage_two": np.count_nonzero(found.labels)}
     assert classify(np.load(v1 / "cube.npy"), model=found.model).decided_by == found.decided_by

@@ -1,4 +1,4 @@
-"""What release 1 stored or sent must open whole in every later one. The files in v1/ never change.
+"""What 1.0 stored or sent must open whole in every later one. The files in 1.0/ never change.
 
 They come from one drawn capture: surveyed, labelled, and then reset while a second set of labels ran.
 """
@@ -18,7 +18,7 @@ from flight_app.protocol.packets import decode_command, decode_telemetry
 from tests.support.bench import bench
 from tests.support.commandline import map_in, report, succeed
 
-V1 = Path(__file__).with_name("v1")
+V1 = Path(__file__).with_name("1.0")
 CUBE, MAP = np.load(V1 / "cube.npy"), np.load(V1 / "map.npy")
 
 

@@ -1,4 +1,4 @@
-"""What release 2 added to the formats. The files in release2/ never change.
+"""What 1.1 added for metadata and calibrations. The files in 1.1/calibrated/ never change.
 
 They come from one drawn capture with metadata, through an uplinked calibration: surveyed with detail, then labelled.
 """
@@ -14,7 +14,7 @@ from flight_app.protocol import dictionary as d
 from tests.support.bench import bench
 from tests.support.commandline import map_in, report, succeed
 
-SAMPLES = Path(__file__).with_name("release2")
+SAMPLES = Path(__file__).parent / "1.1/calibrated"
 CUBE, MAP = np.load(SAMPLES / "cube.npy"), np.load(SAMPLES / "map.npy")
 
 

@@ -1,4 +1,4 @@
-"""What release 3 added to the formats. The files in release3/ never change.
+"""What 1.1 added for rules, the station and `--process`. The files in 1.1/mission/ never change.
 
 One drawn capture was labelled, judged by uplinked rules, pinned and delivered. Then came a bad frame that nobody heard
 of, and a command was queued.
@@ -16,7 +16,7 @@ from flight_app.protocol.schema import Apid
 from tests.support.bench import bench
 from tests.support.commandline import map_in, report, succeed
 
-SAMPLES = Path(__file__).with_name("release3")
+SAMPLES = Path(__file__).parent / "1.1/mission"
 CUBE, MAP = np.load(SAMPLES / "cube.npy"), np.load(SAMPLES / "map.npy")
 
 

@@ -1,4 +1,4 @@
-"""The first release, installed from its commit, against this payload."""
+"""The earlier releases, installed from their commits, against this one."""
 
 import subprocess
 import sys
@@ -10,24 +10,25 @@ from numpy.testing import assert_array_equal
 from flight_app import classify
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Apid
+from ground_sim.inputs import open_cube
 from tests.support.bench import bench, messages
-from tests.support.commandline import map_in
+from tests.support.commandline import map_in, succeed
+from tests.support.mission import QUIET, a_pass, cubes_in_the_index, take
 from tests.support.public import accuracy, scene
 from tests.support.scenes import fields, some_labels, write_labels
 from tests.support.tools import ROOT, need
 
-RELEASE = "c91e283"
+RELEASES = {"1.0": "c91e283", "1.1": "a134b14"}
 CUBE, TRUTH = fields(lines=40, noise=300)
 LABELS = some_labels(TRUTH)
-QUIET = Apid.REPLIES, Apid.EVENTS, Apid.HOUSEKEEPING
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
     need("git")
     folder = tmp_path_factory.mktemp("release")
     subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder / "source"], check=True)
-    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=folder / "source", check=True)
+    subprocess.run(["git", "checkout", "--quiet", RELEASES[request.param]], cwd=folder / "source", check=True)
     subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
     subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "--no-compile", folder / "source"], check=True)
     return folder / "venv/bin"
@@ -47,8 +48,23 @@ def test_its_send_and_station_work_with_this_payload(release, tmp_path):
         assert "theta=999" in run("send", "get-parameter", "theta")
         assert "lines_stored=40" in run("send", "list-captures")
         run("send", "labels", 1, write_labels(tmp_path / "labels.csv", LABELS))
+        b.command(d.EXTRACT, capture=1, classes=b"all")
         run("station", "--out", "pass", "--until-idle")
         assert_array_equal(map_in(tmp_path / "pass/capture-1-run-2"), classify(CUBE, labels=LABELS, theta=999).labels)
+        a_pass(b, tmp_path / "pass")  # ours carries on in its folder
+        assert_array_equal(open_cube(tmp_path / "pass/capture-1-run-3/extract.hdr")[:], CUBE)
+        run("decode", "pass/downlink.bin", "--out", "decoded")
+        assert_array_equal(map_in(tmp_path / "decoded"), map_in(tmp_path / "pass/capture-1-run-2"))
+
+
+def test_our_station_and_queue_work_with_its_payload(release, tmp_path):
+    with bench(patch=None, apids=QUIET) as b:
+        b.rig.config_file.write_text(b.rig.config_file.read_text().replace("ask = 0\n", ""))
+        b.payload = b.rig.start([str(release / "anchorline-flight")])
+        take(b, CUBE, CUBE)
+        succeed("send", "--queue", tmp_path, "delete-capture", 1)
+        assert a_pass(b, tmp_path).status == 0
+    assert cubes_in_the_index(tmp_path) == [2]
 
 
 def test_its_model_does_no_worse_on_another_date(release, data, tmp_path):
