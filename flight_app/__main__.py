@@ -58,15 +58,25 @@ def _parser() -> argparse.ArgumentParser:
     source.add_argument("--labels", type=Path, metavar="CSV", help="learn from these: columns line, sample, class")
     group.add_argument("--extend", type=Path, metavar="MODEL", help="with --labels: add them to this model.bin")
     group.add_argument("--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile, as .npz")
-    group.add_argument("--rules", type=Path, metavar="FILE", help="one a line; they give the verdict")
+    group.add_argument("--rules", type=Path, metavar="FILE", help="rules, one a line, for the verdict and an extract")
     group.add_argument(
         "--hypso-values", action="store_true", default=None, help="in labels.bin: sea 0, land 1, cloud 2, unknown 255"
     )
-    group.add_argument("--anchors", type=int, metavar="M", help=f"pixels to propose (default: {Settings.anchors})")
+    group.add_argument(
+        "--anchors", type=int, metavar="M", help=f"pixels to propose for labelling (default: {Settings.anchors})"
+    )
     group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
-    group.add_argument("--features", choices=FEATURES, help="pixel never mixes in a neighbour (default: auto)")
-    group.add_argument("--solve", choices=SOLVES, help="whole gives every pixel both stages (default: fast)")
-    group.add_argument("--theta", type=int, metavar="N", help=f"pixels in a slice (default: {Settings.theta})")
+    group.add_argument(
+        "--features",
+        choices=FEATURES,
+        help="context smooths within fields; pixel uses each spectrum alone (default: auto)",
+    )
+    group.add_argument(
+        "--solve", choices=SOLVES, help="whole propagates labels to every pixel, and not only to those in doubt"
+    )
+    group.add_argument(
+        "--theta", type=int, metavar="N", help=f"pixels that are classified together (default: {Settings.theta})"
+    )
     group.add_argument("--seed", type=int, metavar="S", help="the same seed gives the same map (default: 0)")
     group.add_argument("--encoding", metavar="NAME", help="of a label file that is not Unicode, such as cp1251")
     group.add_argument("--class-field", metavar="NAME", help="the label file's column that holds the class")

@@ -26,8 +26,8 @@ PARAMETERS = {
         Field("model", "u32", "The model for live mode; 0 is none", default=0),
         Field("anchors", "u32", "Anchors proposed for labelling", limits=(1, MAX_ANCHORS), default=80),
         Field("classes", "u32", "Clusters in a survey; 0 chooses from the data", limits=(0, MAX_CLASS), default=0),
-        Field("features", "u32", "Spaces to choose from", choices=("auto", "pixel", "context", "pca"), default="auto"),
-        Field("theta", "u32", "Size of a slice", "pixels", (1, 100_000), default=3000),
+        Field("features", "u32", "What describes a pixel", choices=("auto", "pixel", "context", "pca"), default="auto"),
+        Field("theta", "u32", "Pixels that are classified together", "pixels", (1, 100_000), default=3000),
         Field("seed", "u32", "Seed of all random choices", default=0),
         Field("memory_budget", "u32", "Memory for processing, over the idle process", "MiB", (8, 65_536), default=64),
         Field("downlink_rate", "u32", "Limit on telemetry", "bit/s", (2400, 10**9), default=1_000_000),
@@ -149,10 +149,17 @@ DESCRIBE_CAPTURE = _command("describe_capture", (129, 8), "Report one stored cap
 PIN_CAPTURE = _command("pin_capture", (129, 9), "Keep a capture, whatever a rule or a command says", _capture)
 UNPIN_CAPTURE = _command("unpin_capture", (129, 10), "Let a capture be deleted again", _capture)
 DELETE_CAPTURES = _command(
-    "delete_captures", (129, 11), "Delete captures that are not pinned or in use, with their cluster models",
+    "delete_captures", (129, 11),
+    "Delete the captures in a range that are `delivered`, or `all`; none that is pinned or in use",
     *_range, _which,
 )  # fmt: skip
-DELETE_RUNS = _command("delete_runs", (130, 7), "Delete the products of many runs", *_range, _which)
+DELETE_RUNS = _command(
+    "delete_runs",
+    (130, 7),
+    "Delete the products of the runs in a range that are `delivered`, or `all`",
+    *_range,
+    _which,
+)
 ACKNOWLEDGE_RUNS = _command(
     "acknowledge_runs", (130, 8), "Say that runs are whole on the ground, and so delivered", _store,
     Field("runs", "bytes", "Their numbers, a u32 each"),

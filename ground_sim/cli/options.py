@@ -140,7 +140,7 @@ def add_rules(parser: Any) -> None:
         "--rules",
         type=Path,
         metavar="FILE",
-        help="one a line, such as: more than 60 %% Cloud: low priority, cube may go",
+        help="rules, one a line, such as: more than 60 %% Cloud: low priority, cube may go",
     )
 
 
@@ -196,15 +196,18 @@ def add_method(parser: Parser) -> None:
         "--solve",
         choices=SOLVES,
         default=Settings.solve,
-        help="fast spends the two stages on the pixels in doubt; whole gives every pixel both (default: %(default)s)",
+        help="fast propagates labels only where the nearest anchor leaves doubt; whole does it for every pixel"
+        " (default: %(default)s)",
     )
     group.add_argument(
         "--features",
         choices=FEATURES,
         default=Settings.features,
-        help="pixel never mixes in a neighbour; pca is the paper's (default: auto)",
+        help="context smooths within fields; pixel uses each spectrum alone; pca is the paper's (default: auto)",
     )
-    group.add_argument("--theta", type=int, metavar="N", help=f"pixels in a slice (default: {Settings.theta})")
+    group.add_argument(
+        "--theta", type=int, metavar="N", help=f"pixels that are classified together (default: {Settings.theta})"
+    )
     group.add_argument(
         "--seed", type=int, default=Settings.seed, metavar="S", help="the same seed gives the same map (default: 0)"
     )
@@ -271,7 +274,9 @@ def add_paper(parser: Parser) -> None:
     group.add_argument(
         "--links", type=between(1, 1000, int), metavar="H", help="h: edges for each anchor in clustering"
     )
-    group.add_argument("--random-anchors", action="store_true", default=None, help="in place of k-means")
+    group.add_argument(
+        "--random-anchors", action="store_true", default=None, help="pick the anchors at random, and not by k-means"
+    )
 
 
 def paper_options(arguments: Arguments) -> dict[str, Any]:

@@ -29,8 +29,8 @@ from ground_sim.station.queue import enqueue
 from ground_sim.station.session import Session
 
 _COMPOSITE = {
-    "labels": ("CAPTURE FILE", "Uplink a label file, and propagate it over the capture"),
-    "more_labels": ("CAPTURE FILE", "Uplink a further round of answers, and propagate them with the earlier ones"),
+    "labels": ("CAPTURE FILE", "Send a label file up, and map the capture with it"),
+    "more_labels": ("CAPTURE FILE", "Send more labels up, and map the capture with them and the earlier ones"),
     "extend": ("MODEL CAPTURE FILE", "Uplink a label file, and add it to the model, as a new one"),
     "upload_calibration": ("FILE", "Uplink a calibration, and use it from now on"),
     "upload_model": ("FILE", "Uplink a model.bin, and report its number"),
@@ -51,6 +51,11 @@ def _usage(message: Message) -> str:
 
 _USAGES = _COMPOSITE | {name: (_usage(m), m.meaning) for name, m in d.COMMANDS.items() if name not in _COMPOSITE}
 _WRITE_FILES = "change_key", "save_model"
+_OF_THE_TOOLS = (
+    d.UPLOAD_PART, d.REPORT_UPLOAD, d.APPLY_LABELS, d.ADD_LABELS, d.EXTEND_MODEL, d.INSTALL_MODEL, d.DOWNLOAD_MODEL,
+    d.INSTALL_CALIBRATION, d.INSTALL_RULES, d.RESEND, d.RESEND_PIECE, d.RESEND_LOG, d.ACKNOWLEDGE_RUNS,
+    d.ACKNOWLEDGE_LOG, d.FOR_STORE,
+)  # fmt: skip
 
 
 class LabelFile(NamedTuple):
@@ -68,12 +73,21 @@ def register(commands: Commands) -> None:
         "anchorline send --config payload.toml extract 3 --classes Sea --error 4\n"
         "anchorline send --queue mission set-rules rules.txt",
     )  # fmt: skip
-    listed = (f"  {name.replace('_', '-') + ' ' + usage:<43} {meaning}\n" for name, (usage, meaning) in _USAGES.items())
-    parser.epilog = f"commands:\n{''.join(listed)}\nparameters:\n  {', '.join(d.PARAMETERS)}\n\n{parser.epilog}"
+    lines = {
+        name: f"  {name.replace('_', '-') + ' ' + usage:<43} {meaning}\n" for name, (usage, meaning) in _USAGES.items()
+    }
+    inner = "".join(lines.pop(message.name) for message in _OF_THE_TOOLS)
+    parser.epilog = (
+        f"commands:\n{''.join(lines.values())}\n"
+        f"what the ground tools send by themselves:\n{inner}\n"
+        f"parameters:\n  {', '.join(d.PARAMETERS)}\n\n{parser.epilog}"
+    )
     parser.add_argument("command", metavar="COMMAND", help="see below")
     parser.add_argument("values", metavar="VALUE", nargs="*")
     options.add_link(parser)
-    parser.add_argument("--timeout", type=between(0.1), default=10.0, metavar="S", help="of silence (default: 10)")
+    parser.add_argument(
+        "--timeout", type=between(0.1), default=10.0, metavar="S", help="fail after so much silence (default: 10)"
+    )
     parser.add_argument(
         "--queue", type=Path, metavar="DIR", help="leave it in a station's folder, to be sent at the next pass"
     )

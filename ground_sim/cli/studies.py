@@ -55,7 +55,12 @@ def register(commands: Commands) -> None:
         "--seeds", type=between(1, 1000, int), default=3, metavar="N", help="repeats of each trial (default: 3)"
     )
     parser.add_argument(
-        "--tables", nargs="+", choices=TABLES, default=TABLES, metavar="NAME", help=f"of {', '.join(TABLES)}"
+        "--tables",
+        nargs="+",
+        choices=TABLES,
+        default=TABLES,
+        metavar="NAME",
+        help=f"which to make, of {', '.join(TABLES)}",
     )
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, help="paper takes most of the time")
     parser.add_argument(
@@ -64,10 +69,12 @@ def register(commands: Commands) -> None:
         type=between(1, 1024, int),
         default=ANCHORS_A_CLASS,
         metavar="N",
-        help="anchors a class",
+        help="numbers of anchors for each class to try",
     )
-    parser.add_argument("--features", choices=FEATURES, default="auto", help="of the flight pipeline")
-    parser.add_argument("--theta", type=between(1, 100_000, int), metavar="N", help="pixels in a slice")
+    parser.add_argument("--features", choices=FEATURES, default="auto", help="as for classify")
+    parser.add_argument(
+        "--theta", type=between(1, 100_000, int), metavar="N", help="pixels that are classified together"
+    )
     options.add_paper(parser)
 
     parser = add_command(
@@ -87,7 +94,7 @@ def register(commands: Commands) -> None:
         "--structure",
         type=Path,
         metavar="MAP",
-        help="a class map whose boundaries the scene fine gets (default: drawn)",
+        help="a class map whose boundaries are laid over the scene `fine` (default: a drawn one)",
     )
     parser.add_argument(
         "--maps",
@@ -98,7 +105,7 @@ def register(commands: Commands) -> None:
         help="class maps for the codec (default: a drawn one)",
     )
     parser.add_argument(
-        "--length", type=between(0.01, 6), default=1.0, metavar="X", help="times the usual number of lines"
+        "--length", type=between(0.01, 6), default=1.0, metavar="X", help="multiplies the captures' number of lines"
     )
 
 
@@ -126,7 +133,7 @@ def _bench(arguments: Arguments) -> None:
     with results_folder(arguments.out) as folder:
         for title, found in suite.run(arguments.scenes, parts, arguments.length, cut_by, maps):
             figures[title] = found
-            print(f"\n{title}" + "".join(f"\n  {name:<40}{_shown(value)}" for name, value in found.items()))
+            print(f"\n{title}" + "".join(f"\n  {name:<39} {_shown(value)}" for name, value in found.items()))
         report = {"format": 1, "synthetic": True, "length": arguments.length, "figures": figures}
         (folder / "report.json").write_text(json.dumps(report, indent=1) + "\n")
 

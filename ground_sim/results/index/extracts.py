@@ -19,7 +19,7 @@ def extracts(mission: Mission) -> str:
         if (place / "extract.hdr").exists():
             title = f'<a href="{link(place.name, "extract.hdr")}">{title}</a>'
         if each["state"] == "whole":
-            saved = 1 - each["bytes"] / each["cube_bytes"]
+            saved = min(1 - each["bytes"] / each["cube_bytes"], 0.999)  # never rounded up to all of it
             state = f"{size} in place of the cube's {size_as_text(each['cube_bytes'])}: saved {saved:.1%}"
         else:
             state = f"{here} of {pieces} pieces, {size}" + ("; stopped on board" if each["state"] == "stopped" else "")
@@ -27,4 +27,5 @@ def extracts(mission: Mission) -> str:
         rows.append(
             f"<tr><td>{title}</td><td>{bar}</td><td>{escape(each['of'])}: {each['pixels']:,} pixels. {state}</td></tr>"
         )
-    return f'<section id="extracts"><h2>Extracts</h2><table>{"".join(rows)}</table></section>\n' if rows else ""
+    table = f'<div class="scroll"><table>{"".join(rows)}</table></div>'
+    return f'<section id="extracts"><h2>Extracts</h2>{table}</section>\n' if rows else ""

@@ -25,7 +25,7 @@ function showHeader() {
     report.model && `model ${report.model}`,
     report.features && `${report.features} features`,
   ].filter(Boolean).join(" · ");
-  if (report.verdict) byId("verdict").textContent = `Verdict: ${report.verdict.reason}`;
+  if (report.verdict) byId("verdict").textContent = `Reason for the verdict: ${report.verdict.reason}`;
   if (data.isInAMission) {
     const wasReplaced = /\/previous\/\d+\/[^/]*$/.test(location.pathname);
     Object.assign(byId("index"), { href: `${wasReplaced ? "../../" : ""}../index.html`, hidden: false });
