@@ -75,7 +75,7 @@ def own_rules(scene: Scene, model: bytes) -> tuple[Rule, ...]:
     extract = f"extract {names[max(small, key=lambda n: pixels[n])]} within {_EXTRACT_ERROR} counts, " if small else ""
     return parse_rules(
         [
-            "poor fit: high priority, keep it, and survey it",
+            "poor fit: high priority, survey it, cube may go once delivered",  # last to go; kept, they fill the disk
             "more than 60 % Cloud: low priority, cube may go",
             f"otherwise: {extract}cube may go once delivered",
         ]
