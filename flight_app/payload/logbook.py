@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from flight_app.protocol.dictionary import CAPTURE_JUDGED, HISTORY, TIME_SET
+from flight_app.protocol.dictionary import CAPTURE_JUDGED, HISTORY, NEWEST_EVENT, TIME_SET
 from flight_app.protocol.packets import fingerprint, message_of
 from flight_app.protocol.schema import Message
 
@@ -28,6 +28,11 @@ class Lane(Enum):
 
 
 _OWN_LANES: dict[Message | None, Lane] = {TIME_SET: Lane.CLOCK, CAPTURE_JUDGED: Lane.HEADLINES, HISTORY: Lane.HISTORY}
+
+
+def _is_known(message: Message | None, newest_event: int) -> bool:
+    """A station never acknowledges an event that it cannot read, so it must not be made to wait for one."""
+    return (message.ident or 0) <= newest_event if message else newest_event > NEWEST_EVENT
 
 
 @dataclass(eq=False)
@@ -57,11 +62,11 @@ class Logbook:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def backlog(self, running: float) -> int:
+    def backlog(self, running: float, newest_event: int) -> int:
         """Without the history of the last moments, of which there is always more."""
         with self._lock:
             fresh = sum(running - self._entries[key].running < 2 * IN_FLIGHT_SECONDS for key in self._kinds[HISTORY])
-            return len(self._entries) - fresh
+            return sum(len(keys) for kind, keys in self._kinds.items() if _is_known(kind, newest_event)) - fresh
 
     def add(self, packet: bytes, running: float) -> None:
         with self._lock:
@@ -123,10 +128,10 @@ class Logbook:
             for key in fingerprints:
                 self._remove(key)
 
-    def resend(self) -> None:
+    def resend(self, newest_event: int = NEWEST_EVENT) -> None:
         with self._lock:
             for key, entry in self._entries.items():
-                if time.monotonic() - entry.sent_at > IN_FLIGHT_SECONDS:
+                if _is_known(entry.message, newest_event) and time.monotonic() - entry.sent_at > IN_FLIGHT_SECONDS:
                     self._due[entry.lane][key] = None
 
     def changes(self) -> dict[int, Entry | None]:

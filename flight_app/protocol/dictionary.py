@@ -183,7 +183,12 @@ ACKNOWLEDGE_LOG = _command(
     "acknowledge_log", (135, 1), "Say that stored events and history are on the ground",
     Field("fingerprints", "bytes", "The CRC-32 of each whole packet"),
 )  # fmt: skip
-RESEND_LOG = _command("resend_log", (135, 2), "Send the events and history that are not acknowledged")
+RESEND_LOG = _command("resend_log", (135, 2), "As `resend_known_log`, for the events of release 1.1")
+NEWEST_EVENT_OF_1_1 = 61
+RESEND_KNOWN_LOG = _command(
+    "resend_known_log", (135, 4), "Send the events and history that are not acknowledged",
+    Field("newest_event", "u16", "The highest event number that the station can read; later ones stay on board"),
+)  # fmt: skip
 CHECK_RULES = _command(
     "check_rules", (134, 7), "List the verdicts that uploaded rules would give, and change nothing", _upload
 )
@@ -218,7 +223,7 @@ RESEND_PIECE = _command(
 REPEATABLE = (
     PING, GET_PARAMETER, LIST_CAPTURES, LIST_PRODUCTS, LIST_MODELS, LIST_RULES, LIST_VERDICTS, DESCRIBE_CAPTURE,
     UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG, CHECK_RULES, LIST_EXTRACTS,
-    RESEND_PIECE,
+    RESEND_PIECE, RESEND_KNOWN_LOG,
 )  # fmt: skip
 
 # Replies
@@ -451,3 +456,4 @@ EXTRACT_SEGMENT = _declare(
 )  # fmt: skip
 
 COMMANDS = {message.name: message for message in MESSAGES if message.apid == Apid.COMMANDS}
+NEWEST_EVENT = max(message.ident or 0 for message in MESSAGES if message.apid == Apid.EVENTS)

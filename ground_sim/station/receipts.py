@@ -12,6 +12,7 @@ from ground_sim.station.commander import Commander, Order
 
 _BUSY_SECONDS, _IDLE_SECONDS = 0.5, 10.0  # between rounds
 _MOST_COMMANDS = 8  # of each kind in a round
+_ASKING: tuple[Message, Values] = d.RESEND_KNOWN_LOG, {"newest_event": d.NEWEST_EVENT}
 
 
 def set_time_now(commander: Commander) -> Order:
@@ -37,6 +38,7 @@ class Receipts:
         self._is_news = True  # something has happened since the last round began
         self._logged: int | None = None  # on board, by the last round
         self.has_answer = False  # in this pass
+        self._asking = _ASKING
 
     @property
     def is_clear(self) -> bool:
@@ -52,7 +54,7 @@ class Receipts:
         return self._clock is not None and not self._clock.has_ended
 
     def begin_pass(self) -> None:
-        self._is_news, self.has_answer = True, False
+        self._is_news, self.has_answer, self._asking = True, False, _ASKING
 
     def hear(self, packet: Telemetry) -> None:
         """Repeats too: the payload sends them because it has not heard."""
@@ -88,7 +90,7 @@ class Receipts:
             self._asked, self._is_news = time.monotonic(), False
             self._fingerprints -= self._acknowledge(d.ACKNOWLEDGE_LOG, self._fingerprints)
             self._runs -= self._acknowledge(d.ACKNOWLEDGE_RUNS, runs, store=self._store)
-            self._round.append(self._commander.submit(d.RESEND_LOG, {}))
+            self._round.append(self._commander.submit(*self._asking))
 
     def _acknowledge(self, message: Message, numbers: Collection[int], **values: int) -> set[int]:
         """Gives those that there was room for."""
@@ -101,7 +103,9 @@ class Receipts:
 
     def _conclude(self, question: Order) -> None:
         backlogs = [reply.values for reply in question.replies if reply.message is d.BACKLOG]
-        if question.failure:  # an earlier release, which keeps no log
+        if question.failure and question.message is d.RESEND_KNOWN_LOG:  # an earlier release
+            self._logged, self._asking = None, (d.RESEND_LOG, {})
+        elif question.failure:  # 1.0, which keeps no log
             self._logged, self._runs, self.has_answer = 0, set(), True
         elif backlogs:
             self._logged, self.has_answer = backlogs[-1]["logged"], True

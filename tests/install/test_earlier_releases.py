@@ -53,7 +53,9 @@ def test_its_send_and_station_work_with_this_payload(release, tmp_path):
         assert_array_equal(map_in(tmp_path / "pass/capture-1-run-2"), classify(CUBE, labels=LABELS, theta=999).labels)
         a_pass(b, tmp_path / "pass")  # ours carries on in its folder
         assert_array_equal(open_cube(tmp_path / "pass/capture-1-run-3/extract.hdr")[:], CUBE)
-        run("decode", "pass/downlink.bin", "--out", "decoded")
+        subprocess.run(
+            [release / "anchorline", "decode", "pass/downlink.bin", "--out", "decoded"], cwd=tmp_path, check=True
+        )
         assert_array_equal(map_in(tmp_path / "decoded"), map_in(tmp_path / "pass/capture-1-run-2"))
 
 

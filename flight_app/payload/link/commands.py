@@ -340,8 +340,11 @@ class Handlers:
         self._reports.logbook.acknowledge(unpack_numbers(fingerprints))
 
     def resend_log(self) -> None:
-        self._reports.logbook.resend()
+        self.resend_known_log(d.NEWEST_EVENT_OF_1_1)
+
+    def resend_known_log(self, newest_event: int) -> None:
+        self._reports.logbook.resend(newest_event)
         runs = [run.number for run in self._outbox.undelivered()]
         listed = runs[: (self._store.packet_room - d.BACKLOG.fixed_size) // 4] or [0]
-        logged = self._reports.logbook.backlog(self._reports.clock.running)
+        logged = self._reports.logbook.backlog(self._reports.clock.running, newest_event)
         self._reply(d.BACKLOG, logged=logged, undelivered=len(runs), runs=pack_numbers(listed))

@@ -4,7 +4,7 @@ from flight_app.payload import logbook
 from flight_app.payload.logbook import Lane, Logbook
 from flight_app.payload.store.log_file import LogFile
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.packets import TelemetryEncoder, fingerprint
+from flight_app.protocol.packets import TelemetryEncoder, fingerprint, message_of
 
 ENCODER = TelemetryEncoder()
 
@@ -16,6 +16,15 @@ def packet(message, time=0):
 def everything(book):
     book.resend()
     return [taken for lane in Lane for taken in iter(lambda: book.take(lane), None)]  # noqa: B023
+
+
+def test_a_station_neither_gets_nor_waits_for_an_event_that_it_cannot_read():
+    old, new, book = packet(d.CAPTURE_REFUSED), packet(d.EXTRACT_STARTED), Logbook()
+    book.restore(logbook.Entry(each, message_of(each), 0, was_sent=True) for each in (old, new))
+    assert [book.backlog(9, newest) for newest in (d.NEWEST_EVENT_OF_1_1, d.NEWEST_EVENT)] == [1, 2]
+    book.resend(d.NEWEST_EVENT_OF_1_1)
+    assert [book.take(Lane.AGAIN), book.take(Lane.AGAIN)] == [old, None]
+    assert everything(book) == [new]
 
 
 def test_a_flood_pushes_out_only_its_own_kind():
