@@ -71,7 +71,7 @@ def test_an_operator_commands_from_yamcs_as_it_is_shipped(tmp_path):
         assert b.command(d.GET_PARAMETER, parameter="theta")[0]["value"] == 999
         by_name = issue("set_parameter_mode", value="live")
         assert eventually(lambda: outcome(by_name), 20)["CommandComplete_Status"] == "OK"
-        assert b.session.wait_for_housekeeping(bool)["mode"] == "live"
+        assert b.command(d.GET_PARAMETER, parameter="mode")[0]["value"] == d.MODES.index("live")
     assert (tmp_path / "mission/index.html").exists()
 
 
