@@ -17,9 +17,10 @@ SMALL_PIECES = "from flight_app.extracts import planning; planning.PIECE_SAMPLES
 
 def test_an_extract_crosses_three_lossy_passes_and_a_power_cut(tmp_path):
     cube, sent = fields(lines=200, samples=100, bands=60)[0], []
+    radio = None  # it may overhear before its constructor has returned
 
     def overhear(packet):
-        if radio.is_in_view and (heard := decode_telemetry(packet)).message is d.EXTRACT_SEGMENT:
+        if radio and radio.is_in_view and (heard := decode_telemetry(packet)).message is d.EXTRACT_SEGMENT:
             sent.append((heard.values["piece"], heard.values["segment"]))
 
     with bench(apids=QUIET, patch=SMALL_PIECES, downlink_rate=1_000_000, housekeeping_period=200) as b:
