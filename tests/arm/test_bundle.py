@@ -102,7 +102,7 @@ def test_updates_install_beside_the_old_release_and_broken_ones_roll_back(dist, 
     assert installed.returncode == 0, installed.stderr
     update, first = home / "bin" / "anchorline-update", version()
 
-    wrong_maps = "classifier/propagation.py", "result[np.flatnonzero(~known)] = 0", "result[:] = 1"
+    wrong_maps = "classifier/propagation/propagator.py", "return Slice(verdicts,", "return Slice(verdicts * 0 + 1,"
     for name, checksums, reason in (("wrong", True, "fails its self-test"), ("damaged", False, "fails its checksums")):
         broken = run(update, altered_update(dist, tmp_path / f"{name}.tar.gz", *wrong_maps, checksums))
         assert (broken.returncode, reason in broken.stderr, version()) == (1, True, first)
