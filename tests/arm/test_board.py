@@ -13,18 +13,28 @@ from tests.support.public import accuracy, scene, teach
 from tests.support.scenes import some_labels, write_labels
 from tests.support.tools import ROOT
 
-pytestmark = pytest.mark.xdist_group("board")  # the flight tests take as long as the bundle and the image together
+pytestmark = pytest.mark.xdist_group("board")  # the classifier's tests take as long as the bundle and the image
 HARDWARE = ROOT / "hardware"
 
 
-def test_the_flight_tests_pass_on_the_boards_python():
+@pytest.mark.parametrize(
+    "which",
+    [
+        ["tests/flight_app/classifier"],
+        pytest.param(
+            ["tests/flight_app", "--ignore=tests/flight_app/classifier"], marks=pytest.mark.xdist_group("rest")
+        ),
+    ],
+    ids=["classifier", "rest"],
+)
+def test_the_flight_tests_pass_on_the_boards_python(which):
     packages = ["python3-pytest", "python3-pytest-timeout", "python3-hypothesis"]
     board = subprocess.check_output([HARDWARE / "build.sh", *packages], text=True).strip()
     python = [HARDWARE / "arm-python.sh", "--board", board]
     identity = "import numpy, platform; print(platform.machine(), numpy.__version__, numpy.dtype(int))"
     assert subprocess.check_output([*python, "-c", identity], text=True).split() == ["armv7l", "1.24.2", "int32"]
     ran = subprocess.run(
-        [*python, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/flight_app"],
+        [*python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *which],
         cwd=ROOT,
         capture_output=True,
         text=True,
