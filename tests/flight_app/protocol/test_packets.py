@@ -1,7 +1,7 @@
 from contextlib import suppress
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from flight_app import InputError
@@ -31,6 +31,7 @@ def test_telemetry_comes_back(example):
 
 @given(any_of(d.COMMANDS.values()), st.integers(0, 2**64 - 1), st.integers(0, 2**16 - 1))
 def test_commands_come_back(example, counter, attempt):
+    assume(example[0] is not d.FOR_STORE)  # it comes back as the command inside it
     command = Command(*example, counter, attempt)
     assert packets.decode_command(packets.encode_command(command, KEY), KEY) == command
 
