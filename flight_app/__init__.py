@@ -7,7 +7,7 @@ The public Python interface is `classify`, `Classification` and `InputError` her
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 if TYPE_CHECKING:
     from flight_app import codec

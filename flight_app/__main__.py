@@ -10,7 +10,7 @@ from pathlib import Path
 
 from flight_app import InputError, __version__
 from flight_app.classifier.settings import FEATURES, SOLVES, Settings
-from flight_app.one_shot_folder import withdraw_results
+from flight_app.one_shot.folder import withdraw_results
 
 _SETTINGS = "anchors", "classes", "features", "theta", "seed", "solve"
 _OF_ONE_CAPTURE = (
@@ -99,7 +99,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _process(arguments: argparse.Namespace) -> None:
     gc.disable()  # it would only walk through the modules as they load; arrays are freed without it
-    from flight_app.one_shot import Task, process_stored
+    from flight_app.one_shot.run import Task, process_stored
 
     settings = Settings(**{name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None})
     files = arguments.model or arguments.extend, arguments.labels, arguments.calibration, arguments.rules
@@ -139,7 +139,7 @@ def _run(arguments: argparse.Namespace) -> int:
         create_key(config.key_file)
         print(f"wrote {config.key_file}; the station needs a copy")
     elif arguments.check:
-        from flight_app.pipeline.files import read_calibration
+        from flight_app.inputs.files import read_calibration
 
         if config.calibration:
             read_calibration(config.calibration)

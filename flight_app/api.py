@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flight_app.base.errors import InputError
+from flight_app.base.limits import check_geometry
+from flight_app.base.metadata import require_metadata
 from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.model.file import dump_model, load_model
 from flight_app.classifier.sensor.calibration import Calibration, load_calibration, make_calibration
 from flight_app.classifier.sensor.observation import Observation, observe
 from flight_app.classifier.settings import Settings
-from flight_app.errors import InputError
-from flight_app.limits import check_geometry
-from flight_app.metadata import require_metadata
-from flight_app.pipeline.files import read_calibration
+from flight_app.inputs.files import read_calibration
 from flight_app.pipeline.findings import classes_of, findings_of
 from flight_app.pipeline.process import Request, Result, process
 from flight_app.pipeline.workspace import Workspace

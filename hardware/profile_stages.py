@@ -38,7 +38,7 @@ STAGES = {
         "classifier.propagation.stage_one:StageOne.__call__",
     ],
     "stage two": ["classifier.propagation.stage_two:StageTwo.__call__"],
-    "code strips": ["codec:encode_strip"],
+    "code strips": ["protocol.codec:encode_strip"],
     "previews": ["pipeline.products:quick_look", "classifier.preview:anchor_spectra"],
 }
 _SLOT_WORDS = 8  # see counter.c

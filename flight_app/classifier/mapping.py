@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.limits import STRIP_LINES
 from flight_app.classifier.common.streams import Workers, chunk_lines, regroup, spans
 from flight_app.classifier.features.basis import Basis, Described
 from flight_app.classifier.features.context import Neighbourhood, with_context
@@ -14,7 +15,6 @@ from flight_app.classifier.propagation.propagator import STEPS, Propagator, Slic
 from flight_app.classifier.propagation.verdicts import class_of, confidence_of
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Fault
-from flight_app.limits import STRIP_LINES
 
 BLANK_CONFIDENCE = 64  # at most, where a capture is all dark or all saturated
 

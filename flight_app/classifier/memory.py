@@ -1,15 +1,15 @@
 """An upper estimate of the memory that a capture needs, over that of the idle process."""
 
 from flight_app import kernels
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
+from flight_app.base.errors import InputError
+from flight_app.base.limits import STRIP_LINES
 from flight_app.classifier.anchors import candidates, later
 from flight_app.classifier.clustering.landmarks import landmarks_needed
 from flight_app.classifier.common import grouping
 from flight_app.classifier.common.streams import THREADS, chunk_lines
 from flight_app.classifier.features import basis, context
 from flight_app.classifier.sensor import sampling
-from flight_app.errors import InputError
-from flight_app.limits import STRIP_LINES
 
 MIN_THETA = 256
 _ROW = 4 * basis.WIDTH

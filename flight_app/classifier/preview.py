@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Fault, Screen
 

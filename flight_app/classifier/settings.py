@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_ROUNDS
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_ROUNDS
 
 FEATURES = ("auto", "pixel", "context", "pca")
 SOLVES = ("fast", "whole")

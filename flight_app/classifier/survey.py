@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.errors import InputError
 from flight_app.classifier.anchors.candidates import gather
 from flight_app.classifier.anchors.doubt import suggested_classes
 from flight_app.classifier.anchors.first import as_fields, propose
@@ -29,7 +30,6 @@ from flight_app.classifier.sensor.sampling import sample_at, sample_pixels
 from flight_app.classifier.sensor.screen_fitting import blank_note, fit_screen
 from flight_app.classifier.sensor.screening import Fault
 from flight_app.classifier.settings import TUNED, Settings, Tuning
-from flight_app.errors import InputError
 
 CLIPPED_CLUSTER = 0.01  # saturated regions are a cluster of their own from this share of the scene
 FIELDS_A_CLUSTER = 5  # if so many cover the scene, its clusters are sought with context

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.kernels import ccsds
 
 MAX_SIDE = 2**16

@@ -6,11 +6,11 @@ from functools import lru_cache
 import msgpack
 import numpy as np
 
-from flight_app import codec
-from flight_app.errors import InputError
-from flight_app.limits import MAX_EXTRACT_ERROR, STRIP_LINES, check_geometry
-from flight_app.metadata import Metadata, read_metadata
-from flight_app.sealed import entry, unpack_map
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_EXTRACT_ERROR, STRIP_LINES, check_geometry
+from flight_app.base.metadata import Metadata, read_metadata
+from flight_app.base.sealed import entry, unpack_map
+from flight_app.protocol import codec
 
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32")
 _VERSION = 1

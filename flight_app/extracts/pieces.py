@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.arithmetic import ceil_div
-from flight_app.errors import InputError
+from flight_app.base.arithmetic import ceil_div
+from flight_app.base.errors import InputError
 from flight_app.extracts import ccsds123
 from flight_app.extracts.description import Description
 from flight_app.kernels.ccsds import LANES

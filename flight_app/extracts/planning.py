@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight_app import codec
+from flight_app.base.errors import InputError
+from flight_app.base.limits import STRIP_LINES
+from flight_app.base.metadata import Metadata
 from flight_app.classifier.common.streams import spans
-from flight_app.errors import InputError
 from flight_app.extracts.ccsds123 import MAX_SIDE
 from flight_app.extracts.description import SAMPLE_TYPES, Description
-from flight_app.limits import STRIP_LINES
-from flight_app.metadata import Metadata
+from flight_app.protocol import codec
 from flight_app.rules import Findings
 
 # The predictor starts afresh in each piece. At half this size that costs 1 % more; at this size four take 4 MiB.

@@ -8,9 +8,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH
-from flight_app.names import name_key
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH
+from flight_app.base.names import name_key
 
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"}  # as R, pandas and databases write nothing
 _LARGEST_CODE = 10**15

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.classifier.common.streams import spans
 from flight_app.classifier.sensor.screening import NO_DATA
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata, read_metadata
 
 _CHUNK_BYTES = 2**23
 _LENGTH = re.compile(r"(\d+\.?\d*)\s*(nm|nanomet|um|µm|μm|micromet|micron)", re.IGNORECASE)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
 from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres, wavelengths_in_names
 from flight_app.inputs.envi_header import Header
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.unpacking import unpacked
 from flight_app.inputs.values import as_number, as_time
-from flight_app.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
 
 GEOREFERENCE_KEYS = "map info", "projection info", "coordinate system string", "geo points"
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}

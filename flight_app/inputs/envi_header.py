@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from flight_app.errors import InputError
-from flight_app.text import decode_unicode, read_small, tidy
+from flight_app.base.errors import InputError
+from flight_app.inputs.text import decode_unicode, read_small, tidy
 
 MAX_HEADER_BYTES = 2**22
 _SYNONYMS = {

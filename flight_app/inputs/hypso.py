@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from flight_app import kernels
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.envi_header import as_text
 from flight_app.inputs.raw import open_raw
+from flight_app.inputs.text import read_small
 from flight_app.inputs.values import as_number
-from flight_app.text import read_small
 
 CONFIG = "capture_config.ini"
 FULL_SCALE = 4095  # of one sample of the detector; a band is the sum of bin_factor of them

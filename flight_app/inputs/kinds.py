@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from flight_app.text import decode_unicode
+from flight_app.inputs.text import decode_unicode
 
 _MARKS = (
     (rb"%PDF", "a PDF document"),

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.answers import Answers, Labels, as_decimal, class_in, clean
 from flight_app.inputs.kinds import kind_of
-from flight_app.text import decode_unicode, read_small, tidy
+from flight_app.inputs.text import decode_unicode, read_small, tidy
 
 MAX_FILE_BYTES = 8 * 2**20
 # Of several headings in one table, the first here is meant.

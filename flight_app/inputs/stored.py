@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import check_geometry
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.envi import header_beside, open_envi
 from flight_app.inputs.envi_header import as_text, is_envi
 from flight_app.inputs.hypso import CONFIG, config_for, open_hypso
 from flight_app.inputs.kinds import first_bytes, kind_of
-from flight_app.limits import check_geometry
 
 _CHUNKS_AHEAD = 2
 _KEPT_BYTES = 16 * 2**20  # of the single lines that are sampled before the pass

@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 _BLOCK_BYTES = 2**20
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flight_app.base.limits import MAX_EXTRACT_ERROR
 from flight_app.kernels.checks import dense, require
 from flight_app.kernels.library import call
-from flight_app.limits import MAX_EXTRACT_ERROR
 
 LANES = 4
 MAX_SAMPLES = 2**26  # of one image

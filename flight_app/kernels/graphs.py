@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.kernels.checks import dense, indices, padded, require, stride_of_output, strided
 from flight_app.kernels.library import call
 from flight_app.kernels.products import PANEL

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.inputs.text import decode_unicode, read_small, tidy
 from flight_app.protocol.dictionary import PARAMETERS
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES, MAX_PACKET_BYTES, MIN_PACKET_BYTES
 from flight_app.protocol.schema import Field
 from flight_app.rules import Rule, parse_rules
-from flight_app.text import decode_unicode, read_small, tidy
 
 DEFAULT_ENDPOINTS = {
     "frames": "tcp://127.0.0.1:5570",

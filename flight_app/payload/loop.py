@@ -5,7 +5,7 @@ import select
 import signal
 import time
 
-from flight_app.limits import MAX_LINE_BYTES
+from flight_app.base.limits import MAX_LINE_BYTES
 from flight_app.payload.clock import Clock
 from flight_app.payload.config import Config, read_key
 from flight_app.payload.health import Health, notify_systemd

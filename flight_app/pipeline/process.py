@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_LABELS
 from flight_app.classifier.anchors.labels import check_labels, renumber
 from flight_app.classifier.anchors.later import round_sizes
 from flight_app.classifier.extend import Extension
@@ -19,8 +21,6 @@ from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Screen
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.survey import Review, Survey
-from flight_app.errors import InputError
-from flight_app.limits import MAX_LABELS
 from flight_app.pipeline.workspace import Workspace
 
 Analyst = Callable[[np.ndarray], ArrayLike]

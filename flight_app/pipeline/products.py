@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight_app import codec, kernels
-from flight_app.arithmetic import ceil_div
+from flight_app import kernels
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier import preview
 from flight_app.pipeline.process import Result
-from flight_app.protocol import products
+from flight_app.protocol import codec, products
 
 CONFIDENCE_SIDE = 128
 

@@ -4,7 +4,7 @@ The encoder, the decoder, the XTCE and docs/dictionary.md all derive from this. 
 add new choices, parameters and messages at the end, and renumber nothing.
 """
 
-from flight_app.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_EXTRACT_ERROR
+from flight_app.base.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_EXTRACT_ERROR
 from flight_app.protocol.schema import Apid, Field, Message
 from flight_app.rules import CUBE_FATES, PRIORITIES
 

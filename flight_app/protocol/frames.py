@@ -12,10 +12,10 @@ import msgpack
 import numpy as np
 
 from flight_app import kernels
-from flight_app.errors import InputError
-from flight_app.limits import check_geometry
-from flight_app.metadata import Metadata, read_metadata
-from flight_app.sealed import entry, unpack_map
+from flight_app.base.errors import InputError
+from flight_app.base.limits import check_geometry
+from flight_app.base.metadata import Metadata, read_metadata
+from flight_app.base.sealed import entry, unpack_map
 
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 _LITTLE_ENDIAN = {name: np.dtype(name).newbyteorder("<") for name in SAMPLE_TYPES}

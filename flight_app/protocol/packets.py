@@ -10,7 +10,7 @@ from typing import Any
 
 import crcmod.predefined
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol.dictionary import FOR_STORE, MESSAGES
 from flight_app.protocol.schema import Apid, Message, Values
 

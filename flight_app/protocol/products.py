@@ -7,12 +7,12 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from flight_app.arithmetic import ceil_div
-from flight_app.errors import InputError
-from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH, check_geometry
-from flight_app.metadata import Metadata, read_metadata
+from flight_app.base.arithmetic import ceil_div
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH, check_geometry
+from flight_app.base.metadata import Metadata, read_metadata
+from flight_app.base.sealed import entry, pairs, unpack_map
 from flight_app.rules import Findings, Rule, Verdict, parse_rules
-from flight_app.sealed import entry, pairs, unpack_map
 
 _VERSION = 1
 _LABEL = np.dtype([("line", ">u2"), ("sample", ">u2"), ("number", "u1")])

@@ -7,7 +7,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 _CODES = {"u8": "B", "u16": "H", "u32": "I", "u64": "Q"}
 Values = dict[str, Any]

@@ -10,7 +10,7 @@ Both sides first send a signature and their major version. What follows depends 
 import struct
 from dataclasses import dataclass
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 SIGNATURE = b"\xff" + bytes(7) + b"\x01\x7f\x03"  # with our major version
 _GREETING_BYTES, _LONGEST_COMMAND = 64, 1024

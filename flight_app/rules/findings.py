@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from flight_app.errors import InputError
-from flight_app.names import name_key
+from flight_app.base.errors import InputError
+from flight_app.base.names import name_key
 
 QUOTES = "\"'“”‘’ "
 _BETWEEN_NAMES = re.compile(r"(\s*,\s*(?:and\s+)?|\s+and\s+)", re.IGNORECASE)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_EXTRACT_ERROR
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_EXTRACT_ERROR
 from flight_app.rules.findings import QUOTES
 from flight_app.rules.judging import Rule, Share
 from flight_app.rules.verdict import ACTIONS, Verdict

@@ -7,7 +7,7 @@ cannot be judged, that one might have been the right one, so the cube is kept.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.rules.findings import Findings
 from flight_app.rules.verdict import CANNOT_BE_JUDGED, Verdict
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from flight_app.errors import InputError
-from flight_app.sealed import entry
+from flight_app.base.errors import InputError
+from flight_app.base.sealed import entry
 
 PRIORITIES = ("low", "normal", "high")
 CUBE_FATES = ("keep", "may_go_once_delivered", "may_go")

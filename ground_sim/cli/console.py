@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Apid

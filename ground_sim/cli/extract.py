@@ -1,7 +1,7 @@
 """`anchorline send extract`. Its options become the command's values, so that it can wait in a queue like any other."""
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_BANDS, MAX_EXTRACT_ERROR, MAX_LINES
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_BANDS, MAX_EXTRACT_ERROR, MAX_LINES
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Values
 from ground_sim.cli.options import Arguments, Parser, between

@@ -5,9 +5,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.settings import Settings
-from flight_app.errors import InputError
-from flight_app.pipeline.files import read_calibration
+from flight_app.inputs.files import read_calibration
 from ground_sim.cli import options
 from ground_sim.cli.display import progress, show
 from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between

@@ -9,8 +9,8 @@ from argparse import ArgumentTypeError
 from contextlib import closing, suppress
 from pathlib import Path
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.sensor.calibration import dump_calibration
-from flight_app.errors import InputError
 from flight_app.inputs.units import in_suitable_units
 from flight_app.payload.config import DEFAULT_ENDPOINTS
 from ground_sim.cli import options

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.common.streams import ArraySource
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import FEATURES, SOLVES, Settings
-from flight_app.errors import InputError
+from flight_app.inputs.files import read_calibration, read_model, read_rules
 from flight_app.inputs.raw import INTERLEAVES
 from flight_app.inputs.units import as_stored, in_suitable_units
 from flight_app.payload.config import DEFAULT_ENDPOINTS, check_endpoint, load_config, read_key
-from flight_app.pipeline.files import read_calibration, read_model, read_rules
 from flight_app.protocol.frames import SAMPLE_TYPES
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from ground_sim.inputs import Cube, Geometry, open_cube, open_truth

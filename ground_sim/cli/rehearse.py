@@ -4,9 +4,9 @@ import json
 import time
 from pathlib import Path
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_NAME_LENGTH
-from flight_app.pipeline.files import read_rules
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_NAME_LENGTH
+from flight_app.inputs.files import read_rules
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between

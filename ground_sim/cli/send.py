@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_LINES, MAX_SAMPLES
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_LINES, MAX_SAMPLES
+from flight_app.inputs.files import read_calibration, read_model, read_rules
 from flight_app.payload.config import create_key
-from flight_app.pipeline.files import read_calibration, read_model, read_rules
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.dictionary import EVERY
 from flight_app.protocol.packets import SALT_BYTES, next_key

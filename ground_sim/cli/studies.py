@@ -6,8 +6,8 @@ import time
 from dataclasses import asdict
 from pathlib import Path
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.settings import FEATURES
-from flight_app.errors import InputError
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between

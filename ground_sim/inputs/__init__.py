@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import check_geometry
 from flight_app.inputs.cube import Cube
-from flight_app.limits import check_geometry
 from ground_sim.inputs.formats import Geometry, open_any
 from ground_sim.inputs.maps import open_mask, open_truth
 from ground_sim.inputs.wanted import Wanted

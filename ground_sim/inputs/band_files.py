@@ -5,9 +5,9 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_BANDS
 from flight_app.inputs.cube import Cube
-from flight_app.limits import MAX_BANDS
 from ground_sim.inputs.gdal import open_dataset
 from ground_sim.inputs.hyperion import as_hyperion
 from ground_sim.inputs.joining import joined

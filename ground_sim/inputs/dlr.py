@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Cube, gains_of, in_nanometres
+from flight_app.inputs.text import read_small
 from flight_app.inputs.values import as_number, as_time
-from flight_app.text import read_small
 
 _MAX_METADATA_BYTES = 2**26
 _SIGNED_FILL = -32_768

@@ -10,7 +10,7 @@ from tokenize import TokenError
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.envi import header_beside
 from flight_app.inputs.envi_header import as_text, is_envi

@@ -7,11 +7,11 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Cube, gains_of
 from flight_app.inputs.envi_header import as_text
+from flight_app.inputs.text import read_small
 from flight_app.inputs.values import as_number, as_time
-from flight_app.text import read_small
 
 _LAST_VNIR = 70
 _CALIBRATED = {*range(8, 58), *range(77, 225)}  # the others hold zeros

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CALIBRATION_BYTES
 from flight_app.classifier.sensor.calibration import MAX_ELEMENTS, Calibration, make_calibration
-from flight_app.errors import InputError
 from flight_app.inputs.envi_header import as_text
 from flight_app.inputs.kinds import kind_of
-from flight_app.limits import MAX_CALIBRATION_BYTES
-from flight_app.text import read_small
+from flight_app.inputs.text import read_small
 from ground_sim.inputs.number_tables import read_table
 
 DARK_COUNTS = 8  # of one sample of the detector, before binning

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Cube, gains_of
 from ground_sim.inputs.wanted import describe_shape
 

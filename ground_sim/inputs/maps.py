@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CLASS, check_geometry
 from flight_app.classifier.common.streams import spans
-from flight_app.errors import InputError
 from flight_app.inputs.answers import note_on_codes, numbers_for_codes
 from flight_app.inputs.cube import Cube, Georeference
 from flight_app.inputs.labels import errors_in
-from flight_app.limits import MAX_CLASS, check_geometry
 from ground_sim.inputs.formats import open_any
 from ground_sim.inputs.places import Locator, describe_origin, lattice
 from ground_sim.inputs.wanted import Wanted, describe_shape

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.sensor.calibration import Calibration
 from flight_app.classifier.settings import Settings
-from flight_app.errors import InputError
 from flight_app.inputs.answers import Labels
 from flight_app.rules import Rule
 

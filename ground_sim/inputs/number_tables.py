@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 _SEPARATORS = ",;\t| "
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)

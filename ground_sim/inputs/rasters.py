@@ -12,10 +12,10 @@ import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
 from flight_app.inputs.cube import Cube, gains_of, in_nanometres, wavelengths_in_names
-from flight_app.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
-from flight_app.text import read_small
+from flight_app.inputs.text import read_small
 from ground_sim.inputs.gdal import open_dataset, placement_of
 from ground_sim.inputs.staging import staged
 from ground_sim.inputs.wanted import Wanted

@@ -10,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.common.streams import spans
-from flight_app.errors import InputError
 from flight_app.inputs.cube import Cube
 
 BLOCK_BYTES = 2**25

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 Listing = Mapping[str, tuple[int, ...]]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
 from ground_sim.results.index import write_index

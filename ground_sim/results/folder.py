@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 _STAGING = ".unfinished"
 _RESULT = re.compile(

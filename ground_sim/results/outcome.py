@@ -6,12 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from flight_app import codec
+from flight_app.base.errors import InputError
+from flight_app.base.limits import STRIP_LINES
+from flight_app.base.metadata import Metadata
 from flight_app.classifier.preview import Chip
-from flight_app.errors import InputError
-from flight_app.limits import STRIP_LINES
-from flight_app.metadata import Metadata
-from flight_app.protocol import products
+from flight_app.protocol import codec, products
 from flight_app.rules import Findings
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import FEW_ANSWERS, Method

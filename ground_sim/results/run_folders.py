@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol.products import capture_name
 from ground_sim.results.folder import results_folder
 from ground_sim.results.outcome import Outcome, rebuild

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from flight_app import __version__
+from flight_app.base.limits import STRIP_LINES
 from flight_app.inputs.answers import as_cell
-from flight_app.limits import STRIP_LINES
 from ground_sim.inputs.places import has_gdal, is_on_earth
 from ground_sim.results import gis, page, placing
 from ground_sim.results.colours import class_colours

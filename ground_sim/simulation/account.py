@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from flight_app import codec
 from flight_app.payload.store.runs import Run
+from flight_app.protocol import codec
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from ground_sim.station.archive import Archive

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from ground_sim.errors import RunError
 
 _PR_SET_PDEATHSIG = 1

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.model.file import load_model
 from flight_app.pipeline.findings import classes_of
 from flight_app.protocol import dictionary as d

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.anchors.later import round_sizes
 from flight_app.classifier.model.file import load_model
-from flight_app.errors import InputError
 from flight_app.pipeline.findings import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry

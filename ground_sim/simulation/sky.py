@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import as_samples, gas_transmission, mean_spectrum
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol.dictionary import CAPTURE_JUDGED, EXTRACT_SEGMENT, HOUSEKEEPING, SEGMENT, SEVERITIES, STARTED
 from flight_app.protocol.packets import SEQUENCE_MODULUS, Telemetry
 from flight_app.protocol.schema import Apid

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import (
     MAX_PACKET_BYTES,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from ground_sim.errors import RunError
 
 NAME = "mission.sqlite"

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from ground_sim.station.database import explaining_failures
 from ground_sim.station.mission import Mission
 

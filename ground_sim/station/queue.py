@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.payload.store.durable import replace_file
 from ground_sim.station.commander import Order
 from ground_sim.station.database import last_store

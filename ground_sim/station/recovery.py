@@ -3,8 +3,8 @@
 import struct
 from time import monotonic
 
+from flight_app.base.limits import MAX_RUNS
 from flight_app.classifier.common.streams import spans
-from flight_app.limits import MAX_RUNS
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD
 from flight_app.protocol.schema import Message, Values

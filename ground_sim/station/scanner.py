@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol.packets import (
     MAX_PACKET_BYTES,
     PacketError,

@@ -8,8 +8,8 @@ from typing import Any, BinaryIO, Protocol
 import numpy as np
 import zmq
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.sensor.calibration import Calibration, dump_calibration
-from flight_app.errors import InputError
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import (
     DEFAULT_PACKET_BYTES,

@@ -11,7 +11,7 @@ from collections import deque
 
 import numpy as np
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD, Telemetry
 from flight_app.protocol.schema import Values

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError
+from flight_app.base.metadata import Metadata
 from flight_app.extracts import ccsds123, planning
 from flight_app.extracts.ccsds123 import Header
 from flight_app.extracts.description import SAMPLE_TYPES, Description
 from flight_app.extracts.pieces import Piece, code_pieces, pixels_of
 from flight_app.extracts.planning import NothingSelected, Request, Source, plan
 from flight_app.kernels import ccsds
-from flight_app.metadata import Metadata
 from flight_app.rules import Findings
 from tests.support import ccsds123 as twin
 

@@ -10,7 +10,8 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError
-from flight_app.codec import decode_map, decode_strip, encode_map
+from flight_app.codec import decode_map, encode_map
+from flight_app.protocol.codec import decode_strip
 from tests.support.scenes import fields
 
 MAP = fields(lines=100)[1]

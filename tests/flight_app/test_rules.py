@@ -1,8 +1,8 @@
 import pytest
 
 from flight_app import InputError, classify
+from flight_app.inputs.files import read_rules
 from flight_app.payload.config import load_config
-from flight_app.pipeline.files import read_rules
 from flight_app.rules import Findings, Verdict, judge, parse_rules
 from tests.support.scenes import fields, some_labels
 

@@ -8,14 +8,14 @@ import zlib
 
 import numpy as np
 
-from flight_app import classify, codec
+from flight_app import classify
+from flight_app.base.metadata import Metadata
+from flight_app.base.names import name_key
 from flight_app.extracts import ccsds123
 from flight_app.extracts.description import Description
 from flight_app.extracts.planning import Request, Source, plan
-from flight_app.metadata import Metadata
-from flight_app.names import name_key
+from flight_app.protocol import codec, frames, packets, products, zmtp
 from flight_app.protocol import dictionary as d
-from flight_app.protocol import frames, packets, products, zmtp
 from flight_app.rules import Findings, judge, parse_rules
 from ground_sim.results.outcome import rebuild
 from ground_sim.station.archive import Archive

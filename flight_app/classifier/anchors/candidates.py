@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_ANCHORS
 from flight_app.classifier.anchors.small_objects import Rx
 from flight_app.classifier.features.basis import FAULT, SPECTRUM, WIDTH
 from flight_app.classifier.sensor.sampling import Reservoir
 from flight_app.classifier.sensor.screening import Fault
-from flight_app.errors import InputError
-from flight_app.limits import MAX_ANCHORS
 
 CANDIDATES = 8192
 OUTLIERS = 256

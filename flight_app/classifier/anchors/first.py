@@ -6,7 +6,7 @@ A few are set aside for what k-means would pass over: saturated regions, small o
 import numpy as np
 
 from flight_app import kernels
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.anchors.candidates import Candidates, Pixels
 from flight_app.classifier.anchors.small_objects import ObjectFinder
 from flight_app.classifier.common import grouping

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_CLASS, MAX_LABELS
-from flight_app.names import name_key
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CLASS, MAX_LABELS
+from flight_app.base.names import name_key
 
 
 def check_labels(labels: np.ndarray, lines: int, samples: int) -> np.ndarray:

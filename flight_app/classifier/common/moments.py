@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from flight_app import kernels
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.common.streams import spans
 
 _LEADING, _PROBED_ROWS = kernels.PANEL, 48

@@ -3,9 +3,9 @@
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.metadata import Metadata
 from flight_app.classifier.light.reference import Reference
 from flight_app.classifier.sensor.screening import Restoration
-from flight_app.metadata import Metadata
 
 RIDGE = 1e-4  # of the bands' mean variance: other ground must not lean on the finest detail of the model's
 _NAMED = 8

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.errors import InputError
 from flight_app.classifier.common.grouping import nearest
 from flight_app.classifier.features.basis import CONTEXT, PCA, WIDTH, Basis
 from flight_app.classifier.features.spaces import Space
 from flight_app.classifier.light.reference import CENTRES, Reference
 from flight_app.classifier.model.model import Model, Training, anchor_links
 from flight_app.classifier.sensor.sampling import thinned
-from flight_app.errors import InputError
 
 ROUGH_TOLERANCE = 4.0  # a reference made of anchors favours other light by up to about 2.5, even on its own capture
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata
 from flight_app.classifier.common.grouping import ward
 from flight_app.classifier.features.basis import CONTEXT, FAULT, PCA, UNFILTERED, Basis
 from flight_app.classifier.features.spaces import Space
@@ -12,8 +14,6 @@ from flight_app.classifier.model.model import Examples, Model
 from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS
 from flight_app.classifier.sensor.screen_fitting import FEW_PIXELS
 from flight_app.classifier.sensor.screening import Fault, Screen
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata
 
 
 def require_labelled(model: Model) -> None:

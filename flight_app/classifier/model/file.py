@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_SAMPLES
+from flight_app.base.metadata import Metadata, read_metadata
+from flight_app.base.sealed import entry, pairs, seal, unseal
 from flight_app.classifier.features.basis import CONTEXT, PROJECTED, SPECTRUM, WIDTH, Basis
 from flight_app.classifier.features.spaces import SPACE_NAMES, Part, Space
 from flight_app.classifier.light.reference import CENTRES, COMPONENTS, TOLERANCE, Reference
 from flight_app.classifier.model.earlier import as_in_1_0, without_anchors, worked_back
 from flight_app.classifier.model.model import Model, Training
 from flight_app.classifier.sensor.screening import PROBES, Levels, Screen
-from flight_app.errors import InputError
-from flight_app.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_SAMPLES
-from flight_app.metadata import Metadata, read_metadata
-from flight_app.sealed import entry, pairs, seal, unseal
 
 MAX_MODEL_BYTES = 4 * 2**20
 _MAGIC, _VERSION = b"ALMD", 1

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.metadata import Metadata
 from flight_app.classifier.common.grouping import Graph, nearest
 from flight_app.classifier.common.regression import MAX_REGRESSION, regress
 from flight_app.classifier.features.basis import CONTEXT, FAULT, SPECTRUM, Basis
@@ -15,7 +16,6 @@ from flight_app.classifier.model.reach import Reach
 from flight_app.classifier.sensor.bands import match_bands
 from flight_app.classifier.sensor.sampling import thinned
 from flight_app.classifier.sensor.screening import Fault
-from flight_app.metadata import Metadata
 
 ANCHOR_LINKS = 4
 NO_SAY = 1e-7  # the weight of an anchor that propagates nothing

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata
-from flight_app.names import name_key
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata
+from flight_app.base.names import name_key
 
 ABSENT = -1
 _NAMES_SHOWN = 6

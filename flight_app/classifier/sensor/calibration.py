@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from flight_app import kernels
-from flight_app.errors import InputError
-from flight_app.limits import MAX_CALIBRATION_BYTES
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CALIBRATION_BYTES
 
 MAX_ELEMENTS = 2**21  # samples × bands; HYPSO has 82,080
 MAX_SMILE = 8  # bands

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata
 from flight_app.classifier.common.streams import Source
 from flight_app.classifier.sensor.bands import ABSENT, match_bands, wavelength_ranges
 from flight_app.classifier.sensor.calibration import Calibration
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.common.streams import Source
 from flight_app.classifier.sensor.observation import Observation
 

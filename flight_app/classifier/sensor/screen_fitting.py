@@ -3,7 +3,7 @@
 import numpy as np
 
 from flight_app import kernels
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import PixelSample
 from flight_app.classifier.sensor.screening import MOST_MISSING, NO_DATA, PROBES, WILD_FACTOR, Fault, Levels, Screen

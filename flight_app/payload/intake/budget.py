@@ -1,8 +1,8 @@
 """What a capture needs of the memory and the disk, worked out before either is used."""
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.clustering.clusters import MOST_CHOSEN_CLASSES
 from flight_app.classifier.memory import fit_theta
-from flight_app.errors import InputError
 from flight_app.payload.store.parameters import Parameters
 from flight_app.pipeline.scratch import ROW_BYTES
 from flight_app.protocol.frames import Geometry

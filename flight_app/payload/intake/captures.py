@@ -6,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
-from flight_app.metadata import Metadata, read_metadata
+from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.payload.intake.life import Capture, Event, Job, State
 from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
-from flight_app.metadata import Metadata
+from flight_app.base.metadata import Metadata
 from flight_app.protocol.frames import Geometry
 
 # A start that does not end is one strike, and more if the payload is known to have died of it.

@@ -8,8 +8,8 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata
 from flight_app.payload.intake.budget import scratch_bytes, slice_size
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Event, Job, State

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture
 from flight_app.payload.reports import Reports

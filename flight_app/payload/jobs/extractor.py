@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from flight_app import codec
-from flight_app.arithmetic import ceil_div
-from flight_app.errors import InputError
+from flight_app.base.arithmetic import ceil_div
+from flight_app.base.errors import InputError
+from flight_app.base.limits import STRIP_LINES
 from flight_app.extracts.pieces import code_pieces, estimate_bytes
 from flight_app.extracts.planning import NothingSelected, Request, Source, plan
-from flight_app.limits import STRIP_LINES
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture
 from flight_app.payload.reports import Reports
@@ -20,6 +19,7 @@ from flight_app.payload.store.extracts import Extract
 from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store
 from flight_app.payload.worker import Worker
+from flight_app.protocol import codec
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Refusal
 from flight_app.protocol.schema import Values

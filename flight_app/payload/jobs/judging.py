@@ -3,8 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata, describe_place
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata, describe_place
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.reports import Reports

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.common.streams import Source, Workers
 from flight_app.classifier.light.fit import Fit
 from flight_app.classifier.model.file import dump_model
 from flight_app.classifier.sensor.observation import Observation, observe
 from flight_app.classifier.settings import Settings
-from flight_app.errors import InputError
 from flight_app.payload.intake.budget import scratch_bytes, slice_size
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job

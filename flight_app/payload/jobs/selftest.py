@@ -8,7 +8,7 @@ from flight_app.classifier.common.streams import ArraySource, MemoryScratch, Wor
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.settings import SOLVES, Settings
 from flight_app.classifier.survey import Survey
-from flight_app.codec import decode_map, encode_map
+from flight_app.protocol.codec import decode_map, encode_map
 from flight_app.protocol.packets import crc16
 
 

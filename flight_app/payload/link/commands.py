@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.anchors.labels import check_labels, with_more
 from flight_app.classifier.model.extension import require_labelled
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.model.model import Model
-from flight_app.errors import InputError
 from flight_app.extracts.planning import Request
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 
 from flight_app import __version__
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.payload.config import Config
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.receiver import Receiver

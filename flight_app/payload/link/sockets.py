@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol import zmtp
 
 MAX_PEERS = 64  # of each socket; one more is turned away, unless another has long been silent

@@ -5,16 +5,16 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata
+from flight_app.base.sealed import entry
 from flight_app.classifier.sensor.calibration import Calibration, load_calibration
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata
+from flight_app.inputs.files import read_calibration
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.durable import Damaged, Record
-from flight_app.pipeline.files import read_calibration
 from flight_app.protocol.dictionary import CALIBRATION_REFUSED
 from flight_app.protocol.frames import Geometry
 from flight_app.protocol.packets import Refusal
-from flight_app.sealed import entry
 
 
 class Calibrations:

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from flight_app.errors import InputError
-from flight_app.sealed import crc_holds, seal, unseal
+from flight_app.base.errors import InputError
+from flight_app.base.sealed import crc_holds, seal, unseal
 
 STORE_VERSION = 1
 OnDamage = Callable[[str], None]

@@ -2,7 +2,7 @@
 
 import errno
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol.packets import Refusal
 
 

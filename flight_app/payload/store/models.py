@@ -4,10 +4,10 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.model.model import Model
-from flight_app.errors import InputError
-from flight_app.metadata import Metadata
 from flight_app.payload.store.durable import Damaged, Numbers, OnDamage, TwinFile
 from flight_app.protocol.packets import Refusal
 

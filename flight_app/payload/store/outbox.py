@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from flight_app.arithmetic import ceil_div
-from flight_app.limits import MAX_RUNS
+from flight_app.base.arithmetic import ceil_div
+from flight_app.base.limits import MAX_RUNS
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.durable import Numbers, sync_directory
 from flight_app.payload.store.faults import explain

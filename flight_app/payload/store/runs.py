@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from flight_app.base.sealed import crc_holds, with_crc
 from flight_app.payload.store.durable import STORE_VERSION, OnDamage
 from flight_app.protocol.dictionary import KINDS
-from flight_app.sealed import crc_holds, with_crc
 
 _HEADER = struct.Struct(">BBBHHII")  # version, contents, kind, part, parts, size, CRC-32
 

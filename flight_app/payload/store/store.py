@@ -5,7 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.payload.config import Config
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.calibrations import Calibrations

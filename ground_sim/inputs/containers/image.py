@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import check_geometry
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.values import as_time
-from flight_app.limits import check_geometry
 from ground_sim.inputs import axes
 from ground_sim.inputs.containers import grids, spectra
 from ground_sim.inputs.containers.candidates import find_image

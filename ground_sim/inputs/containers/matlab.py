@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from ground_sim.inputs.containers.tree import Tree, Variable, slabs_of
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}

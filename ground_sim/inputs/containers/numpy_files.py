@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.raw import read_slab
 from flight_app.inputs.unpacking import unpacked
 from ground_sim.inputs.containers.tree import Tree, Variable

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from flight_app.base.limits import MAX_BANDS
 from flight_app.inputs.cube import Cube, Gains, gains_of, in_nanometres
-from flight_app.limits import MAX_BANDS
 from ground_sim.inputs.axes import role_of
 from ground_sim.inputs.containers.tree import Tree, Variable, as_numbers, attribute, first_number
 

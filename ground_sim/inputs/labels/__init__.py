@@ -8,7 +8,7 @@ from flight_app.inputs.answers import Labels
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.kinds import first_bytes, kind_of
 from flight_app.inputs.labels import MAX_FILE_BYTES, ON_THE_GROUND, PIXELS, errors_in
-from flight_app.text import read_small
+from flight_app.inputs.text import read_small
 from ground_sim.inputs.labels import envi_roi, gis_files, layers, positions, shapes
 
 _CODE_PAGES = "cp1252 cp1251 cp932 gbk cp949 cp950 cp1253 cp1255 cp1256 cp874".split()  # Windows' own

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_LABELS
 from flight_app.inputs.answers import Answers, Labels, class_in, clean
 from flight_app.inputs.labels import errors_in
-from flight_app.limits import MAX_LABELS
 from ground_sim.inputs.labels import regions
 
 

@@ -9,7 +9,7 @@ import zlib
 from contextlib import closing
 from pathlib import Path, PurePosixPath
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.kinds import first_bytes
 from flight_app.inputs.labels import Guess
 from ground_sim.inputs.labels.layers import MAX_SHAPES, Count, Feature, Layer, Shape, has_a_class, shapes_of

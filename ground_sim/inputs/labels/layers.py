@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.answers import class_in, clean
 from flight_app.inputs.labels import (
     CLASS_HEADINGS,

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import IN_DEGREES, ON_THE_GROUND, PIXELS, Table, find_table
 from ground_sim.inputs.labels.layers import coordinate, systems_of

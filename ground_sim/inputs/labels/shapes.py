@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_LABELS
 from flight_app.inputs.answers import Answers, Labels
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import errors_in
-from flight_app.limits import MAX_LABELS
 from ground_sim.inputs.labels import regions
 from ground_sim.inputs.labels.layers import Layer, Shape
 from ground_sim.inputs.places import Locator, describe_origin, has_gdal, is_on_earth

@@ -8,7 +8,7 @@ from html import escape
 from typing import Any
 from urllib.parse import quote
 
-from flight_app.metadata import describe_place
+from flight_app.base.metadata import describe_place
 from flight_app.protocol.packets import is_dated
 from flight_app.rules import Verdict
 from ground_sim.results.colours import UNKNOWN

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from ground_sim.results import colours as palettes
 from ground_sim.results.outcome import Outcome
 from ground_sim.results.page.telemetry import telemetry

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.protocol.packets import is_dated
 from ground_sim.results.outcome import Outcome
 from ground_sim.station.listing import time_as_text

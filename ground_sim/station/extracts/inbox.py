@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.extracts.description import Description
 from flight_app.payload.store.durable import replace_file
 from flight_app.protocol.schema import Values

@@ -4,7 +4,7 @@ import struct
 from contextlib import suppress
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.extracts.pieces import Piece
 from flight_app.payload.store.durable import replace_file
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from flight_app.base.metadata import Metadata
 from flight_app.extracts.description import Description
 from flight_app.extracts.pieces import code_pieces
 from flight_app.extracts.planning import Request, Source, plan
 from flight_app.inputs.cube import from_array
-from flight_app.metadata import Metadata
-from flight_app.one_shot_extract import packets
+from flight_app.one_shot.extract import packets
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Apid
 from ground_sim.inputs import indian_pines, open_cube

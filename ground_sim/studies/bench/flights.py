@@ -14,7 +14,7 @@ from flight_app.classifier.sensor.calibration import dump_calibration
 from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.survey import Survey
-from flight_app.pipeline.files import read_calibration
+from flight_app.inputs.files import read_calibration
 from flight_app.protocol import dictionary as d
 from ground_sim.inputs import Cube, open_cube
 from ground_sim.inputs.method import Method

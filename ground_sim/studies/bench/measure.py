@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.settings import Settings
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry

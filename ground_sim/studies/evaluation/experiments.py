@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from flight_app.base.limits import MAX_ANCHORS
 from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.settings import TUNED, Settings, Tuning
 from flight_app.classifier.survey import Survey
 from flight_app.inputs.cube import from_array
-from flight_app.limits import MAX_ANCHORS
 from flight_app.pipeline.scratch import ScratchFile
 from ground_sim.simulation.noise import Noise
 from ground_sim.studies.evaluation import baselines, metrics

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_CLASS
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CLASS
 from ground_sim.inputs import Cube
 from ground_sim.studies.evaluation import paper
 from ground_sim.studies.evaluation.presets import PaperParameters

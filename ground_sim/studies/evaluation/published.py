@@ -4,12 +4,12 @@ from dataclasses import asdict
 
 import numpy as np
 
+from flight_app.base.errors import InputError
 from flight_app.classifier.common.streams import ArraySource
 from flight_app.classifier.preview import QuickLook
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import sample_pixels
 from flight_app.classifier.sensor.screen_fitting import fit_screen
-from flight_app.errors import InputError
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Outcome, complete

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import spearmanr
 
 import flight_app
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from ground_sim.inputs import Cube
 from ground_sim.simulation.sky import draw_sky, under_sky
 from ground_sim.station.dictionary import markdown

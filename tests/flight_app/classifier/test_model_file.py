@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
+from flight_app.base.sealed import seal, unseal
 from flight_app.classifier.model.file import dump_model, load_model
-from flight_app.sealed import seal, unseal
 from tests.support.messages import mutated
 from tests.support.scenes import fields, some_labels
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 from flight_app.protocol.zmtp import Decoder, Oversized, framed, opening
 
 MORE = 1

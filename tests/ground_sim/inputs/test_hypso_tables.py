@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flight_app import InputError
-from flight_app.pipeline.files import read_calibration
+from flight_app.inputs.files import read_calibration
 from ground_sim.inputs.number_tables import read_table
 from tests.support.commandline import refused, succeed
 

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from flight_app.base.sealed import seal
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.durable import Damaged, Numbers, Record
 from flight_app.payload.store.outbox import Outbox
 from flight_app.payload.store.parameters import Parameters
 from flight_app.payload.store.spool import Spool
 from flight_app.protocol.frames import Geometry
-from flight_app.sealed import seal
 from tests.support.messages import mutated
 
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import msgpack
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 T = TypeVar("T")
 

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_CALIBRATION_BYTES
 from flight_app.classifier.model.file import MAX_MODEL_BYTES, load_model
 from flight_app.classifier.sensor.calibration import Calibration, load_calibration
 from flight_app.classifier.sensor.observation import Observation
-from flight_app.errors import InputError
-from flight_app.limits import MAX_CALIBRATION_BYTES
+from flight_app.inputs.text import decode_unicode, read_small
 from flight_app.rules import Rule, parse_rules
-from flight_app.text import decode_unicode, read_small
 
 _MAX_RULES_BYTES = 2**16
 

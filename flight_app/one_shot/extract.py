@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.common.streams import spans
 from flight_app.extracts.description import Description
 from flight_app.extracts.pieces import code_pieces, segment_bytes, segments_of

@@ -1,4 +1,4 @@
-"""`anchorline-flight --process`: one stored capture to a folder of results, with no sockets, key or store."""
+"""From the files that it is given to the files that it writes."""
 
 import os
 import time
@@ -11,24 +11,24 @@ from pathlib import Path
 
 import numpy as np
 
-from flight_app import one_shot_extract
-from flight_app.arithmetic import ceil_div
+from flight_app.base.arithmetic import ceil_div
+from flight_app.base.errors import InputError
+from flight_app.base.metadata import Metadata
+from flight_app.base.names import name_key
 from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.model.file import dump_model, load_model
 from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
-from flight_app.errors import InputError
 from flight_app.extracts.planning import NothingSelected
+from flight_app.inputs.files import read_calibration, read_model, read_rules
 from flight_app.inputs.labels import read_labels
 from flight_app.inputs.stored import open_on_board, reading_ahead
 from flight_app.inputs.units import in_suitable_units
-from flight_app.metadata import Metadata
-from flight_app.names import name_key
-from flight_app.one_shot_folder import write_results
+from flight_app.one_shot import extract as one_shot_extract
+from flight_app.one_shot.folder import write_results
 from flight_app.payload.store.verdicts import Judgement
 from flight_app.pipeline import products
-from flight_app.pipeline.files import read_calibration, read_model, read_rules
 from flight_app.pipeline.findings import classes_of
 from flight_app.pipeline.process import Request, Result, process
 from flight_app.pipeline.products import Product, Tally

@@ -1,6 +1,6 @@
 """Sizes past which input is refused before anything is allocated. A HYPSO capture is 956 × 684 × 120."""
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 MAX_LINES = 65_535
 MAX_SAMPLES = 16_384

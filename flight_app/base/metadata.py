@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
-from flight_app.errors import InputError
-from flight_app.limits import MAX_NAME_LENGTH
+from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_NAME_LENGTH
 
 _YEAR_3000 = 32_503_680_000
 _MAX_BAND_NAMES_BYTES = 4096  # so that a start frame holds them

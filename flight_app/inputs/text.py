@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from flight_app.errors import InputError
+from flight_app.base.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
