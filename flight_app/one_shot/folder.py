@@ -1,12 +1,11 @@
 """The folder that `--process` writes. It never shows a file in part, nor one capture's results as another's."""
 
-import os
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
-from flight_app.payload.store.durable import sync_directory
+from flight_app.base.files import replacing, sync_directory
 
 _OF_A_CAPTURE = "downlink.bin", "verdict.json", "labels.bin"  # the first says that the others are whole
 
@@ -22,23 +21,13 @@ def withdraw_results(out: Path) -> None:
         path.with_name(f"{path.name}.previous").write_bytes(data)
 
 
-def write_results(out: Path, files: Mapping[str, Iterable[bytes]]) -> None:
+def write_results(out: Path, files: dict[str, Iterable[bytes]]) -> None:
     """They appear in the order given. An earlier model is renamed, since it may have cost labels."""
-    unfinished = {name: out / f".{name}.unfinished" for name in files}
-    try:
-        for name, parts in files.items():
-            with unfinished[name].open("wb") as file:
-                file.writelines(parts)
-                file.flush()
-                os.fsync(file.fileno())
+    with ExitStack() as stack:
+        for name, parts in reversed(files.items()):
+            stack.enter_context(replacing(out / name)).writelines(parts)
         if "model.bin" in files:
             with suppress(FileNotFoundError):
                 (out / "model.bin").rename(next(p for n in count(1) if not (p := out / f"model.{n}.bin").exists()))
-        for name, path in unfinished.items():
-            path.rename(out / name)
-        for name in _OF_A_CAPTURE:
-            (out / f"{name}.previous").unlink(missing_ok=True)
-        sync_directory(out)
-    finally:
-        for path in unfinished.values():
-            path.unlink(missing_ok=True)
+    for name in _OF_A_CAPTURE:
+        (out / f"{name}.previous").unlink(missing_ok=True)

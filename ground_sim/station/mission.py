@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from flight_app.payload.store.durable import replace_file
+from flight_app.base.files import replace_file
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import MAX_PACKET_BYTES, Telemetry, decode_telemetry, fingerprint, is_dated
 from flight_app.protocol.schema import Apid

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from flight_app.base.errors import InputError
-from flight_app.payload.store.durable import replace_file
+from flight_app.base.files import replace_file
 from ground_sim.station.commander import Order
 from ground_sim.station.database import last_store
 from ground_sim.station.dependencies import relies_on

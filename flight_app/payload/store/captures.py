@@ -6,7 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from flight_app.payload.store.durable import Damaged, Numbers, OnDamage, Record, sync_directory
+from flight_app.base.files import sync_directory
+from flight_app.payload.store.durable import Damaged, Numbers, OnDamage, Record
 from flight_app.protocol.packets import Refusal
 
 _MAGIC = {"capture": b"ALCA", "metadata": b"ALME", "labels": b"ALLA"}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flight_app.base.errors import InputError
+from flight_app.base.files import sync_directory
 from flight_app.base.sealed import crc_holds, seal, unseal
 
 STORE_VERSION = 1
@@ -19,33 +20,11 @@ class Damaged(InputError):
     """Both copies of a file fail their check."""
 
 
-def sync_directory(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 def write_at(descriptor: int, data: bytes, offset: int) -> None:
     """pwrite may stop short on a full disk; the next call then says why."""
     done = 0
     while done < len(data):
         done += os.pwrite(descriptor, data[done:] if done else data, offset + done)
-
-
-def replace_file(path: Path, data: bytes) -> None:
-    """A reader sees the old file or the new one, and never part of either."""
-    unfinished = path.with_name(f".{path.name}.unfinished")
-    try:
-        with unfinished.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.rename(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
-    sync_directory(path.parent)
 
 
 class TwinFile:

@@ -13,11 +13,12 @@ from pathlib import Path
 
 from flight_app.base.arithmetic import ceil_div
 from flight_app.base.errors import InputError
+from flight_app.base.files import sync_directory
 from flight_app.base.limits import MAX_EXTRACTS
 from flight_app.extracts.description import Description
 from flight_app.extracts.pieces import segment_bytes, segments_of
 from flight_app.kernels.ccsds import LANES
-from flight_app.payload.store.durable import Numbers, OnDamage, Record, sync_directory
+from flight_app.payload.store.durable import Numbers, OnDamage, Record
 from flight_app.protocol.packets import Refusal
 
 _KEPT_BYTES = 2 * 2**20  # of pieces that have gone, since the ground soon asks for what it missed

@@ -8,9 +8,10 @@ import struct
 from contextlib import suppress
 from pathlib import Path
 
+from flight_app.base.files import sync_directory
 from flight_app.base.sealed import crc_holds, with_crc
 from flight_app.payload.logbook import Entry
-from flight_app.payload.store.durable import sync_directory, write_at
+from flight_app.payload.store.durable import write_at
 from flight_app.protocol.packets import MAX_EVENT_BYTES, fingerprint, message_of
 
 _FREE, _UNSENT, _SENT = b"\0", b"\1", b"\2"  # a slot's first byte, outside its CRC so that it can change alone

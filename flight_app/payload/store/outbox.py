@@ -13,9 +13,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flight_app.base.arithmetic import ceil_div
+from flight_app.base.files import sync_directory
 from flight_app.base.limits import MAX_RUNS
 from flight_app.payload.reports import Reports
-from flight_app.payload.store.durable import Numbers, sync_directory
+from flight_app.payload.store.durable import Numbers
 from flight_app.payload.store.faults import explain
 from flight_app.payload.store.parameters import Parameters
 from flight_app.payload.store.runs import Product, Run

@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from flight_app import kernels
-from flight_app.payload.store.durable import sync_directory, write_at
+from flight_app.base.files import sync_directory
+from flight_app.payload.store.durable import write_at
 from flight_app.protocol.frames import Geometry
 
 SYNC_LINES = 16

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from flight_app.base.errors import InputError
+from flight_app.base.files import replace_file
 from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.base.sealed import entry
 from flight_app.payload.reports import Reports
-from flight_app.payload.store.durable import Damaged, Record, replace_file
+from flight_app.payload.store.durable import Damaged, Record
 from flight_app.payload.store.faults import explain
 from flight_app.protocol.dictionary import DISK_FAILED
 from flight_app.protocol.packets import Refusal

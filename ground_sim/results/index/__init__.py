@@ -7,6 +7,7 @@ from html import escape
 from pathlib import Path
 
 from flight_app import __version__
+from flight_app.base.files import replacing
 from flight_app.protocol.packets import is_dated
 from ground_sim.results.index.cards import cards, link, when
 from ground_sim.results.index.extracts import extracts
@@ -20,13 +21,8 @@ _FILTERS = {"all": "All", "high": "High priority", "low": "Low priority", "poor"
 
 
 def write_index(mission: Mission) -> None:
-    unfinished = mission.folder / ".index.html.unfinished"
-    try:
-        with unfinished.open("w", encoding="utf-8") as page:
-            page.writelines(_page(mission))
-        unfinished.replace(mission.folder / "index.html")
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with replacing(mission.folder / "index.html") as page:
+        page.writelines(part.encode() for part in _page(mission))
     mission.has_changed = False
 
 

@@ -1,6 +1,5 @@
 """An extract's pieces as an ENVI cube of the window's size, written a line at a time."""
 
-import os
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -9,9 +8,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from flight_app.base.files import replace_file, replacing
 from flight_app.extracts.description import Description
 from flight_app.extracts.pieces import Piece, pixels_of
-from flight_app.payload.store.durable import replace_file
 
 _ENVI_TYPES = {"uint8": 1, "int16": 2, "int32": 3, "float64": 5, "uint16": 12, "uint32": 13}
 _WIDER = {1: "int16", 2: "int32", 4: "float64"}  # by the bytes of a sample
@@ -88,15 +87,8 @@ def _header(description: Description, dtype: np.dtype, no_data: int) -> str:
 
 def write_cube(folder: Path, description: Description, read_piece: ReadPiece) -> None:
     """Pixels that were not sent, or have not come, are no data. Raises InputError for a piece that makes no sense."""
-    unfinished = folder / ".extract.img.unfinished"
-    try:
-        with unfinished.open("wb") as file:
-            ways = _ways_to_mark_no_data(description.sample_type)
-            dtype, no_data = next(way for way in ways if _write_lines(file, description, read_piece, *way))
-            file.flush()
-            os.fsync(file.fileno())
+    with replacing(folder / "extract.img") as file:
+        ways = _ways_to_mark_no_data(description.sample_type)
+        dtype, no_data = next(way for way in ways if _write_lines(file, description, read_piece, *way))
         (folder / "extract.hdr").unlink(missing_ok=True)
-        unfinished.replace(folder / "extract.img")
-    finally:
-        unfinished.unlink(missing_ok=True)
     replace_file(folder / "extract.hdr", _header(description, dtype, no_data).encode())

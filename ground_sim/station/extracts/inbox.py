@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from flight_app.base.errors import InputError
+from flight_app.base.files import replace_file
 from flight_app.extracts.description import Description
-from flight_app.payload.store.durable import replace_file
 from flight_app.protocol.schema import Values
 from ground_sim.station.extracts.cube import write_cube
 from ground_sim.station.extracts.pieces import Pieces

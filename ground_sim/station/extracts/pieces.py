@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from flight_app.base.errors import InputError
+from flight_app.base.files import replace_file
 from flight_app.extracts.pieces import Piece
-from flight_app.payload.store.durable import replace_file
 
 _RECORD = struct.Struct(">HHH")  # segment, segments, and the size of the data that follows
 
