@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flight_app.inputs.cube import Georeference
+from ground_sim.inputs.envi_writing import header
 from ground_sim.inputs.places import DEGREES, lattice, with_control_points
 
 
@@ -40,9 +41,9 @@ def placement_of(dataset: Any) -> Georeference | None:
 
 
 def placement_of_envi_fields(fields: dict[str, str]) -> Georeference | None:
-    layout = "ENVI\nsamples = 2\nlines = 2\nbands = 1\ndata type = 1\ninterleave = bsq\n"
+    braced: dict[str, object] = {key: f"{{{value}}}" for key, value in fields.items()}
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "place.hdr").write_text(layout + "".join(f"{k} = {{{v}}}\n" for k, v in fields.items()), "utf-8")
+        Path(folder, "place.hdr").write_bytes(header((2, 2, 1), np.dtype("uint8"), "place", braced))
         Path(folder, "place.img").write_bytes(bytes(4))
         with open_dataset(Path(folder, "place.img"), driver="ENVI") as dataset:
             return placement_of(dataset)

@@ -11,13 +11,12 @@ import numpy as np
 from PIL import TiffImagePlugin as tiff_tags
 
 from flight_app.inputs.cube import Georeference
+from ground_sim.inputs.envi_writing import header, listed
 from ground_sim.inputs.gdal import open_dataset
 from ground_sim.inputs.places import DEGREES, Locator
 from ground_sim.results import placing
 from ground_sim.results.colours import rgb
 
-# ENVI's lists have no escapes, so the three characters that would end a name give way to their wide forms.
-_LIST_SAFE = str.maketrans(",{}", "，｛｝")
 _GDAL_METADATA, _GDAL_NODATA = 42112, 42113  # TIFF tags
 _PALETTE = 3
 
@@ -34,28 +33,20 @@ def write_envi(
     place_fields, points = placing.for_envi(placement, labels.shape) if placement else ({}, None)
     lookup = (", ".join(map(str, rgb(colours.get(number, colours[0])))) for number in range(len(names)))
     fields = {
-        "description": "{Anchorline class map}",
-        "samples": labels.shape[1],
-        "lines": labels.shape[0],
-        "bands": 1,
-        "header offset": 0,
         "file type": "ENVI Classification",
-        "data type": 1,
-        "interleave": "bsq",
-        "byte order": 0,
         "classes": len(names),
-        "class names": "{\n " + ",\n ".join(name.translate(_LIST_SAFE) for name in names) + "}",
+        "class names": listed(names, ",\n "),
         "class lookup": "{\n " + ",\n ".join(lookup) + "}",
         **{key: f"{{{value}}}" for key, value in place_fields.items()},
     }
     labels.tofile(path)
-    path.with_suffix(".hdr").write_text("ENVI\n" + "".join(f"{k} = {v}\n" for k, v in fields.items()), encoding="utf-8")
+    path.with_suffix(".hdr").write_bytes(header((*labels.shape, 1), labels.dtype, "Anchorline class map", fields))
     if points:
         root = ET.Element("PAMDataset")
-        listed = ET.SubElement(root, "GCPList", {"Projection": placing.as_wkt(points.crs)} if points.crs else {})
+        table = ET.SubElement(root, "GCPList", {"Projection": placing.as_wkt(points.crs)} if points.crs else {})
         for number, point in enumerate(points.control_points, 1):
             ET.SubElement(
-                listed, "GCP", dict(zip(("Line", "Pixel", "X", "Y"), map(repr, point), strict=True)), Id=str(number)
+                table, "GCP", dict(zip(("Line", "Pixel", "X", "Y"), map(repr, point), strict=True)), Id=str(number)
             )
         _write_beside(path, root)
     if points and placement and placement.transform:
@@ -120,5 +111,5 @@ def write_points(path: Path, rows: list[dict[str, int | str]], placement: Georef
         }
         for row, point in zip(rows, points, strict=True)
     ]
-    listed = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
-    path.write_text(f'{{"type": "FeatureCollection", "features": [\n{listed}\n]}}\n', encoding="utf-8")
+    lines = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
+    path.write_text(f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n', encoding="utf-8")

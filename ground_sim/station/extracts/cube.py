@@ -1,6 +1,5 @@
 """An extract's pieces as an ENVI cube of the window's size, written a line at a time."""
 
-import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,8 +10,8 @@ import numpy as np
 from flight_app.base.files import replace_file, replacing
 from flight_app.extracts.description import Description
 from flight_app.extracts.pieces import Piece, pixels_of
+from ground_sim.inputs.envi_writing import DATA_TYPES, header, listed
 
-_ENVI_TYPES = {"uint8": 1, "int16": 2, "int32": 3, "float64": 5, "uint16": 12, "uint32": 13}
 _WIDER = {1: "int16", 2: "int32", 4: "float64"}  # by the bytes of a sample
 
 ReadPiece = Callable[[int], Piece | None]
@@ -22,7 +21,7 @@ def _ways_to_mark_no_data(sample_type: str) -> list[tuple[np.dtype, int]]:
     """Types and values, to try in turn until one is not among the counts. The last cannot be."""
     limits = np.iinfo(sample_type)
     values = (limits.min, limits.max) if limits.min else (limits.max, limits.max - 1)
-    own = [(np.dtype(sample_type), value) for value in values if sample_type in _ENVI_TYPES]
+    own = [(np.dtype(sample_type), value) for value in values if sample_type in DATA_TYPES]
     return [*own, (np.dtype(_WIDER[limits.bits // 8]), limits.max + 1)]
 
 
@@ -51,38 +50,19 @@ def _write_lines(
     return True
 
 
-def _as_text(text: str) -> str:
-    """A brace, a comma or a new line would end a header's value."""
-    return re.sub(r"[{}]|[^\S ]", " ", "".join(c for c in text if c.isprintable())).replace(",", ";")
-
-
-def _header(description: Description, dtype: np.dtype, no_data: int) -> str:
-    known = description.metadata
-    fields: dict[str, object] = {
-        "description": "{"
-        + _as_text(f"Anchorline extract of {known.name or f'capture {description.capture}'}: {description.words()}")
-        + "}",
-        "samples": len(description.samples),
-        "lines": len(description.lines),
-        "bands": len(description.bands),
-        "header offset": 0,
-        "file type": "ENVI Standard",
-        "data type": _ENVI_TYPES[dtype.name],
-        "interleave": "bip",
-        "byte order": 0,
-        "x start": description.samples.start + 1,
-        "y start": description.lines.start + 1,
-        "data ignore value": no_data,
-    }
+def _header(description: Description, dtype: np.dtype, no_data: int) -> bytes:
+    known, lines, samples = description.metadata, description.lines, description.samples
+    fields: dict[str, object] = {"x start": samples.start + 1, "y start": lines.start + 1, "data ignore value": no_data}
     if known.wavelengths:
-        fields |= {"wavelength units": "Nanometers", "wavelength": "{" + ", ".join(map(str, known.wavelengths)) + "}"}
+        fields |= {"wavelength units": "Nanometers", "wavelength": listed(known.wavelengths)}
     elif known.band_names:
-        fields["band names"] = "{" + ", ".join(map(_as_text, known.band_names)) + "}"
+        fields["band names"] = listed(known.band_names)
     if known.time:
         fields["acquisition time"] = f"{datetime.fromtimestamp(known.time, UTC):%Y-%m-%dT%H:%M:%SZ}"
     if known.sun_zenith is not None:
         fields["sun elevation"] = 90 - known.sun_zenith
-    return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in fields.items())
+    words = f"Anchorline extract of {known.name or f'capture {description.capture}'}: {description.words()}"
+    return header((len(lines), len(samples), len(description.bands)), dtype, words, fields)
 
 
 def write_cube(folder: Path, description: Description, read_piece: ReadPiece) -> None:
@@ -91,4 +71,4 @@ def write_cube(folder: Path, description: Description, read_piece: ReadPiece) ->
         ways = _ways_to_mark_no_data(description.sample_type)
         dtype, no_data = next(way for way in ways if _write_lines(file, description, read_piece, *way))
         (folder / "extract.hdr").unlink(missing_ok=True)
-    replace_file(folder / "extract.hdr", _header(description, dtype, no_data).encode())
+    replace_file(folder / "extract.hdr", _header(description, dtype, no_data))
