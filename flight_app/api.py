@@ -1,7 +1,6 @@
 """The flight pipeline as one call."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -13,17 +12,15 @@ from numpy.typing import ArrayLike
 from flight_app.base.errors import InputError
 from flight_app.base.limits import check_geometry
 from flight_app.base.metadata import require_metadata
-from flight_app.classifier.common.streams import ArraySource, Workers
-from flight_app.classifier.mapping import MapBlock
+from flight_app.classifier.common.streams import ArraySource
 from flight_app.classifier.model.file import dump_model, load_model
 from flight_app.classifier.sensor.calibration import Calibration, load_calibration, make_calibration
-from flight_app.classifier.sensor.observation import Observation, observe
+from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
 from flight_app.inputs.files import read_calibration
-from flight_app.pipeline.findings import classes_of, findings_of
-from flight_app.pipeline.process import Request, Result, process
-from flight_app.pipeline.workspace import Workspace
-from flight_app.rules import Rule, judge, parse_rules, require_classes
+from flight_app.pipeline.process import Request
+from flight_app.pipeline.whole import map_whole
+from flight_app.rules import parse_rules
 
 
 @dataclass(frozen=True)
@@ -105,10 +102,11 @@ def classify(
         names or {},
         allowed,
     )
-    result, classes_found, confidence = map_whole(observation, request, parsed or ())
+    whole = map_whole(observation, request, parsed or ())
+    result = whole.result
     return Classification(
-        classes_found,
-        confidence,
+        whole.labels,
+        whole.confidence,
         result.anchors,
         result.model.space.name,
         dump_model(result.model),
@@ -117,21 +115,9 @@ def classify(
         result.fit.verdict if result.fit else None,
         result.fit.score if result.fit else None,
         result.review.doubted if result.review else np.zeros((0, 4), np.int64),
-        None if parsed is None else judge(parsed, findings_of(result, classes_found)).as_map(),
+        None if parsed is None else whole.ending.verdict.as_map(),
         result.decided_by,
     )
-
-
-def map_whole(
-    observation: Observation, request: Request, rules: Iterable[Rule] = ()
-) -> tuple[Result, np.ndarray, np.ndarray]:
-    """The result, with its map and confidence held whole. Raises InputError if a rule names a class that it lacks."""
-    with ExitStack() as stack:
-        workspace = Workspace(stack.enter_context(closing(Workers())))
-        stack.callback(workspace.forget)
-        result = process(observation, request, workspace)
-        require_classes(rules, classes_of(result.model, result.source))
-        return result, *_assemble(result.blocks, observation.source.shape[:2])
 
 
 def _calibration(given: str | PathLike[str] | bytes | Mapping[str, ArrayLike] | None) -> Calibration | None:
@@ -151,11 +137,3 @@ def _source(cube: Any) -> ArraySource:
     if (dtype := np.asarray(cube[0:1]).dtype).kind not in "uif":
         raise InputError(f"a cube holds real numbers, not {dtype}")
     return ArraySource(cube)
-
-
-def _assemble(blocks: Iterable[MapBlock], shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-    labels, confidence = np.zeros(shape, np.uint8), np.zeros(shape, np.uint8)
-    for block in blocks:
-        lines = slice(block.first_line, block.first_line + len(block.labels))
-        labels[lines], confidence[lines] = block.labels, block.confidence
-    return labels, confidence

@@ -38,8 +38,8 @@ STAGES = {
         "classifier.propagation.stage_one:StageOne.__call__",
     ],
     "stage two": ["classifier.propagation.stage_two:StageTwo.__call__"],
-    "code strips": ["protocol.codec:encode_strip"],
-    "previews": ["pipeline.products:quick_look", "classifier.preview:anchor_spectra"],
+    "code strips": ["kernels:encode"],
+    "previews": ["classifier.preview:QuickLook.picture", "classifier.preview:anchor_spectra"],
 }
 _SLOT_WORDS = 8  # see counter.c
 

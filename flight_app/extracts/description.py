@@ -1,13 +1,13 @@
 """What an extract holds: its window, bands and pixels, and the lines of each piece. It goes down as piece 0."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 
 import msgpack
 import numpy as np
 
 from flight_app.base.errors import InputError
-from flight_app.base.limits import MAX_EXTRACT_ERROR, STRIP_LINES, check_geometry
+from flight_app.base.limits import MAX_EXTRACT_ERROR, check_geometry
 from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.base.sealed import entry, unpack_map
 from flight_app.protocol import codec
@@ -49,12 +49,10 @@ class Description:
 
     def selection(self, lines: range) -> np.ndarray:
         """Which pixels are sent, of these lines of the window."""
-        first, last = lines[0] // STRIP_LINES, lines[-1] // STRIP_LINES
-        strips = [_strip(data) for data in self.strips[first : last + 1]]
-        for number, strip in enumerate(strips, first):
-            if strip.shape != (min(len(self.lines) - number * STRIP_LINES, STRIP_LINES), len(self.samples)):
-                raise InputError("an extract's selection is not of its window's size")
-        return np.concatenate(strips)[lines[0] - first * STRIP_LINES :][: len(lines)]
+        with suppress(ValueError):  # as when its strips differ in width
+            if (selected := codec.decode_lines(self.strips, lines)).shape == (len(lines), len(self.samples)):
+                return selected == 1
+        raise InputError("an extract's selection is damaged, or not of its window's size")
 
     def encode(self) -> bytes:
         content = vars(self) | {
@@ -103,8 +101,3 @@ def _numbers(content: dict[str, object], key: str, count: int) -> tuple[int, ...
     if [type(number) for number in entry(content, key, list)] != [int] * count:
         raise InputError(f"an extract's {key} is not {count} whole numbers")
     return tuple(entry(content, key, list))
-
-
-@lru_cache(maxsize=2)  # a strip has the lines of several pieces
-def _strip(data: bytes) -> np.ndarray:
-    return codec.decode_strip(data).labels == 1

@@ -5,23 +5,21 @@ which has its pixels in the order of the lines.
 """
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app import kernels
-from flight_app.base.arithmetic import ceil_div
 from flight_app.base.errors import InputError
+from flight_app.classifier.common.streams import spans
 from flight_app.extracts import ccsds123
 from flight_app.extracts.description import Description
 from flight_app.kernels.ccsds import LANES
 from flight_app.protocol.dictionary import EXTRACT_SEGMENT
-from flight_app.protocol.packets import TELEMETRY_OVERHEAD
+from flight_app.protocol.segments import link_bytes
 
 ReadLine = Callable[[int], np.ndarray | None]  # (samples, bands) of a line of the cube; None if it fails its CRC
-
-_SEGMENT = struct.Struct(">HIIHH")  # the numbers of EXTRACT_SEGMENT, packed here since there are so very many
 
 
 @dataclass(frozen=True)
@@ -58,11 +56,18 @@ def _image(description: Description, lines: range, read_line: ReadLine) -> tuple
     return pixels.reshape(-1, len(samples) if selection.all() else 1, len(bands)), tuple(lost)
 
 
-def code_pieces(description: Description, numbers: Sequence[int], read_line: ReadLine) -> list[Piece]:
-    """LANES of them take the time of one."""
-    images = {n: _image(description, description.pieces[n - 1], read_line) for n in numbers if n}
-    coded = dict(zip(images, ccsds123.encode([image for image, _ in images.values()], description.error), strict=True))
-    return [Piece(coded[n], images[n][1]) if n else Piece(description.encode()) for n in numbers]
+def code_pieces(description: Description, numbers: Sequence[int], read_line: ReadLine) -> Iterator[Piece]:
+    """Those that are given in rising order. LANES of them are coded together, in the time of one."""
+    if 0 in numbers:
+        yield Piece(description.encode())
+    numbers = [number for number in numbers if number]
+    for start, stop in spans(len(numbers), LANES):
+        images, lost = zip(
+            *(_image(description, description.pieces[n - 1], read_line) for n in numbers[start:stop]), strict=True
+        )
+        coded = ccsds123.encode(images, description.error)
+        del images  # or they would be in memory beside the next ones
+        yield from map(Piece, coded, lost)
 
 
 def pixels_of(description: Description, number: int, image: bytes) -> np.ndarray:
@@ -77,21 +82,12 @@ def pixels_of(description: Description, number: int, image: bytes) -> np.ndarray
     return pixels
 
 
-def segment_bytes(packet_bytes: int) -> int:
-    return packet_bytes - TELEMETRY_OVERHEAD - EXTRACT_SEGMENT.fixed_size
-
-
-def segments_of(store: int, run: int, piece: int, sealed: bytes, size: int, wanted: Sequence[int]) -> list[bytes]:
-    """The data of those packets."""
-    count = ceil_div(len(sealed), size)
-    return [_SEGMENT.pack(store, run, piece, n, count) + sealed[n * size : (n + 1) * size] for n in wanted if n < count]
-
-
 def estimate_bytes(description: Description, read_line: ReadLine, packet_bytes: int) -> int:
     """On the link, from coding a few pieces that are spread over it."""
     count = len(description.pieces)
     numbers = sorted({1 + count * (2 * n + 1) // (2 * LANES) for n in range(LANES)})
     pixels = sum(np.count_nonzero(description.selection(description.pieces[n - 1])) for n in numbers)
     coded = sum(len(piece.data) for piece in code_pieces(description, numbers, read_line))
-    size = coded * description.pixels / pixels + len(description.encode())
-    return round(size * packet_bytes / segment_bytes(packet_bytes))
+    return link_bytes(
+        EXTRACT_SEGMENT, coded * description.pixels // int(pixels) + len(description.encode()), packet_bytes
+    )

@@ -1,6 +1,6 @@
 """From a request to a description: which pixels are sent, and how they are shared among pieces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,9 @@ from flight_app.base.metadata import Metadata
 from flight_app.classifier.common.streams import spans
 from flight_app.extracts.ccsds123 import MAX_SIDE
 from flight_app.extracts.description import SAMPLE_TYPES, Description
+from flight_app.extracts.pieces import ReadLine
 from flight_app.protocol import codec
-from flight_app.rules import Findings
+from flight_app.rules import Findings, Verdict
 
 # The predictor starts afresh in each piece. At half this size that costs 1 % more; at this size four take 4 MiB.
 PIECE_SAMPLES = 2**19
@@ -29,6 +30,11 @@ class Request:
     bands: tuple[int, ...] | None = None  # the first and the last
     error: int = 0
 
+    @classmethod
+    def of(cls, verdict: Verdict) -> "Request":
+        classes, error = verdict.extract_terms
+        return cls(classes, error=error)
+
 
 @dataclass(frozen=True)
 class Source:
@@ -39,8 +45,9 @@ class Source:
     sample_type: np.dtype
     metadata: Metadata
     has_data: ReadRows
+    read_line: ReadLine
     findings: Findings | None = None  # of its map, if it has one
-    read_map: ReadRows | None = None
+    strips: Sequence[bytes] = ()  # of that map
 
 
 class NothingSelected(InputError):
@@ -79,15 +86,15 @@ def plan(request: Request, source: Source) -> Description:
     lines, samples, bands = _ranges(request, source.shape)
     is_wanted, names = np.zeros(256, bool), ""
     if request.classes:
-        if not (source.findings and source.read_map):
+        if not source.findings or len(source.strips) != codec.strip_count(source.shape[0]):
             raise InputError(f"capture {source.number} has no map on board to choose classes by: reprocess it")
         numbers = source.findings.numbers_in(request.classes)
         is_wanted[numbers], names = True, ", ".join(map(source.findings.name, numbers))
     strips, counts = [], []
     for start, stop in spans(len(lines), STRIP_LINES):
         selected = source.has_data(lines.start + start, lines.start + stop)
-        if request.classes and source.read_map:
-            selected = selected & is_wanted[source.read_map(lines.start + start, lines.start + stop)]
+        if request.classes:
+            selected = selected & is_wanted[codec.decode_lines(source.strips, lines[start:stop])]
         selected = selected[:, samples.start : samples.stop]
         strips.append(codec.encode_strip(codec.Strip(len(lines), start, selected.astype(np.uint8))))
         counts += selected.sum(axis=1).tolist()

@@ -74,8 +74,8 @@ class Payload:
         if time.monotonic() >= self._downlink_due:
             self._record_when_due()
             until_report = self._report_when_due()
-            store = self._keeper.services.store if self._keeper.services else None
-            until_send = self._downlink.pump(self._parameters["downlink_rate"], store)
+            catalogue = self._keeper.services.store.catalogue if self._keeper.services else None
+            until_send = self._downlink.pump(self._parameters["downlink_rate"], catalogue)
             wait = min(_TICK_SECONDS, until_report, _TICK_SECONDS if until_send is None else until_send)
             self._downlink_due = time.monotonic() + wait
         wait = 0 if self._uplink.inbox else max(self._downlink_due - time.monotonic(), 0)

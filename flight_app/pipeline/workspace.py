@@ -35,3 +35,5 @@ class Workspace:
         if self._scratch:
             self._scratch.close()
         self._scratch = self._survey = None
+
+    close = forget

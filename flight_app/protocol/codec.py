@@ -7,8 +7,9 @@ labels in use, as a list or, from 32 of them, as a 256-bit set.
 
 import struct
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -72,6 +73,18 @@ def decode_map(strips: Iterable[bytes]) -> np.ndarray:
     if labels is None:
         raise InputError("there is no whole strip to decode")
     return labels
+
+
+def decode_lines(strips: Sequence[bytes], lines: range) -> np.ndarray:
+    """Of a map whose strips are all there, in order."""
+    first, last = lines[0] // STRIP_LINES, lines[-1] // STRIP_LINES
+    labels = np.concatenate([_labels_of(data) for data in strips[first : last + 1]])
+    return labels[lines[0] - first * STRIP_LINES :][: len(lines)]
+
+
+@lru_cache(maxsize=2)  # the next lines are mostly of the same strip
+def _labels_of(strip: bytes) -> np.ndarray:
+    return decode_strip(strip).labels
 
 
 def encode_strip(strip: Strip) -> bytes:

@@ -4,12 +4,14 @@ The encoder, the decoder, the XTCE and docs/dictionary.md all derive from this. 
 add new choices, parameters and messages at the end, and renumber nothing.
 """
 
+from dataclasses import replace
+
 from flight_app.base.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_EXTRACT_ERROR
+from flight_app.protocol.kinds import BY_NUMBER
 from flight_app.protocol.schema import Apid, Field, Message
 from flight_app.rules import CUBE_FATES, PRIORITIES
 
 MODES = ("survey", "live")
-KINDS = ("summary", "anchors", "strip", "model", "quicklook", "spectra", "chip", "confidence")  # in order of priority
 FAILURES = (
     "none", "forged", "replayed", "stale", "unknown_command", "bad_argument", "not_found", "busy",
     "no_space", "aborted", "interrupted", "internal",
@@ -80,7 +82,7 @@ _parameter = Field("parameter", "u16", "Which parameter", choices=tuple(PARAMETE
 _value = Field("value", "u32", "Its value; a choice goes by its number")
 _request = Field("request", "u32", "The first four bytes of the command")
 _failure = Field("failure", "u16", "The kind of cause", choices=FAILURES)
-_kind = Field("kind", "u8", "Kind of product", choices=KINDS)
+_kind = Field("kind", "u8", "Kind of product", choices=tuple(BY_NUMBER[number].name for number in sorted(BY_NUMBER)))
 _store = Field("store", "u16", "Drawn at random when the store is made; tells apart the numberings of two stores")
 _worker = Field("worker", "u8", "Which worker", choices=("intake", "processor", "keeper", "fetcher", "extractor"))
 _range = Field("first", "u32", "The first number"), Field("last", "u32", "The last number")
@@ -320,13 +322,17 @@ HISTORY = _declare(
 SEGMENT = _declare(
     Apid.PRODUCTS, "segment", (130, 1), "A piece of a product", _store, _capture, _run,
     Field("contents", "u8", "The kinds of product in the run, a bit each"),
-    _kind,
+    replace(_kind, choices=_kind.choices[:8]),
     Field("part", "u16", "Which product of that kind, such as which strip"),
     Field("parts", "u16", "Products of that kind in the run"),
     Field("segment", "u16", "Which piece of the product"),
     Field("segments", "u16", "Pieces in the product"),
     Field("checksum", "u32", "CRC-32 of the whole product"),
     Field("data", "bytes", "The piece"),
+)  # fmt: skip
+LATER_SEGMENT = _declare(
+    Apid.PRODUCTS, "later_segment", (130, 9), "The same, for the kinds that `contents` has no bit for",
+    *(_kind if field.name == "kind" else field for field in SEGMENT.fields),
 )  # fmt: skip
 
 # Events

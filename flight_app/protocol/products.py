@@ -61,6 +61,7 @@ class Summary:
     decided_by: dict[str, int] | None = None  # the pixels that have a class, by the last step that judged them
     classes: list[int] | None = None  # of the model, whether or not the map has them
     file: str | None = None  # the name of a stored capture's file or folder
+    products: dict[str, int] | None = None  # the bytes of each other kind in its run
 
     @property
     def findings(self) -> Findings:
@@ -100,6 +101,7 @@ class Summary:
             pairs(content, "decided_by", str, int) if "decided_by" in content else None,
             _classes(content) if "classes" in content else None,
             entry(content, "file", str) if "file" in content else None,
+            pairs(content, "products", str, int) if "products" in content else None,
         )
 
 
@@ -182,11 +184,13 @@ def _inflate(content: dict[str, Any], key: str, rows: int, columns: int) -> np.n
     return np.cumsum(np.frombuffer(steps, np.uint8).reshape(rows, columns), axis=1, dtype=np.uint8)
 
 
-def encode_quick_look(step: int, picture: np.ndarray) -> bytes:
+def encode_quick_look(quick_look: tuple[int, np.ndarray]) -> bytes:
+    step, picture = quick_look
     return _pack(step=step, **_picture(picture))
 
 
-def encode_chip(pixel: tuple[int, ...], corner: tuple[int, ...], picture: np.ndarray) -> bytes:
+def encode_chip(chip: tuple[tuple[int, ...], tuple[int, ...], np.ndarray]) -> bytes:
+    pixel, corner, picture = chip
     return _pack(step=1, line=pixel[0], sample=pixel[1], top=corner[0], left=corner[1], **_picture(picture))
 
 
@@ -196,8 +200,9 @@ def decode_chip(data: bytes) -> tuple[tuple[int, ...], tuple[int, ...], np.ndarr
     return (line, sample), (top, left), decode_quick_look(data)[1]
 
 
-def encode_confidence(step: int, confidence: np.ndarray) -> bytes:
+def encode_confidence(coarse: tuple[int, np.ndarray]) -> bytes:
     """Means over squares of `step` pixels, out of 255, to 3 bits."""
+    step, confidence = coarse
     rows, columns = confidence.shape
     return _pack(step=step, rows=rows, columns=columns, levels=_deflate(confidence // _CONFIDENCE_STEP))
 
@@ -235,8 +240,9 @@ def decode_quick_look(data: bytes) -> tuple[int, np.ndarray]:
     return step, np.clip(np.dstack([red, green, blue]), 0, 255).astype(np.uint8)
 
 
-def encode_spectra(pixels: np.ndarray, bands: np.ndarray, values: np.ndarray) -> bytes:
+def encode_spectra(spectra: tuple[np.ndarray, np.ndarray, np.ndarray]) -> bytes:
     """Values (m, b) to 8 bits of their common range."""
+    pixels, bands, values = spectra
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     unit = (high / 255 - low / 255) or 1.0

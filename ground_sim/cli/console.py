@@ -54,7 +54,7 @@ class Console:
             if mission.is_new:
                 adopt_folders(mission)
             self._tie_the_queue()
-            self._session = Session(self._link, recording, watch=self._watch, timeout=timeout, archive=mission)
+            self._session = Session(self._link, recording, watch=self._watch, timeout=timeout, mission=mission)
             if self._link.key:
                 self._session.give_receipts(mission.secure)
             print(f"listening to {self._link.telemetry}; recording in {self._out}; Ctrl-C ends it")
@@ -63,8 +63,7 @@ class Console:
                     self._attend(until_idle)
             finally:
                 self._write(whole_only=False)
-                for line in mission.extracts.write_cubes(whole_only=False):
-                    print(line)
+                self._write_extracts(whole_only=False)
                 mission.secure()
                 write_index(mission)
         if self._failures:
@@ -155,8 +154,7 @@ class Console:
             self._warn_of_changes()
         self._relay(self._session, packets)
         self._write_after_the_headlines(packets)
-        for line in self._mission.extracts.write_cubes(whole_only=True):
-            print(line)
+        self._write_extracts(whole_only=True)
         if not packets:
             self._mission.catch_up()
         if time.monotonic() - self._indexed > _INDEX_SECONDS:
@@ -176,7 +174,9 @@ class Console:
         has_headlines = not self._session.awaits_the_log and (Apid.PRODUCTS in apids or Apid.HOUSEKEEPING in apids)
         if has_headlines and not self._session.has_the_whole_log:
             runs = (self._mission.runs[key] for key in self._mission.touched)
-            has_headlines = all(self._mission.has_headline(run.store, run.capture) for run in runs if not run.missing())
+            has_headlines = all(
+                self._mission.record.value("headline", run.store, run.capture) for run in runs if not run.missing()
+            )
         if self._held_since <= now - (0 if has_headlines else _HOLD_SECONDS):
             self._held_since = math.inf
             self._write(whole_only=True)
@@ -184,14 +184,19 @@ class Console:
     def _show(self, packet: Telemetry) -> None:
         message, values = packet.message, packet.values
         if message is d.CAPTURE_JUDGED:
-            print(headline(values, self._mission.dated(values["taken"] / 1000)))
+            print(headline(values, self._mission.log.dated(values["taken"] / 1000)))
             return
         if message is d.HOUSEKEEPING and abs(packet.time - self._shown_at) > 0.9 * _HOUSEKEEPING_SECONDS:
             self._shown_at, values = packet.time, {name: values[name] for name in _SHOWN}
         elif message.apid != Apid.EVENTS:
             return
-        print(f"{marked_time(self._mission.dated(packet.time))} {message.name} {values_as_text(values)}".rstrip())
+        print(f"{marked_time(self._mission.log.dated(packet.time))} {message.name} {values_as_text(values)}".rstrip())
 
     def _write(self, whole_only: bool) -> None:
         for line in write_runs(self._mission, whole_only):
+            print(line)
+
+    def _write_extracts(self, whole_only: bool) -> None:
+        assert self._mission.extracts
+        for line in self._mission.extracts.write_cubes(whole_only):
             print(line)

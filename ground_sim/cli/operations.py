@@ -22,15 +22,15 @@ from ground_sim.inputs.hypso_tables import from_hypso_tables
 from ground_sim.results.added import add_recordings
 from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
-from ground_sim.results.writer import write_archive
+from ground_sim.results.writer import write_mission
 from ground_sim.simulation import sensor
 from ground_sim.simulation.instrument import resized
-from ground_sim.station import database, yamcs
-from ground_sim.station.archive import Archive
+from ground_sim.station import record, yamcs
 from ground_sim.station.bridge import DEFAULT_ADDRESS, Bridge
 from ground_sim.station.dictionary.reference import reference
 from ground_sim.station.dictionary.xtce import xtce
 from ground_sim.station.listing import FORMS, printable, values_as_text, write_listing
+from ground_sim.station.mission import Mission
 from ground_sim.station.session import Session
 
 
@@ -148,7 +148,7 @@ def _address(text: str) -> tuple[str, int]:
 
 def _decode(arguments: Arguments) -> None:
     paths, out = [path / "downlink.bin" if path.is_dir() else path for path in arguments.downlinks], arguments.out
-    is_a_mission = out and (out / database.NAME).exists() and paths[0].parent.resolve() != out.resolve()
+    is_a_mission = out and (out / record.NAME).exists() and paths[0].parent.resolve() != out.resolve()
     if mission := arguments.mission or (out if is_a_mission or len(paths) > 1 else None):
         if arguments.list:
             raise InputError("--list cannot go with a mission's folder: list each recording by itself")
@@ -164,25 +164,25 @@ def _decode(arguments: Arguments) -> None:
 
 
 def _decode_one(arguments: Arguments) -> None:
-    started, archive = time.monotonic(), Archive()
-    packets = archive.read(arguments.downlink)
+    started, mission = time.monotonic(), Mission()
+    packets = mission.read(arguments.downlink)
     if (first := next(packets, None)) is None:
-        raise InputError(f"{arguments.downlink} holds no whole packet in its {archive.size:,} bytes")
+        raise InputError(f"{arguments.downlink} holds no whole packet in its {mission.size:,} bytes")
     if arguments.list:
         write_listing(itertools.chain([first], packets), arguments.list, sys.stdout)
-        print(values_as_text(archive.link_report()), file=sys.stderr)
+        print(values_as_text(mission.link_report()), file=sys.stderr)
     for _ in packets:
         pass
     if not arguments.out:
         return
-    captures, lines = archive.captures(), []
-    if not (captures or archive.extract_packets or any(run.single("model") for run in archive.runs.values())):
+    captures, lines = mission.captures(), []
+    if not (captures or mission.extract_packets or any(run.single("model") for run in mission.runs.values())):
         raise InputError(
-            f"{arguments.downlink} holds {archive.counts.packets:,} packets, but no part of a map: --list shows them"
+            f"{arguments.downlink} holds {mission.counts.packets:,} packets, but no part of a map: --list shows them"
         )
     with results_folder(arguments.out, keep=arguments.downlink) as folder:
-        reports = write_archive(folder, archive, started)
-        if archive.extract_packets:
+        reports = write_mission(folder, mission, started)
+        if mission.extract_packets:
             newest = (captures[-1][0].store, captures[-1][0].capture) if captures else None
             lines = write_extracts(folder, arguments.downlink, newest)
     if reports and not arguments.list:
@@ -212,7 +212,7 @@ def _bridge(arguments: Arguments) -> None:
             session.recovery.is_wanted = False  # nothing is kept here
             while time.monotonic() < deadline:
                 bridge.turn(session, session.turn())
-                session.archive.runs.clear()
+                session.mission.runs.clear()
 
 
 def _sensor(arguments: Arguments) -> None:

@@ -13,7 +13,6 @@ from ground_sim.results.folder import results_folder
 from ground_sim.results.index import write_index
 from ground_sim.results.outcome import rebuild
 from ground_sim.results.run_folders import adopt_folders, write_with_card
-from ground_sim.station.archive import Archive
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.folder import open_mission
 from ground_sim.station.mission import Mission
@@ -41,25 +40,24 @@ def add_recordings(folder: Path, recordings: list[Path]) -> Iterator[str]:
 
 
 def _add(mission: Mission, recording: Path) -> Iterator[str]:
-    archive = Archive()
-    for _ in archive.read(recording):
+    heard = Mission()
+    for _ in heard.read(recording):
         pass
-    if not archive.captures():
+    if not heard.captures():
         raise InputError(f"{recording} holds no part of a map")
-    for runs in archive.captures():
+    for runs in heard.captures():
         identity, run = _identity(runs[-1]), runs[-1]
-        known = mission.database.execute("SELECT folder FROM runs WHERE store = ?", [identity]).fetchone()
-        if known and (mission.folder / known[0]).exists():
-            yield f"{recording} is there already, as {mission.folder / known[0]}"
+        if (known := mission.record.value("folder of added", identity)) and (mission.folder / known).exists():
+            yield f"{recording} is there already, as {mission.folder / known}"
             continue
-        outcome = rebuild(archive, runs)
+        outcome = rebuild(heard, runs)
         after_the_file = recording.resolve().parent.name if recording.name == "downlink.bin" else recording.stem
         name = outcome.metadata.name or outcome.file or after_the_file
         outcome.facts["added"] = {"identity": identity, "name": name}
         place = _free_folder(mission.folder, name)
         with results_folder(place) as staging:
             card = write_with_card(staging, outcome, time.monotonic())
-            if archive.extract_packets and runs[0] is archive.captures()[-1][0]:
+            if heard.extract_packets and runs[0] is heard.captures()[-1][0]:
                 write_extracts(staging, recording, (run.store, run.capture))
         mission.note_written((identity, run.capture, run.number), place.name, not run.missing(), card)
         yield f"wrote {place}"

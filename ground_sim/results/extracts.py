@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-from ground_sim.station.archive import Archive
 from ground_sim.station.extracts.inbox import FILES, Inbox, progress_in
+from ground_sim.station.mission import Mission
 
 
 def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None) -> list[str]:
@@ -12,9 +12,9 @@ def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None
 
     Gives a line for each.
     """
-    archive = Archive()
-    inbox = archive.extracts = Inbox(folder)
-    for _ in archive.read(recording):
+    mission = Mission()
+    inbox = mission.extracts = Inbox(folder)
+    for _ in mission.read(recording):
         pass
     lines = [line for line in inbox.write_cubes(whole_only=False) if not line.startswith("wrote")]
     inbox.save()

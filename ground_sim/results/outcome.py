@@ -1,8 +1,8 @@
 """The result of one capture, from the pipeline itself or rebuilt from packets."""
 
-from collections.abc import Callable
+from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -10,24 +10,26 @@ from flight_app.base.errors import InputError
 from flight_app.base.limits import STRIP_LINES
 from flight_app.base.metadata import Metadata
 from flight_app.classifier.preview import Chip
-from flight_app.protocol import codec, products
+from flight_app.protocol import codec
+from flight_app.protocol.kinds import KINDS
+from flight_app.protocol.products import Summary
 from flight_app.rules import Findings
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import FEW_ANSWERS, Method
 from ground_sim.results.scores import paired_by_overlap, renumbered_truth
-from ground_sim.station.archive import Archive
 from ground_sim.station.assembly import RunProducts
+from ground_sim.station.mission import Mission
 
-T = TypeVar("T")
+Contents = dict[str, dict[int, Any]]  # the products of a run, decoded, by kind and part
 
 
 @dataclass
 class Outcome:
     labels: np.ndarray  # (lines, samples) uint8
     anchors: np.ndarray  # (m, 3) line, sample, class
-    bands: int | None
-    features: str | None
-    source: str | None  # of the classes: clusters, labels or model
+    bands: int | None = None
+    features: str | None = None
+    source: str | None = None  # of the classes: clusters, labels or model
     names: dict[int, str] = field(default_factory=dict)
     keeps_numbers: bool = False  # the names only explain numbers that were given, as by a ground truth
     notes: list[str] = field(default_factory=list)
@@ -42,7 +44,7 @@ class Outcome:
     coarse_confidence: tuple[int, np.ndarray] | None = None  # the step between its pixels, and its values
     labels_used: int | None = None  # if it is not known, every answer counts
     doubted: list[list[int]] = field(default_factory=list)  # line, sample, class and suggested class
-    archive: Archive | None = None
+    mission: Mission | None = None
     cube: Cube | None = None
     truth: np.ndarray | None = None
     metadata: Metadata = field(default_factory=Metadata)
@@ -62,106 +64,79 @@ class Outcome:
         return self.names[number] if number in self.names and not self.keeps_numbers else str(number or "")
 
 
-def _read(run: RunProducts, kind: str, decode: Callable[[bytes], T], notes: list[str], part: int = 0) -> T | None:
-    try:
-        return decode(data) if (data := run.whole[kind].get(part)) else None
-    except InputError as error:
-        notes.append(f"the {kind} of run {run.number} was not used: {error}")
-        return None
+def _decoded(run: RunProducts, notes: list[str]) -> Contents:
+    contents: Contents = defaultdict(dict)
+    for kind, parts in run.whole.items():
+        for part, data in parts.items():
+            try:
+                contents[kind][part] = KINDS[kind].decode(data)
+            except InputError as error:
+                notes.append(f"{kind} {part} of run {run.number} was not used: {error}")
+    return contents
 
 
-def _newest(runs: list[RunProducts], kind: str, decode: Callable[[bytes], T], notes: list[str]) -> T | None:
-    return next(filter(None, (_read(run, kind, decode, notes) for run in reversed(runs))), None)
-
-
-def _spectra(runs: list[RunProducts], notes: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """Each round of labels brings those of its new pixels."""
-    sets = [found for run in runs if (found := _read(run, "spectra", products.decode_spectra, notes))]
-    sets = [each for each in sets if np.array_equal(each[1], sets[-1][1])]
-    return (np.vstack([each[0] for each in sets]), sets[-1][1], np.vstack([each[2] for each in sets])) if sets else None
-
-
-def _map(run: RunProducts, summary: products.Summary | None, notes: list[str]) -> tuple[np.ndarray, list[int]]:
+def _map(run: Contents, notes: list[str]) -> tuple[np.ndarray, list[int]]:
     """The map, and the strips that it lacks."""
-    labels = np.zeros((summary.lines, summary.samples), np.uint8) if summary else None
-    placed = set()
-    for part, data in run.whole["strip"].items():
-        try:
-            strip = codec.decode_strip(data)
-        except InputError as error:
-            notes.append(f"strip {part} was not used: {error}")
-            continue
-        shape = strip.map_lines, strip.labels.shape[1]
-        labels = np.zeros(shape, np.uint8) if labels is None else labels
-        if labels.shape == shape:
+    shapes = [(each.lines, each.samples) for each in run["summary"].values()]
+    if not (shapes := shapes or [(strip.map_lines, strip.labels.shape[1]) for strip in run["strip"].values()]):
+        raise InputError(f"nothing of its map can be read: {'; '.join(notes)}")
+    labels = np.zeros(shapes[0], np.uint8)
+    lost = set(range(codec.strip_count(len(labels))))
+    for strip in run["strip"].values():
+        if labels.shape == (strip.map_lines, strip.labels.shape[1]):
             labels[strip.first_line : strip.first_line + STRIP_LINES] = strip.labels
-            placed.add(strip.first_line // STRIP_LINES)
-    if labels is None:
-        raise InputError(f"nothing of run {run.number} can be read: {'; '.join(notes)}")
-    return labels, sorted(set(range(codec.strip_count(len(labels)))) - placed)
+            lost.discard(strip.first_line // STRIP_LINES)
+    return labels, sorted(lost)
 
 
-def rebuild(archive: Archive, runs: list[RunProducts]) -> Outcome:
-    """From the runs of one capture, oldest first. The newest gives the map."""
-    notes: list[str] = []
-    mapped = [(run, _read(run, "summary", products.Summary.decode, notes)) for run in runs if run.has_map]
-    run, summary = mapped[-1]
-    labels, lost = _map(run, summary, notes)
-    anchors = _newest(runs, "anchors", products.decode_labels, notes)
-    rows = anchors[0] if anchors else np.zeros((0, 3), np.int64)
-    outcome = Outcome(
-        labels,
-        rows[(rows[:, :2] < labels.shape).all(axis=1)],
-        None,
-        None,
-        None,
-        notes=notes,
-        lost_strips=lost,
-        archive=archive,
-        capture=run.capture,
-        store=run.store,
-    )
-    outcome.facts = {
-        "run": run.number,
-        "downlink_bytes": archive.size,
-        "map_bytes": sum(map(len, run.whole["strip"].values())),
-        "link": archive.link_report(),
-    }
-    if summary:
-        outcome.bands, outcome.features, outcome.source = summary.bands, summary.features, summary.source
-        outcome.names, outcome.metadata = summary.names, summary.capture
-        outcome.file = summary.file
-        outcome.facts |= {
-            "theta": summary.theta,
-            "model": summary.model,
-            "mean_confidence": summary.confidence,
-            "screening": summary.screening,
-        }
-        outcome.labels_used, outcome.doubted = summary.labels_used, summary.doubted or []
-        if summary.fit:
-            outcome.facts |= {"fit": summary.fit, "fit_score": summary.fit_score}
-        if summary.decided_by:
-            outcome.facts["decided_by"] = summary.decided_by
-        if summary.verdict:
-            outcome.facts["verdict"] = summary.verdict.as_map()
-        if summary.note:
-            notes.append(summary.note)
+def outcome_of(runs: list[Contents], notes: list[str]) -> Outcome:
+    """From the runs of one capture, oldest first. The newest that has a map gives it."""
+
+    def every(kind: str) -> list[Any]:
+        return [content for run in runs for content in run[kind].values()]
+
+    *earlier, run = [run for run in runs if run["summary"] or run["strip"]] or runs
+    labels, lost = _map(run, notes)
+    rows = every("anchors")[-1][0] if every("anchors") else np.zeros((0, 3), np.int64)
+    outcome = Outcome(labels, rows[(rows[:, :2] < labels.shape).all(axis=1)], notes=notes, lost_strips=lost)
+    if summary := run["summary"].get(0):
+        _take_summary(outcome, summary)
     else:
         notes.append("the summary did not arrive")
     if lost:
         notes.append(f"strips that did not arrive are unknown: {', '.join(map(str, lost))}")
-    if earlier := [pair for pair in mapped[:-1] if pair[1] and pair[1].source == "clusters"]:
-        clusters = _map(*earlier[-1], notes)[0]
-        outcome.clusters = clusters if clusters.shape == labels.shape else None
-    applied = [pair[1] for pair in mapped[:-1] if pair[1] and pair[1].source == "model"]
-    if applied and outcome.source == "clusters":
-        outcome.offered = applied[-1].findings
-        notes.append(f"model {applied[-1].model} had a {applied[-1].fit} fit here: label the anchors, and extend it")
-    outcome.quick_look = _newest(runs, "quicklook", products.decode_quick_look, notes)
-    outcome.spectra = _spectra(runs, notes)
-    outcome.coarse_confidence = _read(run, "confidence", products.decode_confidence, notes)
-    for each in runs:
-        outcome.chips += filter(None, (_read(each, "chip", products.decode_chip, notes, n) for n in each.whole["chip"]))
+    by_source = {each["summary"][0].source: each for each in earlier if each["summary"]}
+    if "clusters" in by_source and (clusters := _map(by_source["clusters"], notes)[0]).shape == labels.shape:
+        outcome.clusters = clusters
+    if "model" in by_source and outcome.source == "clusters":
+        applied = by_source["model"]["summary"][0]
+        outcome.offered = applied.findings
+        notes.append(f"model {applied.model} had a {applied.fit} fit here: label the anchors, and extend it")
+    if spectra := [each for each in every("spectra") if np.array_equal(each[1], every("spectra")[-1][1])]:
+        pixels, bands, values = zip(*spectra, strict=True)  # each round of labels brings those of its new pixels
+        outcome.spectra = np.vstack(pixels), bands[-1], np.vstack(values)
+    outcome.quick_look, outcome.chips = [None, *every("quicklook")][-1], every("chip")
+    outcome.coarse_confidence = run["confidence"].get(0)
+    return outcome
+
+
+def _take_summary(outcome: Outcome, summary: Summary) -> None:
+    outcome.bands, outcome.features, outcome.source = summary.bands, summary.features, summary.source
+    outcome.names, outcome.metadata, outcome.file = summary.names, summary.capture, summary.file
+    outcome.labels_used, outcome.doubted = summary.labels_used, summary.doubted or []
+    outcome.notes += filter(None, [summary.note])
+    facts = {key: getattr(summary, key) for key in ("theta", "model", "screening", "fit", "fit_score", "decided_by")}
+    facts |= {"mean_confidence": summary.confidence, "verdict": summary.verdict and summary.verdict.as_map()}
+    outcome.facts |= {key: value for key, value in facts.items() if value is not None}
+
+
+def rebuild(mission: Mission, runs: list[RunProducts]) -> Outcome:
+    """From what came down of one capture, oldest run first."""
+    notes: list[str] = []
+    outcome, run = outcome_of([_decoded(run, notes) for run in runs], notes), [run for run in runs if run.has_map][-1]
+    outcome.mission, outcome.capture, outcome.store = mission, run.capture, run.store
+    outcome.facts |= {"run": run.number, "downlink_bytes": mission.size, "link": mission.link_report()}
+    outcome.facts["map_bytes"] = sum(map(len, run.whole["strip"].values()))
     return outcome
 
 

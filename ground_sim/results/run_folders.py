@@ -74,6 +74,7 @@ def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:
 
 def _write(mission: Mission, run: RunProducts) -> Path:
     place, card = mission.folder / _name(run), None
+    assert mission.extracts
     mission.extracts.make_way(place)
     earlier = set(place.glob("previous/*"))
     with results_folder(place) as folder:
@@ -84,6 +85,6 @@ def _write(mission: Mission, run: RunProducts) -> Path:
             outcome.made_for = capture_name(run.store, run.capture)
             card = write_with_card(folder, outcome, time.monotonic())
     for moved in set(place.glob("previous/*")) - earlier:  # perhaps the run of that number in another store
-        mission.note_moved(place.name, moved.relative_to(mission.folder).as_posix())
+        mission.record.change("move run", place.name, moved.relative_to(mission.folder).as_posix())
     mission.note_written((run.store, run.capture, run.number), place.name, not run.missing(), card)
     return place

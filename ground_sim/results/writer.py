@@ -18,7 +18,7 @@ from ground_sim.results.colours import class_colours
 from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import map_picture
 from ground_sim.results.scores import accuracy
-from ground_sim.station.archive import Archive
+from ground_sim.station.mission import Mission
 
 Report = dict[str, Any]
 
@@ -118,17 +118,17 @@ def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
     return report
 
 
-def write_archive(folder: Path, archive: Archive, started: float) -> list[Report]:
+def write_mission(folder: Path, mission: Mission, started: float) -> list[Report]:
     """The capture with the newest map goes in `folder`, and each of the others in a folder within it."""
-    for run in archive.runs.values():
+    for run in mission.runs.values():
         if model := run.single("model"):
             (folder / f"model-{run.number}.bin").write_bytes(model)
-    reports, captures = [], archive.captures()
+    reports, captures = [], mission.captures()
     for runs in captures:
         place = folder
         if runs is not captures[-1]:
             place = folder / f"capture-{runs[0].capture}"
             place = place.with_name(f"{place.name}-{runs[0].store}") if place.exists() else place
             place.mkdir()
-        reports.append(write_outcome(place, rebuild(archive, runs), started))
+        reports.append(write_outcome(place, rebuild(mission, runs), started))
     return reports

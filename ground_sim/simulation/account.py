@@ -9,15 +9,14 @@ from flight_app.payload.store.runs import Run
 from flight_app.protocol import codec
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
-from ground_sim.station.archive import Archive
+from ground_sim.station.mission import Mission
 
 Account = dict[str, Any]
 
 
 def _map_on_board(store: Path, capture: int, number: int) -> np.ndarray | None:
     for path in store.glob(f"products/{number:08}-*"):
-        run = Run(number, capture, path, path.stat().st_size)
-        strips = (run.read(product) for product in run.products(print) if d.KINDS[product.kind] == "strip")
+        strips = Run(number, capture, path, path.stat().st_size).parts("strip").values()
         return np.concatenate([codec.decode_strip(strip).labels for strip in strips])
     return None
 
@@ -34,7 +33,7 @@ def _has_arrived(store: Path, out: Path, capture: int, run: int) -> bool:
 def settle_account(taken: int, is_cloudy: dict[int, bool], sent: list[Telemetry], store: Path, out: Path) -> Account:
     """`is_cloudy` has the captures that were not refused. `sent` has every event, repeats too."""
     events = {event.packet: event for event in sent}
-    heard = {packet.packet for packet in Archive().read(out / "downlink.bin") if packet.packet in events}
+    heard = {packet.packet for packet in Mission().read(out / "downlink.bin") if packet.packet in events}
 
     def values_of(message: object) -> list[dict[str, Any]]:
         return [event.values for event in events.values() if event.message is message]

@@ -11,7 +11,7 @@ import numpy as np
 
 from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.model.file import load_model
-from flight_app.pipeline.findings import classes_of
+from flight_app.pipeline.finish import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry, decode_telemetry
 from flight_app.protocol.schema import Apid, Values

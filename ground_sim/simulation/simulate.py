@@ -12,7 +12,7 @@ import numpy as np
 from flight_app.base.errors import InputError
 from flight_app.classifier.anchors.later import round_sizes
 from flight_app.classifier.model.file import load_model
-from flight_app.pipeline.findings import classes_of
+from flight_app.pipeline.finish import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Values
@@ -120,9 +120,9 @@ class _Simulation:
             )
 
         self._session.wait_for_housekeeping(settled)
-        if not (captures := self._session.archive.captures()):
+        if not (captures := self._session.mission.captures()):
             raise RunError("no part of a map arrived")
-        return rebuild(self._session.archive, captures[-1])
+        return rebuild(self._session.mission, captures[-1])
 
     def _count(self) -> dict[int, int]:
         return read_counter(self._counter) if self._counter else {}

@@ -2,11 +2,15 @@
 
 import zlib
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from time import monotonic
 
-from flight_app.protocol.dictionary import EVERY, KINDS
-from flight_app.protocol.schema import Values
+from flight_app.base.errors import InputError
+from flight_app.protocol.dictionary import EVERY
+from flight_app.protocol.kinds import KINDS
+from flight_app.protocol.packets import Telemetry
+from flight_app.protocol.products import Summary
 
 
 @dataclass(eq=False)
@@ -16,13 +20,23 @@ class RunProducts:
     number: int
     time: float  # of its earliest segment
     contents: int = 0
+    listed: set[str] = field(default_factory=set)  # by its summary: the kinds that `contents` has no bit for
     parts: dict[str, int] = field(default_factory=dict)  # how many there are of each kind that was seen
     whole: dict[str, dict[int, bytes]] = field(default_factory=lambda: defaultdict(dict))
     failed_checks: int = 0
     heard: dict[str, float] = field(default_factory=dict)  # when each kind last came, by `time.monotonic`
     _pieces: dict[tuple[str, int], tuple[tuple[int, int], dict[int, bytes]]] = field(default_factory=dict)
 
-    def add(self, segment: Values) -> None:
+    @classmethod
+    def of(cls, *packets: Telemetry) -> "RunProducts":
+        first = packets[0].values
+        run = cls(first["store"], first["capture"], first["run"], packets[0].time)
+        for packet in packets:
+            run.add(packet)
+        return run
+
+    def add(self, packet: Telemetry) -> None:
+        segment, self.time = packet.values, min(self.time, packet.time)
         kind, part, identity = segment["kind"], segment["part"], (segment["segments"], segment["checksum"])
         if part >= segment["parts"] or segment["segment"] >= segment["segments"] or part in self.whole[kind]:
             return
@@ -37,6 +51,9 @@ class RunProducts:
             data = b"".join(pieces[number] for number in range(len(pieces)))
             if zlib.crc32(data) == segment["checksum"]:
                 self.whole[kind][part] = data
+                with suppress(InputError):
+                    listed = Summary.decode(data).products or () if kind == "summary" else ()
+                    self.listed |= {name for name in listed if name in KINDS and not KINDS[name].bit}
             else:
                 self.failed_checks += 1
 
@@ -50,7 +67,7 @@ class RunProducts:
     def missing(self) -> dict[str, list[tuple[int, int]]]:
         """Parts and segments by kind, as the resend command takes them."""
         wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        for kind in (kind for bit, kind in enumerate(KINDS) if self.contents >> bit & 1):
+        for kind in (name for name, kind in KINDS.items() if self.contents & kind.bit or name in self.listed):
             if kind not in self.parts:
                 wanted[kind].append((EVERY, EVERY))
             for part in sorted(set(range(self.parts.get(kind, 0))) - set(self.whole[kind])):

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Message, Values
 from flight_app.rules import Verdict, order_of_going
-from ground_sim.station.mission import CLOCK_TOLERANCE, Mission
+from ground_sim.station.log import CLOCK_TOLERANCE
+from ground_sim.station.mission import Mission
 from ground_sim.station.session import CommandFailed, Session
 
 _UNITS = {"years": 365.25 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
@@ -37,22 +38,20 @@ def in_order_of_going(cubes: list[StoredCube]) -> list[StoredCube]:
 
 
 def stored_cubes(mission: Mission) -> list[StoredCube]:
-    query = """SELECT capture, priority, cube, reason, is_pinned, is_delivered
-               FROM cubes JOIN captures USING (store, capture) WHERE store = ? AND NOT is_deleted ORDER BY capture"""
     return [
         StoredCube(capture, Verdict(priority, cube, reason=reason), is_pinned, is_delivered)
-        for capture, priority, cube, reason, is_pinned, is_delivered in mission.database.execute(query, [mission.store])
+        for capture, priority, cube, reason, is_pinned, is_delivered in mission.record.rows("cubes", mission.store)
     ]
 
 
 def settings(mission: Mission) -> Values:
     """The mode, model and rules, and when they were `asked` for. Empty if this store has not been asked."""
-    found = json.loads(mission.mark("board", "{}"))
+    found = json.loads(mission.record.mark("board", "{}"))
     return found if found.get("store") == mission.store else {}
 
 
 def clock_fault(mission: Mission) -> str | None:
-    if abs(error := mission.mark("clock_error", 0)) <= CLOCK_TOLERANCE:
+    if abs(error := mission.record.mark("clock_error", 0)) <= CLOCK_TOLERANCE:
         return None
     unit, seconds = next(pair for pair in _UNITS.items() if abs(error) >= pair[1])
     side = "ahead of" if error > 0 else "behind"
@@ -70,7 +69,7 @@ def _listed(session: Session, message: Message) -> list[Values] | None:
 
 def reconcile(session: Session, mission: Mission) -> None:
     """Raises InputError or RunError if the payload does not answer in full."""
-    store, database = mission.store, mission.database
+    store, record = mission.store, mission.record
     entries = _listed(session, d.LIST_VERDICTS)
     cubes = [
         StoredCube.from_entry(entry) for entry in (session.command(d.LIST_CAPTURES) if entries is None else entries)
@@ -79,15 +78,15 @@ def reconcile(session: Session, mission: Mission) -> None:
     model = session.command(d.GET_PARAMETER, parameter="model")[0]["value"]
     if mission.store != store or not session.latest:
         return
-    database.execute("DELETE FROM cubes")
-    database.execute("UPDATE captures SET is_deleted = 1 WHERE store = ?", [store])
+    record.change("forget cubes")
+    record.change("set all deleted", store)
     for cube in cubes:
         key, verdict = (store, cube.capture), cube.verdict
-        database.execute(
-            "INSERT INTO captures VALUES (?, ?, NULL, NULL, 0) ON CONFLICT DO UPDATE SET is_deleted = 0", key
+        record.change("add capture", *key)
+        record.change("set deleted", *key, False)
+        record.change(
+            "add cube", *key, verdict.priority, verdict.cube, cube.is_pinned, cube.is_delivered, verdict.reason
         )
-        row = *key, verdict.priority, verdict.cube, cube.is_pinned, cube.is_delivered, verdict.reason
-        database.execute("INSERT INTO cubes VALUES (?, ?, ?, ?, ?, ?, ?)", row)
     known = {"store": store, "asked": time.time(), "mode": session.latest["mode"], "model": model, "rules": rules}
-    mission.set_marks(board=json.dumps(known))
+    record.set_marks(board=json.dumps(known))
     mission.has_changed = True

@@ -89,7 +89,7 @@ class Bridge:
         if self._socket in readable:
             self._accept()
         for packet in packets:
-            self._pass_down(packet, session.archive.dated(packet.time))
+            self._pass_down(packet, session.mission.log.dated(packet.time))
         for relayed in list(self._relayed):
             self._verify(relayed)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from flight_app.base.errors import InputError
-from ground_sim.station.database import explaining_failures
 from ground_sim.station.mission import Mission
+from ground_sim.station.record import explaining_failures
 
 
 @contextmanager
@@ -25,5 +25,5 @@ def open_mission(folder: Path) -> Iterator[tuple[Mission, BinaryIO]]:
             cause = "another station is recording there" if isinstance(error, BlockingIOError) else error.strerror
             raise InputError(f"cannot record in {folder}: {cause}") from error
         mission = Mission(folder, recording)
-        with closing(mission.database):
+        with closing(mission.record):
             yield mission, recording

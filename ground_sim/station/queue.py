@@ -11,8 +11,8 @@ from typing import Any
 from flight_app.base.errors import InputError
 from flight_app.base.files import replace_file
 from ground_sim.station.commander import Order
-from ground_sim.station.database import last_store
 from ground_sim.station.dependencies import relies_on
+from ground_sim.station.record import last_store
 
 _RECORD = "command.json"
 _NUMBERS = {"capture", "run", "model", "first"}  # fields that count from 1 again in a new store

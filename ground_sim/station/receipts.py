@@ -62,7 +62,7 @@ class Receipts:
         if message.apid == Apid.EVENTS or message is d.HISTORY:
             self._fingerprints.add(fingerprint(packet.packet))
             self._is_news |= message is not d.HISTORY
-        elif message is d.SEGMENT and values["store"] == self._store:
+        elif message.apid == Apid.PRODUCTS and values["store"] == self._store:
             self._runs.add(values["run"])
         elif message is d.HOUSEKEEPING and values["boots"]:
             if values["store"] != self._store:

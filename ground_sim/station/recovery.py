@@ -8,16 +8,16 @@ from flight_app.classifier.common.streams import spans
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import COMMAND_OVERHEAD
 from flight_app.protocol.schema import Message, Values
-from ground_sim.station.archive import Archive
 from ground_sim.station.commander import Commander, Order
+from ground_sim.station.mission import Mission
 
 _MOST_REQUESTS = 64  # in one round
 _QUIET_SECONDS = 4.0  # a kind of product that has stopped coming for so long has had its turn
 
 
 class Recovery:
-    def __init__(self, archive: Archive, commander: Commander, packet_bytes: int) -> None:
-        self._archive, self._commander = archive, commander
+    def __init__(self, mission: Mission, commander: Commander, packet_bytes: int) -> None:
+        self._mission, self._commander = mission, commander
         self._pairs_a_packet = (packet_bytes - COMMAND_OVERHEAD - d.RESEND.fixed_size) // 4
         self._asked: list[Order] = []
         self._gone: set[tuple[int, str | None]] = set()  # run and kind
@@ -54,9 +54,9 @@ class Recovery:
         for number in reversed(stored) if self.only is None else [self.only]:
             if number == housekeeping["active_run"] or (number, None) in self._gone:
                 continue
-            if self._archive.is_safe(store, number):
+            if self._mission.is_safe(store, number):
                 continue
-            if (run := self._archive.find(store, number)) is None:
+            if (run := self._mission.find(store, number)) is None:
                 if not only_holes:
                     requests.append((d.RESEND_RUN, {"run": number}))
                 continue

@@ -22,9 +22,9 @@ from flight_app.protocol.products import encode_labels, encode_rules
 from flight_app.protocol.schema import Apid, Message, Values
 from flight_app.rules import Rule
 from ground_sim.errors import RunError
-from ground_sim.station.archive import Archive
 from ground_sim.station.commander import Commander, Order
 from ground_sim.station.extracts.recovery import ExtractRecovery
+from ground_sim.station.mission import Mission
 from ground_sim.station.receipts import Receipts, set_time_now
 from ground_sim.station.recovery import Recovery
 from ground_sim.station.upload import Upload
@@ -99,16 +99,16 @@ class Session:
         watch: Callable[[list[Telemetry]], None] = lambda packets: None,
         timeout: float | None = None,
         apids: Iterable[Apid] = tuple(Apid),
-        archive: Archive | None = None,
+        mission: Mission | None = None,
     ) -> None:
         self._link, self._recording, self.watch, self.timeout = link, recording, watch, timeout
         self._channel = channel or _Wire()
-        self.archive, self.uplink_bytes = archive or Archive(), 0
+        self.mission, self.uplink_bytes = mission or Mission(), 0
         self._extract_heard = -_EXTRACT_SILENCE
         self.passes = 0  # that it has begun, with receipts
         self.latest: Values | None = None  # housekeeping
         self._commander = Commander(link.key or b"", link.packet_bytes)
-        self.recovery = Recovery(self.archive, self._commander, link.packet_bytes)
+        self.recovery = Recovery(self.mission, self._commander, link.packet_bytes)
         self._receipts: Receipts | None = None
         self._extracts: ExtractRecovery | None = None
         self._upload: Upload | None = None
@@ -135,9 +135,9 @@ class Session:
 
     def give_receipts(self, secure: Callable[[], None]) -> None:
         """From now on, acknowledge what comes. `secure` must make it last, since the payload may then delete it."""
-        self._receipts = Receipts(self._commander, self.archive.is_safe, secure)
-        if self.archive.extracts:
-            self._extracts = ExtractRecovery(self.archive.extracts, self._commander)
+        self._receipts = Receipts(self._commander, self.mission.is_safe, secure)
+        if self.mission.extracts:
+            self._extracts = ExtractRecovery(self.mission.extracts, self._commander)
 
     @property
     def awaits_the_log(self) -> bool:
@@ -174,7 +174,7 @@ class Session:
             if self._recording:
                 self._recording.write(data)
                 self._recording.flush()
-            for telemetry, is_new in self.archive.take(data):
+            for telemetry, is_new in self.mission.take(data):
                 if self._receipts:
                     self._receipts.hear(telemetry)
                 if is_new:
@@ -350,6 +350,6 @@ class Session:
         self.recovery.only = key[1]
         self.listen(Apid.PRODUCTS)
         self.wait_for_housekeeping(lambda _: self.recovery.complete)
-        if not (data := key in self.archive.runs and self.archive.runs[key].single("model")):
+        if not (data := key in self.mission.runs and self.mission.runs[key].single("model")):
             raise RunError(f"model {model} was deleted from the outbox before it came down")
         return data

@@ -139,10 +139,10 @@ def test_the_whole_board(dist, tmp_path):
             session.command(d.SET_PARAMETER, parameter="sensor_timeout", value=60_000)
             sensor.replay(from_array(cube), board.frames)
             session.wait_for_housekeeping(lambda now: now["newest_run"] and session.is_settled(now))
-            pixels = rebuild(session.archive, session.archive.captures()[0]).anchors[:, :2]
+            pixels = rebuild(session.mission, session.mission.captures()[0]).anchors[:, :2]
             session.send_labels(1, labels := np.column_stack([pixels, analyst(truth)(pixels)]), {})
             last = session.wait_for_housekeeping(session.is_settled)
-            flown = rebuild(session.archive, session.archive.captures()[0]).labels
+            flown = rebuild(session.mission, session.mission.captures()[0]).labels
             assert (flown == classify(cube, labels=labels).labels).mean() >= 0.995
             assert last["boots"] == 2
             board.go_on()

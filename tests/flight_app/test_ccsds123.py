@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from flight_app import InputError
 from flight_app.base.metadata import Metadata
+from flight_app.codec import encode_map
 from flight_app.extracts import ccsds123, planning
 from flight_app.extracts.ccsds123 import Header
 from flight_app.extracts.description import SAMPLE_TYPES, Description
@@ -71,7 +72,9 @@ def test_any_selection_comes_back_within_the_error_limit(shape, sample_type, err
     top, left, first = (int(random.integers(size)) for size in shape)
     request = Request("Sea", (top, left, shape[0] - top, shape[1] - left), (first, shape[2] - 1), error)
     findings = Findings({}, {1: "Sea"}, "model")
-    source = Source(1, shape, cube.dtype, Metadata(), lambda a, b: labels[a:b] >= 0, findings, lambda a, b: labels[a:b])
+    source = Source(
+        1, shape, cube.dtype, Metadata(), lambda a, b: labels[a:b] >= 0, cube.__getitem__, findings, encode_map(labels)
+    )
     wanted = cube[top:, left:, first:][labels[top:, left:] == 1]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(planning, "PIECE_SAMPLES", 200)

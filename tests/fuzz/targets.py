@@ -18,7 +18,7 @@ from flight_app.protocol import codec, frames, packets, products, zmtp
 from flight_app.protocol import dictionary as d
 from flight_app.rules import Findings, judge, parse_rules
 from ground_sim.results.outcome import rebuild
-from ground_sim.station.archive import Archive
+from ground_sim.station.mission import Mission
 from tests.support.scenes import fields, some_labels
 
 KEY = bytes(32)
@@ -39,13 +39,13 @@ def _crc16(data):
 
 
 def packet(data):
-    archive = Archive()
-    archive.take(data + _crc16(_framed(data)))
-    archive.link_report()
-    for run in archive.runs.values():
+    mission = Mission()
+    mission.take(data + _crc16(_framed(data)))
+    mission.link_report()
+    for run in mission.runs.values():
         run.missing()
-    for runs in archive.captures():
-        rebuild(archive, runs)
+    for runs in mission.captures():
+        rebuild(mission, runs)
     signed = _framed(data, trailer=32)
     packets.decode_command(_crc16(signed + hmac.digest(KEY, signed, "sha256")), KEY)
 
@@ -116,7 +116,9 @@ SEEDS = {
         ccsds123.encode([CUBE.astype(kind)], error)[0] for kind in ("u2", "i4") for error in (0, 4, 300)
     ],
     extract_description: [
-        plan(Request(), Source(1, CUBE.shape, CUBE.dtype, Metadata(), lambda a, b: TRUTH[a:b] == 1)).encode()
+        plan(
+            Request(), Source(1, CUBE.shape, CUBE.dtype, Metadata(), lambda a, b: TRUTH[a:b] == 1, CUBE.__getitem__)
+        ).encode()
     ],
     zmtp_stream: [
         zmtp.opening(b"PUSH") + zmtp.framed(b"a", 1) + zmtp.PING + zmtp.framed(bytes(300)),
@@ -137,7 +139,7 @@ SEEDS = {
         b"\0"
         + products.Summary({1: 2}, 1, 2, 3, "labels", "mnf", 9, 1, 0.5, {"dead_pixels": 0}, {1: "a"}, "").encode(),
         b"\1" + products.encode_labels(some_labels(TRUTH), {1: "a"}),
-        b"\2" + products.encode_quick_look(1, TRUTH[..., None].repeat(3, axis=2)),
-        b"\3" + products.encode_spectra(np.array([[0, 1]]), np.arange(2), CUBE[0, :1].astype(float)),
+        b"\2" + products.encode_quick_look((1, TRUTH[..., None].repeat(3, axis=2))),
+        b"\3" + products.encode_spectra((np.array([[0, 1]]), np.arange(2), CUBE[0, :1].astype(float))),
     ],
 }

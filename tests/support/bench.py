@@ -53,7 +53,9 @@ class Bench:
 
     def _watch(self, packets):
         self.heard += packets
-        assert time.monotonic() < self._deadline, [(e.message.name, e.values) for e in self.session.archive.events[-9:]]
+        assert time.monotonic() < self._deadline, [
+            (e.message.name, e.values) for e in list(self.session.mission.events)[-9:]
+        ]
 
     def launch(self, patch=""):
         """`patch` is Python that runs in the payload's process first, to plant a fault."""
@@ -81,10 +83,10 @@ class Bench:
         )
 
     def outcome(self, capture):
-        self.session.wait(lambda: any(runs[0].capture == capture for runs in self.session.archive.captures()))
+        self.session.wait(lambda: any(runs[0].capture == capture for runs in self.session.mission.captures()))
         self.settle(capture)
-        (runs,) = (runs for runs in self.session.archive.captures() if runs[0].capture == capture)
-        return rebuild(self.session.archive, runs)
+        (runs,) = (runs for runs in self.session.mission.captures() if runs[0].capture == capture)
+        return rebuild(self.session.mission, runs)
 
     def capture(self, cube, encoded=None):
         number = self.session.wait_for_housekeeping(bool)["newest_capture"] + 1

@@ -5,6 +5,7 @@ from numpy.testing import assert_array_equal
 
 from flight_app import classify
 from flight_app.protocol import dictionary as d
+from flight_app.protocol.kinds import KINDS
 from flight_app.protocol.schema import Apid, pack_numbers
 from tests.support.bench import bench, messages
 from tests.support.commandline import map_in, report, succeed
@@ -57,12 +58,12 @@ def test_products_wait_for_a_station_then_go_by_priority_within_the_rate(scene):
         b.start()
         b.command(d.SET_PARAMETER, parameter="downlink_rate", value=200_000)
         assert not b.all(d.SEGMENT)
-        size, started = b.session.archive.size, time.monotonic()
+        size, started = b.session.mission.size, time.monotonic()
         b.session.listen(Apid.PRODUCTS)
         assert b.outcome(1).labels.all()
         # A bound from above on the rate holds however slow the machine is.
-        assert 8 * (b.session.archive.size - size - 1024) <= 200_000 * (time.monotonic() - started)
-        kinds = [d.KINDS.index(segment["kind"]) for segment in b.all(d.SEGMENT)]
+        assert 8 * (b.session.mission.size - size - 1024) <= 200_000 * (time.monotonic() - started)
+        kinds = [KINDS[segment["kind"]].priority for segment in b.all(d.SEGMENT)]
         assert kinds == sorted(kinds)
         assert {segment["run"] for segment in b.all(d.SEGMENT) if segment["kind"] == "summary"} == {1, 2}
 

@@ -12,7 +12,6 @@ from numpy.testing import assert_array_equal
 from spectral import envi
 
 from flight_app import classify
-from flight_app.api import map_whole
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.sensor.calibration import dump_calibration, make_calibration
 from flight_app.classifier.sensor.observation import observe
@@ -20,6 +19,7 @@ from flight_app.classifier.settings import Settings
 from flight_app.inputs.cube import from_array
 from flight_app.inputs.stored import reading_ahead
 from flight_app.pipeline.process import Request
+from flight_app.pipeline.whole import map_whole
 from ground_sim.simulation.light import in_new_light
 from ground_sim.studies.bench.cubes import as_hypso_folder
 from tests.support.commandline import map_in, report, succeed

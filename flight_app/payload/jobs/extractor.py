@@ -1,28 +1,25 @@
 """The worker that starts the rules' extracts, and codes pieces for the downlink. It rests while a job runs."""
 
 import threading
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from flight_app.base.arithmetic import ceil_div
 from flight_app.base.errors import InputError
-from flight_app.base.limits import STRIP_LINES
 from flight_app.extracts.pieces import code_pieces, estimate_bytes
 from flight_app.extracts.planning import NothingSelected, Request, Source, plan
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.extracts import Extract
-from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store
 from flight_app.payload.worker import Worker
-from flight_app.protocol import codec
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Refusal
-from flight_app.protocol.schema import Values
+from flight_app.protocol.schema import Apid, Values
 
 _IDLE_SECONDS = 0.5
 
@@ -35,8 +32,8 @@ class Extractor(Worker):
         self._refused: dict[int, tuple[str, int]] = {}  # by capture: a rule's request, and the run of its map
 
     def step(self) -> None:
-        self._extracts.wanted.wait(_IDLE_SECONDS)
-        self._extracts.wanted.clear()
+        self._store.catalogue.wanted[Apid.EXTRACTS].wait(_IDLE_SECONDS)
+        self._store.catalogue.wanted[Apid.EXTRACTS].clear()
         if self._captures.running:  # the job needs the memory and the cores
             self._extracts.forget_coded()
             return
@@ -46,50 +43,45 @@ class Extractor(Worker):
 
     def _code(self, extract: Extract, pieces: list[int]) -> None:
         try:
-            with closing(self._captures.spool(self._captures.get(extract.capture))) as spool:
-                coded = code_pieces(extract.description, pieces, partial(self._read_line, spool, extract.capture))
+            with self._source(self._captures.get(extract.capture)) as source:
+                for number, piece in zip(
+                    pieces, code_pieces(extract.description, pieces, source.read_line), strict=True
+                ):
+                    self._extracts.put_coded(extract, number, piece.sealed())
         except Refusal as error:  # the capture's own record was damaged
             self._extracts.remove(extract)
             self.reports.event(d.EXTRACT_REFUSED, capture=extract.capture, reason=str(error))
-            return
-        for number, piece in zip(pieces, coded, strict=True):
-            self._extracts.put_coded(extract, number, piece.sealed())
         self.reports.wake_poller()
 
-    def _read_line(self, spool: Spool, capture: int, line: int) -> np.ndarray | None:
-        spool.on_rot = lambda line: self.reports.damage(f"line {line} of capture {capture} fails its CRC")
-        lines, is_sound = spool.read(line, line + 1)
-        return lines[0] if is_sound[0] else None
-
-    def _source(self, capture: Capture, spool: Spool) -> Source:
+    @contextmanager
+    def _source(self, capture: Capture) -> Iterator[Source]:
         def has_data(start: int, stop: int) -> np.ndarray:
-            return np.broadcast_to(spool.arrived(start, stop)[:, None], (stop - start, capture.geometry.samples))
+            return np.broadcast_to(spool.arrived(start, stop)[:, None], (stop - start, geometry.samples))
 
-        def read_map(start: int, stop: int) -> np.ndarray:
-            first, last = start // STRIP_LINES, (stop - 1) // STRIP_LINES
-            labels = np.concatenate([codec.decode_strip(strips[n]).labels for n in range(first, last + 1)])
-            return labels[start - first * STRIP_LINES :][: stop - start]
+        def read_line(line: int) -> np.ndarray | None:
+            lines, is_sound = spool.read(line, line + 1)
+            return lines[0] if is_sound[0] else None
 
-        geometry, judgement = capture.geometry, self._store.verdicts.get(capture.number)
-        metadata = capture.metadata
+        geometry, metadata = capture.geometry, capture.metadata
         if not metadata.wavelengths:  # a calibration is then in the camera's order
             metadata = self._store.calibrations.calibrated(geometry, metadata)
-        source = Source(capture.number, geometry.shape, geometry.sample_type, metadata, has_data)
-        run = next((run for run in self._store.outbox.runs() if judgement and run.number == judgement.run), None)
-        strips = run.strips() if run else {}
-        if judgement and len(strips) == codec.strip_count(geometry.lines):
-            return replace(source, findings=judgement.findings, read_map=read_map)
-        return source
+        with closing(self._captures.spool(capture)) as spool:
+            spool.on_rot = lambda line: self.reports.damage(f"line {line} of capture {capture.number} fails its CRC")
+            yield Source(capture.number, geometry.shape, geometry.sample_type, metadata, has_data, read_line)
+
+    def _with_its_map(self, source: Source) -> Source:
+        if not (judgement := self._store.verdicts.get(source.number)):
+            return source
+        run = self._store.outbox.get(judgement.run)
+        return replace(source, findings=judgement.findings, strips=list(run.parts("strip").values()) if run else ())
 
     def begin(self, capture: Capture, request: Request, cause: str = "", only_estimates: bool = False) -> Extract:
         """Raises InputError, with the reason."""
         if capture.is_open:
             raise Refusal("busy", f"capture {capture.number} is still being received")
-        with closing(self._captures.spool(capture)) as spool:
-            description = plan(request, self._source(capture, spool))
-            size = estimate_bytes(
-                description, partial(self._read_line, spool, capture.number), self._store.packet_bytes
-            )
+        with self._source(capture) as source:
+            description = plan(request, self._with_its_map(source))
+            size = estimate_bytes(description, source.read_line, self._store.packet_bytes)
         if only_estimates:
             return Extract(0, description, size, cause)
         with self._captures.changed:
@@ -120,9 +112,8 @@ class Extractor(Worker):
                 known = [*capture.extracted, *(extract.cause for extract in self._extracts.of(capture.number))]
                 if cause in known or self._refused.get(capture.number) == (cause, judgement.run):
                     continue
-                classes, error = judgement.verdict.extract_terms
                 try:
-                    self.begin(capture, Request(classes, error=error), cause)
+                    self.begin(capture, Request.of(judgement.verdict), cause)
                 except NothingSelected:
                     self._note_done(capture.number, cause)
                 except InputError as refusal:

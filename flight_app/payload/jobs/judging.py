@@ -1,7 +1,6 @@
 """From a run's summary to the capture's verdict, and to the one line that tells the ground."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 from flight_app.base.errors import InputError
 from flight_app.base.metadata import Metadata, describe_place
@@ -13,20 +12,25 @@ from flight_app.payload.store.verdicts import Judgement
 from flight_app.protocol.dictionary import CAPTURE_JUDGED, RULE_NOT_JUDGED
 from flight_app.protocol.packets import is_dated
 from flight_app.protocol.products import Summary
-from flight_app.rules import judge
+from flight_app.rules import Verdict
 
 _SHARES_IN_A_LINE = 3
 
 
-def judge_run(store: Store, capture: Capture, run: int, summary: Summary) -> Judgement:
-    """Clusters say less than classes, so a survey leaves an earlier verdict as it is."""
+def standing_verdict(store: Store, capture: Capture) -> Verdict | None:
     earlier = store.verdicts.get(capture.number)
-    if earlier and summary.source == "clusters" and earlier.findings.source != "clusters":
-        return earlier
+    return earlier.verdict if earlier and earlier.findings.source != "clusters" else None
+
+
+def note_run(
+    store: Store, capture: Capture, run: int, summary: Summary, is_delivered: bool = False
+) -> Judgement | None:
+    """Its map is now the one that is judged; but not if it is of clusters, and an earlier one has classes."""
+    if summary.source == "clusters" and standing_verdict(store, capture):
+        return None
     known = capture.metadata
     metadata = Metadata(known.name, known.time if known.time and is_dated(known.time) else capture.began, known.place)
-    verdict = judge(store.verdicts.rules, summary.findings)
-    return Judgement(capture.number, run, summary.findings, summary.fit_score, metadata, verdict, model=summary.model)
+    return store.verdicts.put(Judgement.of(capture.number, run, summary, metadata, is_delivered))
 
 
 def judge_the_unjudged(store: Store, captures: list[Capture]) -> None:
@@ -35,11 +39,9 @@ def judge_the_unjudged(store: Store, captures: list[Capture]) -> None:
     for run in store.outbox.runs():
         if run.capture in unjudged:
             with suppress(OSError, InputError):
-                summary = Summary.decode(run.summary())
-                judgement = judge_run(store, unjudged[run.capture], run.number, summary)
-                if judgement.run == run.number:
-                    store.verdicts.put(replace(judgement, is_delivered=run.state == "delivered"))
-    store.outbox.reorder()
+                summary = Summary.decode(run.parts("summary").get(0, b""))
+                note_run(store, unjudged[run.capture], run.number, summary, run.state == "delivered")
+    store.catalogue.reorder()
 
 
 def survey_the_marked(store: Store, captures: Captures) -> None:

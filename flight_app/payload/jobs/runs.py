@@ -16,18 +16,18 @@ from flight_app.payload.intake.budget import scratch_bytes, slice_size
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.intake.room import Room
-from flight_app.payload.jobs.judging import announce, judge_run
+from flight_app.payload.jobs.judging import announce, note_run, standing_verdict
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.runs import Run
 from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store
-from flight_app.payload.store.verdicts import Judgement
-from flight_app.pipeline import products
+from flight_app.pipeline.finish import Circumstances, finish
 from flight_app.pipeline.process import Request, Result, begin_live, process
-from flight_app.pipeline.products import Product, Tally
+from flight_app.pipeline.tally import Tally
 from flight_app.pipeline.workspace import Workspace
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.products import decode_labels
+from flight_app.protocol.kinds import Product
+from flight_app.protocol.products import Summary, decode_labels
 
 LATE_LINES = 8  # live mode waits for a missing line until this many later ones have come
 _SUPERSEDED = Fit(0.0, "this map was made in the light of the first lines, and a later run replaces it")
@@ -74,8 +74,7 @@ class Runner:
         self._workspace = Workspace(workers, store.folder)
         self._surveyed: tuple[Capture, int] | None = None  # whose survey the workspace may hold, with so many lines
         self._previewed: set[tuple[int, ...]] = set()  # the pixels whose spectra were sent
-        self._detailed = False
-        self._judgement: Judgement | None = None  # of the run that is being made
+        self._summary: Summary | None = None  # of the run that is being made
         self.active_run = self.progress = 0
 
     def forget_deleted(self) -> None:
@@ -92,7 +91,6 @@ class Runner:
         def on_rot(line: int) -> None:
             self._reports.damage(f"line {line} of capture {capture.number} fails its CRC")
 
-        self._detailed = bool(self._store.parameters["detail"])
         with closing(self._captures.spool(capture)) as spool:
             spool.on_rot = None if capture.is_checked else on_rot
             return (self._apply if job.applies_a_model else self._learn)(capture, job, spool)
@@ -103,15 +101,14 @@ class Runner:
             with self._store.outbox.making(capture.number) as run:
                 self.active_run, self.progress = run.number, 0
                 self._reports.event(d.RUN_STARTED, capture=capture.number, run=run.number)
-                self._judgement = None
+                self._summary = None
                 yield run
-                if self._judgement:
-                    self._judgement = self._store.verdicts.put(self._judgement)
+                judgement = self._summary and note_run(self._store, capture, run.number, self._summary)
         finally:
             self.active_run = 0
-        if self._judgement:
-            self._store.outbox.reorder()
-            announce(self._store, self._reports, self._judgement)
+        if judgement:
+            self._store.catalogue.reorder()
+            announce(self._store, self._reports, judgement)
         self._room.forget_verdicts()
 
     def _observe(self, capture: Capture, source: Source) -> Observation:
@@ -134,25 +131,21 @@ class Runner:
         known = self._store.calibrations.calibrated(capture.geometry, capture.metadata)
         number, model = self._store.models.last_good(job.model, known, capture.geometry.bands)
         request = Request(self._settings(capture, len(model.anchors), len(model.classes)), model)
-        observation, theta, result = self._observe(capture, source), request.settings.theta, None
+        observation, result = self._observe(capture, source), None
+        circumstances = Circumstances(request.settings.theta, number)
         if capture.is_open:
             with self._making(capture) as run:
-                self._announce(run, "quicklook")
                 begun = begin_live(observation, model, request.settings, self._workspace)
                 tally = self._add_map(run, begun)
                 result = process(observation, request, self._workspace, begun)
-                self._add(run, products.quick_look(begun))
                 if result.blocks is begun.blocks:
-                    self._add_summary(run, capture, result, tally, theta, number)
+                    self._finish(run, capture, result, tally, circumstances)
                     return run.number, source.lines_used
-                summary = tally.summary(replace(begun, fit=_SUPERSEDED), theta, number)
-                self._add(run, Product("summary", summary.encode()))
+                self._add(run, finish(replace(begun, fit=_SUPERSEDED), tally, (), circumstances).products)
                 self._reports.event(d.MAP_SUPERSEDED, capture=capture.number, run=run.number)
         with self._making(capture) as run:
-            self._announce(run, "quicklook")
             result = result or process(observation, request, self._workspace)
-            self._add_summary(run, capture, result, self._add_map(run, result), theta, number)
-            self._add(run, products.quick_look(result))
+            self._finish(run, capture, result, self._add_map(run, result), circumstances)
         return run.number, source.lines_used
 
     def _learn(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
@@ -166,29 +159,17 @@ class Runner:
             self._surveyed = capture, stored
             request = self._request(capture, job)
             result = process(self._observe(capture, spool), request, self._workspace)
-
-            # The ground has the picture already, and the spectra of the pixels that it was asked about.
-            if not job.labels:
-                self._previewed = set()
-            unseen = [pixel for pixel in result.anchors[:, :2].tolist() if tuple(pixel) not in self._previewed]
-            extras = []
-            if unseen:
-                extras.append(products.spectra(result, np.array(unseen)))
-            if not job.labels:
-                extras.append(products.quick_look(result))
-            if self._detailed:
-                extras += products.chips(result)
-            self._announce(run, "anchors", *(product.kind for product in extras))
             number = self._store.models.add(dump_model(result.model))
             self._reports.event(d.MODEL_STORED, model=number)
             if not job.labels:
                 capture.cluster_models.append(number)
-            self._add_summary(run, capture, result, self._add_map(run, result), request.settings.theta, number)
-            for product in (products.anchors(result), *extras):
-                self._add(run, product)
+                self._previewed = set()
+            previewed, standing = self._previewed if job.labels else None, standing_verdict(self._store, capture)
+            circumstances = Circumstances(request.settings.theta, number, previewed=previewed, standing=standing)
+            self._finish(run, capture, result, self._add_map(run, result), circumstances)
             if job.labels and not job.model:
                 self._captures.keep_labels(capture, job.labels)
-        self._previewed |= set(map(tuple, unseen))
+        self._previewed |= set(map(tuple, result.anchors[:, :2].tolist()))
         return run.number, stored
 
     def _request(self, capture: Capture, job: Job) -> Request:
@@ -201,27 +182,22 @@ class Runner:
             anchors, classes = anchors + len(base.anchors), classes | set(base.classes.tolist())
         return Request(self._settings(capture, anchors, len(classes)), base, labels, names)
 
-    def _announce(self, run: Run, *kinds: str) -> None:
-        run.announce("summary", "strip", *set(kinds), *(["confidence"] if self._detailed else []))
-
-    def _add(self, run: Run, product: Product, at_once: bool = False) -> None:
-        self._workers.checkpoint()
-        self._store.outbox.add(run, product.kind, product.data, product.part, product.parts, at_once)
+    def _add(self, run: Run, products: list[Product], at_once: bool = False) -> None:
+        for product in products:
+            self._workers.checkpoint()
+            self._store.outbox.add(run, product, at_once)
 
     def _add_map(self, run: Run, result: Result) -> Tally:
-        tally = Tally(result.observation.source.shape, self._detailed)
-        for strip in tally.strips(result):
-            self._add(run, strip, at_once=result.source == "model")
+        def take(strip: Product) -> None:
+            self._add(run, [strip], at_once=result.source == "model")
             self.progress = 100 * (strip.part + 1) // strip.parts
-        if self._detailed:
-            self._add(run, tally.confidence())
-        return tally
 
-    def _add_summary(self, run: Run, capture: Capture, result: Result, tally: Tally, theta: int, model: int) -> None:
-        summary = tally.summary(result, theta, model)
-        judgement = judge_run(self._store, capture, run.number, summary)
-        self._add(run, Product("summary", replace(summary, verdict=judgement.verdict).encode()))
-        self._judgement = judgement if judgement.run == run.number else None
+        return Tally(result, take, bool(self._store.parameters["detail"]))
+
+    def _finish(self, run: Run, capture: Capture, result: Result, tally: Tally, circumstances: Circumstances) -> None:
+        ending = finish(result, tally, self._store.verdicts.rules, circumstances)
+        self._add(run, ending.products)
+        self._summary = ending.summary
         if result.fit and result.fit.verdict == "poor":
             score = round(1000 * result.fit.score)
             self._reports.event(

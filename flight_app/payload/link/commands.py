@@ -21,8 +21,9 @@ from flight_app.payload.jobs.processor import Conclude, Processor
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
 from flight_app.payload.store.verdicts import Judgement
-from flight_app.pipeline.findings import classes_of
+from flight_app.pipeline.finish import classes_of
 from flight_app.protocol import dictionary as d
+from flight_app.protocol.kinds import Product
 from flight_app.protocol.packets import Refusal
 from flight_app.protocol.products import capture_name, decode_labels, decode_rules, encode_labels, labels_made_for
 from flight_app.protocol.schema import Message, Values, pack_numbers, unpack_numbers
@@ -243,8 +244,7 @@ class Handlers:
     def download_model(self, model: int) -> None:
         data = self._models.read(model)
         with self._outbox.making(capture=0) as run:
-            run.announce("model")
-            self._outbox.add(run, "model", data)
+            self._outbox.add(run, Product("model", data))
         self._reply(d.RUN_ENTRY, run=run.number, capture=0, size=run.size, sent="no")
 
     def delete_model(self, model: int) -> None:
@@ -290,7 +290,7 @@ class Handlers:
         self._tell_of(self._store.verdicts.remove())
 
     def _tell_of(self, changed: list[Judgement]) -> None:
-        self._outbox.reorder()
+        self._store.catalogue.reorder()
         stored = {capture.number for capture in self._captures.all()}
         for judgement in changed:
             if judgement.capture in stored:

@@ -8,9 +8,9 @@ import time
 from flight_app.payload.link.sockets import Listener, Peer
 from flight_app.payload.logbook import Lane
 from flight_app.payload.reports import Reports
-from flight_app.payload.store.store import Store
+from flight_app.payload.store.catalogue import Catalogue
 from flight_app.protocol import zmtp
-from flight_app.protocol.dictionary import EXTRACT_SEGMENT, SEGMENT, SUBSCRIBER_DROPPED
+from flight_app.protocol.dictionary import SUBSCRIBER_DROPPED
 from flight_app.protocol.packets import TelemetryEncoder, topic
 from flight_app.protocol.schema import Apid
 
@@ -32,7 +32,9 @@ _ORDER = (
     (Apid.EVENTS, Lane.AGAIN),
     (Apid.PRODUCTS, None),
     (Apid.HOUSEKEEPING, Lane.HISTORY),
+    (Apid.EXTRACTS, None),
 )
+_BULK = Apid.PRODUCTS, Apid.EXTRACTS  # these come from the catalogue
 
 
 class Downlink:
@@ -79,38 +81,26 @@ class Downlink:
             for peer in self._subscribers(apid)
         )
 
-    def _next(self, store: Store | None, rate: int) -> tuple[Apid, list[bytes]] | None:
+    def _next(self, catalogue: Catalogue | None, rate: int) -> tuple[Apid, list[bytes]] | None:
         """What no subscriber has room for stays in its queue, where something more urgent can pass it."""
         reports = self._reports
         for apid, lane in _ORDER:
-            packet = None
             if lane:
-                packet = reports.logbook.take(lane) if reports.logbook.has_due(lane) and self._has_room(apid) else None
-            elif apid == Apid.PRODUCTS:
-                if (
-                    store
-                    and store.outbox.waiting
-                    and self._can_take_bulk(apid)
-                    and (segment := store.outbox.next_segment())
-                ):
-                    packet = self._encoder.encode(SEGMENT, segment, reports.clock.now())
-            elif reports.queues[apid] and self._has_room(apid):
-                report = reports.queues[apid].popleft()
-                packet = self._encoder.encode(report.message, report.values, report.time, report.destination)
-            if packet:
-                return apid, [packet]
-        return self._next_of_an_extract(store, rate) if store and store.extracts.all() else None
-
-    def _next_of_an_extract(self, store: Store, rate: int) -> tuple[Apid, list[bytes]] | None:
-        """Many packets at a time where the rate allows, since choosing each would cost more than coding it."""
-        if (store.outbox.waiting and self.hears(Apid.PRODUCTS)) or not self._can_take_bulk(Apid.EXTRACTS):
-            return None
-        most = max(int(min(rate / 8 * _BURST_SECONDS, _PRODUCT_BACKLOG / 4)) // store.packet_bytes, 1)
-        if segments := store.extracts.next_segments(most):
-            return Apid.EXTRACTS, self._encoder.encode_many(EXTRACT_SEGMENT, segments, self._reports.clock.now())
+                if reports.logbook.has_due(lane) and self._has_room(apid) and (packet := reports.logbook.take(lane)):
+                    return apid, [packet]
+            elif apid not in _BULK:
+                if reports.queues[apid] and self._has_room(apid):
+                    report = reports.queues[apid].popleft()
+                    return apid, [self._encoder.encode(report.message, report.values, report.time, report.destination)]
+            elif catalogue and catalogue.waiting(apid) and self.hears(apid):
+                # Many packets at a time where the rate allows, since choosing each would cost more than coding it.
+                most = max(int(min(rate / 8 * _BURST_SECONDS, _PRODUCT_BACKLOG / 4)) // catalogue.packet_bytes, 1)
+                if self._can_take_bulk(apid) and (taken := catalogue.take(apid, most)):
+                    return apid, self._encoder.encode_many(*taken, reports.clock.now())
+                catalogue = None  # no extract passes a product that is being read
         return None
 
-    def pump(self, rate: int, store: Store | None) -> float | None:
+    def pump(self, rate: int, catalogue: Catalogue | None) -> float | None:
         """Send what is due, at `rate` bit/s. Gives the seconds until more is, or None if nothing can go."""
         if self._reports.queues[Apid.REPLIES] and not self.hears(Apid.REPLIES):
             self._reports.queues[Apid.REPLIES].clear()  # whoever asked has gone; a retry gets the outcome
@@ -119,10 +109,10 @@ class Downlink:
             now = time.monotonic()
             if now < self._free_at:
                 return self._free_at - now
-            if (due := self._next(store, rate)) is None:
+            if (due := self._next(catalogue, rate)) is None:
                 return None
             apid, packets = due
-            room = _PRODUCT_BACKLOG if apid in (Apid.PRODUCTS, Apid.EXTRACTS) else _MOST_BACKLOG
+            room = _PRODUCT_BACKLOG if apid in _BULK else _MOST_BACKLOG
             for peer in self._subscribers(apid):
                 if len(peer.unsent) < room:
                     prefixes = tuple(peer.prefixes)

@@ -5,6 +5,7 @@ import time
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
 from flight_app.payload.worker import Worker
+from flight_app.protocol.schema import Apid
 
 _IDLE_SECONDS = 0.5
 _RETRY_SECONDS = 2.0
@@ -15,11 +16,12 @@ class Fetcher(Worker):
         super().__init__("fetcher", reports)
         self._store = store
         self._failed_at: float | None = None
-        reports.on_logged = store.outbox.wanted.set
+        self._wanted = store.catalogue.wanted[Apid.PRODUCTS]
+        reports.on_logged = self._wanted.set
 
     def step(self) -> None:
-        is_wanted = self._store.outbox.wanted.wait(_IDLE_SECONDS)
-        self._store.outbox.wanted.clear()
+        is_wanted = self._wanted.wait(_IDLE_SECONDS)
+        self._wanted.clear()
         if self._failed_at is None or time.monotonic() - self._failed_at > _RETRY_SECONDS:
             self._write_the_logbook()
         self._store.outbox.fetch()

@@ -11,7 +11,7 @@ from flight_app.payload.link.keeper import Keeper, Services
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.parameters import Parameters
 from flight_app.protocol.dictionary import HOUSEKEEPING
-from flight_app.protocol.schema import Message, Values
+from flight_app.protocol.schema import Apid, Message, Values
 
 _STALLED_DELAY = 8.0  # a job that the disk has put off for so long no longer keeps a station waiting
 
@@ -40,7 +40,7 @@ def _of_the_store(services: Services) -> dict[str, float]:
         "progress": runner.progress,
         "oldest_run": min(runs, default=0),
         "newest_run": max(runs, default=0),
-        "products_waiting": store.outbox.waiting,
+        "products_waiting": store.catalogue.waiting(Apid.PRODUCTS),
         "captures": len(services.captures.all()),
         "undelivered": sum(run.state != "delivered" for run in store.outbox.runs()),
     }

@@ -1,67 +1,58 @@
-"""Products on disk, one file a run, and the order in which their segments go down.
+"""Products on disk, one file a run, and what of them is to go down.
 
 After a restart a run that was being made is dropped, since its job runs again, and one that was waiting is sent from
 its start. The poller takes segments from memory alone: `fetch` reads ahead for it, on another thread.
 """
 
-import heapq
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from flight_app.base.arithmetic import ceil_div
 from flight_app.base.files import sync_directory
 from flight_app.base.limits import MAX_RUNS
 from flight_app.payload.reports import Reports
+from flight_app.payload.store.catalogue import Catalogue, Entry
 from flight_app.payload.store.durable import Numbers
 from flight_app.payload.store.faults import explain
 from flight_app.payload.store.parameters import Parameters
-from flight_app.payload.store.runs import Product, Run
-from flight_app.protocol.dictionary import DISK_FAILED, EVERY, KINDS, PRODUCTS_DROPPED, SEGMENT
+from flight_app.payload.store.runs import Run, Stored
+from flight_app.protocol.dictionary import DISK_FAILED, EVERY, PRODUCTS_DROPPED, SEGMENT
+from flight_app.protocol.kinds import KINDS, Product
 from flight_app.protocol.packets import Refusal
-from flight_app.protocol.schema import Values
+from flight_app.protocol.schema import Apid
+from flight_app.protocol.segments import Segments, segment_count
 
 READ_AHEAD = 32  # products
 RETRY_SECONDS = 5.0  # after a run's file could not be read
 
-_SUMMARY = KINDS.index("summary")
 
-_Key = tuple[int, int, int]  # kind, run, part
+@dataclass(eq=False)
+class _ReadAhead:
+    """A product that waits, with its bytes once they are read."""
 
-
-@dataclass
-class _Due:
-    product: Product
-    segments: set[int]
+    store: int
+    run: Run
+    stored: Stored
     data: bytes | None = None
+
+    def __call__(self) -> Segments | None:
+        place = self.store, self.run.capture, self.run.number, self.run.contents
+        return None if self.data is None else self.stored.segments(*place, self.data)
 
 
 class Outbox:
-    """`priority` gives that of a capture; call `reorder` when one changes."""
-
     def __init__(
-        self,
-        store: Path,
-        numbers: Numbers,
-        parameters: Parameters,
-        reports: Reports,
-        room: int,
-        priority: Callable[[int], int] = lambda capture: 0,
+        self, store: Path, numbers: Numbers, parameters: Parameters, reports: Reports, catalogue: Catalogue
     ) -> None:
-        self._priority = priority
         self._folder, self._numbers, self._parameters, self._reports = store / "products", numbers, parameters, reports
-        self._segment_bytes = room - SEGMENT.fixed_size
-        self._lock = threading.RLock()  # of what follows; never held while the disk is used
+        self._catalogue, self._priority = catalogue, catalogue.priority
         self._runs: dict[int, Run] = {}
-        self._order: list[tuple[tuple[bool, int], _Key]] = []  # a heap of urgencies and keys
-        self._due: dict[_Key, _Due] = {}
         self._unreadable: dict[Run, float] = {}  # when to try again
-        self._drained: set[Run] = set()  # perhaps all sent
+        self._going: set[Run] = set()  # those that are waiting, and were put in the catalogue
         self._files = threading.RLock()  # of renaming and deleting
-        self.wanted = threading.Event()  # there may be work for `fetch`
         self._folder.mkdir(exist_ok=True)
         for path in sorted(self._folder.glob("[0-9]*-[0-9]*.*")):
             number, capture = map(int, path.stem.split("-"))
@@ -73,12 +64,11 @@ class Outbox:
             if run.state == "waiting":
                 self._queue_again(run)
 
-    @property
-    def waiting(self) -> int:
-        return len(self._due)
-
     def runs(self) -> list[Run]:
         return list(self._runs.values())
+
+    def get(self, number: int) -> Run | None:
+        return self._runs.get(number)
 
     def undelivered(self) -> list[Run]:
         """The most urgent first."""
@@ -97,19 +87,12 @@ class Outbox:
             if (run := self._runs.get(number)) and run.state != "making":
                 run.become("delivered")
 
-    def _urgency(self, key: _Key) -> tuple[bool, int]:
-        """Every summary goes before any map. After this, the key decides."""
-        return key[0] != _SUMMARY, -self._priority(self._runs[key[1]].capture)
-
-    def reorder(self) -> None:
-        with self._lock:
-            self._order = sorted((self._urgency(key), key) for key in self._due)
-
     @contextmanager
     def making(self, capture: int) -> Iterator[Run]:
         """A new run, which is kept only if the block ends well."""
         number = self._numbers.next("run")
         run = Run(number, capture, self._folder / f"{number:08}-{capture:08}.making")
+        run.contents = KINDS["summary"].bit if capture else 0  # it comes last, and strips may go before it
         run.path.touch()
         self._runs[number] = run
         try:
@@ -122,13 +105,13 @@ class Outbox:
             raise
         self._keep_quota(run)
 
-    def add(self, run: Run, kind: str, data: bytes, part: int = 0, parts: int = 1, at_once: bool = False) -> None:
+    def add(self, run: Run, product: Product, at_once: bool = False) -> None:
         """Unless `at_once`, a product is held until the run is whole, so that its summary goes first."""
-        product = run.append(kind, data, part, parts)
+        stored = run.append(product)
         if at_once:
-            self._queue(run, [product])
+            self._queue(run, [stored])
         else:
-            run.held.append(product)
+            run.held.append(stored)
 
     def _finish(self, run: Run) -> None:
         run.sync()
@@ -137,6 +120,7 @@ class Outbox:
             sync_directory(self._folder)
             self._queue(run, run.held)
             run.held = []
+            self._going.add(run)
 
     def delete(self, number: int) -> None:
         if (run := self._get(number)).state == "making":
@@ -150,16 +134,13 @@ class Outbox:
             self._forget(run)
 
     def _forget(self, run: Run) -> None:
-        with self._lock:
-            self._runs.pop(run.number, None)
-            self._unreadable.pop(run, None)
-            self._unqueue(run)
+        self._runs.pop(run.number, None)
+        self._unreadable.pop(run, None)
+        self._unqueue(run)
 
     def _unqueue(self, run: Run) -> None:
-        with self._lock:
-            self._due = {key: due for key, due in self._due.items() if key[1] != run.number}
-            self.reorder()
-            self._drained.discard(run)
+        self._going.discard(run)
+        self._catalogue.drop(run.number)
 
     def resend(
         self, number: int, kind: str | None = None, wanted: Iterable[tuple[int, int]] = ((EVERY, EVERY),)
@@ -167,7 +148,7 @@ class Outbox:
         with self._files:
             run = self._get(number)
             try:
-                products = [p for p in run.products(self._reports.damage) if kind in (None, KINDS[p.kind])]
+                products = [p for p in run.products(self._reports.damage) if kind in (None, p.kind.name)]
             except OSError as error:  # so that the station stops asking
                 raise Refusal("not_found", f"run {number} cannot be read: {explain(error)[1]}") from error
             found = [(p, segment) for part, segment in wanted for p in products if part in (EVERY, p.part)]
@@ -177,47 +158,30 @@ class Outbox:
             for product, segment in found:
                 self._queue(run, [product], segment)
 
-    def next_segment(self) -> Values | None:
-        """None also while the most urgent product is being read."""
-        with self._lock:
-            if not self._order or (due := self._due[self._order[0][1]]).data is None:
-                return None
-            run = self._runs[self._order[0][1][1]]
-            due.segments.remove(segment := min(due.segments))
-            if not due.segments:
-                del self._due[heapq.heappop(self._order)[1]]
-                self._drained.add(run)
-                self.wanted.set()
-        data = due.data[segment * self._segment_bytes : (segment + 1) * self._segment_bytes]
-        place = {"store": self._numbers["store"], "capture": run.capture, "run": run.number}
-        return place | vars(due.product) | {"segment": segment, "segments": self._segments(due.product), "data": data}
-
     def fetch(self) -> None:
         """Reads the next few products, and marks the runs that have gone. One bad file holds up no other."""
-        with self._lock:
-            ahead = [(key[1], self._due[key]) for _, key in heapq.nsmallest(READ_AHEAD, self._order)]
-        for number, due in ahead:
+        for ahead in (entry.in_memory for entry in self._catalogue.ahead(Apid.PRODUCTS, READ_AHEAD)):
+            assert isinstance(ahead, _ReadAhead)
             with self._files:
-                if due.data is None and (run := self._runs.get(number)) and run not in self._unreadable:
+                if ahead.data is None and ahead.run.number in self._runs and ahead.run not in self._unreadable:
                     try:
-                        due.data = run.read(due.product)
+                        ahead.data = ahead.run.read(ahead.stored)
                     except OSError as error:
-                        self._put_off(run, error)
+                        self._put_off(ahead.run, error)
                     self._reports.wake_poller()
         with self._files:
             for run in [run for run, when in self._unreadable.items() if when < time.monotonic()]:
                 del self._unreadable[run]
                 self._queue_again(run)
-            with self._lock:
-                unsent = {key[1] for key in self._due}
-                sent, self._drained = [run for run in self._drained if run.number not in unsent], set()
-            for run in sent:
+            for run in [run for run in list(self._going) if not self._catalogue.holds(run.number)]:
+                self._going.discard(run)
                 if run.state == "waiting":
                     run.become("sent")
 
     def _queue_again(self, run: Run) -> None:
         try:
             self._queue(run, list(run.products(self._reports.damage)))
+            self._going.add(run)
         except OSError as error:
             self._put_off(run, error)
 
@@ -225,25 +189,22 @@ class Outbox:
         self._reports.event(DISK_FAILED, reason=f"run {run.number} cannot be read: {explain(error)[1]}")
         self._unreadable[run] = time.monotonic() + RETRY_SECONDS
         self._unqueue(run)
-        self.wanted.set()
+        self._catalogue.wanted[Apid.PRODUCTS].set()
 
     def _get(self, number: int) -> Run:
         if (run := self._runs.get(number)) is None:
             raise Refusal("not_found", f"there is no run {number}")
         return run
 
-    def _segments(self, product: Product) -> int:
-        return ceil_div(product.size, self._segment_bytes)
+    def _segments(self, stored: Stored) -> int:
+        return segment_count(SEGMENT, stored.size, self._catalogue.packet_bytes)
 
-    def _queue(self, run: Run, products: Iterable[Product], segment: int = EVERY) -> None:
-        with self._lock:
-            for product in products:
-                key = product.kind, run.number, product.part
-                if key not in self._due:
-                    self._due[key] = _Due(product, set())
-                    heapq.heappush(self._order, (self._urgency(key), key))
-                self._due[key].segments.update(range(self._segments(product)) if segment == EVERY else [segment])
-        self.wanted.set()
+    def _queue(self, run: Run, products: Iterable[Stored], segment: int = EVERY) -> None:
+        store, due = self._numbers["store"], None if segment == EVERY else [segment]
+        entries = (
+            Entry(run.capture, run.number, p.kind.priority, p.part, _ReadAhead(store, run, p), due) for p in products
+        )
+        self._catalogue.add(Apid.PRODUCTS, entries)
 
     def _keep_quota(self, newest: Run) -> None:
         """Delivered runs go first, oldest first. The others go by priority, with an event. The newest stays."""

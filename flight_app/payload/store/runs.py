@@ -13,19 +13,14 @@ from pathlib import Path
 
 from flight_app.base.sealed import crc_holds, with_crc
 from flight_app.payload.store.durable import STORE_VERSION, OnDamage
-from flight_app.protocol.dictionary import KINDS
+from flight_app.protocol.kinds import BY_NUMBER, KINDS, Product
+from flight_app.protocol.segments import Header
 
 _HEADER = struct.Struct(">BBBHHII")  # version, contents, kind, part, parts, size, CRC-32
 
 
 @dataclass(frozen=True)
-class Product:
-    contents: int
-    kind: int
-    part: int
-    parts: int
-    size: int
-    checksum: int
+class Stored(Header):
     offset: int
 
 
@@ -35,12 +30,8 @@ class Run:
     capture: int
     path: Path  # its suffix is the state
     size: int = 0
-    contents: int = 0
-    held: list[Product] = field(default_factory=list)
-
-    def announce(self, *kinds: str) -> None:
-        """Every segment names the kinds in its run, so that the ground can tell when one is missing."""
-        self.contents = sum(1 << KINDS.index(kind) for kind in kinds)
+    contents: int = 0  # every segment names the kinds in its run, so that the ground can tell when one is missing
+    held: list[Stored] = field(default_factory=list)
 
     @property
     def state(self) -> str:
@@ -49,42 +40,41 @@ class Run:
     def become(self, state: str) -> None:
         self.path = self.path.rename(self.path.with_suffix(f".{state}"))
 
-    def append(self, kind: str, data: bytes, part: int, parts: int) -> Product:
-        fields = self.contents, KINDS.index(kind), part, parts, len(data), zlib.crc32(data)
-        header = with_crc(_HEADER.pack(STORE_VERSION, *fields))
+    def append(self, product: Product) -> Stored:
+        kind, data = KINDS[product.kind], product.data
+        self.contents |= kind.bit
+        fields = product.part, product.parts, len(data), zlib.crc32(data)
+        header = with_crc(_HEADER.pack(STORE_VERSION, self.contents, kind.number, *fields))
         with self.path.open("ab") as file:
             file.write(header + data)
-        product = Product(*fields, offset=self.size + len(header))
-        self.size = product.offset + len(data)
-        return product
+        stored = Stored(kind, *fields, offset=self.size + len(header))
+        self.size = stored.offset + len(data)
+        return stored
 
     def sync(self) -> None:
         with self.path.open("ab") as file:
             os.fsync(file.fileno())
 
-    def read(self, product: Product) -> bytes:
+    def read(self, stored: Stored) -> bytes:
         with self.path.open("rb", buffering=0) as file:
-            return os.pread(file.fileno(), product.size, product.offset)
+            return os.pread(file.fileno(), stored.size, stored.offset)
 
-    def summary(self) -> bytes:
-        """Empty if it has none."""
-        found = (product for product in self.products(lambda _: None) if KINDS[product.kind] == "summary")
-        return next(map(self.read, found), b"")
-
-    def strips(self) -> dict[int, bytes]:
+    def parts(self, kind: str) -> dict[int, bytes]:
         """Those that are whole."""
-        return {p.part: self.read(p) for p in self.products(lambda _: None) if KINDS[p.kind] == "strip"}
+        return {each.part: self.read(each) for each in self.products(lambda _: None) if each.kind.name == kind}
 
-    def products(self, on_damage: OnDamage) -> Iterator[Product]:
-        """Those that are whole on disk."""
+    def products(self, on_damage: OnDamage) -> Iterator[Stored]:
+        """Those that are whole on disk, and of a kind that this release knows."""
         with self.path.open("rb") as file:
             while file.tell() < self.size:
                 header = file.read(_HEADER.size + 4)
                 if len(header) < _HEADER.size + 4 or not crc_holds(header):
                     on_damage(f"the rest of run {self.number} is unreadable")
                     return
-                product = Product(*_HEADER.unpack_from(header)[1:], offset=file.tell())  # type: ignore[misc]
-                if zlib.crc32(file.read(product.size)) == product.checksum:
-                    yield product
-                else:
-                    on_damage(f"{KINDS[product.kind]} {product.part} of run {self.number} fails its CRC")
+                _, contents, number, part, parts, size, checksum = _HEADER.unpack_from(header)
+                self.contents, offset = self.contents | contents, file.tell()
+                is_sound = zlib.crc32(file.read(size)) == checksum
+                if (kind := BY_NUMBER.get(number)) and is_sound:
+                    yield Stored(kind, part, parts, size, checksum, offset)
+                elif kind:
+                    on_damage(f"{kind.name} {part} of run {self.number} fails its CRC")

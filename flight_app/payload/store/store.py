@@ -10,6 +10,7 @@ from flight_app.payload.config import Config
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.calibrations import Calibrations
 from flight_app.payload.store.captures import CaptureFiles
+from flight_app.payload.store.catalogue import Catalogue
 from flight_app.payload.store.durable import Numbers
 from flight_app.payload.store.extracts import Extracts
 from flight_app.payload.store.log_file import LogFile
@@ -47,10 +48,10 @@ class Store:
         self.captures = CaptureFiles(folder, self.numbers, reports.damage)
         self.models = Models(folder, self.numbers, reports.damage)
         self.verdicts = Verdicts(folder, config.rules, reports)
-        self.packet_room = config.packet_bytes - TELEMETRY_OVERHEAD
-        self.outbox = Outbox(folder, self.numbers, parameters, reports, self.packet_room, self.verdicts.priority)
-        self.packet_bytes = config.packet_bytes
-        self.extracts = Extracts(folder, self.numbers, config.packet_bytes, self.verdicts.priority, reports.damage)
+        self.packet_bytes, self.packet_room = config.packet_bytes, config.packet_bytes - TELEMETRY_OVERHEAD
+        self.catalogue = Catalogue(config.packet_bytes, self.verdicts.priority)
+        self.outbox = Outbox(folder, self.numbers, parameters, reports, self.catalogue)
+        self.extracts = Extracts(folder, self.numbers, self.catalogue, reports.damage)
         self.log = LogFile(folder)
         self.calibrations = Calibrations(folder, config.calibration, reports)
         self.uploads = Uploads(folder)

@@ -17,6 +17,7 @@ from flight_app.payload.store.durable import Damaged, Record
 from flight_app.payload.store.faults import explain
 from flight_app.protocol.dictionary import DISK_FAILED
 from flight_app.protocol.packets import Refusal
+from flight_app.protocol.products import Summary
 from flight_app.rules import PRIORITIES, Findings, Rule, Verdict, judge, parse_rules
 
 _RETRY_SECONDS = 2.0
@@ -32,6 +33,11 @@ class Judgement:
     verdict: Verdict
     is_delivered: bool = False  # that run, which may since have been deleted
     model: int = 0  # that made the map
+
+    @classmethod
+    def of(cls, capture: int, run: int, summary: Summary, known: Metadata, is_delivered: bool = False) -> "Judgement":
+        metadata, verdict = Metadata(known.name, known.time, known.place), summary.verdict or Verdict()
+        return cls(capture, run, summary.findings, summary.fit_score, metadata, verdict, is_delivered, summary.model)
 
     def as_json(self) -> bytes:
         findings, shares = self.findings, self.findings.shares

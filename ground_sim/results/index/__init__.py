@@ -1,6 +1,5 @@
 """`index.html`: the mission on one page. It is written a row at a time, and all text goes through `escape`."""
 
-import json
 import time
 from collections.abc import Iterator
 from html import escape
@@ -52,23 +51,12 @@ def _page(mission: Mission) -> Iterator[str]:
 
 
 def _header(mission: Mission) -> Iterator[str]:
-    def one(query: str) -> float:
-        return mission.database.execute(query).fetchone()[0] or 0
-
-    figures = {
-        "Captures": one("SELECT count(*) FROM captures"),
-        "Maps delivered": one(
-            "SELECT count(*) FROM (SELECT DISTINCT store, capture FROM runs WHERE is_whole AND capture)"
-        ),
-        "Cubes on board": one(f"SELECT count(*) FROM captures WHERE NOT is_deleted AND store = {mission.store:d}"),
-        "Refused": one("SELECT count(*) FROM events WHERE name = 'capture_refused'"),
-        "Passes": one("SELECT count(*) FROM passes"),
-        "Recorded": f"{mission.size / 1e6:,.2f} MB",
-    }
-    heard = one("SELECT max(ended) FROM passes")
+    names = "Captures", "Maps delivered", "Cubes on board", "Refused", "Passes", "Recorded"
+    totals = *mission.record.rows("totals", mission.store)[0], f"{mission.size / 1e6:,.2f} MB"
+    heard = mission.record.value("last heard")
     yield "<header><div><h1>Anchorline</h1>"
     yield f"<p>{f'Last heard {when(heard)}' if heard else 'Nothing has been heard yet'}</p></div><dl>"
-    for name, value in figures.items():
+    for name, value in zip(names, totals, strict=True):
         alarm = ' class="alarm"' if name == "Refused" and value else ""
         yield f"<div><dt>{name}</dt><dd{alarm}>{value}</dd></div>"
     yield "</dl></header>\n"
@@ -84,18 +72,11 @@ def _commands(mission: Mission) -> Iterator[str]:
 
 
 def _events(mission: Mission) -> Iterator[str]:
-    (count,) = mission.database.execute("SELECT count(*) FROM events").fetchone()
+    count, present = mission.record.value("count events"), mission.log.present
     shown = f"the newest {_MOST_EVENTS:,} of {count:,}" if count > _MOST_EVENTS else f"{count:,}"
     yield f'<section id="events"><div class="heading"><h2>Events <small>{shown}</small></h2><nav>'
     yield '<label><input type="checkbox" id="warnings">Warnings only</label></nav></div><div class="scroll"><table>\n'
-    rows = mission.database.execute(
-        """SELECT time, stamp, severity, name, text, (
-               SELECT folder FROM runs WHERE runs.store = events.store AND runs.capture = events.capture
-               AND runs.capture AND card != ? ORDER BY run DESC LIMIT 1
-           ) FROM events ORDER BY time > ?, time DESC, rowid DESC LIMIT ?""",
-        (json.dumps(None), present := mission.present, _MOST_EVENTS),
-    )
-    for moment, stamp, severity, name, text, folder in rows:
+    for moment, stamp, severity, name, text, folder in mission.record.rows("newest events", present, _MOST_EVENTS):
         mark = "<small>corrected</small>" if is_dated(moment) and not is_dated(stamp) else ""
         mark = "<small>the clock was ahead</small>" if moment > present else mark
         title = f'<a href="{link(folder, "report.html")}">{name}</a>' if folder else name

@@ -59,15 +59,12 @@ class _Capture:
 
 
 def cards(mission: Mission) -> Iterator[str]:
-    newest_first = """SELECT store, capture, taken, judged, is_deleted FROM captures AS c
-                      ORDER BY (SELECT min(rowid) FROM captures WHERE store = c.store) DESC, capture DESC"""
     cubes = {(mission.store, cube.capture): cube for cube in stored_cubes(mission)}
-    for store, number, taken, judged, is_deleted in mission.database.execute(newest_first):
-        query = "SELECT folder, is_whole, card FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC"
-        rows = mission.database.execute(query, (store, number))
+    for store, number, taken, judged, is_deleted in mission.record.rows("captures"):
+        rows = mission.record.rows("runs of capture", store, number)
         runs = [_Run(f, whole, json.loads(card)) for f, whole, card in rows if (mission.folder / f).exists()]
         runs.sort(key=lambda run: run.card["source"] in ("clusters", None))  # a map of classes says more
-        moment = mission.dated(taken or (runs and runs[0].card.get("time")) or 0, store)
+        moment = mission.log.dated(taken or (runs and runs[0].card.get("time")) or 0, store)
         if store < 0:
             whereabouts = "not known"
         elif store != mission.store:

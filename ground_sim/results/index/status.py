@@ -1,6 +1,5 @@
 """The top of the index: what needs attention, and how the payload is set up."""
 
-import json
 from collections.abc import Iterator
 from html import escape
 
@@ -21,10 +20,10 @@ def _captures(numbers: list[int]) -> str:
 
 def _concerns(mission: Mission) -> Iterator[str]:
     """As HTML, the most pressing first."""
-    database = mission.database
-    since = (database.execute("SELECT max(ended) FROM passes").fetchone()[0] or 0) - _RECENT_SECONDS
-    if mission.mark("store_changed", since) > since:
-        stores = f"from {mission.mark('earlier_store')} to {mission.store}"
+    record = mission.record
+    since = (record.value("last heard") or 0) - _RECENT_SECONDS
+    if record.mark("store_changed", since) > since:
+        stores = f"from {record.mark('earlier_store')} to {mission.store}"
         yield f"The store has changed, {stores}. Its earlier cubes are gone, and numbers start again from 1."
     for entry in reversed(queued(mission.folder, True, _MOST_COMMANDS)):
         if entry.content.get("outcome") != "completed" and entry.changed > since:
@@ -35,12 +34,9 @@ def _concerns(mission: Mission) -> Iterator[str]:
     if doubted := [cube for cube in cubes if cube.verdict.is_in_doubt]:
         which, why = _captures([cube.capture for cube in doubted]), escape(doubted[-1].verdict.reason)
         yield f"Kept in doubt: {which}. On capture {doubted[-1].capture}, {why}."
-    query = "SELECT capture, judged FROM captures WHERE store = ? AND NOT is_deleted AND judged NOT NULL ORDER BY 1"
-    if poor := [n for n, judged in database.execute(query, [mission.store]) if json.loads(judged)["fit"] == "poor"]:
+    if poor := [capture for (capture,) in record.rows("poor fits", mission.store)]:
         yield f"The model fits poorly: {_captures(poor)}. Label one, and extend the model."
-    query = """SELECT name, count(*), max(time), text FROM events WHERE severity IN ('medium', 'high') AND time > ?
-               GROUP BY name ORDER BY severity, 3 DESC"""
-    for name, count, time, text in database.execute(query, [since]):
+    for name, count, time, text in record.rows("warnings since", since):
         if name not in _SHOWN_BY_CAPTURE:
             yield f"{name}{f', {count} times' if count > 1 else ''}, last at {when(time)}: {escape(text)}"
 

@@ -11,27 +11,17 @@ from ground_sim.station.mission import Mission
 
 _DAYS_SHOWN, _EARLIEST = 7, 946_684_800
 _WIDTH, _LEFT, _RIGHT, _LANE, _PLOT, _AXIS = 1400, 150, 16, 26, 46, 22
-_PLOTS = (
-    ("captures", "Cubes on board", 1),
-    ("undelivered", "Runs not delivered", 1),
-    ("disk_free", "Free disk, GiB", 1024),
-    ("memory", "Memory, MiB", 1024),
-)
+_PLOTS = {"Cubes on board": 1, "Runs not delivered": 1, "Free disk, GiB": 1024, "Memory, MiB": 1024}  # with units
 _TICKS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)  # seconds
 
 Axis = Callable[[float], float]
 
 
 def timeline(mission: Mission) -> Iterator[str]:
-    def extreme(which: str, since: float) -> list[float]:
-        queries = (f"SELECT {which}(time) FROM {table} WHERE time BETWEEN ? AND ?" for table in ("events", "states"))
-        span = since, mission.present
-        return [found for query in queries if (found := mission.database.execute(query, span).fetchone()[0])]
-
-    if not (latest := extreme("max", _EARLIEST)):
+    record, present = mission.record, mission.log.present
+    if not (latest := record.rows("first and last", _EARLIEST, present)[0][1]):
         return
-    end = max(latest) + 1
-    start = min(extreme("min", end - _DAYS_SHOWN * 86_400)) - 1
+    start, end = record.value("first and last", latest + 1 - _DAYS_SHOWN * 86_400, present) - 1, latest + 1
 
     def across(time: float) -> float:
         return round(_LEFT + (min(max(time, start), end) - start) / (end - start) * (_WIDTH - _LEFT - _RIGHT), 1)
@@ -44,7 +34,7 @@ def timeline(mission: Mission) -> Iterator[str]:
         '<i class="start"></i>start<i class="warning"></i>warning</p></div>'
         f'<svg viewBox="0 0 {_WIDTH} {bottom + _AXIS}" role="img" aria-label="The mission over time">'
     )
-    for began, ended in mission.database.execute("SELECT * FROM passes WHERE ended > ? AND began < ?", (start, end)):
+    for began, ended in record.rows("passes within", start, end):
         width = max(across(ended) - across(began), 2)
         yield f'<rect class="pass" x="{across(began)}" width="{width:.1f}" height="{bottom}"/>'
     step = next((step for step in _TICKS if (end - start) / step <= 12), _TICKS[-1])
@@ -54,11 +44,10 @@ def timeline(mission: Mission) -> Iterator[str]:
         yield f'<text x="{across(tick)}" y="{bottom + 16}" text-anchor="middle">{label}</text>'
     yield from _captures(mission, across, start, end)
     yield from _events(mission, across, start, end)
-    for number, (column, title, unit) in enumerate(_PLOTS):
-        query = f"""SELECT min(time), max({column}) FROM states WHERE time BETWEEN ? AND ? AND {column} IS NOT NULL
-                    GROUP BY CAST((time - ?) / ? AS INTEGER) ORDER BY 1"""
-        points = mission.database.execute(query, (start, end, start, (end - start) / 600)).fetchall()
-        yield from _plot(title, [(across(time), value / unit) for time, value in points], 2 * _LANE + number * _PLOT)
+    states = record.rows("states in steps", start, end, (end - start) / 600)
+    for number, (title, unit) in enumerate(_PLOTS.items()):
+        points = [(across(time), values[number] / unit) for time, *values in states if values[number] is not None]
+        yield from _plot(title, points, 2 * _LANE + number * _PLOT)
     yield "</svg></section>\n"
 
 
@@ -69,11 +58,9 @@ def _row(title: str, top: float, height: float) -> str:
 
 def _captures(mission: Mission, across: Axis, start: float, end: float) -> Iterator[str]:
     yield _row("Captures", 0, _LANE)
-    query = """SELECT store, capture, taken, judged, (SELECT folder FROM runs WHERE runs.store = c.store
-               AND runs.capture = c.capture ORDER BY run DESC LIMIT 1) FROM captures AS c WHERE judged IS NOT NULL"""
-    for store, capture, taken, judged, folder in mission.database.execute(query):
-        values = json.loads(judged)
-        moments = mission.dated(taken, store), mission.dated(values["stamp"], store)
+    for store, capture, taken, judged, _ in (row for row in mission.record.rows("captures") if row[3]):
+        values, folder = json.loads(judged), mission.record.value("runs of capture", store, capture)
+        moments = mission.log.dated(taken, store), mission.log.dated(values["stamp"], store)
         if moment := next((moment for moment in moments if start <= moment <= end), None):
             title = f"<title>Capture {capture}: {escape(values['line'])}</title>"
             dot = f'<circle class="{values["priority"]}" cx="{across(moment)}" cy="{_LANE / 2}" r="5">{title}</circle>'
@@ -82,12 +69,8 @@ def _captures(mission: Mission, across: Axis, start: float, end: float) -> Itera
 
 def _events(mission: Mission, across: Axis, start: float, end: float) -> Iterator[str]:
     yield _row("Starts and warnings", _LANE, _LANE)
-    query = (
-        "SELECT time, name, text FROM events WHERE time BETWEEN ? AND ?"
-        " AND (severity != 'info' OR name = 'started') ORDER BY time"
-    )
     last = None
-    for time, name, text in mission.database.execute(query, (start, end)):
+    for time, name, text in mission.record.rows("starts and warnings", start, end):
         if (mark := (round(across(time)), "start" if name == "started" else "warning")) != last:
             title = f"<title>{when(time)} {name} {escape(text)}</title>"
             yield f'<rect class="{mark[1]}" x="{mark[0] - 2}" y="{_LANE + 6}" width="4" height="14">{title}</rect>'

@@ -20,13 +20,13 @@ def when(time: float | None) -> str | None:
 
 def telemetry(outcome: Outcome) -> dict[str, Any] | None:
     """Charts are of the time in which it was taken and mapped, so there are none if nobody was listening then."""
-    archive, store, capture = outcome.archive, outcome.store, outcome.capture
-    if archive is None or store is None or capture is None:
+    mission, store, capture = outcome.mission, outcome.store, outcome.capture
+    if mission is None or store is None or capture is None:
         return None
-    events = archive.events_of(store, capture)
+    events = mission.log.events_of(store, capture)
     end = max((event.time for event in events if event.name == "run_finished"), default=0)
     start = min((event.time for event in events if event.time > end - _LONGEST_CHART_SECONDS), default=0)
-    heard = ((archive.dated(report.time, store), report.values) for report in archive.housekeeping)
+    heard = ((mission.log.dated(report.time, store), report.values) for report in mission.housekeeping)
     reports = [
         (time, values)
         for time, values in heard
@@ -34,7 +34,7 @@ def telemetry(outcome: Outcome) -> dict[str, Any] | None:
     ]
     reports = sorted(reports, key=lambda report: report[0])[:: ceil_div(len(reports), _MAX_POINTS) or 1]
     return {
-        "taken": when(archive.time_of(store, capture)),
+        "taken": when(mission.log.time_of(store, capture)),
         "times": [round(time - reports[0][0], 3) for time, _ in reports],
         "series": {name: [values[name] for _, values in reports] for name in _PLOTTED},
         "eventCount": len(events),

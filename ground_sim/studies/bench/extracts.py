@@ -5,16 +5,16 @@ import subprocess
 import sys
 import tempfile
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from flight_app.base.metadata import Metadata
 from flight_app.extracts.description import Description
 from flight_app.extracts.pieces import code_pieces
-from flight_app.extracts.planning import Request, Source, plan
+from flight_app.extracts.planning import Request, plan
 from flight_app.inputs.cube import from_array
-from flight_app.one_shot.extract import packets
+from flight_app.one_shot.recording import extract_packets, source_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Apid
 from ground_sim.inputs import indian_pines, open_cube
@@ -46,21 +46,18 @@ def indian_pines_at(lines: int, samples: int) -> np.ndarray:
 
 def _described(cube: np.ndarray, error: int, selected: np.ndarray | None = None) -> Description:
     mask = np.ones(cube.shape[:2], bool) if selected is None else selected
-    lines, samples, bands = cube.shape
-    return plan(
-        Request(error=error), Source(1, (lines, samples, bands), cube.dtype, Metadata(), lambda a, b: mask[a:b])
-    )
+    return plan(Request(error=error), replace(source_of(from_array(cube)), has_data=lambda a, b: mask[a:b]))
 
 
 def coded_bytes(cube: np.ndarray, error: int, selected: np.ndarray | None = None) -> int:
     """With the description, which says which pixels they are."""
     description = _described(cube, error, selected)
-    pieces = (code_pieces(description, [n], cube.__getitem__)[0] for n in range(1 + len(description.pieces)))
+    pieces = code_pieces(description, range(1 + len(description.pieces)), cube.__getitem__)
     return sum(len(piece.data) for piece in pieces)
 
 
 def link_bytes(cube: np.ndarray, error: int) -> int:
-    return sum(map(len, packets(1, 1, from_array(cube), _described(cube, error))))
+    return sum(map(len, extract_packets(1, source_of(from_array(cube)), _described(cube, error))))
 
 
 def of_a_third(labels: np.ndarray, error: int) -> tuple[float, float]:

@@ -53,7 +53,7 @@ def on_the_whole_board(scene: Synthetic, model: bytes, bundle: Path) -> Figures:
         session.command(d.SET_PARAMETER, parameter="sensor_timeout", value=60_000)
         sensor.replay(open_cube(scene.cube), board.frames)
         session.wait_for_housekeeping(lambda now: now["newest_run"] and session.is_settled(now))
-        pixels = rebuild(session.archive, session.archive.captures()[0]).anchors[:, :2]
+        pixels = rebuild(session.mission, session.mission.captures()[0]).anchors[:, :2]
         session.send_labels(1, np.column_stack([pixels, np.load(scene.truth)[tuple(pixels.T)]]), {})
         surveyed = session.wait_for_housekeeping(session.is_settled)["peak_memory"]
         session.command(d.SET_PARAMETER, parameter="downlink_rate", value=10**9)

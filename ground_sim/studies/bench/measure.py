@@ -29,8 +29,8 @@ _PAPER_SLICES = 8
 
 
 def on_host(outcome: Outcome) -> Figures:
-    assert outcome.archive
-    runs = [event.values["duration"] for event in outcome.archive.events if event.message is d.RUN_FINISHED]
+    assert outcome.mission
+    runs = [event.values["duration"] for event in outcome.mission.events if event.message is d.RUN_FINISHED]
     return {
         "features": outcome.features,
         "theta": outcome.facts["theta"],
@@ -84,11 +84,11 @@ def against_peers(scene: Synthetic) -> Figures:
 
 def first_strip(scene: Synthetic, model: bytes) -> Figures:
     """Live at the camera's pace: lines taken between the capture's start and the first strip's packet."""
-    archive = fly(scene, model, fps=CAMERA_FPS).archive
-    assert archive
-    started = next(event.time for event in archive.events if event.message is d.CAPTURE_STARTED)
+    mission = fly(scene, model, fps=CAMERA_FPS).mission
+    assert mission
+    started = next(event.time for event in mission.events if event.message is d.CAPTURE_STARTED)
     return {
-        "first strip leaves at line": round((min(run.time for run in archive.runs.values()) - started) * CAMERA_FPS) + 1
+        "first strip leaves at line": round((min(run.time for run in mission.runs.values()) - started) * CAMERA_FPS) + 1
     }
 
 
@@ -127,7 +127,7 @@ def back_to_back(scene: Synthetic, folder: Path) -> Figures:
             closing(rig.start_sensor(["--fps", str(CAMERA_FPS), "--captures", "2", str(scene.cube)]))
         )
         last = session.wait_for_housekeeping(lambda now: sensor.finished() and session.is_settled(now))
-    times = {(e.message, e.values.get("capture")): e.time for e in session.archive.events}
+    times = {(e.message, e.values.get("capture")): e.time for e in session.mission.events}
     return {
         "lines lost": 2 * open_cube(scene.cube).shape[0] - last["lines_stored"],
         "seconds of overlap": times[d.RUN_FINISHED, 1] - times[d.CAPTURE_STARTED, 2],

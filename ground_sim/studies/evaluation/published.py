@@ -6,14 +6,13 @@ import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.classifier.common.streams import ArraySource
-from flight_app.classifier.preview import QuickLook
+from flight_app.classifier.preview import QuickLook, anchor_spectra
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import sample_pixels
 from flight_app.classifier.sensor.screen_fitting import fit_screen
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Outcome, complete
-from ground_sim.simulation.direct import add_previews
 from ground_sim.studies.evaluation.literal import Literal, whole
 from ground_sim.studies.evaluation.presets import PaperParameters
 
@@ -44,5 +43,6 @@ def classify_as_published(cube: Cube, method: Method, parameters: PaperParameter
     quick_look = QuickLook(observation, screen := fit_screen(sample_pixels(observation), observation))
     for start, stop in cube.chunks():
         quick_look.take(start, *screen.values_and_faults(*observation.source.read(start, stop)))
-    add_previews(outcome, observation, screen, quick_look)
+    outcome.metadata, outcome.quick_look = cube.metadata.for_the_ground, quick_look.picture()
+    outcome.spectra = anchor_spectra(observation, screen, outcome.anchors)
     return complete(outcome, method, cube)

@@ -24,10 +24,10 @@ def test_the_summary_leads_with_the_class_shares():
 def test_labels_come_back_exactly_and_previews_closely():
     rows, names = products.decode_labels(products.encode_labels(ROWS, {2: "sea"}))
     assert (rows.tolist(), names) == (ROWS.tolist(), {2: "sea"})
-    step, picture = products.decode_quick_look(products.encode_quick_look(3, PICTURE))
+    step, picture = products.decode_quick_look(products.encode_quick_look((3, PICTURE)))
     assert step == 3
     assert_allclose(picture.astype(int), PICTURE, atol=5)
-    pixels, bands, values = products.decode_spectra(products.encode_spectra(*SPECTRA))
+    pixels, bands, values = products.decode_spectra(products.encode_spectra(SPECTRA))
     assert_array_equal(pixels, SPECTRA[0])
     assert_array_equal(bands, SPECTRA[1])
     assert_allclose(values, SPECTRA[2], atol=6e-9 / 255)
@@ -38,8 +38,8 @@ def test_labels_come_back_exactly_and_previews_closely():
     [
         (products.Summary.decode, SUMMARY.encode()),
         (products.decode_labels, products.encode_labels(ROWS, {2: "sea"})),
-        (products.decode_quick_look, products.encode_quick_look(3, PICTURE)),
-        (products.decode_spectra, products.encode_spectra(*SPECTRA)),
+        (products.decode_quick_look, products.encode_quick_look((3, PICTURE))),
+        (products.decode_spectra, products.encode_spectra(SPECTRA)),
     ],
     ids=["summary", "labels", "quick-look", "spectra"],
 )

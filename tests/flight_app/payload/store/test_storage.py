@@ -9,11 +9,14 @@ from numpy.testing import assert_array_equal
 
 from flight_app.base.sealed import seal
 from flight_app.payload.reports import Reports
+from flight_app.payload.store.catalogue import Catalogue
 from flight_app.payload.store.durable import Damaged, Numbers, Record
 from flight_app.payload.store.outbox import Outbox
 from flight_app.payload.store.parameters import Parameters
 from flight_app.payload.store.spool import Spool
 from flight_app.protocol.frames import Geometry
+from flight_app.protocol.kinds import Product
+from flight_app.protocol.schema import Apid
 from tests.support.messages import mutated
 
 
@@ -55,15 +58,17 @@ def test_a_spool_past_4_gib_is_addressed_correctly(tmp_path):
 
 @given(st.data())
 def test_a_damaged_run_gives_only_products_that_are_whole(tmp_path_factory, draw):
-    def outbox():
+    def outbox(catalogue):
         reports = Reports()
-        return Outbox(store, Numbers(store, reports.damage), Parameters(store, {}, reports.damage), reports, room=99)
+        return Outbox(store, Numbers(store, reports.damage), Parameters(store, {}, reports.damage), reports, catalogue)
 
     store, contents = tmp_path_factory.mktemp("store"), [b"first", b"second"]
-    with (first := outbox()).making(1) as run:
+    with (first := outbox(Catalogue(256))).making(1) as run:
         for part, content in enumerate(contents):
-            first.add(run, "strip", content, part, 2)
+            first.add(run, Product("model", content, part, 2))
     (path,) = (store / "products").iterdir()
     path.write_bytes(draw.draw(mutated(path.read_bytes())))
-    (second := outbox()).fetch()
-    assert all(segment["data"] == contents[segment["part"]] for segment in iter(second.next_segment, None))
+    outbox(catalogue := Catalogue(256)).fetch()
+    for message, (data,) in iter(lambda: catalogue.take(Apid.PRODUCTS, 1), None):
+        segment = message.decode(data)
+        assert segment["data"] == contents[segment["part"]]

@@ -1,0 +1,94 @@
+"""The one way in which a capture ends: from a result and the rules to the verdict, the summary and the products."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flight_app.classifier import preview
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.settings import Settings
+from flight_app.pipeline.process import Result
+from flight_app.pipeline.tally import Tally
+from flight_app.protocol.kinds import Product
+from flight_app.protocol.products import Summary
+from flight_app.rules import Findings, Rule, Verdict, judge
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What only the caller knows of a run."""
+
+    theta: int = Settings.theta
+    model: int = 0  # its number on board
+    file: str | None = None  # the name of a stored capture's file or folder
+    notes: tuple[str, ...] = ()  # of how the input was read
+    previewed: Collection[tuple[int, ...]] | None = None  # if the ground has the picture: whose spectra it has too
+    standing: Verdict | None = None  # of an earlier map of classes. Clusters say less, so they leave it as it is
+
+
+@dataclass(frozen=True)
+class Ending:
+    verdict: Verdict
+    summary: Summary
+    products: list[Product]  # all but the strips; the summary is first
+
+
+def classes_of(model: Model, source: str = "model") -> Findings:
+    """Before there is a map."""
+    return Findings(dict.fromkeys(model.classes.tolist(), 0), model.names, source)
+
+
+def finish(result: Result, tally: Tally, rules: tuple[Rule, ...], run: Circumstances) -> Ending:
+    products = list(_beside_the_map(result, tally, run))
+    sizes = Counter(strip=tally.map_bytes)
+    for product in products:
+        sizes[product.kind] += len(product.data)
+    summary = replace(_summary(result, tally, run), products=dict(sizes))
+    verdict = run.standing if run.standing and result.source == "clusters" else judge(rules, summary.findings)
+    summary = replace(summary, verdict=verdict)
+    return Ending(verdict, summary, [Product("summary", summary), *products])
+
+
+def _summary(result: Result, tally: Tally, run: Circumstances) -> Summary:
+    return Summary(
+        tally.pixels,
+        *result.observation.as_sent.source.shape,
+        source=result.source,
+        features=result.model.space.name,
+        theta=run.theta,
+        model=run.model,
+        confidence=tally.mean_confidence,
+        screening=result.reading.faults.as_dict(),
+        names=result.model.names,
+        note="; ".join([*run.notes, *result.notes]),
+        fit=result.fit.verdict if result.fit else None,
+        fit_score=result.fit.score if result.fit else None,
+        capture=result.observation.as_sent.metadata.for_the_ground,
+        labels_used=len(result.review.used) if result.review else None,
+        decided_by=result.decided_by,
+        classes=result.model.classes.tolist(),
+        doubted=result.review.doubted.tolist() if result.review else None,
+        file=run.file,
+    )
+
+
+def _beside_the_map(result: Result, tally: Tally, run: Circumstances) -> Iterator[Product]:
+    if len(result.anchors):
+        yield Product("anchors", (result.anchors, {}))
+    if unseen := [pixel for pixel in result.anchors[:, :2].tolist() if tuple(pixel) not in (run.previewed or ())]:
+        yield Product("spectra", preview.anchor_spectra(result.observation, result.screen, np.array(unseen)))
+    if run.previewed is None:
+        yield Product("quicklook", result.reading.quick_look.picture())
+    if tally.detailed:
+        chips = chips_of(result)
+        yield from (Product("chip", chip, part, len(chips)) for part, chip in enumerate(chips))
+        yield Product("confidence", tally.coarse_confidence)
+
+
+def chips_of(result: Result) -> list[preview.Chip]:
+    """Around the anchors that have no answer, or one that is doubted."""
+    unanswered = result.anchors[result.anchors[:, 2] == 0, :2]
+    pixels = np.vstack([unanswered, result.review.doubted[:, :2]]) if result.review else unanswered
+    return preview.chips(result.observation, result.screen, pixels)
