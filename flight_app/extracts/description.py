@@ -15,6 +15,7 @@ from flight_app.protocol import codec
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32")
 _VERSION = 1
 _LINE = np.dtype(">u2")
+_LATER_KEYS = "selected", "sent_earlier", "max_bytes"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Description:
     strips: tuple[bytes, ...]  # of a map of the window's size, in which 1 is a pixel that is sent
     pieces: tuple[range, ...]  # the lines of the window that each has, from piece 1
     pixels: int
+    selected: int = 0  # the pixels that the request chose, with those sent earlier and those thinned away
+    sent_earlier: int = 0
+    max_bytes: int = 0  # on the link; 0 is no cap
 
     @property
     def cube_bytes(self) -> int:
@@ -41,7 +45,12 @@ class Description:
         for name, chosen, size in zip(("lines", "samples", "bands"), self._ranges, self.shape, strict=True):
             if len(chosen) < size:
                 parts.append(f"{name} {chosen[0]} to {chosen[-1]}")
-        return ", ".join([*parts, f"within {self.error} counts" if self.error else "exact"])
+        parts.append(f"within {self.error} counts" if self.error else "exact")
+        if self.pixels + self.sent_earlier < self.selected:
+            parts.append(f"{self.pixels:,} of {self.selected:,} pixels")
+        if self.sent_earlier:
+            parts.append(f"but for {self.sent_earlier:,} pixel{'s' * (self.sent_earlier > 1)} sent earlier")
+        return ", ".join(parts)
 
     @property
     def _ranges(self) -> tuple[range, range, range]:
@@ -63,6 +72,8 @@ class Description:
             "metadata": self.metadata.as_map(),
             "pieces": np.array([(piece.start, piece.stop) for piece in self.pieces], _LINE).tobytes(),
         }
+        if not (self.max_bytes or self.sent_earlier):  # an extract that 1.2 began must go on with the same bytes
+            content = {key: value for key, value in content.items() if key not in _LATER_KEYS}
         return bytes([_VERSION]) + msgpack.packb(content)
 
     @classmethod
@@ -85,6 +96,7 @@ class Description:
             raise InputError("the extract's description makes no sense")
         metadata = read_metadata(entry(content, "metadata", dict), len(bands))[0]
         chosen = lines, samples, bands, entry(content, "classes", str), error
+        content = {"selected": content.get("pixels"), "sent_earlier": 0, "max_bytes": 0} | content
         return cls(
             entry(content, "capture", int),
             shape,
@@ -93,7 +105,7 @@ class Description:
             metadata,
             tuple(strips),
             pieces,
-            entry(content, "pixels", int),
+            *(entry(content, key, int) for key in ("pixels", *_LATER_KEYS)),
         )
 
 

@@ -82,8 +82,16 @@ def pixels_of(description: Description, number: int, image: bytes) -> np.ndarray
     return pixels
 
 
+def sizes_on_link(description: Description, read_line: ReadLine, packet_bytes: int) -> Iterator[int]:
+    """Of each piece from 0, with its packets. They are coded as they are asked for."""
+    for piece in code_pieces(description, range(1 + len(description.pieces)), read_line):
+        yield link_bytes(EXTRACT_SEGMENT, len(piece.sealed()), packet_bytes)
+
+
 def estimate_bytes(description: Description, read_line: ReadLine, packet_bytes: int) -> int:
-    """On the link, from coding a few pieces that are spread over it."""
+    """On the link, from coding a few pieces that are spread over it. With a cap it is exact."""
+    if description.max_bytes:
+        return sum(sizes_on_link(description, read_line, packet_bytes))
     count = len(description.pieces)
     numbers = sorted({1 + count * (2 * n + 1) // (2 * LANES) for n in range(LANES)})
     pixels = sum(np.count_nonzero(description.selection(description.pieces[n - 1])) for n in numbers)

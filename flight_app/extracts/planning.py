@@ -1,24 +1,34 @@
 """From a request to a description: which pixels are sent, and how they are shared among pieces."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
 from flight_app.base.errors import InputError
-from flight_app.base.limits import STRIP_LINES
+from flight_app.base.limits import MAX_EXTRACT_ERROR, STRIP_LINES
 from flight_app.base.metadata import Metadata
 from flight_app.classifier.common.streams import spans
-from flight_app.extracts.ccsds123 import MAX_SIDE
+from flight_app.extracts.ccsds123 import MAX_SIDE, Header
 from flight_app.extracts.description import SAMPLE_TYPES, Description
-from flight_app.extracts.pieces import ReadLine
+from flight_app.extracts.pieces import Piece, ReadLine, sizes_on_link
+from flight_app.extracts.thinning import count_that_fits, thinned
 from flight_app.protocol import codec
+from flight_app.protocol.dictionary import EXTRACT_SEGMENT
+from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
+from flight_app.protocol.segments import link_bytes
 from flight_app.rules import Findings, Verdict
 
 # The predictor starts afresh in each piece. At half this size that costs 1 % more; at this size four take 4 MiB.
 PIECE_SAMPLES = 2**19
 MAX_LINE_SAMPLES = 2**20  # a piece has at least one line
 MAX_PIECE_LINES = 256  # so that its selection is small, however few of its pixels are sent
+_MAX_CAP = 2**63  # so that msgpack holds it
+_NAMES_BYTES = 4 * 200  # 200 characters of UTF-8
+# What a lone pixel's place may cost over that of a strip's first, and a window's numbers over those of the whole.
+_SPARE_BYTES = 32
 
 ReadRows = Callable[[int, int], np.ndarray]  # (lines, samples), from a first line to one past the last
 
@@ -29,6 +39,7 @@ class Request:
     window: tuple[int, ...] | None = None  # line, sample, lines, samples
     bands: tuple[int, ...] | None = None  # the first and the last
     error: int = 0
+    max_bytes: int = 0  # on the link, packets included; 0 is no cap
 
     @classmethod
     def of(cls, verdict: Verdict) -> "Request":
@@ -48,6 +59,8 @@ class Source:
     read_line: ReadLine
     findings: Findings | None = None  # of its map, if it has one
     strips: Sequence[bytes] = ()  # of that map
+    packet_bytes: int = DEFAULT_PACKET_BYTES
+    is_down: ReadRows | None = None  # the pixels that earlier extracts have delivered
 
 
 class NothingSelected(InputError):
@@ -79,10 +92,64 @@ def _pieces(counts: list[int], bands: int) -> tuple[range, ...]:
     return tuple(pieces)
 
 
+def _sending(description: Description, masks: Iterable[np.ndarray]) -> Description:
+    """With these pixels of its window, which come a strip at a time."""
+    strips: list[bytes] = []
+    counts: list[int] = []
+    for mask in masks:
+        strips.append(codec.encode_strip(codec.Strip(len(description.lines), len(counts), mask.astype(np.uint8))))
+        counts += mask.sum(axis=1).tolist()
+    pieces = _pieces(counts, len(description.bands))
+    return replace(description, strips=tuple(strips), pieces=pieces, pixels=sum(counts))
+
+
+def _within_cap(whole: Description, source: Source) -> Description:
+    """Every size is found by coding, since no estimate could promise it."""
+
+    def sizes(description: Description) -> Iterator[int]:
+        return sizes_on_link(description, source.read_line, source.packet_bytes)
+
+    @lru_cache(maxsize=1)  # a search mostly ends on its last try
+    def of(count: int) -> Description:
+        return _sending(whole, thinned(whole, count))
+
+    cap, bands = whole.max_bytes, len(whole.bands)
+    too_many = 8 * cap // bands + 1  # no value is coded in less than a bit
+    if whole.pixels < too_many and all(size <= cap for size in accumulate(sizes(whole))):
+        return whole
+    least = cap
+    while (size := sum(sizes(replace(of(1), max_bytes=least)))) > least:  # the description holds the cap, too
+        least = size
+    if least > cap:
+        raise InputError(f"not one pixel fits in {cap:,} bytes: the least cap that would do is {least:,} bytes")
+    pixel_bytes = bands * source.sample_type.itemsize
+    return of(count_that_fits(lambda count: sum(sizes(of(count))), cap, min(too_many, whole.pixels), pixel_bytes))
+
+
+def least_bytes(shape: tuple[int, int, int], metadata: Metadata, sample_type: np.dtype, packet_bytes: int) -> int:
+    """A cap that is sure to hold one pixel of any such cube, with class names of up to 200 characters."""
+    lines, samples, bands = shape
+    longest = Description(
+        2**32 - 1, shape, sample_type.name, range(lines), range(samples), range(bands), "n" * _NAMES_BYTES,
+        MAX_EXTRACT_ERROR, metadata, (), (), 0, lines * samples, lines * samples, _MAX_CAP,
+    )  # fmt: skip
+    masks = (
+        np.eye(1, (stop - start) * samples, dtype=bool).reshape(-1, samples) & (start == 0)
+        for start, stop in spans(lines, STRIP_LINES)
+    )
+    description = Piece(_sending(longest, masks).encode() + bytes(_SPARE_BYTES))
+    # A piece's first pixel is not compressed, and bytes are coded as 16 bits.
+    header = Header((1, 1, bands), False, 16, True, MAX_EXTRACT_ERROR).encode()
+    pixel = Piece(header + bytes(bands * max(sample_type.itemsize, 2)), lost_lines=(0,))
+    return sum(link_bytes(EXTRACT_SEGMENT, len(piece.sealed()), packet_bytes) for piece in (description, pixel))
+
+
 def plan(request: Request, source: Source) -> Description:
     """Raises InputError, with the reason."""
     if source.sample_type.name not in SAMPLE_TYPES:
         raise InputError(f"the cube is of {source.sample_type.name}, and CCSDS 123 takes integers of up to 32 bits")
+    if not 0 <= request.max_bytes <= _MAX_CAP:
+        raise InputError(f"an extract cannot be capped at {request.max_bytes:,} bytes")
     lines, samples, bands = _ranges(request, source.shape)
     is_wanted, names = np.zeros(256, bool), ""
     if request.classes:
@@ -90,23 +157,33 @@ def plan(request: Request, source: Source) -> Description:
             raise InputError(f"capture {source.number} has no map on board to choose classes by: reprocess it")
         numbers = source.findings.numbers_in(request.classes)
         is_wanted[numbers], names = True, ", ".join(map(source.findings.name, numbers))
-    strips, counts = [], []
-    for start, stop in spans(len(lines), STRIP_LINES):
-        selected = source.has_data(lines.start + start, lines.start + stop)
-        if request.classes:
-            selected = selected & is_wanted[codec.decode_lines(source.strips, lines[start:stop])]
-        selected = selected[:, samples.start : samples.stop]
-        strips.append(codec.encode_strip(codec.Strip(len(lines), start, selected.astype(np.uint8))))
-        counts += selected.sum(axis=1).tolist()
-    if not any(counts):
-        raise NothingSelected(f"there is no pixel {f'of {names}' if names else 'with data'} to send")
+    selected = 0
+
+    def masks() -> Iterator[np.ndarray]:
+        nonlocal selected
+        for start, stop in spans(len(lines), STRIP_LINES):
+            rows, columns = lines[start:stop], slice(samples.start, samples.stop)
+            mask = source.has_data(rows.start, rows.stop)[:, columns]
+            if request.classes:
+                mask = mask & is_wanted[codec.decode_lines(source.strips, rows)[:, columns]]
+            selected += int(np.count_nonzero(mask))
+            yield mask & ~source.is_down(rows.start, rows.stop)[:, columns] if source.is_down else mask
+
     known, chosen = source.metadata, slice(bands.start, bands.stop)
     metadata = replace(
         known,
         wavelengths=known.wavelengths and known.wavelengths[chosen],
         band_names=known.band_names and known.band_names[chosen],
     )
-    return Description(
+    empty = Description(
         source.number, source.shape, source.sample_type.name, lines, samples, bands, names, request.error, metadata,
-        tuple(strips), _pieces(counts, len(bands)), sum(counts),
+        (), (), 0, max_bytes=request.max_bytes,
     )  # fmt: skip
+    whole = _sending(empty, masks())
+    if not whole.pixels:
+        which = f"of {names}" if names else "with data"
+        raise NothingSelected(
+            f"every pixel {which} was sent earlier" if selected else f"there is no pixel {which} to send"
+        )
+    whole = replace(whole, selected=selected, sent_earlier=selected - whole.pixels)
+    return _within_cap(whole, source) if request.max_bytes else whole
