@@ -10,7 +10,7 @@ from pathlib import Path
 
 from flight_app import InputError, __version__
 from flight_app.classifier.settings import FEATURES, SOLVES, Settings
-from flight_app.one_shot.folder import withdraw_results
+from flight_app.one_shot.folder import claiming
 
 _SETTINGS = "anchors", "classes", "features", "theta", "seed", "solve"
 _OF_ONE_CAPTURE = (
@@ -97,11 +97,10 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("--config is required, or --process (see `anchorline-flight --help`)")
 
 
-def _process(arguments: argparse.Namespace) -> None:
+def _process(arguments: argparse.Namespace, settings: Settings) -> None:
     gc.disable()  # it would only walk through the modules as they load; arrays are freed without it
     from flight_app.one_shot.run import Task, process_stored
 
-    settings = Settings(**{name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None})
     files = arguments.model or arguments.extend, arguments.labels, arguments.calibration, arguments.rules
     task = Task(
         arguments.process,
@@ -123,7 +122,9 @@ def _process(arguments: argparse.Namespace) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     # Each branch imports only what it uses: on the board, the whole payload is slow to load.
     if arguments.process:
-        _process(arguments)
+        settings = Settings(**{name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None})
+        with claiming(arguments.out):
+            _process(arguments, settings)
         return 0
     from flight_app.payload.config import create_key, load_config
 
@@ -159,8 +160,6 @@ def main() -> int:
     arguments = _parser().parse_args()
     use_one_blas_thread()
     try:
-        if arguments.process and arguments.out:
-            withdraw_results(arguments.out)
         _check(arguments)
         return _run(arguments)
     except (InputError, OSError) as error:

@@ -15,10 +15,14 @@ def sync_directory(path: Path) -> None:
         os.close(descriptor)
 
 
+def unfinished_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.unfinished")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file under another name, which takes the place of `path` if the block ends well."""
-    unfinished = path.with_name(f".{path.name}.unfinished")
+    unfinished = unfinished_path(path)
     try:
         with unfinished.open("wb") as file:
             yield file

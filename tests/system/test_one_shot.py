@@ -106,7 +106,7 @@ def test_a_cut_cube_is_mapped_as_far_as_it_goes(capture, model, tmp_path):
     assert "cut short" in report(tmp_path / "decoded")["notes"][0]
 
 
-@pytest.mark.parametrize("renames", [0, 1, 2])
+@pytest.mark.parametrize("renames", [1, 3, 4, 5])
 def test_a_kill_leaves_no_part_of_a_file_and_no_mix_of_two_runs(renames, capture, model, tmp_path):
     out = tmp_path / "out"
     assert process(capture, "--out", out, "--model", model, "--hypso-values").returncode == 0
@@ -117,10 +117,58 @@ def test_a_kill_leaves_no_part_of_a_file_and_no_mix_of_two_runs(renames, capture
     )
     assert process(capture, "--out", out, "--model", model, program=("-B", "-c", dying)).returncode == -9
     assert not (out / "downlink.bin").exists()
-    if (out / "labels.bin").exists():
+    if (out / "labels.bin").exists() and (out / "labels.bin.previous").exists():
         assert_array_equal(written(out), classify(NEXT, model=model.read_bytes()).labels)
     assert process(capture, "--out", out, "--model", model).returncode == 0
     assert sorted(path.name for path in out.iterdir()) == ["downlink.bin", "labels.bin", "verdict.json"]
+
+
+def contents(out):
+    return {path.name: path.read_bytes() for path in out.iterdir()}
+
+
+def test_a_second_run_into_a_folder_is_refused_and_touches_nothing(capture, model, tmp_path):
+    arguments = capture, "--out", (out := tmp_path / "out"), "--model", model
+    waiting = (
+        "import sys; from flight_app.__main__ import main;"
+        "sys.addaudithook(lambda event, paths: event == 'os.rename' and str(paths[1]).endswith('downlink.bin')"
+        " and input('waiting\\n')); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", waiting, "--process", *arguments]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as first:
+        assert first.stdout.readline() == "waiting\n"
+        before, second = contents(out), process(*arguments, "--hypso-values")
+        after = contents(out)
+        first.communicate("\n")
+    assert (second.returncode, second.stderr.count("\n"), "another --process" in second.stderr) == (2, 1, True)
+    assert (after, first.returncode) == (before, 0)
+    assert sorted(contents(out)) == ["downlink.bin", "labels.bin", "verdict.json"]
+
+
+@pytest.mark.parametrize("slip", [("--theta", 0), ("--extend", "model.bin")])
+def test_a_slip_in_the_options_withdraws_nothing(slip, capture, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    (out / "downlink.bin").write_bytes(b"earlier")
+    assert process(capture, "--out", out, *slip).returncode == 2
+    assert contents(out) == {"downlink.bin": b"earlier"}
+
+
+def test_a_full_card_does_not_cost_the_earlier_result(capture, model, tmp_path):
+    arguments = capture, "--out", (out := tmp_path / "out"), "--model", model
+    assert process(*arguments).returncode == 0
+    earlier = {f"{name}.previous": data for name, data in contents(out).items()}
+    full = (
+        "import resource, sys; from flight_app.__main__ import main;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); sys.exit(main())"
+    )
+    for _ in range(2):
+        assert process(*arguments, program=("-B", "-c", full)).returncode == 1
+        assert contents(out) == earlier
+
+
+def test_a_refused_first_run_leaves_no_folder(tmp_path):
+    assert process(tmp_path / "nothing", "--out", tmp_path / "out").returncode == 2
+    assert not list(tmp_path.iterdir())
 
 
 def test_each_line_is_read_once(model):
