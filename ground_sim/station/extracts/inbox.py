@@ -1,6 +1,7 @@
 """The extracts in a folder. Each lies in `.arriving/` until its description has come, and then in its run's folder."""
 
 import json
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
@@ -39,7 +40,21 @@ class Inbox:
         self._counts: dict[Key, int] = {}  # of their pieces, with the description
         self._arriving: Pieces | None = None
         self._unshown: set[Key] = set()  # whose progress has changed
-        self._unwritten = {key for key, state in self._states.items() if state == "arriving"}  # whose cube is behind
+        self._unwritten: set[Key] = set()  # whose cube is behind
+        for waiting in list(folder.glob(".arriving/*")):
+            if numbers := re.fullmatch(r"(\d+)-(\d+)", waiting.name):
+                if (key := (int(numbers[1]), int(numbers[2]))) in self.places:
+                    self._move_in(waiting, key)
+                self.pieces(key)
+        for each in found.values():
+            if each["state"] != "whole":  # which is written last; any other may be behind the pieces, after a kill
+                self._note_what_is_owed((each["store"], each["run"]), each)
+
+    def _note_what_is_owed(self, key: Key, shown: dict[str, Any]) -> None:
+        pieces = self.pieces(key)
+        is_behind = shown["state"] == "arriving" or not shown["pieces_here"] == len(pieces.whole) - 1 < shown["pieces"]
+        if 0 in pieces.whole and (is_behind or not pieces.are_all_in(self.places[key] / "extract.hdr")):
+            self._unwritten.add(key)
 
     def pieces(self, key: Key) -> Pieces:
         if key in self.places and not self.places[key].exists():  # deleted; what is still on board comes again
@@ -80,16 +95,20 @@ class Inbox:
         except InputError:  # of a later release: its pieces stay where they are
             return
         place = self._folder / f"capture-{description.capture}-run-{key[1]}"
-        if place.exists() and any(place.iterdir()):
+        if any(place.glob("[!.]*")):
             place = place.with_name(f"{place.name}-store-{key[0]}")
         place.mkdir(exist_ok=True)
-        shutil.rmtree(place / "extract", ignore_errors=True)
-        self._open[key].folder = self._open[key].folder.rename(place / "extract")
-        with suppress(OSError):  # others are in it
-            (self._folder / ".arriving").rmdir()
         self.places[key], self._states[key] = place, "arriving"
         self._unwritten.add(key)
-        self._show(key)
+        self._show(key)  # first, since nothing else there says which store the pieces are of
+        self._open[key].folder = self._move_in(self._open[key].folder, key)
+
+    def _move_in(self, waiting: Path, key: Key) -> Path:
+        shutil.rmtree(self.places[key] / "extract", ignore_errors=True)
+        moved = waiting.rename(self.places[key] / "extract")
+        with suppress(OSError):  # others are in it
+            (self._folder / ".arriving").rmdir()
+        return moved
 
     def make_way(self, place: Path) -> None:
         """For a run of a new store that has the same numbers."""

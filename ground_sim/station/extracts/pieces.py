@@ -22,6 +22,10 @@ class Pieces:
         self._arriving, self._count = -1, 0
         self._segments: dict[int, bytes] = {}
         self._is_saved = True
+        for number in [int(path.stem) for path in folder.glob("[0-9]*.part") if path.stem.isdigit()]:
+            count, segments = self._read_part(number)
+            if number in self.whole or len(segments) == count:  # left by a kill
+                self._join(number, count, segments)
 
     def _path(self, number: int, suffix: str = "") -> Path:
         if not number and not suffix:
@@ -63,11 +67,14 @@ class Pieces:
         self._segments[segment], self._is_saved = data, False
         if len(self._segments) < count:
             return False
-        sealed, self._segments, self._is_saved = b"".join(self._segments.get(n, b"") for n in range(count)), {}, True
-        with suppress(InputError):  # it is then asked for again, whole
-            self._keep(number, Piece.unseal(sealed))
-        self._path(number, ".part").unlink(missing_ok=True)
+        segments, self._segments, self._is_saved = self._segments, {}, True
+        self._join(number, count, segments)
         return number in self.whole
+
+    def _join(self, number: int, count: int, segments: dict[int, bytes]) -> None:
+        with suppress(InputError):  # it is then asked for again, whole
+            self._keep(number, Piece.unseal(b"".join(segments.get(n, b"") for n in range(count))))
+        self._path(number, ".part").unlink(missing_ok=True)
 
     def _keep(self, number: int, piece: Piece) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -88,6 +95,10 @@ class Pieces:
         return Piece(
             self._path(number).read_bytes(), tuple(map(int, lost.read_text().split())) if lost.exists() else ()
         )
+
+    def are_all_in(self, path: Path) -> bool:
+        """Whether that file was written after the last of them."""
+        return path.exists() and all(self._path(n).stat().st_mtime <= path.stat().st_mtime for n in self.whole)
 
     @property
     def size(self) -> int:
