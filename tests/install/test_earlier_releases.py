@@ -18,7 +18,7 @@ from tests.support.public import accuracy, scene
 from tests.support.scenes import fields, some_labels, write_labels
 from tests.support.tools import ROOT, need
 
-RELEASES = {"1.0": "c91e283", "1.1": "a134b14"}
+RELEASES = {"1.0": "c91e283", "1.1": "a134b14", "1.2": "9b9aaaa"}
 CUBE, TRUTH = fields(lines=40, noise=300)
 LABELS = some_labels(TRUTH)
 
@@ -34,7 +34,12 @@ def release(request, tmp_path_factory):
     return folder / "venv/bin"
 
 
-def test_its_send_and_station_work_with_this_payload(release, tmp_path):
+@pytest.fixture
+def has_extracts(request):
+    return request.node.callspec.params["release"] not in ("1.0", "1.1")
+
+
+def test_its_send_and_station_work_with_this_payload(release, has_extracts, tmp_path):
     with bench(apids=QUIET, ask=5) as b:
         b.rig.config_file.write_text(b.rig.config_file.read_text().replace("ask = 5\n", ""))  # a key that it lacks
 
@@ -51,12 +56,17 @@ def test_its_send_and_station_work_with_this_payload(release, tmp_path):
         b.command(d.EXTRACT, capture=1, classes=b"all")
         run("station", "--out", "pass", "--until-idle")
         assert_array_equal(map_in(tmp_path / "pass/capture-1-run-2"), classify(CUBE, labels=LABELS, theta=999).labels)
+        if has_extracts:
+            assert_array_equal(open_cube(tmp_path / "pass/capture-1-run-3/extract.hdr")[:], CUBE)
+            assert b.command(d.LIST_EXTRACTS) == []
         a_pass(b, tmp_path / "pass")  # ours carries on in its folder
         assert_array_equal(open_cube(tmp_path / "pass/capture-1-run-3/extract.hdr")[:], CUBE)
         subprocess.run(
             [release / "anchorline", "decode", "pass/downlink.bin", "--out", "decoded"], cwd=tmp_path, check=True
         )
         assert_array_equal(map_in(tmp_path / "decoded"), map_in(tmp_path / "pass/capture-1-run-2"))
+        if has_extracts:
+            assert_array_equal(open_cube(tmp_path / "decoded/extract.hdr")[:], CUBE)
 
 
 def test_our_station_and_queue_work_with_its_payload(release, tmp_path):
@@ -83,7 +93,7 @@ def test_its_model_does_no_worse_on_another_date(release, data, tmp_path):
     assert accuracy(classify(later, model=model).labels, truth) >= accuracy(map_in(tmp_path / "later"), truth)
 
 
-def test_its_store_opens_with_its_captures_models_and_unsent_products(release):
+def test_its_store_opens_with_its_captures_models_and_unsent_products(release, has_extracts, tmp_path):
     with bench(patch=None, apids=QUIET) as b:
         b.rig.config_file.write_text((settings := b.rig.config_file.read_text()).replace("ask = 0\n", ""))
         b.payload = b.rig.start([str(release / "anchorline-flight")])
@@ -93,6 +103,9 @@ def test_its_store_opens_with_its_captures_models_and_unsent_products(release):
         b.session.send_labels(1, LABELS, {})
         model = b.command(d.LIST_MODELS)[-1]["model"]
         b.command(d.SELECT_MODEL, model=model)
+        if has_extracts:
+            b.command(d.EXTRACT, capture=1, classes=b"all")
+            extract = b.expect(d.EXTRACT_STARTED)["run"]
         b.kill()
         b.rig.config_file.write_text(settings)
         b.start()
@@ -102,4 +115,8 @@ def test_its_store_opens_with_its_captures_models_and_unsent_products(release):
         assert b.command(d.LIST_MODELS)[-1]["selected"] == "yes"
         b.command(d.REPROCESS, capture=1, model=model)
         assert (b.outcome(1).labels == unsent).mean() > 0.99
+        if has_extracts:
+            assert [entry["run"] for entry in b.command(d.LIST_EXTRACTS)] == [extract]
+            a_pass(b, tmp_path)
+            assert_array_equal(open_cube(tmp_path / f"capture-1-run-{extract}/extract.hdr")[:], CUBE)
         assert not b.all(d.STORE_DAMAGED)
