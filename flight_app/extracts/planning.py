@@ -19,14 +19,15 @@ from flight_app.protocol import codec
 from flight_app.protocol.dictionary import EXTRACT_SEGMENT
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from flight_app.protocol.segments import link_bytes
-from flight_app.rules import Findings, Verdict
+from flight_app.rules import Extractable, Findings, Verdict
 
 # The predictor starts afresh in each piece. At half this size that costs 1 % more; at this size four take 4 MiB.
 PIECE_SAMPLES = 2**19
 MAX_LINE_SAMPLES = 2**20  # a piece has at least one line
 MAX_PIECE_LINES = 256  # so that its selection is small, however few of its pixels are sent
 _MAX_CAP = 2**63  # so that msgpack holds it
-_NAMES_BYTES = 4 * 200  # 200 characters of UTF-8
+_NAMES_BYTES = 200  # as long as a rule
+_EMPTY_STRIP_BYTES = 15
 # What a lone pixel's place may cost over that of a strip's first, and a window's numbers over those of the whole.
 _SPARE_BYTES = 32
 
@@ -43,8 +44,8 @@ class Request:
 
     @classmethod
     def of(cls, verdict: Verdict) -> "Request":
-        classes, error = verdict.extract_terms
-        return cls(classes, error=error)
+        classes, error, max_bytes = verdict.extract_terms
+        return cls(classes, error=error, max_bytes=max_bytes)
 
 
 @dataclass(frozen=True)
@@ -127,34 +128,47 @@ def _within_cap(whole: Description, source: Source) -> Description:
 
 
 def least_bytes(shape: tuple[int, int, int], metadata: Metadata, sample_type: np.dtype, packet_bytes: int) -> int:
-    """A cap that is sure to hold one pixel of any such cube, with class names of up to 200 characters."""
+    """A cap that is sure to hold one pixel of any such cube, with class names of up to 200 bytes."""
     lines, samples, bands = shape
     longest = Description(
         2**32 - 1, shape, sample_type.name, range(lines), range(samples), range(bands), "n" * _NAMES_BYTES,
         MAX_EXTRACT_ERROR, metadata, (), (), 0, lines * samples, lines * samples, _MAX_CAP,
     )  # fmt: skip
-    masks = (
-        np.eye(1, (stop - start) * samples, dtype=bool).reshape(-1, samples) & (start == 0)
-        for start, stop in spans(lines, STRIP_LINES)
-    )
-    description = Piece(_sending(longest, masks).encode() + bytes(_SPARE_BYTES))
+    one_pixel = np.eye(1, min(lines, STRIP_LINES) * samples, dtype=bool).reshape(-1, samples)
+    others = _EMPTY_STRIP_BYTES * (codec.strip_count(lines) - 1) + _SPARE_BYTES
+    description = Piece(_sending(longest, [one_pixel]).encode() + bytes(others))
     # A piece's first pixel is not compressed, and bytes are coded as 16 bits.
     header = Header((1, 1, bands), False, 16, True, MAX_EXTRACT_ERROR).encode()
     pixel = Piece(header + bytes(bands * max(sample_type.itemsize, 2)), lost_lines=(0,))
     return sum(link_bytes(EXTRACT_SEGMENT, len(piece.sealed()), packet_bytes) for piece in (description, pixel))
 
 
+def _require_integers(sample_type: np.dtype) -> None:
+    if sample_type.name not in SAMPLE_TYPES:
+        raise InputError(f"the cube is of {sample_type.name}, and CCSDS 123 takes integers of up to 32 bits")
+
+
+def extractable(
+    shape: tuple[int, int, int], sample_type: np.dtype, metadata: Metadata, packet_bytes: int
+) -> Extractable:
+    """What `plan` would say to a rule, before there is one."""
+    try:
+        _require_integers(sample_type)
+        _ranges(Request(), shape)
+    except InputError as error:
+        return Extractable(str(error))
+    return Extractable(least_bytes=least_bytes(shape, metadata, sample_type, packet_bytes))
+
+
 def plan(request: Request, source: Source) -> Description:
     """Raises InputError, with the reason."""
-    if source.sample_type.name not in SAMPLE_TYPES:
-        raise InputError(f"the cube is of {source.sample_type.name}, and CCSDS 123 takes integers of up to 32 bits")
+    _require_integers(source.sample_type)
     if not 0 <= request.max_bytes <= _MAX_CAP:
         raise InputError(f"an extract cannot be capped at {request.max_bytes:,} bytes")
     lines, samples, bands = _ranges(request, source.shape)
     is_wanted, names = np.zeros(256, bool), ""
     if request.classes:
-        if not source.findings or len(source.strips) != codec.strip_count(source.shape[0]):
-            raise InputError(f"capture {source.number} has no map on board to choose classes by: reprocess it")
+        assert source.findings, "classes are chosen by a map"
         numbers = source.findings.numbers_in(request.classes)
         is_wanted[numbers], names = True, ", ".join(map(source.findings.name, numbers))
     selected = 0

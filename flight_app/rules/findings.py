@@ -1,7 +1,7 @@
 """What a map says of its capture."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from flight_app.base.errors import InputError
@@ -12,11 +12,28 @@ _BETWEEN_NAMES = re.compile(r"(\s*,\s*(?:and\s+)?|\s+and\s+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
+class Extractable:
+    """What a cube allows of an extract."""
+
+    never: str = ""  # why none can be made of it
+    least_bytes: int = 0  # the smallest cap
+
+    def refusal(self, max_bytes: int) -> str:
+        is_too_small = 0 < max_bytes < self.least_bytes
+        return (
+            self.never or f"an extract of this cube needs a cap of at least {self.least_bytes:,} bytes" * is_too_small
+        )
+
+
+@dataclass(frozen=True)
 class Findings:
     pixels: Mapping[int, int]  # by class, 0 being unknown; a class that the model has and the map lacks counts 0
     names: Mapping[int, str]
     source: str  # of the classes: clusters, labels or model
     fit: str | None = None
+    untaught: frozenset[int] = frozenset()  # classes that the model names, and has no example of
+    empty_pixels: int = 0  # those of the unknown that have no data
+    extractable: Extractable = Extractable()
 
     def name(self, number: int) -> str:
         unnamed = "cluster" if self.source == "clusters" else "class"
@@ -65,6 +82,10 @@ class Findings:
         if self.source == "clusters":
             return f"the map has only clusters, and no class named {name}"
         return f"no class is named {name}: the classes are {', '.join(map(self.name, self.classes))}"
+
+    def why_blind(self, numbers: Iterable[int]) -> str:
+        """Empty if the model could have found all these classes."""
+        return "".join([f"the model has no example of {self.name(n)}" for n in numbers if n in self.untaught][:1])
 
     def describe(self, most: int) -> str:
         """The largest few shares."""

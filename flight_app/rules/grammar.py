@@ -14,12 +14,14 @@ from flight_app.rules.verdict import ACTIONS, Verdict
 
 MAX_RULES, MAX_RULE_LENGTH = 16, 200
 
-_SHORT_ACTIONS = {"keep": "keep it", "keep the cube": "keep it", "survey": "survey it"}
+_SHORT_ACTIONS = {"keep": "keep it", "keep the cube": "keep it", "survey": "survey it"} | {
+    words: f"send {what} only"
+    for what in ("summary", "map")
+    for words in (f"send the {what} only", f"send only the {what}", f"send only {what}")
+}
 # A class's name may hold a comma or "and", so an extract's words go on until another action begins.
-_EXTRACT = re.compile(
-    rf"\bextract (\S.*?)(?=(?: ?[,;] ?| and )(?:and )?(?:{'|'.join([*ACTIONS, *_SHORT_ACTIONS, 'extract'])})\b|$)",
-    re.IGNORECASE,
-)
+_AN_ACTION = "|".join([*ACTIONS, *_SHORT_ACTIONS, "extract", "send"])
+_EXTRACT = re.compile(rf"\bextract (\S.*?)(?=(?: ?[,;] ?| and )(?:and )?(?:{_AN_ACTION})\b|$)", re.IGNORECASE)
 _SHARE = re.compile(r"(more|less) than (\d{1,3}(?:[.,]\d{1,2})?) ?(?:%|percent) ?(\S.*)", re.IGNORECASE)
 _FIT = re.compile(r"(good|poor) fit", re.IGNORECASE)
 # "Grass and trees" is one class, so "and" divides only where another condition begins.
@@ -82,11 +84,13 @@ def _share(condition: str) -> Share:
     return Share(match[3].strip(QUOTES), match[1].lower() == "more", percent)
 
 
-def _extract(terms: str) -> str:
-    classes, error = Verdict(extract=terms).extract_terms
+def _extract(words: str) -> str:
+    classes, error, max_bytes = Verdict(extract=words).extract_terms
     if re.search(r"\bwithin\b", classes, re.IGNORECASE) or error > MAX_EXTRACT_ERROR:
         raise InputError(f"write `extract Sea within 4 counts`, with a whole number up to {MAX_EXTRACT_ERROR}")
-    return terms
+    if re.search(r"\bup to \d", classes, re.IGNORECASE) or 0 < max_bytes < 1000:
+        raise InputError("write `extract Sea up to 500 kB`, or `2.5 MB`: 1 kB or more, with no mark for thousands")
+    return words
 
 
 def _verdict(actions: str) -> Verdict:
@@ -98,7 +102,7 @@ def _verdict(actions: str) -> Verdict:
             raise InputError(f"{action!r} is not an action: those are {', '.join(ACTIONS)}, and one `extract CLASS`")
         key, value = ACTIONS[words]
         if chosen.setdefault(key, value) != value:
-            raise InputError(f"it says two things of the {key}")
+            raise InputError(f"it says two things of {'what to send' if key == 'sends' else f'the {key}'}")
     if not chosen:
         raise InputError("no action follows the colon")
     return Verdict(**chosen)

@@ -1,7 +1,7 @@
 """From rules and a map to a verdict.
 
 A condition holds, fails, or cannot be judged. The first rule that holds gives the verdict; but if a rule before it
-cannot be judged, that one might have been the right one, so the cube is kept.
+cannot be judged, that one might have been the right one, so the cube is kept. So it is if the extract is in doubt.
 """
 
 from collections.abc import Iterable
@@ -9,9 +9,12 @@ from dataclasses import dataclass, replace
 
 from flight_app.base.errors import InputError
 from flight_app.rules.findings import Findings
-from flight_app.rules.verdict import CANNOT_BE_JUDGED, Verdict
+from flight_app.rules.verdict import BUDGETS, CANNOT_BE_JUDGED, Verdict
 
 _POOR_SHARES = "the fit is poor, so the shares cannot be trusted"
+# Nearly every map has some unknown pixels, and an extract by class leaves them out. It may leave out the first
+# percentage of a capture; or up to the second, as long as it takes more than it leaves.
+_FEW_UNKNOWN, _MANY_UNKNOWN = 1.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Share:
         """Any unknown pixel may be of this class, so the answer must be the same if none is and if all are."""
         if (number := findings.number_of(self.name)) is None:
             return Answer(None, findings.why_not(self.name))
+        if blind := findings.why_blind([number]):
+            return Answer(None, blind)
         found = findings.shares.get(number, 0.0)
         unknown = findings.shares.get(0, 0.0) if number else 0.0
         if self._is_met_by(found) != self._is_met_by(min(found + unknown, 100)):
@@ -66,6 +71,25 @@ class Rule:
         held = Answer(True, " and ".join(answer.why for answer in answers) or "no other rule applies")
         return [*failed, *unjudged, held][0]
 
+    def doubt_of_its_extract(self, findings: Findings) -> str:
+        """Why the extract may not bring down what it is meant to; empty if it will."""
+        terms = self.verdict.extract_terms
+        if (refusal := findings.extractable.refusal(terms.max_bytes)) or not terms.classes:
+            return refusal
+        try:
+            numbers = findings.numbers_in(terms.classes)
+        except InputError as error:
+            return str(error)
+        if findings.fit == "poor" and self.fit != "poor":
+            return f"the fit is poor, so the pixels of {terms.classes} cannot be trusted"
+        wanted = sum(findings.shares.get(number, 0.0) for number in numbers)
+        unknown = 100 * (findings.pixels.get(0, 0) - findings.empty_pixels) / max(sum(findings.pixels.values()), 1)
+        if 0 not in numbers and unknown > min(max(wanted, _FEW_UNKNOWN), _MANY_UNKNOWN):
+            return (
+                f"{unknown:.1f}% is unknown, and may be {terms.classes}; `extract {terms.classes} and unknown` takes it"
+            )
+        return findings.why_blind(numbers)
+
 
 def judge(rules: Iterable[Rule], findings: Findings) -> Verdict:
     verdict, doubts = Verdict(), {}
@@ -77,11 +101,18 @@ def judge(rules: Iterable[Rule], findings: Findings) -> Verdict:
             verdict = replace(rule.verdict, reason=f"rule {number}: {answer.why}")
             if rule.fit == "poor":  # the operator has said what to do when shares cannot be trusted
                 doubts = {earlier: why for earlier, why in doubts.items() if why != _POOR_SHARES}
+            if verdict.extract and verdict.cube != "keep" and (why := rule.doubt_of_its_extract(findings)):
+                doubts[number] = why
             break
     if not doubts:
         return verdict
     first = min(doubts)
     return replace(verdict, cube="keep", reason=f"rule {first} {CANNOT_BE_JUDGED}: {doubts[first]}")
+
+
+def least_budget(rules: Iterable[Rule]) -> str:
+    """What goes down whichever of them holds."""
+    return min((rule.verdict.sends for rule in rules), key=BUDGETS.index, default="all")
 
 
 def missing_class(rules: Iterable[Rule], classes: Findings) -> str | None:
@@ -91,7 +122,7 @@ def missing_class(rules: Iterable[Rule], classes: Findings) -> str | None:
             if classes.number_of(share.name) is None:
                 return f"rule {number}: {classes.why_not(share.name)}"
         try:
-            if extracted := rule.verdict.extract_terms[0]:
+            if extracted := rule.verdict.extract_terms.classes:
                 classes.numbers_in(extracted)
         except InputError as error:
             return f"rule {number}: {error}"

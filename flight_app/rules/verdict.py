@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from flight_app.base.errors import InputError
 from flight_app.base.sealed import entry
@@ -10,7 +10,10 @@ from flight_app.base.sealed import entry
 PRIORITIES = ("low", "normal", "high")
 CUBE_FATES = ("keep", "may_go_once_delivered", "may_go")
 CANNOT_BE_JUDGED = "cannot be judged"
-_EXTRACT = re.compile(r"(.+?)(?: within (\d+) counts?)?", re.IGNORECASE)
+BUDGETS = ("summary", "map", "all")  # what goes down by itself; each takes in those before it
+_ERROR = re.compile(r",? within (\d+) counts?\b", re.IGNORECASE)
+# Three digits after a point or a comma could be either thousands or thousandths, so they do not match.
+_CAP = re.compile(r",? up to (\d{1,9}(?:[.,]\d{1,2})?) ?([kM])B\b", re.IGNORECASE)
 
 ACTIONS: dict[str, tuple[str, object]] = {
     **{f"{priority} priority": ("priority", priority) for priority in PRIORITIES},
@@ -18,7 +21,15 @@ ACTIONS: dict[str, tuple[str, object]] = {
     "cube may go once delivered": ("cube", "may_go_once_delivered"),
     "cube may go": ("cube", "may_go"),
     "survey it": ("survey", True),
+    "send summary only": ("sends", "summary"),
+    "send map only": ("sends", "map"),
 }
+
+
+class ExtractTerms(NamedTuple):
+    classes: str  # none is every pixel
+    error: int  # counts
+    max_bytes: int  # 0 is no cap
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class Verdict:
     survey: bool = False
     reason: str = "no rule applies"
     extract: str = ""  # the words after `extract`, if the rule asks for one
+    sends: str = "all"  # one of BUDGETS
 
     @property
     def is_in_doubt(self) -> bool:
@@ -43,14 +55,17 @@ class Verdict:
         return ", ".join(actions + [f"extract {self.extract}"] * bool(self.extract))
 
     @property
-    def extract_terms(self) -> tuple[str, int]:
-        """Its classes, of which none means every pixel, and its error limit."""
-        match = _EXTRACT.fullmatch(self.extract)
-        classes, error = (match[1], int(match[2] or 0)) if match else ("", 0)
-        return "" if classes.lower() in ("all", "everything", "it") else classes, error
+    def extract_terms(self) -> ExtractTerms:
+        error, cap = _ERROR.search(self.extract), _CAP.search(self.extract)
+        classes = _CAP.sub("", _ERROR.sub("", self.extract, 1), 1)
+        size = max(round(float(cap[1].replace(",", ".")) * (10**3 if cap[2] in "kK" else 10**6)), 1) if cap else 0
+        is_all = classes.lower() in ("all", "everything", "it")
+        return ExtractTerms("" if is_all else classes, int(error[1]) if error else 0, size)
 
     def as_map(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value or key != "extract"}
+        return {
+            key: value for key, value in asdict(self).items() if (key, value) not in (("extract", ""), ("sends", "all"))
+        }
 
     @classmethod
     def from_map(cls, content: dict[str, Any]) -> "Verdict":
@@ -58,7 +73,12 @@ class Verdict:
         if priority not in PRIORITIES or cube not in CUBE_FATES:
             raise InputError(f"a verdict of {priority!r} and {cube!r} is not known")
         extract = entry(content, "extract", str) if "extract" in content else ""
-        return cls(priority, cube, entry(content, "survey", bool), reason, extract)
+        sends = content["sends"] if content.get("sends") in BUDGETS else "all"
+        return cls(priority, cube, entry(content, "survey", bool), reason, extract, sends)
+
+
+def covers(budget: str, other: str) -> bool:
+    return BUDGETS.index(budget) >= BUDGETS.index(other)
 
 
 def order_of_going(priority: str, is_delivered: bool, capture: int) -> tuple[int, bool, int]:

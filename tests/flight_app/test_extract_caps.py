@@ -162,7 +162,7 @@ def test_a_cap_too_small_is_refused_with_the_least_that_would_do():
 @pytest.mark.parametrize("shape", [(1, 1, 1), (33, 9, 3), (100, 80, 30), (956, 684, 120), (40, 16_384, 2)])
 @pytest.mark.parametrize("sample_type, packet_bytes", [("uint8", 128), ("uint16", 256), ("int32", 4096)])
 def test_least_bytes_is_enough_and_not_much_more(shape, sample_type, packet_bytes):
-    random, name = np.random.default_rng(2), "\N{WATER WAVE}" * 200
+    random, name = np.random.default_rng(2), "\N{WATER WAVE}" * 50
     cube = np.broadcast_to(random.integers(2**31, size=shape[2]).astype(sample_type), shape)
     for _ in range(4):
         labels = np.zeros(shape[:2], np.uint8)

@@ -107,5 +107,43 @@ def test_classify_gives_the_verdict():
     ],
 )
 def test_an_extracts_words_end_where_the_next_action_begins(actions, classes, error):
-    names, found_error = verdict([f"otherwise: {actions}"], c1=1).extract_terms
+    names, found_error, _ = verdict([f"otherwise: {actions}"], c1=1).extract_terms
     assert (Findings({}, NAMES, "model").numbers_in(names) if names else [], found_error) == (classes, error)
+
+
+@pytest.mark.parametrize(
+    ("actions", "terms", "sends"),
+    [
+        ("extract Cloud up to 500 kB", ("Cloud", 0, 500_000), "all"),
+        ("extract all up to 2,5MB within 4 counts, send map only", ("", 4, 2_500_000), "map"),
+        ("Send the summary only and extract Cloud within 1 count, up to 9 KB.", ("Cloud", 1, 9000), "summary"),
+    ],
+)
+def test_budgets_and_caps(actions, terms, sends):
+    found = verdict([f"otherwise: {actions}"], c1=1)
+    assert (found.extract_terms, found.sends, Verdict.from_map(found.as_map())) == (terms, sends, found)
+
+
+@pytest.mark.parametrize("cap", ["1,000 kB", "1.500 MB", "500", "500 KiB", "0 kB", "500 kbit", "5 kB up to 6 kB"])
+def test_a_cap_that_could_be_misread_is_refused(cap):
+    with pytest.raises(InputError, match="up to 500 kB"):
+        parse_rules([f"otherwise: extract Cloud up to {cap}"])
+
+
+@pytest.mark.parametrize(
+    ("rule", "how", "cube"),
+    [
+        ("otherwise: extract Cloud", {"c1": 60, "c2": 36, "c0": 4}, "may_go"),
+        ("otherwise: extract Cloud", {"c1": 60, "c2": 34, "c0": 6}, "keep"),
+        ("otherwise: extract Cloud", {"c1": 1, "c2": 96, "c0": 3}, "keep"),
+        ("otherwise: extract Cloud", {"c2": 199, "c0": 1}, "may_go"),
+        ("otherwise: extract Cloud and unknown", {"c1": 1, "c0": 99}, "may_go"),
+        ("otherwise: extract all", {"fit": "poor", "c0": 99}, "may_go"),
+        ("otherwise: extract Cloud", {"fit": "poor", "c1": 99}, "keep"),
+        ("poor fit: extract Cloud", {"fit": "poor", "c1": 99}, "may_go"),
+        ("otherwise: extract Clod", {"c1": 99}, "keep"),
+    ],
+)
+def test_doubt_covers_an_extracts_classes(rule, how, cube):
+    found = verdict([f"{rule}, cube may go"], **how)
+    assert (found.cube, found.is_in_doubt) == (cube, cube == "keep")
