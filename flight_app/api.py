@@ -18,6 +18,7 @@ from flight_app.classifier.sensor.calibration import Calibration, load_calibrati
 from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
 from flight_app.inputs.files import read_calibration
+from flight_app.pipeline.finish import Circumstances
 from flight_app.pipeline.process import Request
 from flight_app.pipeline.whole import map_whole
 from flight_app.rules import parse_rules
@@ -36,7 +37,7 @@ class Classification:
     fit_score: float | None = None  # from 0 to 1; good from 0.5
     # (d, 4) line, sample and class of the labels that look wrong, and the class that the others suggest
     doubted_labels: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), np.int64))
-    verdict: dict[str, Any] | None = None  # with `rules`: priority, cube, survey and reason
+    verdict: dict[str, Any] | None = None  # with `rules`: priority, cube, survey, reason; perhaps extract and sends
     # The pixels that have a class, by the last step that judged them: triage, stage_one or stage_two
     decided_by: dict[str, int] = field(default_factory=dict)
 
@@ -102,7 +103,7 @@ def classify(
         names or {},
         allowed,
     )
-    whole = map_whole(observation, request, parsed or ())
+    whole = map_whole(observation, request, parsed or (), Circumstances(source.read(0, 1)[0].dtype))
     result = whole.result
     return Classification(
         whole.labels,

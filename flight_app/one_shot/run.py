@@ -20,7 +20,7 @@ from flight_app.inputs.stored import open_on_board, reading_ahead
 from flight_app.inputs.units import in_suitable_units
 from flight_app.one_shot import recording
 from flight_app.one_shot.folder import write_results
-from flight_app.payload.store.verdicts import Judgement
+from flight_app.payload.store.judgement import Judgement
 from flight_app.pipeline.finish import Circumstances
 from flight_app.pipeline.process import Request, Result
 from flight_app.pipeline.whole import map_whole
@@ -46,7 +46,7 @@ class Task:
 
 
 def process_stored(task: Task) -> tuple[str, list[str]]:
-    """Gives the line that sums it up, and any notes. Raises InputError, before anything is written."""
+    """Gives the line that sums it up, and any notes. The folder has been claimed. Raises InputError."""
     cube = open_on_board(task.capture)
     labels = (
         read_labels(task.labels, cube.shape[:2], task.encoding, class_field=task.class_field) if task.labels else None
@@ -57,33 +57,33 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
     cube = in_suitable_units(cube, model, calibration is not None)
     rules = read_rules(task.rules) if task.rules else ()
     request = Request(task.settings, model, labels.rows if labels else None, labels.names if labels else {})
-    try:
-        task.out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot use {task.out} as the output folder: {error.strerror}") from error
-    circumstances = Circumstances(file=_name_of(task.capture), notes=(*cube.notes, *(labels.notes if labels else ())))
+    circumstances = Circumstances(
+        cube.stored_type, file=_name_of(task.capture), notes=(*cube.notes, *(labels.notes if labels else ()))
+    )
     with reading_ahead(cube) as lines:
         whole = map_whole(observe(lines, cube.metadata, calibration), request, rules, circumstances, task.out)
     result, summary, verdict = whole.result, whole.ending.summary, whole.ending.verdict
+    findings = whole.ending.findings
     values = _hypso_values(result) if task.in_hypso_values else bytes(range(256))
     notes, store = [*circumstances.notes, *result.notes], recording.store_of(whole.products)
-    packets = recording.product_packets(store, whole.products)
+    packets = recording.product_packets(store, whole.products, verdict.sends)
     if verdict.extract:
         cube = replace(cube, wavelengths=cube.wavelengths or seen.metadata.wavelengths or ())
-        source = replace(recording.source_of(cube), findings=summary.findings, strips=[s.data for s in whole.strips])
+        source = replace(recording.source_of(cube), findings=findings, strips=[s.data for s in whole.strips])
         try:
             packets = chain(packets, recording.extract_packets(store, source, plan(ExtractRequest.of(verdict), source)))
         except NothingSelected as error:
             notes.append(f"there is no extract: {error}")
         except InputError as error:
+            summary = replace(summary, verdict=replace(verdict, cube="keep"))  # as the rules will have foreseen
             notes.append(f"the extract is refused, so the cube is kept: {error}")
-            summary = replace(summary, verdict=replace(verdict, cube="keep"))
     if verdict.is_in_doubt:
         notes.append(f"the cube is kept, since {verdict.reason}")
     files: dict[str, Iterable[bytes]] = {"model.bin": [dump_model(result.model)]} if result.source != "model" else {}
     files |= {
         "labels.bin": (block.labels.tobytes().translate(values) for block in whole.blocks),
-        "verdict.json": [Judgement.of(recording.CAPTURE, recording.RUN, summary, cube.metadata).as_json()],
+        "verdict.json": [Judgement.of(recording.CAPTURE, recording.RUN, summary, findings, cube.metadata).as_json()],
+        **({"withheld.bin": recording.product_packets(store, whole.products)} if verdict.sends != "all" else {}),
         "downlink.bin": packets,
     }
     write_results(task.out, files)

@@ -46,3 +46,9 @@ class Worker(threading.Thread, ABC):
             return
         log.exception("the %s worker failed", self.name)
         self.reports.event(WORKER_FAILED, worker=self.name, reason=explain(error)[1])
+
+
+def beat() -> None:
+    """For long work that any worker may be doing."""
+    if isinstance(worker := threading.current_thread(), Worker):
+        worker.beat()

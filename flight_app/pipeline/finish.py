@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flight_app import __version__
 from flight_app.classifier import preview
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.settings import Settings
+from flight_app.extracts.planning import extractable
 from flight_app.pipeline.process import Result
 from flight_app.pipeline.tally import Tally
 from flight_app.protocol.kinds import Product
+from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from flight_app.protocol.products import Summary
 from flight_app.rules import Findings, Rule, Verdict, judge
 
@@ -20,17 +23,20 @@ from flight_app.rules import Findings, Rule, Verdict, judge
 class Circumstances:
     """What only the caller knows of a run."""
 
+    sample_type: np.dtype  # of the stored cube
     theta: int = Settings.theta
     model: int = 0  # its number on board
     file: str | None = None  # the name of a stored capture's file or folder
     notes: tuple[str, ...] = ()  # of how the input was read
     previewed: Collection[tuple[int, ...]] | None = None  # if the ground has the picture: whose spectra it has too
     standing: Verdict | None = None  # of an earlier map of classes. Clusters say less, so they leave it as it is
+    packet_bytes: int = DEFAULT_PACKET_BYTES
 
 
 @dataclass(frozen=True)
 class Ending:
     verdict: Verdict
+    findings: Findings
     summary: Summary
     products: list[Product]  # all but the strips; the summary is first
 
@@ -46,9 +52,12 @@ def finish(result: Result, tally: Tally, rules: tuple[Rule, ...], run: Circumsta
     for product in products:
         sizes[product.kind] += len(product.data)
     summary = replace(_summary(result, tally, run), products=dict(sizes))
-    verdict = run.standing if run.standing and result.source == "clusters" else judge(rules, summary.findings)
+    sent = result.observation.as_sent
+    allows = extractable(sent.source.shape, run.sample_type, sent.metadata, run.packet_bytes)
+    findings = replace(summary.findings, extractable=allows)
+    verdict = run.standing if run.standing and result.source == "clusters" else judge(rules, findings)
     summary = replace(summary, verdict=verdict)
-    return Ending(verdict, summary, [Product("summary", summary), *products])
+    return Ending(verdict, findings, summary, [Product("summary", summary), *products])
 
 
 def _summary(result: Result, tally: Tally, run: Circumstances) -> Summary:
@@ -71,6 +80,7 @@ def _summary(result: Result, tally: Tally, run: Circumstances) -> Summary:
         classes=result.model.classes.tolist(),
         doubted=result.review.doubted.tolist() if result.review else None,
         file=run.file,
+        software=__version__,
     )
 
 

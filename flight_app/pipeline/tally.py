@@ -1,5 +1,6 @@
 """A map, as it is made: its strips, and the figures for its summary."""
 
+import zlib
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,7 @@ class Tally:
 
     def __init__(self, result: Result, take: Callable[[Product], None], detailed: bool = False) -> None:
         shape = result.observation.source.shape[:2]
-        self.detailed, self.map_bytes = detailed, 0
+        self.detailed, self.map_bytes, self.checksum = detailed, 0, 0
         self._pixels, self._confidence = np.zeros(256, np.int64), 0
         self._step = ceil_div(max(shape), CONFIDENCE_SIDE)
         starts = [np.arange(0, size, self._step) for size in shape]
@@ -33,6 +34,9 @@ class Tally:
             strip = codec.Strip(shape[0], block.first_line, block.labels)
             take(product := Product("strip", strip, part, codec.strip_count(shape[0])))
             self.map_bytes += len(product.data)
+            self.checksum = zlib.crc32(
+                product.data[:-4], self.checksum
+            )  # with its own CRC, any strip would give the same
 
     @property
     def pixels(self) -> dict[int, int]:

@@ -41,8 +41,8 @@ class Whole:
 def map_whole(
     observation: Observation,
     request: Request,
-    rules: tuple[Rule, ...] = (),
-    circumstances: Circumstances = Circumstances(),  # noqa: B008
+    rules: tuple[Rule, ...],
+    circumstances: Circumstances,
     scratch: Path | None = None,
 ) -> Whole:
     """Raises InputError, also if a rule names a class that the model lacks."""

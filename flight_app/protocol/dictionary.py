@@ -9,7 +9,7 @@ from dataclasses import replace
 from flight_app.base.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_EXTRACT_ERROR
 from flight_app.protocol.kinds import BY_NUMBER
 from flight_app.protocol.schema import Apid, Field, Message
-from flight_app.rules import CUBE_FATES, PRIORITIES
+from flight_app.rules import BUDGETS, CUBE_FATES, PRIORITIES
 
 MODES = ("survey", "live")
 FAILURES = (
@@ -123,7 +123,7 @@ ADD_LABELS = _command(
 )
 LIST_PRODUCTS = _command("list_products", (130, 2), "List the runs whose products are stored")
 DELETE_PRODUCTS = _command("delete_products", (130, 4), "Delete the products of a run", _run)
-RESEND_RUN = _command("resend_run", (130, 5), "Send all the products of a run again", _run)
+RESEND_RUN = _command("resend_run", (130, 5), "Send all the products of a run, also those that its rule withheld", _run)
 RESEND = _command(
     "resend", (130, 6), "Send segments again", _run, _kind,
     Field("segments", "bytes", "Pairs of u16, part and segment; 65535 in either place means all"),
@@ -220,12 +220,21 @@ RESEND_PIECE = _command(
     Field("first_segment", "u16", "Where the bits begin; 65535 means the whole piece"),
     Field("wanted", "bytes", "A bit a segment, from the highest"),
 )  # fmt: skip
+EXTRACT_UP_TO = _command(
+    "extract_up_to", (136, 7), "As `extract`, with its pixels thinned evenly if it would be larger than a cap",
+    Field("max_bytes", "u64", "The cap, packets included", "bytes", (1, 2**48)), *EXTRACT.fields,
+)  # fmt: skip
+RESEND_WITHIN_BUDGET = _command("resend_within_budget", (130, 10), "Send again what a run sends by itself", _run)
+LIST_WITHHELD = _command("list_withheld", (130, 11), "List the stored runs that send only some of their products")
+CHECK_COSTS = _command(
+    "check_costs", (134, 8), "List what uploaded rules would send of each stored capture, and change nothing", _upload
+)
 
 # These change nothing, or nothing more when they run again, so they need not be journalled before they run.
 REPEATABLE = (
     PING, GET_PARAMETER, LIST_CAPTURES, LIST_PRODUCTS, LIST_MODELS, LIST_RULES, LIST_VERDICTS, DESCRIBE_CAPTURE,
     UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG, CHECK_RULES, LIST_EXTRACTS,
-    RESEND_PIECE, RESEND_KNOWN_LOG,
+    RESEND_PIECE, RESEND_KNOWN_LOG, LIST_WITHHELD, CHECK_COSTS,
 )  # fmt: skip
 
 # Replies
@@ -271,6 +280,17 @@ VERDICT_ENTRY = _reply(
     Field("pinned", "u8", "Whether it is pinned", choices=_YES_NO),
     Field("delivered", "u8", "Whether the ground has acknowledged its map", choices=_YES_NO),
     _reason,
+)  # fmt: skip
+COST_ENTRY = _reply(
+    "cost_entry", (134, 9), "What rules would send of a capture, had nothing of it been sent yet", _capture,
+    Field("sends", "u8", "Its budget", choices=BUDGETS),
+    Field("product_bytes", "u32", "Of its judged run, packets included; 0 if that has been deleted", "bytes"),
+    Field("extract_bytes", "u64", "About what its extract takes, packets included", "bytes"),
+    Field("words", "text", "Its extract, or why there can be none; `-` if no rule asks for one"),
+)  # fmt: skip
+WITHHELD_ENTRY = _reply(
+    "withheld_entry", (130, 12), "Runs that hold products for `resend_run`",
+    Field("first", "u32", "The first of them"), Field("runs", "bytes", "Their numbers, a u32 each"),
 )  # fmt: skip
 _logged = Field("logged", "u16", "Events and history that are not acknowledged")
 _undelivered = Field("undelivered", "u16", "Runs that are not acknowledged")

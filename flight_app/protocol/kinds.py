@@ -7,6 +7,7 @@ from typing import Any
 
 from flight_app.protocol import codec, products
 from flight_app.protocol.products import Summary
+from flight_app.rules import BUDGETS, covers
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Kind:
     priority: int  # the lowest goes down first
     encode: Callable[[Any], bytes]
     decode: Callable[[bytes], Any]  # raises InputError
+    budget: str = "all"  # the least under which it goes down by itself
 
     @property
     def bit(self) -> int:
@@ -26,9 +28,9 @@ class Kind:
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("summary", 0, 0, Summary.encode, Summary.decode),
+        Kind("summary", 0, 0, Summary.encode, Summary.decode, "summary"),
         Kind("anchors", 1, 10, lambda labels: products.encode_labels(*labels), products.decode_labels),
-        Kind("strip", 2, 20, codec.encode_strip, codec.decode_strip),
+        Kind("strip", 2, 20, codec.encode_strip, codec.decode_strip, "map"),
         Kind("model", 3, 30, bytes, bytes),
         Kind("quicklook", 4, 40, products.encode_quick_look, products.decode_quick_look),
         Kind("spectra", 5, 50, products.encode_spectra, products.decode_spectra),
@@ -37,6 +39,15 @@ KINDS = {
     )
 }
 BY_NUMBER = {kind.number: kind for kind in KINDS.values()}
+
+
+def contents_within(budget: str) -> int:
+    """The bits of the kinds that it sends."""
+    return sum(kind.bit for kind in KINDS.values() if covers(budget, kind.budget))
+
+
+def budget_of(contents: int) -> str:
+    return next(budget for budget in BUDGETS if not contents & ~contents_within(budget))
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,10 +62,14 @@ class Summary:
     classes: list[int] | None = None  # of the model, whether or not the map has them
     file: str | None = None  # the name of a stored capture's file or folder
     products: dict[str, int] | None = None  # the bytes of each other kind in its run
+    software: str | None = None  # the version that made it
 
     @property
     def findings(self) -> Findings:
-        return Findings(dict.fromkeys(self.classes or (), 0) | self.pixels, self.names, self.source, self.fit)
+        untaught = frozenset(self.names.keys() - set(self.classes or self.names))
+        empty = self.screening.get("lost_lines", 0) * self.samples + self.screening.get("non_finite_pixels", 0)
+        pixels = dict.fromkeys(self.classes or (), 0) | self.pixels
+        return Findings(pixels, self.names, self.source, self.fit, untaught, empty)
 
     def encode(self) -> bytes:
         capture = self.capture.as_map()
@@ -102,6 +106,7 @@ class Summary:
             _classes(content) if "classes" in content else None,
             entry(content, "file", str) if "file" in content else None,
             pairs(content, "products", str, int) if "products" in content else None,
+            entry(content, "software", str) if "software" in content else None,
         )
 
 

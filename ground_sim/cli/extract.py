@@ -8,7 +8,7 @@ from ground_sim.cli.options import Arguments, Parser, between
 from ground_sim.station.listing import size_as_text
 from ground_sim.station.session import Session
 
-_OPTIONS = "classes", "window", "bands", "error", "estimate"
+_OPTIONS = "classes", "window", "bands", "error", "max_bytes", "estimate"
 
 
 def add_options(parser: Parser) -> None:
@@ -31,6 +31,10 @@ def add_options(parser: Parser) -> None:
         "--error", type=between(0, MAX_EXTRACT_ERROR, int), metavar="COUNTS",
         help="the most by which a value may differ, which makes it smaller (default: 0, exact)",
     )  # fmt: skip
+    group.add_argument(
+        "--max-bytes", type=between(1, d.EXTRACT_UP_TO.fields[0].range[1], int), metavar="N",
+        help="the most that it may take, packets included; a larger one has its pixels thinned evenly",
+    )  # fmt: skip
     group.add_argument("--estimate", action="store_true", default=None, help="only say how large it would be")
 
 
@@ -38,7 +42,7 @@ def words_of(name: str, arguments: Arguments) -> list[str]:
     """Its options, as words to follow the capture's number."""
     given = [option for option in _OPTIONS if getattr(arguments, option) is not None]
     if given and name != "extract":
-        raise InputError(f"--{given[0]} goes with the command extract")
+        raise InputError(f"--{given[0].replace('_', '-')} goes with the command extract")
     if arguments.window and not all(arguments.window[2:]):
         raise InputError("--window needs at least one line and one sample")
     if arguments.classes and not all(each.strip() for each in arguments.classes):
@@ -46,16 +50,8 @@ def words_of(name: str, arguments: Arguments) -> list[str]:
     words = []
     for option in given:
         value = getattr(arguments, option)
-        values = (
-            []
-            if option == "estimate"
-            else [",".join(value)]
-            if option == "classes"
-            else value
-            if isinstance(value, list)
-            else [value]
-        )
-        words += [f"--{option}", *map(str, values)]
+        values = [",".join(value)] if option == "classes" else value if isinstance(value, list) else [value]
+        words += [f"--{option.replace('_', '-')}", *(str(each) for each in values if each is not True)]
     return words
 
 
@@ -66,6 +62,8 @@ def _values(words: list[str]) -> Values:
     numbers = [words[0], *after("--window", 0, 0, 0, 0), *after("--bands", 0, d.EVERY), *after("--error", 0)]
     values = {field.name: field.parse(number) for field, number in zip(d.EXTRACT.fields, numbers, strict=False)}
     classes = str(after("--classes", "all")[0]).encode(errors="replace")
+    if "--max-bytes" in words:
+        values["max_bytes"] = d.EXTRACT_UP_TO.fields[0].parse(after("--max-bytes", 0)[0])
     return values | {"start": "no" if "--estimate" in words else "yes", "classes": classes}
 
 
@@ -81,7 +79,11 @@ def _duration(seconds: int) -> str:
 
 def request_extract(session: Session, words: list[str]) -> None:
     values = _values(words)
-    entries = [each for each in session.command(d.EXTRACT, **values) if "link_bytes" in each]
+    entries = [
+        each
+        for each in session.command(d.EXTRACT_UP_TO if "max_bytes" in values else d.EXTRACT, **values)
+        if "link_bytes" in each
+    ]
     if not entries:  # the link lost the answer
         entries = [each for each in session.command(d.LIST_EXTRACTS) if each["capture"] == values["capture"]][-1:]
     for entry in entries:

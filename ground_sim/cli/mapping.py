@@ -14,12 +14,14 @@ from ground_sim.cli.options import Arguments, Commands, Parser, add_command, bet
 from ground_sim.inputs import indian_pines, open_cube, open_mask, open_truth
 from ground_sim.inputs.method import Method
 from ground_sim.inputs.summary import describe, in_lines
+from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
 from ground_sim.results.pictures import overview
 from ground_sim.results.tutorial import write_tutorial_files
 from ground_sim.results.writer import write_outcome
 from ground_sim.simulation import direct
 from ground_sim.simulation.light import in_new_light
+from ground_sim.station.listing import printable
 
 DEMO_ANCHORS = 160
 DEMO_LIGHT = 1
@@ -166,5 +168,9 @@ def _simulate(arguments: Arguments) -> None:
     )
     with results_folder(arguments.out) as folder:
         outcome = simulate(cube, sensor, method, conditions, folder / "downlink.bin", progress(started))
-        report = write_outcome(folder, outcome, started)
+        report, lines = write_outcome(folder, outcome, started), []
+        if outcome.mission and outcome.mission.extract_packets:
+            lines = write_extracts(folder, folder / "downlink.bin", None)
     show(report, arguments.out)
+    for line in lines:
+        print(printable(line))

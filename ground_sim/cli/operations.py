@@ -180,7 +180,7 @@ def _decode_one(arguments: Arguments) -> None:
         raise InputError(
             f"{arguments.downlink} holds {mission.counts.packets:,} packets, but no part of a map: --list shows them"
         )
-    with results_folder(arguments.out, keep=arguments.downlink) as folder:
+    with results_folder(arguments.out, keep=[arguments.downlink]) as folder:
         reports = write_mission(folder, mission, started)
         if mission.extract_packets:
             newest = (captures[-1][0].store, captures[-1][0].capture) if captures else None

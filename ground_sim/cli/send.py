@@ -21,10 +21,10 @@ from flight_app.protocol.packets import SALT_BYTES, next_key
 from flight_app.protocol.products import capture_name
 from flight_app.protocol.schema import Apid, Message, Values
 from ground_sim.cli import extract, options
+from ground_sim.cli.display import show_verdicts
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs.labels import read_labels
-from ground_sim.station.board import StoredCube, in_order_of_going
-from ground_sim.station.listing import printable, values_as_text
+from ground_sim.station.listing import values_as_text
 from ground_sim.station.queue import enqueue
 from ground_sim.station.session import Session
 
@@ -37,7 +37,10 @@ _COMPOSITE = {
     "change_key": ("FILE", "Go on to the next key, which is written to a new file; the counters start afresh"),
     "save_model": ("MODEL FILE", "Download a model into a new file"),
     "set_rules": ("FILE", "Uplink rules, one a line, and judge each capture again"),
-    "check_rules": ("FILE", "Show what those rules would make of each stored capture, and change nothing"),
+    "check_rules": (
+        "FILE",
+        "Show what those rules would make of each stored capture and would send, and change nothing",
+    ),
     "extract": ("CAPTURE", "Bring down the stored counts of chosen pixels and bands; see its options above"),
     "set_time": ("[TIME]", "Set the payload's clock to ours, or to a UTC time such as 2026-12-20T12:00"),
 }
@@ -54,7 +57,8 @@ _WRITE_FILES = "change_key", "save_model"
 _OF_THE_TOOLS = (
     d.UPLOAD_PART, d.REPORT_UPLOAD, d.APPLY_LABELS, d.ADD_LABELS, d.EXTEND_MODEL, d.INSTALL_MODEL, d.DOWNLOAD_MODEL,
     d.INSTALL_CALIBRATION, d.INSTALL_RULES, d.RESEND, d.RESEND_PIECE, d.RESEND_LOG, d.RESEND_KNOWN_LOG,
-    d.ACKNOWLEDGE_RUNS, d.ACKNOWLEDGE_LOG, d.FOR_STORE,
+    d.ACKNOWLEDGE_RUNS, d.ACKNOWLEDGE_LOG, d.FOR_STORE, d.EXTRACT_UP_TO, d.RESEND_WITHIN_BUDGET, d.CHECK_COSTS,
+    d.LIST_WITHHELD,
 )  # fmt: skip
 
 
@@ -200,18 +204,6 @@ def _check(name: str, words: list[str], how: LabelFile, is_queued: bool) -> None
         read(Path(words[0]))  # type: ignore[operator]
 
 
-def _show_verdicts(entries: list[Values], in_force: list[Values]) -> None:
-    cubes, now = list(map(StoredCube.from_entry, entries)), {e["capture"]: StoredCube.from_entry(e) for e in in_force}
-    for cube in cubes:
-        was = now.get(cube.capture, cube).verdict.describe()
-        remarks = ["pinned"] * cube.is_pinned + [f"now {was}"] * (was != cube.verdict.describe())
-        print(
-            printable("; ".join([f"capture {cube.capture}: {cube.verdict.describe()}", cube.verdict.reason, *remarks]))
-        )
-    going = ", ".join(str(cube.capture) for cube in in_order_of_going(cubes))
-    print(f"cubes that could go at once, in this order: {going}" if going else "no cube could go at once")
-
-
 def perform(session: Session, name: str, words: list[str], how: LabelFile) -> None:
     """Prints what the payload answers. Raises InputError if it refuses."""
     if name == "labels":
@@ -234,7 +226,7 @@ def perform(session: Session, name: str, words: list[str], how: LabelFile) -> No
     elif name == "extract":
         extract.request_extract(session, words)
     elif name == "check_rules":
-        _show_verdicts(session.check_rules(read_rules(Path(words[0]))), session.command(d.LIST_VERDICTS))
+        show_verdicts(*session.check_rules(read_rules(Path(words[0]))), session.command(d.LIST_VERDICTS))
     elif name == "set_time" and words:
         session.command(d.SET_TIME, now=_time(words[0]))
     elif name == "set_time":

@@ -1,6 +1,7 @@
 """Recordings from elsewhere, such as those of `--process`, added to a mission's folder and index."""
 
 import hashlib
+import json
 import re
 import time
 from collections.abc import Iterator
@@ -13,7 +14,9 @@ from ground_sim.results.folder import results_folder
 from ground_sim.results.index import write_index
 from ground_sim.results.outcome import rebuild
 from ground_sim.results.run_folders import adopt_folders, write_with_card
+from ground_sim.results.writer import Report
 from ground_sim.station.assembly import RunProducts
+from ground_sim.station.extracts.inbox import FILES
 from ground_sim.station.folder import open_mission
 from ground_sim.station.mission import Mission
 
@@ -47,15 +50,17 @@ def _add(mission: Mission, recording: Path) -> Iterator[str]:
         raise InputError(f"{recording} holds no part of a map")
     for runs in heard.captures():
         identity, run = _identity(runs[-1]), runs[-1]
-        if (known := mission.record.value("folder of added", identity)) and (mission.folder / known).exists():
-            yield f"{recording} is there already, as {mission.folder / known}"
+        name = mission.record.value("folder of added", identity)
+        known = mission.folder / name if name and (mission.folder / name / "report.json").exists() else None
+        if known and not _has_more(run, json.loads((known / "report.json").read_bytes())):
+            yield f"{recording} is there already, as {known}"
             continue
         outcome = rebuild(heard, runs)
         after_the_file = recording.resolve().parent.name if recording.name == "downlink.bin" else recording.stem
         name = outcome.metadata.name or outcome.file or after_the_file
         outcome.facts["added"] = {"identity": identity, "name": name}
-        place = _free_folder(mission.folder, name)
-        with results_folder(place) as staging:
+        place = known or _free_folder(mission.folder, name)
+        with results_folder(place, keep=[] if heard.extract_packets else [place / each for each in FILES]) as staging:
             card = write_with_card(staging, outcome, time.monotonic())
             if heard.extract_packets and runs[0] is heard.captures()[-1][0]:
                 write_extracts(staging, recording, (run.store, run.capture))
@@ -63,9 +68,16 @@ def _add(mission: Mission, recording: Path) -> Iterator[str]:
         yield f"wrote {place}"
 
 
+def _has_more(run: RunProducts, report: Report) -> bool:
+    return not run.missing() and bool(report["lost_strips"] or set(report.get("withheld", ())) - set(run.withheld))
+
+
 def _identity(run: RunProducts) -> int:
     """It takes the place of a store's number, and is negative so that it is never one."""
-    content = b"".join(data for kind in ("summary", "strip") for _, data in sorted(run.whole[kind].items()))
+    kinds = ("summary",) if run.sizes else ("summary", "strip")  # as releases without budgets had it
+    content = run.store.to_bytes(2) * bool(run.sizes) + b"".join(
+        data for kind in kinds for _, data in sorted(run.whole[kind].items())
+    )
     return -1 - int.from_bytes(hashlib.sha256(content).digest()[:6])
 
 

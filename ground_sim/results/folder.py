@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -24,7 +24,7 @@ _OF_A_STATION = re.compile(
 
 
 @contextmanager
-def results_folder(out: Path, keep: Path | None = None) -> Iterator[Path]:
+def results_folder(out: Path, keep: Collection[Path] = ()) -> Iterator[Path]:
     """A staging folder, whose files move to `out` if the block ends well.
 
     An earlier run's results, other than `keep`, move to `out/previous/N` first.
@@ -55,11 +55,11 @@ def results_folder(out: Path, keep: Path | None = None) -> Iterator[Path]:
         os.close(lock)
 
 
-def _set_aside(out: Path, incoming: set[str], keep: Path | None) -> None:
+def _set_aside(out: Path, incoming: set[str], keep: Collection[Path]) -> None:
     # Without a report, files that merely have our names are the user's own, and move only if in the way.
     ours = (out / "report.json").exists()
     old = [path for path in out.iterdir() if path.name in incoming or (ours and _RESULT.fullmatch(path.name))]
-    old = [path for path in old if not (keep and path.resolve() == keep.resolve())]
+    old = [path for path in old if path.resolve() not in {each.resolve() for each in keep}]
     _move_to_previous(out, old)
 
 

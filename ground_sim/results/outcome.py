@@ -54,6 +54,7 @@ class Outcome:
     file: str | None = None  # the name of a stored capture's file or folder
     offered: Findings | None = None  # for labelling clusters: the classes of the model that was applied before
     is_in_a_mission: bool = False
+    pixels: dict[int, int] | None = None  # by class, if the map itself was withheld; `labels` is then blank
 
     @property
     def classes(self) -> Findings:
@@ -89,7 +90,7 @@ def _map(run: Contents, notes: list[str]) -> tuple[np.ndarray, list[int]]:
     return labels, sorted(lost)
 
 
-def outcome_of(runs: list[Contents], notes: list[str]) -> Outcome:
+def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = False) -> Outcome:
     """From the runs of one capture, oldest first. The newest that has a map gives it."""
 
     def every(kind: str) -> list[Any]:
@@ -103,10 +104,17 @@ def outcome_of(runs: list[Contents], notes: list[str]) -> Outcome:
         _take_summary(outcome, summary)
     else:
         notes.append("the summary did not arrive")
-    if lost:
+        outcome.facts["software"] = "not known"
+    if summary and is_map_withheld:
+        outcome.pixels, outcome.lost_strips = summary.pixels, []
+    elif lost:
         notes.append(f"strips that did not arrive are unknown: {', '.join(map(str, lost))}")
     by_source = {each["summary"][0].source: each for each in earlier if each["summary"]}
-    if "clusters" in by_source and (clusters := _map(by_source["clusters"], notes)[0]).shape == labels.shape:
+    if (
+        (survey := by_source.get("clusters"))
+        and survey["strip"]
+        and (clusters := _map(survey, notes)[0]).shape == labels.shape
+    ):
         outcome.clusters = clusters
     if "model" in by_source and outcome.source == "clusters":
         applied = by_source["model"]["summary"][0]
@@ -125,7 +133,8 @@ def _take_summary(outcome: Outcome, summary: Summary) -> None:
     outcome.names, outcome.metadata, outcome.file = summary.names, summary.capture, summary.file
     outcome.labels_used, outcome.doubted = summary.labels_used, summary.doubted or []
     outcome.notes += filter(None, [summary.note])
-    facts = {key: getattr(summary, key) for key in ("theta", "model", "screening", "fit", "fit_score", "decided_by")}
+    keys = "theta", "model", "screening", "fit", "fit_score", "decided_by", "products"
+    facts = {key: getattr(summary, key) for key in keys} | {"software": summary.software or "1.2 or earlier"}
     facts |= {"mean_confidence": summary.confidence, "verdict": summary.verdict and summary.verdict.as_map()}
     outcome.facts |= {key: value for key, value in facts.items() if value is not None}
 
@@ -133,17 +142,24 @@ def _take_summary(outcome: Outcome, summary: Summary) -> None:
 def rebuild(mission: Mission, runs: list[RunProducts]) -> Outcome:
     """From what came down of one capture, oldest run first."""
     notes: list[str] = []
-    outcome, run = outcome_of([_decoded(run, notes) for run in runs], notes), [run for run in runs if run.has_map][-1]
+    run = [run for run in runs if run.has_map][-1]
+    outcome = outcome_of([_decoded(each, notes) for each in runs], notes, "strip" in run.withheld)
     outcome.mission, outcome.capture, outcome.store = mission, run.capture, run.store
-    outcome.facts |= {"run": run.number, "downlink_bytes": mission.size, "link": mission.link_report()}
+    outcome.facts |= {"run": run.number, "downlink_bytes": run.link_bytes, "link": mission.link_report()}
     outcome.facts["map_bytes"] = sum(map(len, run.whole["strip"].values()))
+    if run.withheld:
+        outcome.facts["withheld"] = run.withheld
+        how = "it is in withheld.bin" if outcome.file else f"`anchorline send resend-run {run.number}` brings it down"
+        notes.append(f"the rules sent only the summary{' and the map' * (not outcome.pixels)}. As for the rest, {how}")
     return outcome
 
 
 def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     """Add what only the ground knows."""
     outcome.cube, outcome.truth, outcome.keeps_numbers = cube, method.truth, method.truth is not None
-    if method.model and method.truth is not None and method.truth_names:  # its classes go by the model's numbers
+    if outcome.pixels:  # there is no map to score
+        outcome.truth = None
+    elif method.model and method.truth is not None and method.truth_names:  # its classes go by the model's numbers
         outcome.truth, outcome.names = renumbered_truth(method.truth, method.truth_names, outcome.names)
     elif method.truth_only_scores and method.truth is not None and outcome.names:
         outcome.truth, note = paired_by_overlap(method.truth, outcome.labels, outcome.names)

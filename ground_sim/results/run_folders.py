@@ -20,17 +20,21 @@ from ground_sim.station.mission import Mission
 _ON_THE_CARD = "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels"
 
 
-def _card(report: Report, picture: str) -> dict[str, Any]:
+def _card(report: Report, folder: Path) -> dict[str, Any]:
+    picture = next((name for name in ("thumbnail.png", "labels.png") if (folder / name).exists()), None)
     known = report["capture"] if isinstance(report.get("capture"), dict) else {}
     card = {key: report.get(key) for key in _ON_THE_CARD} | {key: known.get(key) for key in ("name", "time", "place")}
+    if withheld := report.get("withheld"):
+        card["withheld"] = {kind: report["products"][kind] for kind in withheld}
     return card | {"picture": picture, "name": card["name"] or report.get("added", {}).get("name")}
 
 
 def write_with_card(folder: Path, outcome: Outcome, started: float) -> dict[str, Any]:
     """The results, in a folder that lies beside the index. Gives what the index shows of them."""
     outcome.is_in_a_mission = True
-    thumbnail(outcome).save(folder / "thumbnail.png")
-    return _card(write_outcome(folder, outcome, started), "thumbnail.png")
+    if not outcome.pixels:
+        thumbnail(outcome).save(folder / "thumbnail.png")
+    return _card(write_outcome(folder, outcome, started), folder)
 
 
 def _name(run: RunProducts) -> str:
@@ -45,15 +49,14 @@ def adopt_folders(mission: Mission) -> None:
             with suppress(OSError, ValueError, KeyError):
                 report = json.loads((folder / "report.json").read_bytes())
                 is_whole = run is not None and not run.missing() and not report["lost_strips"]
-                picture = "thumbnail.png" if (folder / "thumbnail.png").exists() else "labels.png"
                 key = mission.store, int(numbers[1]), int(numbers[2])
                 if is_whole or run is None:
-                    mission.note_written(key, folder.name, is_whole, _card(report, picture))
+                    mission.note_written(key, folder.name, is_whole, _card(report, folder))
     for path in mission.folder.glob("*/report.json"):
         with suppress(OSError, ValueError, KeyError):
             report = json.loads(path.read_bytes())
             key = report["added"]["identity"], report["capture_number"], report["run"]
-            mission.note_written(key, path.parent.name, not report["lost_strips"], _card(report, "thumbnail.png"))
+            mission.note_written(key, path.parent.name, not report["lost_strips"], _card(report, path.parent))
 
 
 def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:

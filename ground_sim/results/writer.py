@@ -26,6 +26,8 @@ Report = dict[str, Any]
 def _report(outcome: Outcome, seconds: float) -> Report:
     labels = outcome.labels
     pixels = np.bincount(labels.ravel(), minlength=256)
+    if outcome.pixels:
+        pixels = np.array([outcome.pixels.get(number, 0) for number in range(256)])
     present = [*np.flatnonzero(pixels), *outcome.anchors[:, 2], *outcome.names]
     classes = sorted(set(map(int, present if outcome.truth is None else [*present, *np.unique(outcome.truth)])) - {0})
     colours = class_colours(classes, outcome.names)
@@ -34,6 +36,7 @@ def _report(outcome: Outcome, seconds: float) -> Report:
     report = {
         "format": 1,
         "software": __version__,
+        "ground_software": __version__,
         "lines": labels.shape[0],
         "samples": labels.shape[1],
         "bands": outcome.bands,
@@ -105,14 +108,15 @@ def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
     """`started` is the run's start, by `time.monotonic`."""
     report = _report(outcome, time.monotonic() - started)
     colours = class_colours([entry["class"] for entry in report["classes"]], outcome.names)
-    np.save(folder / "labels.npy", outcome.labels)
-    map_picture(outcome.labels, colours).save(folder / "labels.png")
+    if not outcome.pixels:
+        np.save(folder / "labels.npy", outcome.labels)
+        map_picture(outcome.labels, colours).save(folder / "labels.png")
+        _write_rasters(folder, outcome, report, colours)
     _write_anchors(folder / "anchors.csv", outcome)
     if outcome.confidence is not None:
         np.save(folder / "confidence.npy", outcome.confidence)
     if outcome.model:
         (folder / "model.bin").write_bytes(outcome.model)
-    _write_rasters(folder, outcome, report, colours)
     (folder / "report.html").write_text(page.render(outcome, report, colours), encoding="utf-8")
     (folder / "report.json").write_text(json.dumps(report, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     return report

@@ -15,7 +15,7 @@ from flight_app.classifier.model.file import load_model
 from flight_app.pipeline.finish import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
-from flight_app.protocol.schema import Values
+from flight_app.protocol.schema import Apid, Values
 from flight_app.rules import require_classes
 from ground_sim.errors import RunError
 from ground_sim.inputs import Cube
@@ -25,6 +25,7 @@ from ground_sim.simulation.board import arm_python, read_counter
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.simulation.radio import Channel
 from ground_sim.simulation.rig import FAST_LINK, Rig
+from ground_sim.station.extracts.inbox import Inbox
 from ground_sim.station.session import CommandFailed, Session
 
 _PATIENCE, _EMULATED_PATIENCE = 10.0, 90.0  # seconds without a sign of life
@@ -62,7 +63,9 @@ class _Simulation:
         self._lines, self._lines_moved = 0, time.monotonic()
         link = self._rig.link if conditions.uplink else replace(self._rig.link, key=None)
         channel = Channel(conditions.loss, conditions.bit_error_rate, method.settings.seed)
-        session = Session(link, stack.enter_context(recording.open("wb")), channel, self._watch, self._patience)
+        file, apids = stack.enter_context(recording.open("wb")), set(Apid) - {Apid.EXTRACTS}  # until the last map
+        session = Session(link, file, channel, self._watch, self._patience, apids)
+        self._inbox = Inbox(folder)
         self._session = stack.enter_context(closing(session))
 
     def _parameters(self, emulated: bool) -> dict[str, int | str]:
@@ -132,6 +135,10 @@ class _Simulation:
         later = round_sizes(method.settings.anchors, method.settings.rounds)[1:]
         rows = np.zeros((0, 3), np.int64)
         for turn, ask in enumerate([*later, method.settings.ask]):
+            if "anchors" in outcome.facts.get("withheld", ()) and not method.labels:
+                session.command(d.RESEND_RUN, run=(run := outcome.facts["run"]))
+                session.wait(lambda: not session.mission.runs[outcome.store or 0, run].withheld)  # noqa: B023
+                outcome = self._settle()
             pixels = outcome.anchors[len(rows) :, :2]
             new = method.labels.rows if method.labels else np.column_stack([pixels, method.answer(pixels)])
             rows = np.vstack([rows, new])
@@ -144,6 +151,16 @@ class _Simulation:
                 (session.add_labels if turn else session.send_labels)(capture, new, method.names)
             outcome = self._settle()
         return outcome
+
+    def _bring_the_extract(self) -> None:
+        """Into the recording. The inbox only knows what is still missing."""
+        session = self._session
+        session.mission.extracts = self._inbox
+        session.recover_extracts()
+        session.listen(Apid.EXTRACTS)
+        session.wait_for_housekeeping(bool)
+        while not session.is_settled(session.wait_for_housekeeping(bool)):
+            list(self._inbox.write_cubes(whole_only=True))
 
     def run(self, sensor_arguments: list[str]) -> Outcome:
         method, session, fps = self._method, self._session, self._conditions.fps
@@ -162,9 +179,12 @@ class _Simulation:
         if method.source == "labels":
             outcome = self._label(outcome, model)
             require_classes(method.rules, outcome.classes)
+        if any(rule.verdict.extract for rule in method.rules):
+            self._bring_the_extract()
         assert session.latest
         outcome.facts |= {
             "target": self._conditions.target,
+            "session_bytes": session.mission.size,
             "uplink_bytes": session.uplink_bytes,
             "peak_memory_kib": session.latest["peak_memory"],
         }

@@ -8,9 +8,10 @@ from time import monotonic
 
 from flight_app.base.errors import InputError
 from flight_app.protocol.dictionary import EVERY
-from flight_app.protocol.kinds import KINDS
+from flight_app.protocol.kinds import KINDS, budget_of
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.products import Summary
+from flight_app.rules import covers
 
 
 @dataclass(eq=False)
@@ -20,12 +21,14 @@ class RunProducts:
     number: int
     time: float  # of its earliest segment
     contents: int = 0
-    listed: set[str] = field(default_factory=set)  # by its summary: the kinds that `contents` has no bit for
+    sizes: dict[str, int] = field(default_factory=dict)  # of each kind that was made, by its summary
     parts: dict[str, int] = field(default_factory=dict)  # how many there are of each kind that was seen
     whole: dict[str, dict[int, bytes]] = field(default_factory=lambda: defaultdict(dict))
     failed_checks: int = 0
     heard: dict[str, float] = field(default_factory=dict)  # when each kind last came, by `time.monotonic`
     _pieces: dict[tuple[str, int], tuple[tuple[int, int], dict[int, bytes]]] = field(default_factory=dict)
+
+    _packet_bytes: dict[tuple[str, int, int], int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, *packets: Telemetry) -> "RunProducts":
@@ -38,10 +41,13 @@ class RunProducts:
     def add(self, packet: Telemetry) -> None:
         segment, self.time = packet.values, min(self.time, packet.time)
         kind, part, identity = segment["kind"], segment["part"], (segment["segments"], segment["checksum"])
-        if part >= segment["parts"] or segment["segment"] >= segment["segments"] or part in self.whole[kind]:
+        if part >= segment["parts"] or segment["segment"] >= segment["segments"]:
             return
-        self.contents, self.parts[kind] = segment["contents"], segment["parts"]
-        self.heard[kind] = monotonic()
+        self.contents |= segment["contents"]
+        if part in self.whole[kind]:
+            return
+        self.parts[kind], self.heard[kind] = segment["parts"], monotonic()
+        self._packet_bytes[kind, part, segment["segment"]] = len(packet.packet)
         if self._pieces.get((kind, part), (None,))[0] != identity:
             self._pieces[kind, part] = identity, {}
         pieces = self._pieces[kind, part][1]
@@ -51,9 +57,9 @@ class RunProducts:
             data = b"".join(pieces[number] for number in range(len(pieces)))
             if zlib.crc32(data) == segment["checksum"]:
                 self.whole[kind][part] = data
-                with suppress(InputError):
-                    listed = Summary.decode(data).products or () if kind == "summary" else ()
-                    self.listed |= {name for name in listed if name in KINDS and not KINDS[name].bit}
+                if kind == "summary":
+                    with suppress(InputError):
+                        self.sizes = Summary.decode(data).products or {}
             else:
                 self.failed_checks += 1
 
@@ -64,10 +70,26 @@ class RunProducts:
     def has_map(self) -> bool:
         return bool(self.whole["strip"] or self.single("summary"))
 
+    @property
+    def link_bytes(self) -> int:
+        """Of its own packets, each once."""
+        return sum(self._packet_bytes.values())
+
+    @property
+    def offered(self) -> list[str]:
+        """The kinds that are to come. Those that `contents` has no bit for are known by the summary."""
+        within = (name for name in self.sizes if name in KINDS and covers(budget_of(self.contents), KINDS[name].budget))
+        later = {*(name for name in within if not KINDS[name].bit), *self.parts}
+        return [name for name, kind in KINDS.items() if self.contents & kind.bit or name in later]
+
+    @property
+    def withheld(self) -> list[str]:
+        return [name for name in self.sizes if name in KINDS and name not in self.offered]
+
     def missing(self) -> dict[str, list[tuple[int, int]]]:
         """Parts and segments by kind, as the resend command takes them."""
         wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        for kind in (name for name, kind in KINDS.items() if self.contents & kind.bit or name in self.listed):
+        for kind in self.offered:
             if kind not in self.parts:
                 wanted[kind].append((EVERY, EVERY))
             for part in sorted(set(range(self.parts.get(kind, 0))) - set(self.whole[kind])):

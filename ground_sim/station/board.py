@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass
 
 from flight_app.protocol import dictionary as d
-from flight_app.protocol.schema import Message, Values
+from flight_app.protocol.schema import Values, unpack_numbers
 from flight_app.rules import Verdict, order_of_going
 from ground_sim.station.log import CLOCK_TOLERANCE
 from ground_sim.station.mission import Mission
-from ground_sim.station.session import CommandFailed, Session
+from ground_sim.station.session import Session
 
 _UNITS = {"years": 365.25 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
 
@@ -45,7 +45,7 @@ def stored_cubes(mission: Mission) -> list[StoredCube]:
 
 
 def settings(mission: Mission) -> Values:
-    """The mode, model and rules, and when they were `asked` for. Empty if this store has not been asked."""
+    """The mode, model, rules and withheld runs, and when they were `asked` for. Empty until this store is asked."""
     found = json.loads(mission.record.mark("board", "{}"))
     return found if found.get("store") == mission.store else {}
 
@@ -58,24 +58,17 @@ def clock_fault(mission: Mission) -> str | None:
     return f"the payload's clock is {abs(error) / seconds:.1f} {unit} {side} ours: `send set-time` sets it"
 
 
-def _listed(session: Session, message: Message) -> list[Values] | None:
-    try:
-        return session.command(message)
-    except CommandFailed as error:
-        if error.failure != "unknown_command":
-            raise
-        return None
-
-
 def reconcile(session: Session, mission: Mission) -> None:
     """Raises InputError or RunError if the payload does not answer in full."""
     store, record = mission.store, mission.record
-    entries = _listed(session, d.LIST_VERDICTS)
+    entries = session.ask_if_known(d.LIST_VERDICTS)
     cubes = [
         StoredCube.from_entry(entry) for entry in (session.command(d.LIST_CAPTURES) if entries is None else entries)
     ]
-    rules = [entry["words"] for entry in _listed(session, d.LIST_RULES) or ()]
+    rules = [entry["words"] for entry in session.ask_if_known(d.LIST_RULES) or ()]
     model = session.command(d.GET_PARAMETER, parameter="model")[0]["value"]
+    newest_run = record.value("newest run", store) or 0
+    withheld = session.ask_if_known(d.LIST_WITHHELD) if record.value("any withheld", store) else None
     if mission.store != store or not session.latest:
         return
     record.change("forget cubes")
@@ -88,5 +81,7 @@ def reconcile(session: Session, mission: Mission) -> None:
             "add cube", *key, verdict.priority, verdict.cube, cube.is_pinned, cube.is_delivered, verdict.reason
         )
     known = {"store": store, "asked": time.time(), "mode": session.latest["mode"], "model": model, "rules": rules}
+    listed = [run for entry in withheld or () for run in unpack_numbers(entry["runs"])]
+    known |= {"withheld": listed, "newest_run": newest_run}
     record.set_marks(board=json.dumps(known))
     mission.has_changed = True

@@ -26,6 +26,7 @@ _TABLE = {
     "extend_model": ("capture:0 new_model", "calibration new_model upload"),
     "reprocess": ("capture:0", "calibration new_model"),
     "extract": ("capture:0", ""),
+    "extract_up_to": ("capture:1", ""),
     "pin_capture": ("capture:0", ""),
     "unpin_capture": ("capture:0", "capture:0"),
     "delete_capture": ("", "capture:0"),

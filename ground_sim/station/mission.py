@@ -14,7 +14,7 @@ from flight_app.base.errors import InputError
 from flight_app.base.files import replace_file
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import MAX_PACKET_BYTES, Telemetry, decode_telemetry, is_dated
-from flight_app.protocol.schema import Apid
+from flight_app.protocol.schema import Apid, Values
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.extracts.inbox import Inbox
 from ground_sim.station.log import Log
@@ -132,16 +132,34 @@ class Mission:
         if (folder := self._folder_of(*key)) and not (folder / "report.json").exists() and values["capture"]:
             self.record.change("forget run", *key)  # deleted, and now sent again
             self.runs.pop(key, None)
-        elif folder:
+        elif folder and not self._reopen(folder, values):
             return
         if run := self.find(*key):
             run.add(packet)
         else:
             self.runs[key] = RunProducts.of(packet)
         if self._recording:
-            row = [values[name] for name in ("store", "capture", "run", "kind", "part", "segment")]
-            self.record.change("add segment", *row, packet.packet)
+            self._keep(packet)
             self.touched.add(key)
+
+    def _reopen(self, folder: Path, segment: Values) -> bool:
+        """A run that was whole within its budget, if this is of what it had withheld."""
+        run = self.find(*(key := (segment["store"], segment["run"])))
+        if not (run and run.withheld) or not (segment["contents"] & ~run.contents or segment["kind"] in run.withheld):
+            return False
+        self.record.change("reopen run", *key)
+        for packet in self._shelved(folder):
+            self._keep(packet)
+        return True
+
+    def _keep(self, packet: Telemetry) -> None:
+        row = [packet.values[name] for name in ("store", "capture", "run", "kind", "part", "segment")]
+        self.record.change("add segment", *row, packet.packet)
+
+    def _shelved(self, folder: Path) -> list[Telemetry]:
+        with suppress(FileNotFoundError):
+            return list(scan((folder / RUN_RECORDING).read_bytes(), LinkCounts()))
+        return []
 
     def _folder_of(self, store: int, number: int) -> Path | None:
         """Of a run that is whole."""
@@ -158,8 +176,7 @@ class Mission:
     def _load(self, store: int, number: int) -> RunProducts | None:
         packets = [decode_telemetry(data) for (data,) in self.record.rows("segments of run", store, number)]
         if not packets and (folder := self._folder_of(store, number)):
-            with suppress(FileNotFoundError):
-                packets = list(scan((folder / RUN_RECORDING).read_bytes(), LinkCounts()))
+            packets = self._shelved(folder)
         return RunProducts.of(*packets) if packets else None
 
     def find(self, store: int, number: int) -> RunProducts | None:

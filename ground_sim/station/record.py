@@ -50,11 +50,15 @@ _QUERIES = {
     "whole runs with segments": """SELECT store, run FROM runs
         WHERE is_whole AND (store, run) IN (SELECT store, run FROM segments)""",
     "note run": "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)",
+    "reopen run": "UPDATE runs SET is_whole = 0 WHERE store = ? AND run = ?",
     "forget run": "DELETE FROM runs WHERE store = ? AND run = ?",
     "move run": "UPDATE runs SET folder = ?2 WHERE folder = ?1",
     "folder of whole run": "SELECT folder FROM runs WHERE store = ? AND run = ? AND is_whole",
     "folder of added": "SELECT folder FROM runs WHERE store = ?",
-    "runs of capture": "SELECT folder, is_whole, card FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC",
+    "any withheld": "SELECT 1 FROM runs WHERE store = ? AND json_extract(card, '$.withheld') NOT NULL LIMIT 1",
+    "runs of capture": "SELECT folder, is_whole, card, run FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC",
+    "newest run": "SELECT max(run) FROM runs WHERE store = ?",
+    "runs after": "SELECT run FROM runs WHERE store = ? AND run > ?",
     "runs before": """SELECT run FROM segments WHERE store = ?1 AND capture = ?2 AND run < ?3
         UNION SELECT run FROM runs WHERE store = ?1 AND capture = ?2 AND run < ?3 ORDER BY run""",
     # Captures, and their cubes as the payload last listed them

@@ -21,7 +21,7 @@ class Recovery:
         self._pairs_a_packet = (packet_bytes - COMMAND_OVERHEAD - d.RESEND.fixed_size) // 4
         self._asked: list[Order] = []
         self._gone: set[tuple[int, str | None]] = set()  # run and kind
-        self._store = -1
+        self._store, self._resend_run = -1, d.RESEND_WITHIN_BUDGET
         self.is_wanted = True
         self.only: int | None = None  # a run, where the others are no concern
         self.complete = False  # as of the last housekeeping
@@ -39,6 +39,8 @@ class Recovery:
         if not all(order.has_ended for order in self._asked) or (is_sending and now - self._reviewed < _QUIET_SECONDS):
             return
         self._gone |= {(o.values["run"], o.values.get("kind")) for o in self._asked if o.failure == "not_found"}
+        if any(order.failure == "unknown_command" for order in self._asked):  # an earlier release has no budgets
+            self._resend_run = d.RESEND_RUN
         requests = self._requests(housekeeping, only_holes=is_sending)[:_MOST_REQUESTS]
         self._asked = [self._commander.submit(*request) for request in requests]
         self._reviewed, self._is_new_pass = now, False
@@ -58,7 +60,7 @@ class Recovery:
                 continue
             if (run := self._mission.find(store, number)) is None:
                 if not only_holes:
-                    requests.append((d.RESEND_RUN, {"run": number}))
+                    requests.append((self._resend_run, {"run": number}))
                 continue
             for kind, pairs in run.missing().items():
                 has_had_its_turn = monotonic() - run.heard.get(kind, monotonic()) > _QUIET_SECONDS

@@ -44,6 +44,8 @@ _ANSWERS = {
     d.LIST_VERDICTS: d.VERDICT_ENTRY,
     d.LIST_EXTRACTS: d.EXTRACT_ENTRY,
     d.CHECK_RULES: d.VERDICT_ENTRY,
+    d.CHECK_COSTS: d.COST_ENTRY,
+    d.LIST_WITHHELD: d.WITHHELD_ENTRY,
     d.DESCRIBE_CAPTURE: d.CAPTURE_ENTRY,
     d.REPORT_UPLOAD: d.UPLOAD_REPORT,
     d.RESEND_LOG: d.BACKLOG,
@@ -136,7 +138,11 @@ class Session:
     def give_receipts(self, secure: Callable[[], None]) -> None:
         """From now on, acknowledge what comes. `secure` must make it last, since the payload may then delete it."""
         self._receipts = Receipts(self._commander, self.mission.is_safe, secure)
-        if self.mission.extracts:
+        self.recover_extracts()
+
+    def recover_extracts(self) -> None:
+        """From now on, ask for what is missing of them, and acknowledge those that are whole."""
+        if self.mission.extracts and self._link.key:
             self._extracts = ExtractRecovery(self.mission.extracts, self._commander)
 
     @property
@@ -264,10 +270,19 @@ class Session:
             entries = (reply.values for reply in order.replies if reply.message is answer)
             found |= {each.get("run") or next(iter(each.values()), 0): each for each in entries}
             ends = [reply.values["entries"] for reply in order.replies if reply.message is d.LIST_END]
-            is_a_list = message.name.startswith("list") or message is d.CHECK_RULES
+            is_a_list = message.name.startswith(("list", "check"))
             if (ends and len(found) >= ends[0]) if is_a_list else found:
                 return [found[key] for key in sorted(found)]
         raise IncompleteAnswer(f"the link lost part of the answer to {message.name} {_QUERY_TRIES} times")
+
+    def ask_if_known(self, message: Message, /, **values: Any) -> list[Values] | None:
+        """None if the payload is of a release that lacks the command."""
+        try:
+            return self.command(message, **values)
+        except CommandFailed as error:
+            if error.failure != "unknown_command":
+                raise
+            return None
 
     def upload(self, data: bytes) -> int:
         """Whatever of it is on board already is not sent again. Gives its number."""
@@ -302,9 +317,10 @@ class Session:
     def send_rules(self, rules: tuple[Rule, ...]) -> None:
         self.command(d.INSTALL_RULES, upload=self.upload(encode_rules(rules)))
 
-    def check_rules(self, rules: tuple[Rule, ...]) -> list[Values]:
-        """The verdicts that they would give."""
-        return self.command(d.CHECK_RULES, upload=self.upload(encode_rules(rules)))
+    def check_rules(self, rules: tuple[Rule, ...]) -> tuple[list[Values], list[Values]]:
+        """The verdicts that they would give, and what they would send."""
+        upload = self.upload(encode_rules(rules))
+        return self.command(d.CHECK_RULES, upload=upload), self.ask_if_known(d.CHECK_COSTS, upload=upload) or []
 
     def _upload_labels(self, capture: int, rows: np.ndarray, names: dict[int, str]) -> int:
         store = (self.latest if self.latest and self.latest["boots"] else self.wait_for_housekeeping(bool))["store"]

@@ -18,6 +18,7 @@ from flight_app.classifier.sensor.observation import observe
 from flight_app.classifier.settings import Settings
 from flight_app.inputs.cube import from_array
 from flight_app.inputs.stored import reading_ahead
+from flight_app.pipeline.finish import Circumstances
 from flight_app.pipeline.process import Request
 from flight_app.pipeline.whole import map_whole
 from ground_sim.simulation.light import in_new_light
@@ -177,7 +178,12 @@ def test_each_line_is_read_once(model):
         from_array(NEXT), read_stored=lambda start, stop: lines.extend(range(start, stop)) or NEXT[start:stop]
     )
     with reading_ahead(cube) as source:
-        map_whole(observe(source, cube.metadata, None), Request(Settings(), load_model(model.read_bytes())))
+        map_whole(
+            observe(source, cube.metadata, None),
+            Request(Settings(), load_model(model.read_bytes())),
+            (),
+            Circumstances(NEXT.dtype),
+        )
     assert sorted(lines) == list(range(len(NEXT)))
 
 

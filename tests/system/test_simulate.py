@@ -18,7 +18,12 @@ def test_the_demo(demo):
     found = report(demo.folder)
     assert found["accuracy"]["overall"] >= 0.93
     assert found["anchors"] == 160
-    assert found["downlink_bytes"] == (demo.folder / "downlink.bin").stat().st_size < found["raw_bytes"] / 100
+    assert (
+        found["downlink_bytes"]
+        < found["session_bytes"]
+        == (demo.folder / "downlink.bin").stat().st_size
+        < found["raw_bytes"] / 100
+    )
     assert_array_equal(np.array(Image.open(demo.folder / "labels.png")), map_in(demo.folder))
     for shown in ("Purdue", f"{found['accuracy']['overall']:.4f}", f"{found['labels_used']} of 160", "overview.png"):
         assert shown in demo.printed

@@ -12,6 +12,7 @@ from flight_app.payload.store.spool import Spool
 from flight_app.payload.store.store import Store
 from flight_app.protocol.frames import Geometry
 from flight_app.protocol.packets import Refusal
+from flight_app.rules import Verdict
 
 MAX_COMMANDED_JOBS = 32
 
@@ -20,7 +21,7 @@ class Captures:
     """Hold `changed` to change a capture, and call `save` before letting go of it. Looking needs no lock."""
 
     def __init__(self, store: Store) -> None:
-        self._files, self._extracts = store.captures, store.extracts
+        self._files, self._extracts, self._verdicts = store.captures, store.extracts, store.verdicts
         self.changed = threading.Condition()
         self.running: tuple[Capture, Job] | None = None
         self._captures: dict[int, Capture] = {}
@@ -74,6 +75,18 @@ class Captures:
         if not (kept := self._files.record(capture.number, "labels").load()):
             raise Refusal("not_found", f"capture {capture.number} has no labels to add to")
         return kept["labels"]
+
+    def owed_extract(self, capture: Capture, verdict: Verdict | None = None) -> str:
+        """The cause of the extract that its verdict asks of its present map, until that is delivered or cancelled."""
+        judgement = self._verdicts.get(capture.number)
+        if not judgement or not (verdict := verdict or judgement.verdict).extract:
+            return ""
+        cause = capture.extract_cause(verdict.extract, judgement.map if verdict.extract_terms.classes else 0)
+        return "" if cause in capture.extracted else cause
+
+    def awaits_an_extract(self, capture: Capture, verdict: Verdict | None = None) -> bool:
+        """The invariant: while this holds, nothing deletes the cube."""
+        return bool(self.owed_extract(capture, verdict) or self._extracts.of(capture.number))
 
     def all(self) -> list[Capture]:
         return list(self._captures.values())
@@ -130,6 +143,8 @@ class Captures:
                 raise Refusal("busy", f"capture {number} is pinned: unpin it first")
             if self._extracts.of(number):
                 raise Refusal("busy", f"capture {number} has an extract under way: cancel it first")
+            if capture and self.awaits_an_extract(capture):
+                raise Refusal("busy", f"capture {number} waits for its rule's extract: cancel-extract lets it go")
             doomed = self._files.doom(number)
             if capture:
                 self._unsaved.discard(self._captures.pop(number))

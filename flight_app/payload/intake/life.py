@@ -77,9 +77,9 @@ class Capture:
     cluster_models: list[int] = field(default_factory=list)  # from its surveys; they go when a rule lets it go
     extracted: list[str] = field(default_factory=list)  # the requests of rules that were delivered, cancelled or empty
 
-    def extract_cause(self, words: str) -> str:
-        """Names a rule's request. Lines that come late make it another."""
-        return f"{words.casefold()}, of {self.lines_stored} lines"
+    def extract_cause(self, words: str, by_map: int) -> str:
+        """Names a rule's request. Lines that come late make it another, and so does another map to choose by."""
+        return f"{words.casefold()}, of {self.lines_stored} lines" + (f", by map {by_map:08x}" if by_map else "")
 
     def apply(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state, event]

@@ -8,7 +8,7 @@ from flight_app.payload.intake.life import Capture
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.store import Store
 from flight_app.protocol.dictionary import CAPTURE_DELETED
-from flight_app.rules import PRIORITIES, Verdict, order_of_going
+from flight_app.rules import PRIORITIES, order_of_going
 
 _MIB = 2**20
 
@@ -17,15 +17,10 @@ class Room:
     def __init__(self, store: Store, captures: Captures, reports: Reports) -> None:
         self._store, self._captures, self._reports = store, captures, reports
 
-    def awaits_an_extract(self, capture: Capture, verdict: Verdict) -> bool:
-        """One that is under way, or that the verdict asks for and has yet to be made."""
-        is_owed = verdict.extract and capture.extract_cause(verdict.extract) not in capture.extracted
-        return bool(is_owed or self._store.extracts.of(capture.number))
-
     def is_delivered(self, capture: Capture) -> bool:
-        """The map that was judged, and whatever was made of the capture since."""
+        """What its verdict sends of the judged run, its extract, and whatever was made of the capture since."""
         judgement = self._store.verdicts.get(capture.number)
-        if not judgement or not judgement.is_delivered or self.awaits_an_extract(capture, judgement.verdict):
+        if not judgement or not judgement.is_delivered or self._captures.awaits_an_extract(capture):
             return False
         later = (
             run for run in self._store.outbox.runs() if run.capture == capture.number and run.number > judgement.run
@@ -34,7 +29,7 @@ class Room:
 
     def _may_go(self, capture: Capture) -> bool:
         judgement = self._store.verdicts.get(capture.number)
-        if not judgement or not capture.is_at_rest or self.awaits_an_extract(capture, judgement.verdict):
+        if not judgement or not capture.is_at_rest or self._captures.awaits_an_extract(capture):
             return False
         return judgement.verdict.lets_go(self.is_delivered(capture))
 
@@ -79,7 +74,7 @@ class Room:
     def delete(self, capture: Capture, is_allowed: Callable[[Capture], bool], reason: str) -> bool:
         """With the models that its surveys made without labels. `is_allowed` is asked while nothing can change."""
         with self._captures.changed:
-            is_free = capture.is_at_rest and not self._store.extracts.of(capture.number)
+            is_free = capture.is_at_rest and not self._captures.awaits_an_extract(capture)
             if not (self._captures.holds(capture) and is_free and is_allowed(capture)):
                 return False
             self._captures.delete(capture.number)

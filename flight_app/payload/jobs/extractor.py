@@ -4,32 +4,40 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from flight_app.base.arithmetic import ceil_div
 from flight_app.base.errors import InputError
+from flight_app.base.limits import MAX_EXTRACT_ERROR
 from flight_app.extracts.pieces import code_pieces, estimate_bytes
 from flight_app.extracts.planning import NothingSelected, Request, Source, plan
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture
+from flight_app.payload.jobs.judging import announce
+from flight_app.payload.jobs.remaking import model_for
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.extracts import Extract
+from flight_app.payload.store.pixels_down import PixelsDown
 from flight_app.payload.store.store import Store
-from flight_app.payload.worker import Worker
+from flight_app.payload.worker import Worker, beat
 from flight_app.protocol import dictionary as d
+from flight_app.protocol.codec import strip_count
 from flight_app.protocol.packets import Refusal
 from flight_app.protocol.schema import Apid, Values
+from flight_app.rules import Extractable
 
 _IDLE_SECONDS = 0.5
+_MOST_CAUSES = 64  # remembered of a capture
 
 
 class Extractor(Worker):
     def __init__(self, store: Store, captures: Captures, reports: Reports) -> None:
         super().__init__("extractor", reports)
         self._store, self._captures, self._extracts = store, captures, store.extracts
-        self._starting = threading.Lock()
-        self._refused: dict[int, tuple[str, int]] = {}  # by capture: a rule's request, and the run of its map
+        self._starting = threading.RLock()
+        self._refused: dict[int, tuple[str, int]] = {}  # by capture: the cause, and the run of its map
 
     def step(self) -> None:
         self._store.catalogue.wanted[Apid.EXTRACTS].wait(_IDLE_SECONDS)
@@ -59,6 +67,7 @@ class Extractor(Worker):
             return np.broadcast_to(spool.arrived(start, stop)[:, None], (stop - start, geometry.samples))
 
         def read_line(line: int) -> np.ndarray | None:
+            beat()
             lines, is_sound = spool.read(line, line + 1)
             return lines[0] if is_sound[0] else None
 
@@ -67,26 +76,45 @@ class Extractor(Worker):
             metadata = self._store.calibrations.calibrated(geometry, metadata)
         with closing(self._captures.spool(capture)) as spool:
             spool.on_rot = lambda line: self.reports.damage(f"line {line} of capture {capture.number} fails its CRC")
-            yield Source(capture.number, geometry.shape, geometry.sample_type, metadata, has_data, read_line)
+            yield Source(
+                capture.number,
+                geometry.shape,
+                geometry.sample_type,
+                metadata,
+                has_data,
+                read_line,
+                packet_bytes=self._store.packet_bytes,
+            )
 
-    def _with_its_map(self, source: Source) -> Source:
-        if not (judgement := self._store.verdicts.get(source.number)):
+    def _with_its_map(self, source: Source, request: Request) -> Source:
+        if not request.classes:
             return source
-        run = self._store.outbox.get(judgement.run)
-        return replace(source, findings=judgement.findings, strips=list(run.parts("strip").values()) if run else ())
+        judgement = self._store.verdicts.get(source.number)
+        run = judgement and self._store.outbox.get(judgement.run)
+        strips = list(run.parts("strip").values()) if run else []
+        if not judgement or len(strips) != strip_count(source.shape[0]):
+            model = model_for(self._store, judgement) if judgement else self._store.parameters["model"]
+            how = f"`reprocess {source.number} {model}` makes one"
+            raise InputError(f"capture {source.number} has no map on board to choose classes by: {how}")
+        return replace(source, findings=judgement.findings, strips=strips)
 
-    def begin(self, capture: Capture, request: Request, cause: str = "", only_estimates: bool = False) -> Extract:
-        """Raises InputError, with the reason."""
+    def _down(self, capture: int, error: int = MAX_EXTRACT_ERROR) -> PixelsDown:
+        return PixelsDown(self._store.captures.record(capture, "extracted"), error)
+
+    def estimate(self, capture: Capture, request: Request, cause: str = "") -> Extract:
+        """With a rule's `cause`, only of the pixels that are not yet down. Raises InputError, with the reason."""
         if capture.is_open:
             raise Refusal("busy", f"capture {capture.number} is still being received")
         with self._source(capture) as source:
-            description = plan(request, self._with_its_map(source))
-            size = estimate_bytes(description, source.read_line, self._store.packet_bytes)
-        if only_estimates:
-            return Extract(0, description, size, cause)
+            is_down = partial(self._down(capture.number, request.error).rows, source.shape[1]) if cause else None
+            description = plan(request, replace(self._with_its_map(source, request), is_down=is_down))
+            return Extract(0, description, estimate_bytes(description, source.read_line, source.packet_bytes), cause)
+
+    def begin(self, capture: Capture, request: Request, cause: str = "") -> Extract:
+        planned = self.estimate(capture, request, cause)
         with self._captures.changed:
             self._captures.get(capture.number)  # it may have gone meanwhile
-            extract = self._extracts.add(description, size, cause)
+            extract = self._extracts.add(planned.description, planned.link_bytes, cause)
         self.reports.event(d.EXTRACT_STARTED, **self.entry(extract))
         return extract
 
@@ -102,43 +130,69 @@ class Extractor(Worker):
         }
 
     def start_one_of_the_rules(self) -> None:
-        """Each request once for a capture. One that is refused is tried again when the capture has another map."""
-        with self._starting:
-            for capture in self._captures.all():
-                judgement = self._store.verdicts.get(capture.number)
-                if not (judgement and judgement.verdict.extract) or capture.is_open or capture.jobs:
-                    continue
-                cause = capture.extract_cause(judgement.verdict.extract)
-                known = [*capture.extracted, *(extract.cause for extract in self._extracts.of(capture.number))]
-                if cause in known or self._refused.get(capture.number) == (cause, judgement.run):
-                    continue
-                try:
-                    self.begin(capture, Request.of(judgement.verdict), cause)
-                except NothingSelected:
-                    self._note_done(capture.number, cause)
-                except InputError as refusal:
-                    self._refused[capture.number] = cause, judgement.run
-                    self.reports.event(d.EXTRACT_REFUSED, capture=capture.number, reason=str(refusal))
-                return
+        """The most urgent that is owed, if there is room. One that is refused is tried again with the next map."""
+        with self._in_turn():
+            for capture in sorted(self._captures.all(), key=lambda each: -self._store.verdicts.priority(each.number)):
+                if not (capture.is_open or capture.jobs) and self._start_what_is_owed(capture):
+                    return
 
-    def end(self, extract: Extract) -> None:
-        """It is delivered, or cancelled."""
-        if extract.cause:
-            self._note_done(extract.capture, extract.cause)
-        self._extracts.remove(extract)
+    def _start_what_is_owed(self, capture: Capture) -> bool:
+        cause, judgement = self._captures.owed_extract(capture), self._store.verdicts.get(capture.number)
+        if not (cause and judgement) or self._refused.get(capture.number) == (cause, judgement.run):
+            return False
+        for outdated in [each for each in self._extracts.of(capture.number) if each.cause not in ("", cause)]:
+            self._extracts.withdraw(outdated)
+        # One that has begun ends first, so that its pixels are not sent twice.
+        if self._extracts.is_full or any(each.cause for each in self._extracts.of(capture.number)):
+            return False
+        if cause != self._captures.owed_extract(capture, judgement.verdict):  # it has just been judged again
+            return False
+        try:
+            return bool(self.begin(capture, Request.of(judgement.verdict), cause))
+        except NothingSelected:
+            self._note_done(capture.number, cause)
+        except InputError as refusal:
+            if not (isinstance(refusal, Refusal) and refusal.failure == "busy"):
+                self._refused[capture.number] = cause, judgement.run
+                self.reports.event(d.EXTRACT_REFUSED, capture=capture.number, reason=str(refusal))
+        return False
+
+    @contextmanager
+    def _in_turn(self) -> Iterator[None]:
+        """Planning a large extract can take the other thread a while."""
+        while not self._starting.acquire(timeout=_IDLE_SECONDS):
+            beat()
+        try:
+            yield
+        finally:
+            self._starting.release()
+
+    def end(self, extract: Extract, is_delivered: bool = False) -> None:
+        """Or else it is cancelled."""
+        with self._in_turn():
+            if is_delivered:
+                self._down(extract.capture).add(extract.description)
+            if extract.cause:
+                self._note_done(extract.capture, extract.cause)
+            self._extracts.remove(extract)
 
     def cancel(self, capture: Capture) -> None:
-        """Also what a rule has asked for, and could not be made."""
-        with self._starting:
-            if refused := self._refused.pop(capture.number, None):
-                self._note_done(capture.number, refused[0])
-            elif not self._extracts.of(capture.number):
+        """Also what its rule asks for, and has not been made."""
+        with self._in_turn():
+            if not self._captures.awaits_an_extract(capture):
                 raise Refusal("not_found", f"capture {capture.number} has no extract under way")
+            if (cause := self._captures.owed_extract(capture)) and (
+                judgement := self._store.verdicts.get(capture.number)
+            ):
+                self._note_done(capture.number, cause)
+                findings = replace(judgement.findings, extractable=Extractable())  # it no longer holds the cube
+                if (amended := self._store.verdicts.amend(judgement, findings=findings)).verdict != judgement.verdict:
+                    announce(self._store, self.reports, amended)
             for extract in self._extracts.of(capture.number):
                 self.end(extract)
 
     def _note_done(self, number: int, cause: str) -> None:
         with self._captures.changed:
             for capture in (capture for capture in self._captures.all() if capture.number == number):
-                capture.extracted.append(cause)
+                capture.extracted = [*capture.extracted[-_MOST_CAUSES:], cause]
                 self._captures.save(capture)

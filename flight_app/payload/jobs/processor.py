@@ -36,7 +36,7 @@ class Processor(Worker):
         self.has_passed: bool | None = None  # the self-test; None until that ends
         self._captures, self._witness, self._conclude = captures, witness, conclude
         self._verdicts = store.verdicts
-        self.remaker = Remaker(store, captures)
+        self.remaker = Remaker(store, captures, reports)
         self._aborted: Job | None = None
         self._workers = Workers(self._checkpoint)
         self.runner = Runner(store, captures, reports, self._workers)

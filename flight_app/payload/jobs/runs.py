@@ -16,6 +16,7 @@ from flight_app.payload.intake.budget import scratch_bytes, slice_size
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.intake.room import Room
+from flight_app.payload.jobs.budgets import narrow_to_budgets
 from flight_app.payload.jobs.judging import announce, note_run, standing_verdict
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.runs import Run
@@ -28,6 +29,7 @@ from flight_app.pipeline.workspace import Workspace
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.kinds import Product
 from flight_app.protocol.products import Summary, decode_labels
+from flight_app.rules import least_budget
 
 LATE_LINES = 8  # live mode waits for a missing line until this many later ones have come
 _SUPERSEDED = Fit(0.0, "this map was made in the light of the first lines, and a later run replaces it")
@@ -74,7 +76,7 @@ class Runner:
         self._workspace = Workspace(workers, store.folder)
         self._surveyed: tuple[Capture, int] | None = None  # whose survey the workspace may hold, with so many lines
         self._previewed: set[tuple[int, ...]] = set()  # the pixels whose spectra were sent
-        self._summary: Summary | None = None  # of the run that is being made
+        self._made: tuple[Summary, int] | None = None  # of the run that is being made: with its map's checksum
         self.active_run = self.progress = 0
 
     def forget_deleted(self) -> None:
@@ -101,11 +103,12 @@ class Runner:
             with self._store.outbox.making(capture.number) as run:
                 self.active_run, self.progress = run.number, 0
                 self._reports.event(d.RUN_STARTED, capture=capture.number, run=run.number)
-                self._summary = None
+                self._made = None
                 yield run
-                judgement = self._summary and note_run(self._store, capture, run.number, self._summary)
+                judgement = self._made and note_run(self._store, capture, run, *self._made)
         finally:
             self.active_run = 0
+        narrow_to_budgets(self._store, capture.number)  # the rules may have changed meanwhile
         if judgement:
             self._store.catalogue.reorder()
             announce(self._store, self._reports, judgement)
@@ -125,6 +128,10 @@ class Runner:
             self._reports.event(d.THETA_REDUCED, capture=capture.number, theta=theta)
         return replace(parameters.settings, theta=theta)
 
+    def _circumstances(self, capture: Capture, request: Request, model: int) -> Circumstances:
+        theta, packet_bytes = request.settings.theta, self._store.packet_bytes
+        return Circumstances(capture.geometry.sample_type, theta, model, packet_bytes=packet_bytes)
+
     def _apply(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
         self._forget()
         source = _Arriving(spool, capture, self._captures, self._workers)
@@ -132,7 +139,7 @@ class Runner:
         number, model = self._store.models.last_good(job.model, known, capture.geometry.bands)
         request = Request(self._settings(capture, len(model.anchors), len(model.classes)), model)
         observation, result = self._observe(capture, source), None
-        circumstances = Circumstances(request.settings.theta, number)
+        circumstances = self._circumstances(capture, request, number)
         if capture.is_open:
             with self._making(capture) as run:
                 begun = begin_live(observation, model, request.settings, self._workspace)
@@ -142,6 +149,7 @@ class Runner:
                     self._finish(run, capture, result, tally, circumstances)
                     return run.number, source.lines_used
                 self._add(run, finish(replace(begun, fit=_SUPERSEDED), tally, (), circumstances).products)
+                run.become(budget=least_budget(self._store.verdicts.rules))
                 self._reports.event(d.MAP_SUPERSEDED, capture=capture.number, run=run.number)
         with self._making(capture) as run:
             result = result or process(observation, request, self._workspace)
@@ -165,7 +173,9 @@ class Runner:
                 capture.cluster_models.append(number)
                 self._previewed = set()
             previewed, standing = self._previewed if job.labels else None, standing_verdict(self._store, capture)
-            circumstances = Circumstances(request.settings.theta, number, previewed=previewed, standing=standing)
+            circumstances = replace(
+                self._circumstances(capture, request, number), previewed=previewed, standing=standing
+            )
             self._finish(run, capture, result, self._add_map(run, result), circumstances)
             if job.labels and not job.model:
                 self._captures.keep_labels(capture, job.labels)
@@ -188,8 +198,10 @@ class Runner:
             self._store.outbox.add(run, product, at_once)
 
     def _add_map(self, run: Run, result: Result) -> Tally:
+        """A model's strips go as they are made, unless a rule may yet withhold them."""
+
         def take(strip: Product) -> None:
-            self._add(run, [strip], at_once=result.source == "model")
+            self._add(run, [strip], result.source == "model" and least_budget(self._store.verdicts.rules) != "summary")
             self.progress = 100 * (strip.part + 1) // strip.parts
 
         return Tally(result, take, bool(self._store.parameters["detail"]))
@@ -197,7 +209,8 @@ class Runner:
     def _finish(self, run: Run, capture: Capture, result: Result, tally: Tally, circumstances: Circumstances) -> None:
         ending = finish(result, tally, self._store.verdicts.rules, circumstances)
         self._add(run, ending.products)
-        self._summary = ending.summary
+        run.become(budget=ending.verdict.sends)
+        self._made = ending.summary, tally.checksum
         if result.fit and result.fit.verdict == "poor":
             score = round(1000 * result.fit.score)
             self._reports.event(

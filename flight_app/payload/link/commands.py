@@ -8,6 +8,7 @@ from typing import Any
 
 from flight_app.base.errors import InputError
 from flight_app.classifier.anchors.labels import check_labels, with_more
+from flight_app.classifier.common.streams import spans
 from flight_app.classifier.model.extension import require_labelled
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.model.model import Model
@@ -15,12 +16,14 @@ from flight_app.extracts.planning import Request
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.life import Capture, Job
 from flight_app.payload.intake.room import Room
+from flight_app.payload.jobs.budgets import narrow_to_budgets
+from flight_app.payload.jobs.costs import cost_of
 from flight_app.payload.jobs.extractor import Extractor
 from flight_app.payload.jobs.judging import announce, survey_the_marked
 from flight_app.payload.jobs.processor import Conclude, Processor
 from flight_app.payload.reports import Reports
+from flight_app.payload.store.judgement import Judgement
 from flight_app.payload.store.store import Store
-from flight_app.payload.store.verdicts import Judgement
 from flight_app.pipeline.finish import classes_of
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.kinds import Product
@@ -204,11 +207,19 @@ class Handlers:
         for number in numbers:
             self._outbox.acknowledge(number)
             if extract := self._store.extracts.get(number):
-                self._extractor.end(extract)
+                self._extractor.end(extract, is_delivered=True)
         self._processor.remaker.queue_one()  # now, so that the station sees that there is more to wait for
 
     def resend_run(self, run: int) -> None:
         self._outbox.resend(run)
+
+    def resend_within_budget(self, run: int) -> None:
+        self._outbox.resend(run, within_budget=True)
+
+    def list_withheld(self) -> None:
+        runs = [run.number for run in self._outbox.runs() if run.budget != "all"]
+        parts = spans(len(runs), (self._store.packet_room - d.WITHHELD_ENTRY.fixed_size) // 4)
+        self._list(d.WITHHELD_ENTRY, ({"first": runs[a], "runs": pack_numbers(runs[a:b])} for a, b in parts))
 
     def resend(self, run: int, kind: str, segments: bytes) -> None:
         if not segments or len(segments) % 4:
@@ -286,6 +297,10 @@ class Handlers:
         rules = decode_rules(self._store.uploads.get(upload))
         self._list(d.VERDICT_ENTRY, (self._verdict_entry(capture, rules) for capture in self._captures.all()))
 
+    def check_costs(self, upload: int) -> None:
+        rules = decode_rules(self._store.uploads.get(upload))
+        self._list(d.COST_ENTRY, (cost_of(self._store, self._extractor, each, rules) for each in self._captures.all()))
+
     def remove_rules(self) -> None:
         self._tell_of(self._store.verdicts.remove())
 
@@ -295,6 +310,8 @@ class Handlers:
         for judgement in changed:
             if judgement.capture in stored:
                 announce(self._store, self._reports, judgement)
+        narrow_to_budgets(self._store)
+        self._processor.remaker.queue_one()
         survey_the_marked(self._store, self._captures)
 
     def list_rules(self) -> None:
@@ -303,7 +320,7 @@ class Handlers:
     def _verdict_entry(self, capture: Capture, rules: tuple[Rule, ...]) -> Values:
         judgement = self._store.verdicts.get(capture.number)
         verdict = judge(rules, judgement.findings) if judgement else Verdict(reason="it has no map yet")
-        if verdict.cube == "may_go" and self._room.awaits_an_extract(capture, verdict):
+        if verdict.cube == "may_go" and self._captures.awaits_an_extract(capture, verdict):
             verdict = replace(verdict, cube="may_go_once_delivered")
         held = {"pinned": _yes_if(capture.is_pinned), "delivered": _yes_if(self._room.is_delivered(capture))}
         return {"capture": capture.number, **vars(verdict), **held}
@@ -312,7 +329,7 @@ class Handlers:
         rules = self._store.verdicts.rules
         self._list(d.VERDICT_ENTRY, (self._verdict_entry(capture, rules) for capture in self._captures.all()))
 
-    def extract(self, capture: int, classes: bytes, error: int, start: str, **chosen: int) -> None:
+    def extract(self, capture: int, classes: bytes, error: int, start: str, max_bytes: int = 0, **chosen: int) -> None:
         window = tuple(chosen[name] for name in ("line", "sample", "lines", "samples"))
         bands, names = (chosen["first_band"], chosen["last_band"]), classes.decode(errors="replace").strip()
         request = Request(
@@ -320,9 +337,12 @@ class Handlers:
             window if any(window) else None,
             None if bands == (0, d.EVERY) else bands,
             error,
+            max_bytes,
         )
-        extract = self._extractor.begin(self._captures.get(capture), request, only_estimates=start == "no")
-        self._reply(d.EXTRACT_ENTRY, **self._extractor.entry(extract))
+        make = self._extractor.begin if start == "yes" else self._extractor.estimate
+        self._reply(d.EXTRACT_ENTRY, **self._extractor.entry(make(self._captures.get(capture), request)))
+
+    extract_up_to = extract
 
     def list_extracts(self) -> None:
         self._extractor.start_one_of_the_rules()  # so that a station does not leave just before one begins

@@ -10,6 +10,7 @@ from flight_app.base.errors import InputError
 from flight_app.payload.config import Config
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.receiver import Receiver
+from flight_app.payload.jobs.budgets import narrow_to_budgets
 from flight_app.payload.jobs.extractor import Extractor
 from flight_app.payload.jobs.judging import judge_the_unjudged, survey_the_marked
 from flight_app.payload.jobs.processor import Processor
@@ -114,6 +115,7 @@ class Keeper(Worker):
             capture.jobs = [job for job in capture.jobs if job.counter not in ended]
         desk.save()
         judge_the_unjudged(store, captures.all())
+        narrow_to_budgets(store)
         boots = store.numbers.next("boot")
         reports.logbook.restore(store.log.stored)
         store.log.stored = []

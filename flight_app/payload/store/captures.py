@@ -10,7 +10,7 @@ from flight_app.base.files import sync_directory
 from flight_app.payload.store.durable import Damaged, Numbers, OnDamage, Record
 from flight_app.protocol.packets import Refusal
 
-_MAGIC = {"capture": b"ALCA", "metadata": b"ALME", "labels": b"ALLA"}
+_MAGIC = {"capture": b"ALCA", "metadata": b"ALME", "labels": b"ALLA", "extracted": b"ALDN"}
 
 
 class CaptureFiles:
@@ -22,7 +22,7 @@ class CaptureFiles:
         return self._folder / f"{number:08}"
 
     def record(self, number: int, name: str) -> Record:
-        """`capture`, `metadata` or `labels`."""
+        """`capture`, `metadata`, `labels` or `extracted`."""
         return Record(self.folder(number) / name, _MAGIC[name], self._on_damage)
 
     def load(self) -> Iterator[tuple[int, dict[str, Any], dict[str, Any]]]:

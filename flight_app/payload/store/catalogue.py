@@ -7,7 +7,7 @@ import bisect
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 
 from flight_app.protocol.schema import Apid, Message
@@ -57,10 +57,13 @@ class Catalogue:
                     known.due = None if known.due is None or entry.due is None else sorted({*known.due, *entry.due})
         self.wanted[apid].set()
 
-    def drop(self, run: int) -> None:
+    def drop(self, run: int, priorities: Container[int] = range(2**16)) -> None:
+        """Its entries of those kinds."""
         with self._lock:
-            if self._runs.pop(run, None):
-                self._queues = {apid: [e for e in queue if e.run != run] for apid, queue in self._queues.items()}
+            if doomed := {entry for entry in self._runs.get(run, {}).values() if entry.priority in priorities}:
+                self._queues = {apid: [e for e in queue if e not in doomed] for apid, queue in self._queues.items()}
+                if left := {key: entry for key, entry in self._runs.pop(run).items() if entry not in doomed}:
+                    self._runs[run] = left
 
     def waiting(self, apid: Apid) -> int:
         return len(self._queues[apid])

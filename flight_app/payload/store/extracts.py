@@ -46,13 +46,8 @@ class Extract:
 
 class Extracts:
     def __init__(self, store: Path, numbers: Numbers, catalogue: Catalogue, on_damage: OnDamage) -> None:
-        self._folder, self._numbers, self._catalogue, self._on_damage = (
-            store / "extracts",
-            numbers,
-            catalogue,
-            on_damage,
-        )
-        self._files = threading.RLock()
+        self._folder, self._numbers, self._catalogue = store / "extracts", numbers, catalogue
+        self._on_damage, self._files = on_damage, threading.RLock()
         self._extracts: dict[int, Extract] = {}
         self._coded: dict[tuple[Extract, int], Segments] = {}  # only the extractor changes it
         for number in sorted({int(path.stem) for path in self._folder.glob("[0-9]*.[ab]")}):
@@ -98,9 +93,19 @@ class Extracts:
     def of(self, capture: int) -> list[Extract]:
         return [extract for extract in self.all() if extract.capture == capture]
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._extracts) >= MAX_EXTRACTS
+
+    def withdraw(self, extract: Extract) -> None:
+        """Unless any of it has gone."""
+        with self._files:
+            if not extract.begun:
+                self.remove(extract)
+
     def add(self, description: Description, link_bytes: int, cause: str) -> Extract:
         with self._files:
-            if len(self._extracts) >= MAX_EXTRACTS:
+            if self.is_full:
                 raise Refusal("busy", f"{MAX_EXTRACTS} extracts are under way already")
             self._folder.mkdir(exist_ok=True)
             sync_directory(self._folder.parent)

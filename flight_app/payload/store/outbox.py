@@ -20,10 +20,12 @@ from flight_app.payload.store.faults import explain
 from flight_app.payload.store.parameters import Parameters
 from flight_app.payload.store.runs import Run, Stored
 from flight_app.protocol.dictionary import DISK_FAILED, EVERY, PRODUCTS_DROPPED, SEGMENT
-from flight_app.protocol.kinds import KINDS, Product
+from flight_app.protocol.kinds import KINDS, Product, contents_within
 from flight_app.protocol.packets import Refusal
+from flight_app.protocol.products import Summary
 from flight_app.protocol.schema import Apid
 from flight_app.protocol.segments import Segments, segment_count
+from flight_app.rules import covers
 
 READ_AHEAD = 32  # products
 RETRY_SECONDS = 5.0  # after a run's file could not be read
@@ -36,10 +38,12 @@ class _ReadAhead:
     store: int
     run: Run
     stored: Stored
+    beyond_budget: int  # the bits of the kinds that were asked for by command
     data: bytes | None = None
 
     def __call__(self) -> Segments | None:
-        place = self.store, self.run.capture, self.run.number, self.run.contents
+        contents = self.run.contents & (contents_within(self.run.budget) | self.beyond_budget)
+        place = self.store, self.run.capture, self.run.number, contents
         return None if self.data is None else self.stored.segments(*place, self.data)
 
 
@@ -57,7 +61,7 @@ class Outbox:
         for path in sorted(self._folder.glob("[0-9]*-[0-9]*.*")):
             number, capture = map(int, path.stem.split("-"))
             numbers.saw("run", number)
-            if path.suffix == ".making":
+            if path.suffix.startswith(".making"):
                 path.unlink()
                 continue
             run = self._runs[number] = Run(number, capture, path, path.lstat().st_size)
@@ -107,7 +111,7 @@ class Outbox:
 
     def add(self, run: Run, product: Product, at_once: bool = False) -> None:
         """Unless `at_once`, a product is held until the run is whole, so that its summary goes first."""
-        stored = run.append(product)
+        stored = run.append(KINDS[product.kind], product.data, product.part, product.parts)
         if at_once:
             self._queue(run, [stored])
         else:
@@ -118,9 +122,28 @@ class Outbox:
         with self._files:
             run.become("waiting")
             sync_directory(self._folder)
-            self._queue(run, run.held)
+            self._queue(run, filter(run.offers, run.held))
             run.held = []
             self._going.add(run)
+
+    def narrow(self, run: Run, budget: str) -> None:
+        """What was on its way beyond that is taken back."""
+        with self._files:
+            if run.number in self._runs:
+                run.become(budget=budget)
+                self._catalogue.drop(run.number, {k.priority for k in KINDS.values() if not covers(budget, k.budget)})
+
+    def copy(self, old: Run, summary: Summary) -> Run:
+        """As a new run, with the budget of this summary: a station takes a run that it has once had for whole."""
+        assert summary.verdict
+        with self.making(old.capture) as run:
+            self.add(run, Product("summary", summary))
+            with self._files:
+                for each in old.products(self._reports.damage):
+                    if each.kind.name != "summary":
+                        run.held.append(run.append(each.kind, old.read(each), each.part, each.parts))
+            run.become(budget=summary.verdict.sends)
+        return run
 
     def delete(self, number: int) -> None:
         if (run := self._get(number)).state == "making":
@@ -143,7 +166,11 @@ class Outbox:
         self._catalogue.drop(run.number)
 
     def resend(
-        self, number: int, kind: str | None = None, wanted: Iterable[tuple[int, int]] = ((EVERY, EVERY),)
+        self,
+        number: int,
+        kind: str | None = None,
+        wanted: Iterable[tuple[int, int]] = ((EVERY, EVERY),),
+        within_budget: bool = False,
     ) -> None:
         with self._files:
             run = self._get(number)
@@ -151,12 +178,13 @@ class Outbox:
                 products = [p for p in run.products(self._reports.damage) if kind in (None, p.kind.name)]
             except OSError as error:  # so that the station stops asking
                 raise Refusal("not_found", f"run {number} cannot be read: {explain(error)[1]}") from error
+            products = [p for p in products if run.offers(p) or not within_budget]
             found = [(p, segment) for part, segment in wanted for p in products if part in (EVERY, p.part)]
             found = [(p, segment) for p, segment in found if segment == EVERY or segment < self._segments(p)]
             if not found:
                 raise Refusal("busy" if run.state == "making" else "not_found", f"run {number} has no such segments")
             for product, segment in found:
-                self._queue(run, [product], segment)
+                self._queue(run, [product], segment, sum({p.kind.bit for p in products}))
 
     def fetch(self) -> None:
         """Reads the next few products, and marks the runs that have gone. One bad file holds up no other."""
@@ -180,7 +208,7 @@ class Outbox:
 
     def _queue_again(self, run: Run) -> None:
         try:
-            self._queue(run, list(run.products(self._reports.damage)))
+            self._queue(run, list(filter(run.offers, run.products(self._reports.damage))))
             self._going.add(run)
         except OSError as error:
             self._put_off(run, error)
@@ -199,21 +227,26 @@ class Outbox:
     def _segments(self, stored: Stored) -> int:
         return segment_count(SEGMENT, stored.size, self._catalogue.packet_bytes)
 
-    def _queue(self, run: Run, products: Iterable[Stored], segment: int = EVERY) -> None:
+    def _queue(self, run: Run, products: Iterable[Stored], segment: int = EVERY, asked: int = 0) -> None:
         store, due = self._numbers["store"], None if segment == EVERY else [segment]
         entries = (
-            Entry(run.capture, run.number, p.kind.priority, p.part, _ReadAhead(store, run, p), due) for p in products
+            Entry(run.capture, run.number, p.kind.priority, p.part, _ReadAhead(store, run, p, asked), due)
+            for p in products
         )
         self._catalogue.add(Apid.PRODUCTS, entries)
 
     def _keep_quota(self, newest: Run) -> None:
-        """Delivered runs go first, oldest first. The others go by priority, with an event. The newest stays."""
+        """Delivered runs go first, oldest first, but those that withhold nothing before the rest.
+
+        The others go by priority, with an event. The newest stays.
+        """
         others = [run for run in self.runs() if run is not newest and run.state != "making"]
         undelivered = sorted(
             (run for run in others if run.state != "delivered"),
             key=lambda run: (self._priority(run.capture), run.state != "sent"),
         )
-        for run in [run for run in others if run.state == "delivered"] + undelivered:
+        delivered = sorted((run for run in others if run.state == "delivered"), key=lambda run: run.budget != "all")
+        for run in delivered + undelivered:
             total = sum(kept.size for kept in self.runs())
             if total <= 1024 * self._parameters["product_quota"] and len(self._runs) <= MAX_RUNS:
                 return

@@ -1,7 +1,7 @@
 """A run's file: records, each a header, the header's CRC-32, and a product.
 
 It is `<run>-<capture>.making`, then `.waiting`, `.sent` once the radio has taken it, and `.delivered` once the ground
-has acknowledged it.
+has acknowledged it. Under a budget the suffix ends with that, as in `.sent-map`.
 """
 
 import os
@@ -13,8 +13,10 @@ from pathlib import Path
 
 from flight_app.base.sealed import crc_holds, with_crc
 from flight_app.payload.store.durable import STORE_VERSION, OnDamage
-from flight_app.protocol.kinds import BY_NUMBER, KINDS, Product
+from flight_app.protocol.kinds import BY_NUMBER, Kind
+from flight_app.protocol.products import Summary
 from flight_app.protocol.segments import Header
+from flight_app.rules import covers
 
 _HEADER = struct.Struct(">BBBHHII")  # version, contents, kind, part, parts, size, CRC-32
 
@@ -35,15 +37,23 @@ class Run:
 
     @property
     def state(self) -> str:
-        return self.path.suffix[1:]
+        return self.path.suffix[1:].partition("-")[0]
 
-    def become(self, state: str) -> None:
-        self.path = self.path.rename(self.path.with_suffix(f".{state}"))
+    @property
+    def budget(self) -> str:
+        """What of it goes down by itself."""
+        return self.path.suffix.partition("-")[2] or "all"
 
-    def append(self, product: Product) -> Stored:
-        kind, data = KINDS[product.kind], product.data
+    def offers(self, stored: Stored) -> bool:
+        return covers(self.budget, stored.kind.budget)
+
+    def become(self, state: str = "", budget: str = "") -> None:
+        suffix = f".{state or self.state}-{budget or self.budget}".removesuffix("-all")
+        self.path = self.path.rename(self.path.with_suffix(suffix))
+
+    def append(self, kind: Kind, data: bytes, part: int = 0, parts: int = 1) -> Stored:
         self.contents |= kind.bit
-        fields = product.part, product.parts, len(data), zlib.crc32(data)
+        fields = part, parts, len(data), zlib.crc32(data)
         header = with_crc(_HEADER.pack(STORE_VERSION, self.contents, kind.number, *fields))
         with self.path.open("ab") as file:
             file.write(header + data)
@@ -62,6 +72,10 @@ class Run:
     def parts(self, kind: str) -> dict[int, bytes]:
         """Those that are whole."""
         return {each.part: self.read(each) for each in self.products(lambda _: None) if each.kind.name == kind}
+
+    def summary(self) -> Summary:
+        """Raises InputError."""
+        return Summary.decode(self.parts("summary").get(0, b""))
 
     def products(self, on_damage: OnDamage) -> Iterator[Stored]:
         """Those that are whole on disk, and of a kind that this release knows."""

@@ -1,70 +1,23 @@
-"""The rules in force, and what they make of each capture: `verdicts/N.json`, for the satellite's other software too."""
+"""The rules in force, and what they make of each capture, in `verdicts/N.json`."""
 
-import json
 import threading
 import time
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from flight_app.base.errors import InputError
 from flight_app.base.files import replace_file
-from flight_app.base.metadata import Metadata, read_metadata
-from flight_app.base.sealed import entry
 from flight_app.payload.reports import Reports
 from flight_app.payload.store.durable import Damaged, Record
 from flight_app.payload.store.faults import explain
+from flight_app.payload.store.judgement import Judgement
 from flight_app.protocol.dictionary import DISK_FAILED
 from flight_app.protocol.packets import Refusal
-from flight_app.protocol.products import Summary
-from flight_app.rules import PRIORITIES, Findings, Rule, Verdict, judge, parse_rules
+from flight_app.rules import PRIORITIES, Rule, judge, parse_rules
 
 _RETRY_SECONDS = 2.0
-
-
-@dataclass(frozen=True)
-class Judgement:
-    capture: int
-    run: int  # whose map was judged
-    findings: Findings
-    fit_score: float | None
-    metadata: Metadata  # its name, time and place
-    verdict: Verdict
-    is_delivered: bool = False  # that run, which may since have been deleted
-    model: int = 0  # that made the map
-
-    @classmethod
-    def of(cls, capture: int, run: int, summary: Summary, known: Metadata, is_delivered: bool = False) -> "Judgement":
-        metadata, verdict = Metadata(known.name, known.time, known.place), summary.verdict or Verdict()
-        return cls(capture, run, summary.findings, summary.fit_score, metadata, verdict, is_delivered, summary.model)
-
-    def as_json(self) -> bytes:
-        findings, shares = self.findings, self.findings.shares
-        classes = [
-            {"class": n, "name": findings.names.get(n), "pixels": findings.pixels.get(n, 0)}
-            | {"percent": round(shares.get(n, 0.0), 2)}
-            for n in sorted({*findings.pixels, *findings.names})
-        ]
-        content = {"format": 1, "capture": self.capture, "run": self.run, **self.verdict.as_map()}
-        content |= {"delivered": self.is_delivered, "source": findings.source, "fit": findings.fit}
-        content |= {"fit_score": self.fit_score, "model": self.model, **self.metadata.as_map(), "classes": classes}
-        return json.dumps(content, indent=1).encode() + b"\n"
-
-    @classmethod
-    def from_json(cls, data: bytes) -> "Judgement":
-        content = json.loads(data)
-        classes = {entry(each, "class", int): each for each in entry(content, "classes", list)}
-        findings = Findings(
-            {n: entry(each, "pixels", int) for n, each in classes.items()},
-            {n: entry(each, "name", str) for n, each in classes.items() if each.get("name") is not None},
-            entry(content, "source", str),
-            content.get("fit"),
-        )
-        capture, run = entry(content, "capture", int), entry(content, "run", int)
-        metadata, verdict = read_metadata(content, 0)[0], Verdict.from_map(content)
-        is_delivered, model = entry(content, "delivered", bool), content.get("model", 0)
-        return cls(capture, run, findings, content.get("fit_score"), metadata, verdict, is_delivered, model)
 
 
 class Verdicts:
@@ -88,12 +41,18 @@ class Verdicts:
             try:
                 judgement = Judgement.from_json(path.read_bytes())
                 self._judgements[judgement.capture] = judgement
-            except (ValueError, InputError):
+            except (ValueError, TypeError):
                 reports.damage(f"verdicts/{path.name} makes no sense")
         self._judge_again()
 
     def get(self, capture: int) -> Judgement | None:
         return self._judgements.get(capture)
+
+    def amend(self, old: Judgement, **changes: Any) -> Judgement:
+        """Unless the capture has had another map meanwhile."""
+        with self._lock:
+            now = self._judgements.get(old.capture, old)
+            return self.put(replace(now, **changes)) if now.run == old.run else now
 
     def priority(self, capture: int) -> int:
         """Higher goes down sooner, and stays longer."""
@@ -135,8 +94,8 @@ class Verdicts:
         """A run may have been dropped between its sending and its acknowledgement."""
         with self._lock:
             for judgement in list(self._judgements.values()):
-                if judgement.run in runs and not judgement.is_delivered:
-                    self.put(replace(judgement, is_delivered=True))
+                if judgement.run in runs and not judgement.is_acknowledged:
+                    self.put(replace(judgement, is_acknowledged=True))
 
     def keep_only(self, captures: Collection[int]) -> None:
         """A verdict lasts as long as its cube or any of its products."""

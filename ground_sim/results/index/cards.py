@@ -1,7 +1,7 @@
 """A card for each capture, from its one-line event and from its newest map, whichever have come."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from html import escape
@@ -12,10 +12,12 @@ from flight_app.base.metadata import describe_place
 from flight_app.protocol.packets import is_dated
 from flight_app.rules import Verdict
 from ground_sim.results.colours import UNKNOWN
-from ground_sim.station.board import StoredCube, stored_cubes
+from ground_sim.station.board import StoredCube, settings, stored_cubes
+from ground_sim.station.listing import size_as_text
 from ground_sim.station.mission import Mission
 
 _NAMED_SHARES = 3
+_KINDS = {"strip": "map", "quicklook": "quick-look", "chip": "chips"}
 _FATES = {"keep": "keep", "may_go_once_delivered": "may go once delivered", "may_go": "may go"}
 
 
@@ -32,6 +34,7 @@ class _Run:
     folder: str
     is_whole: bool
     card: dict[str, Any]
+    number: int
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class _Capture:
     runs: list[_Run]  # the one to show is first
     whereabouts: str  # of its cube: on board, deleted, in an earlier store, or not known
     stored: StoredCube | None  # as the payload last listed it
+    withheld_on_board: Container[int]  # runs
 
     @property
     def card(self) -> dict[str, Any]:
@@ -60,9 +64,10 @@ class _Capture:
 
 def cards(mission: Mission) -> Iterator[str]:
     cubes = {(mission.store, cube.capture): cube for cube in stored_cubes(mission)}
+    withheld = _withheld_on_board(mission)
     for store, number, taken, judged, is_deleted in mission.record.rows("captures"):
         rows = mission.record.rows("runs of capture", store, number)
-        runs = [_Run(f, whole, json.loads(card)) for f, whole, card in rows if (mission.folder / f).exists()]
+        runs = [_Run(f, whole, json.loads(card), n) for f, whole, card, n in rows if (mission.folder / f).exists()]
         runs.sort(key=lambda run: run.card["source"] in ("clusters", None))  # a map of classes says more
         moment = mission.log.dated(taken or (runs and runs[0].card.get("time")) or 0, store)
         if store < 0:
@@ -71,7 +76,8 @@ def cards(mission: Mission) -> Iterator[str]:
             whereabouts = "in an earlier store"
         else:
             whereabouts = "deleted" if is_deleted else "on board"
-        yield _card(_Capture(number, moment, json.loads(judged or "{}"), runs, whereabouts, cubes.get((store, number))))
+        on_board = cubes.get((store, number)), withheld if store == mission.store else ()
+        yield _card(_Capture(number, moment, json.loads(judged or "{}"), runs, whereabouts, *on_board))
 
 
 def _badges(capture: _Capture, fit: str) -> str:
@@ -96,7 +102,9 @@ def _card(capture: _Capture) -> str:
     kinds = verdict.priority, "poor" if fit == "poor" else "", "kept" if is_on_board else ""
     if capture.runs:
         folder = capture.runs[0].folder
-        image = f'<img src="{link(folder, card["picture"])}" loading="lazy" alt="Quick-look and map">'
+        image = "Only its summary was sent"
+        if card["picture"]:
+            image = f'<img src="{link(folder, card["picture"])}" loading="lazy" alt="Quick-look and map">'
         picture = f'<a class="picture" href="{link(folder, "report.html")}">{image}</a>'
     else:
         picture = '<div class="picture">The map is not in this folder</div>'
@@ -105,6 +113,7 @@ def _card(capture: _Capture) -> str:
         f' · also <a href="{link(run.folder, "report.html")}">run {escape(_run_of(run.folder))}</a>'
         for run in capture.runs[1:]
     )
+    withheld = "".join(_withheld(capture, run) for run in capture.runs)
     anchor = f' id="capture-{capture.number}"' if is_on_board else ""
     number = "" if capture.whereabouts == "not known" else f"<b>{capture.number}</b>"
     return (
@@ -112,8 +121,27 @@ def _card(capture: _Capture) -> str:
         f"<h3>{number}<span>{escape(card.get('name') or '')}</span></h3>"
         f"<p>{' · '.join(filter(None, facts))}</p>{_shares(card) if capture.runs else ''}"
         f'<p class="badges">{_badges(capture, fit)}</p>'
-        f'<p class="reason">{escape(verdict.reason)}{more}</p></div></article>\n'
+        f'<p class="reason">{escape(verdict.reason)}{more}</p>{withheld}</div></article>\n'
     )
+
+
+def _withheld_on_board(mission: Mission) -> Container[int]:
+    """By the payload's last list. A run that we had not heard of when we asked is taken to be there."""
+    listed = set(settings(mission).get("withheld", ()))
+    newest = settings(mission).get("newest_run", 0)
+    return listed | {run for (run,) in mission.record.rows("runs after", mission.store, newest)}
+
+
+def _withheld(capture: _Capture, run: _Run) -> str:
+    if not (kinds := run.card.get("withheld")):
+        return ""
+    what = escape(f"{', '.join(_KINDS.get(kind, kind) for kind in kinds)} ({size_as_text(sum(kinds.values()))})")
+    if capture.whereabouts == "not known":
+        return f'<p class="withheld">Withheld: {what}. Decode its <code>withheld.bin</code>.</p>'
+    if run.number in capture.withheld_on_board:
+        return f'<p class="withheld">Waits on board: {what}. <code>anchorline send resend-run {run.number}</code></p>'
+    is_replaced = any(other.number > run.number and not other.card.get("withheld") for other in capture.runs)
+    return "" if is_replaced else f'<p class="withheld">Withheld, and no longer on board: {what}.</p>'
 
 
 def _run_of(folder: str) -> str:

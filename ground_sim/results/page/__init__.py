@@ -82,7 +82,7 @@ def _known(outcome: Outcome, report: dict[str, Any]) -> list[dict[str, str]]:
 
 
 def _layers(outcome: Outcome, colours: Mapping[int, str]) -> dict[str, Any]:
-    layers = {"Map": _layer(outcome.labels, colours)}
+    layers = {} if outcome.pixels else {"Map": _layer(outcome.labels, colours)}
     if outcome.clusters is not None:
         layers["Clusters"] = _layer(
             outcome.clusters, palettes.class_colours(range(1, int(outcome.clusters.max()) + 1), {})

@@ -40,7 +40,7 @@ function showHeader() {
     ["Mean confidence", report.mean_confidence && percent(report.mean_confidence)],
     ["Raw cube", report.raw_bytes && size(report.raw_bytes)],
     ["Map as sent", report.map_bytes && size(report.map_bytes)],
-    ["Whole downlink", report.downlink_bytes && size(report.downlink_bytes)],
+    ["This run's packets", report.downlink_bytes && size(report.downlink_bytes)],
     ["Strips lost", report.link && whole(report.lost_strips.length)],
   ].filter(([, value]) => value).map(term));
   byId("notes").append(...report.notes.map((note) => html("li", {}, note)));

@@ -5,6 +5,7 @@ const viewer = (() => {
   const layers = new Map(Object.entries(data.layers).map(([name, layer]) => [name, load(layer)]));
   const picture = data.picture ? load(data.picture) : layers.get("Map");
   byId("scene").style.setProperty("--scene-shape", report.samples / report.lines);
+  for (const pane of panes) pane.parentElement.hidden = !layers.has("Map");
   let shown = "Map";
   let marks = [];
   let onPick = () => {};
@@ -54,6 +55,7 @@ const viewer = (() => {
   }
 
   function draw() {
+    if (!layers.has("Map")) return;
     for (const pane of panes) {
       const { image, step } = pane === panes[0] ? picture : layers.get(shown);
       const pen = pane.getContext("2d");

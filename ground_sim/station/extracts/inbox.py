@@ -131,7 +131,8 @@ class Inbox:
             "format": 1, "store": key[0], "run": key[1], "capture": description.capture,
             "name": description.metadata.name, "of": description.words(), "state": self._states[key],
             "pixels": description.pixels, "pieces": len(description.pieces), "pieces_here": len(pieces.whole) - 1,
-            "bytes": pieces.size, "cube_bytes": description.cube_bytes,
+            "bytes": pieces.size, "cube_bytes": description.cube_bytes, "max_bytes": description.max_bytes or None,
+            "pixels_selected": description.selected, "pixels_sent_earlier": description.sent_earlier,
         }  # fmt: skip
         replace_file(self.places[key] / PROGRESS, json.dumps(progress, indent=1).encode() + b"\n")
 

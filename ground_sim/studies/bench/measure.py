@@ -37,7 +37,7 @@ def on_host(outcome: Outcome) -> Figures:
         "processing seconds": sum(runs) / 1000,
         "peak memory, MiB": outcome.facts["peak_memory_kib"] / 1024,
         "map bytes": outcome.facts["map_bytes"],
-        "downlink bytes": outcome.facts["downlink_bytes"],
+        "downlink bytes": outcome.facts["session_bytes"],
         "uplink bytes": outcome.facts["uplink_bytes"],
     }
 
