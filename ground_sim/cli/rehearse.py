@@ -92,6 +92,7 @@ def _rehearse(arguments: Arguments) -> None:
 
 def _show(account: Account, out: Path) -> None:
     cloudy, deleted = set(account["cloudy"]), set(account["deleted"])
+    unaccounted = deleted - {each["capture"] for each in account["deletions"] if not each["lacks"]}
     rows = {
         "taken": f"{account['taken']} captures: {len(cloudy)} under cloud, {len(account['poor_fit'])} with a poor fit,"
         f" {account['refused']} refused",
@@ -99,7 +100,10 @@ def _show(account: Account, out: Path) -> None:
         if account["extended_model"]
         else "nothing: no flooded capture was surveyed",
         "kept": f"{len(account['kept'])} cubes; {len(deleted)} went, {len(cloudy & deleted)} of them cloudy",
-        "delivered": f"{len(account['delivered'])} maps, exact; {len(account['undelivered'])} are not on the ground",
+        "deleted": f"{len(deleted) - len(unaccounted)} by a rule, with all that it waits for on the ground"
+        + f"; not accounted for: {', '.join(map(str, sorted(unaccounted)))}" * bool(unaccounted),
+        "delivered": f"{len(account['delivered'])} captures, exact and within their budgets;"
+        f" {len(account['undelivered'])} are not on the ground",
         "lost": f"{account['refused'] + len(account['lost'])} captures, and {account['events_lost']} of"
         f" {account['events']} events, over {account['power_cycles']} power cycles",
         "link": f"{account['bytes_down']:,} bytes down and {account['bytes_up']:,} up, in {account['passes']} passes",

@@ -13,7 +13,7 @@ from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.sky import draw_sky, own_sky, under_sky
 from ground_sim.simulation.weather import cloud_depth, under_cloud, under_water
 
-_EXTRACT_SAMPLES, _EXTRACT_ERROR = 100_000, 16  # so that a day's extracts fit in its passes
+_EXTRACT_TERMS = "within 16 counts up to 30 kB"  # so that a day's extracts fit in its passes
 _CLOUDY_SHARE = 0.4  # of the captures
 _GROUND_CLASSES, _TEACHING_COVER, _LABELS_A_CLASS = 4, 0.3, 8
 _CLOUD = 254
@@ -64,19 +64,14 @@ def teach(scenes: list[Scene], seed: int) -> bytes:
 
 
 def own_rules(scene: Scene, model: bytes) -> tuple[Rule, ...]:
-    """They extract the largest class of ground that the radio has time for, if there is one."""
-    names, pixels = (
-        load_model(model).names,
-        np.bincount(classify(scene.cube, model=model).labels.ravel(), minlength=256),
-    )
-    small = [
-        n for n, name in names.items() if name != "Cloud" and 0 < pixels[n] * scene.cube.shape[2] <= _EXTRACT_SAMPLES
-    ]
-    extract = f"extract {names[max(small, key=lambda n: pixels[n])]} within {_EXTRACT_ERROR} counts, " if small else ""
+    """They keep to a budget: only the summary of a cloudy capture, and a little of the commonest class of ground."""
+    names, labels = load_model(model).names, classify(scene.cube, model=model).labels
+    commonest = max((n for n in names if names[n] != "Cloud"), key=lambda n: np.count_nonzero(labels == n))
+    extract = f"extract {names[commonest]} and unknown {_EXTRACT_TERMS}, "
     return parse_rules(
         [
             "poor fit: high priority, survey it, cube may go once delivered",  # last to go; kept, they fill the disk
-            "more than 60 % Cloud: low priority, cube may go",
+            "more than 60 % Cloud: low priority, send summary only, cube may go",
             f"otherwise: {extract}cube may go once delivered",
         ]
     )

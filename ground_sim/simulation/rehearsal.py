@@ -18,7 +18,7 @@ from flight_app.protocol.schema import Apid, Values
 from flight_app.rules import Rule, require_classes
 from ground_sim.errors import RunError
 from ground_sim.simulation import day, sensor
-from ground_sim.simulation.account import Account, settle_account
+from ground_sim.simulation.account import Account, account_for, settle_account
 from ground_sim.simulation.analyst import Analyst
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.simulation.radio import Airwaves, Radio
@@ -70,7 +70,8 @@ class _Rehearsal:
         stack.callback(lambda: self._payload.close())
         self._events: list[Telemetry] = []  # all that the payload has sent, heard or not
         self._latest: Values | None = None
-        self._passes = 0
+        self._rules, self._passes = rules, 0
+        self._deletions: dict[int, Account] = {}
         airwaves = plan.airwaves.faster(plan.speed)
         self._radio = stack.enter_context(
             closing(Radio(self._rig.link, self._folder, airwaves, plan.seed, self._overhear))
@@ -114,6 +115,9 @@ class _Rehearsal:
             "finish with a capture",
             lambda now: self._count(d.CAPTURE_STORED, d.CAPTURE_REFUSED) > ended and not now["jobs"],
         )
+        for values in [event.values for event in list(self._events) if event.message is d.CAPTURE_DELETED]:
+            if values["capture"] not in self._deletions:
+                self._deletions[values["capture"]] = account_for(values, self._rules, self._out)
         return latest["newest_capture"] if self._count(d.CAPTURE_STORED) > stored else None
 
     def _power_cycle(self) -> None:
@@ -177,6 +181,7 @@ class _Rehearsal:
         self._radio.close()
         extracts = [each for each in progress_in(self._out).values() if each["state"] == "whole"]
         more = {
+            "deletions": list(self._deletions.values()),
             "extracts": len(extracts),
             **{f"extract_{key}": sum(each[key] for each in extracts) for key in ("pixels", "bytes", "cube_bytes")},
             "flooded": list(self._analyst.truths),

@@ -24,6 +24,9 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
     assert account["labelled"] in set(account["poor_fit"]) & set(account["flooded"])
     assert f"select-model {account['extended_model']}: completed" in (tmp_path / "station.log").read_text()
     assert 0 < 100 * account["extract_bytes"] < account["extract_cube_bytes"]
+    assert [(each["capture"], each["lacks"]) for each in account["deletions"]] == [(n, []) for n in account["deleted"]]
+    assert any(each["extract_pixels"] for each in account["deletions"])
+    assert account["extract_bytes"] <= 30_000 * account["extracts"]
     cloudy, on_board, deleted = set(account["cloudy"]) - set(account["poor_fit"]), set(), iter(account["deleted"])
     assert len(cloudy) >= 10
     for capture in range(1, 31):
@@ -41,11 +44,15 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
         page = browser.new_page()
         page.goto((tmp_path / "index.html").as_uri())
         assert page.locator("article").count() == 30
+        page.wait_for_function("document.querySelector('article img').naturalWidth > 0")
         page.get_by_text("Low priority", exact=True).click()
         assert page.locator("article:visible").count() == len(cloudy)
-        page.wait_for_function("document.querySelector('article.low img').naturalWidth > 0")
+        assert page.locator("article:visible", has_text="send resend-run").count() == len(cloudy)
+        errors = []
+        page.on("pageerror", errors.append)
         page.locator("article:visible a.picture").first.click()
         assert "low priority" in page.locator("#figures").inner_text()
+        assert "Cloud" in page.locator("#legend").inner_text() and not page.locator("#map").is_visible() and not errors
         browser.close()
 
 
