@@ -15,6 +15,7 @@ from flight_app.kernels.graphs import (
     solve,
     winners,
 )
+from flight_app.kernels.novelty import Levels, Patches
 from flight_app.kernels.products import MAX_COLUMNS, PANEL, Distances, Projection, Triage
 from flight_app.kernels.rows import (
     decay,

@@ -68,6 +68,24 @@ int al_triage(const float *x, int stride, int rows, int dims, const float *packe
               float ratio, float reach, float *work, int32_t *nearest, uint16_t *verdict, int32_t *doubtful,
               float *distances);
 
+/* novelty.c: a row's level is 64 + 8 log2(d / (|b| + dark)), from 1 to 255, with the logarithm straight within each
+ * octave. d is the least squared distance of its first `dims` values to the points, which are packed as for
+ * al_distances, and b is its next value. `work` holds AL_TRIAGE_TILE rows of distances. */
+void al_levels(const float *x, int stride, int rows, int dims, const float *packed, int panels, float dark, float *work,
+               uint8_t *levels);
+/* Pixels at or over the threshold that touch, corners too, are a patch. It goes by the first of its highest pixels.
+ * Those that end with the line before one of these are listed, and their number is returned. `runs` holds
+ * `samples` + 2, and with `run_count` carries the last line to the next call. */
+typedef struct {
+    int32_t line, sample, pixels, level;
+} al_patch;
+typedef struct {
+    int32_t start, stop, parent;
+    al_patch patch;
+} al_run;
+int al_patches(const uint8_t *levels, int lines, int samples, int first_line, int threshold, al_run *runs,
+               int32_t *run_count, al_patch *ended);
+
 /* ward.c: `cost` is [points][points], infinite on its diagonal. A group goes by one of its points. */
 void al_ward(float *cost, float *sizes, int points, int merges, int32_t *partner, int32_t *group);
 

@@ -40,6 +40,8 @@ _SIGNATURES = {
     "triage": "piiipipffppppp",
     "describe": "piiippippipp",
     "out_of_reach": "piiippppp",
+    "levels": "piiipifpp",
+    "patches": "piiiippp",
     "ward": "ppiipp",
     "borrow": "piippp",
     "donors": "ppiiiip",

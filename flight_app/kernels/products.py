@@ -7,7 +7,7 @@ from flight_app.kernels.library import call
 
 PANEL = 8
 MAX_COLUMNS = 4096
-_TRIAGE_TILE = 32
+TILE = 32
 
 
 class Projection:
@@ -70,7 +70,7 @@ class Triage(Distances):
         they are kept, the squared distances of those to the anchors in `order`, padded to whole panels."""
         x, stride = strided(x)
         require(x.shape[1] == self.inner, "the anchors' dimensions")
-        work = np.empty(_TRIAGE_TILE * (self.inner + len(self._anchors)) + len(x), np.float32)
+        work = np.empty(TILE * (self.inner + len(self._anchors)) + len(x), np.float32)
         near, verdict, doubtful = np.empty(len(x), np.int32), np.empty(len(x), np.uint16), np.empty(len(x), np.int32)
         squared = np.empty((len(x) if keeps_distances else 0, len(self._anchors)), np.float32)
         anchors = self._packed, self._panels, self._anchors, *self._limits

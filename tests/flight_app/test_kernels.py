@@ -242,3 +242,20 @@ def test_mending_residuals_and_borrowing():
     )
     x = normal(60, 5)
     assert_allclose(kernels.neighbours(x, 2, 16, every=4)[1], np.sort(oracles.distances(x, x[::4]))[:, :2], atol=1e-4)
+
+
+@pytest.mark.parametrize(("rows", "dims", "points"), [(1, 1, 1), (33, 13, 40), (70, 13, 51)])
+def test_levels(rows, dims, points):
+    x, taught = normal(rows, dims + 1) * np.logspace(-3, 5, rows, dtype=np.float32)[:, None], normal(points, dims)
+    found = kernels.Levels(taught, 0.1).of(x)
+    assert np.abs(found - oracles.levels(x, taught, 0.1)).max() <= 1
+    assert kernels.Levels(taught, 0.1).of(np.c_[taught, np.ones(points, np.float32)]).max() == 1
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (40, 31), (41, 64)])
+@pytest.mark.parametrize("threshold", [1, 3, 5, 8])
+def test_patches(shape, threshold):
+    levels = np.random.default_rng(shape).integers(0, 9, shape, np.uint8)
+    patches = kernels.Patches(shape[1], threshold)
+    found = [*(patches.ended_by(levels[line : line + 7]) for line in range(0, len(levels), 7)), patches.the_rest()]
+    assert sorted(np.vstack(found).tolist()) == oracles.patches(levels, threshold)

@@ -1,6 +1,7 @@
 """The plain numpy twin of each kernel, in float64."""
 
 import numpy as np
+import scipy.ndimage
 
 
 def distances(x, points):
@@ -106,3 +107,17 @@ def triage(x, anchors, labels, ratio, reach, step=6):
                 near[row], verdict[row] = near[leader], verdict[leader]
                 break
     return near, verdict
+
+
+def levels(x, points, dark):
+    fraction, exponent = np.frexp(distances(x[:, :-1], points).min(axis=1) / (np.abs(x[:, -1]) + dark))
+    return np.floor(64 + 8 * (exponent + 2 * fraction - 2)).clip(1, 255)
+
+
+def patches(levels, threshold):
+    numbers, count = scipy.ndimage.label(levels >= threshold, np.ones((3, 3)))
+    found = []
+    for patch in (numbers == number for number in range(1, count + 1)):
+        peak = np.unravel_index((levels * patch).argmax(), levels.shape)
+        found.append([*map(int, peak), int(patch.sum()), int(levels[peak])])
+    return sorted(found)
