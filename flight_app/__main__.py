@@ -12,7 +12,7 @@ from flight_app import InputError, __version__
 from flight_app.classifier.settings import FEATURES, SOLVES, Settings
 from flight_app.one_shot.folder import claiming
 
-_SETTINGS = "anchors", "classes", "features", "theta", "seed", "solve"
+_SETTINGS = "anchors", "classes", "features", "theta", "seed", "solve", "ask"
 _OF_ONE_CAPTURE = (
     "out",
     "model",
@@ -65,6 +65,12 @@ def _parser() -> argparse.ArgumentParser:
     group.add_argument(
         "--anchors", type=int, metavar="M", help=f"pixels to propose for labelling (default: {Settings.anchors})"
     )
+    group.add_argument(
+        "--ask",
+        type=int,
+        metavar="N",
+        help="propose N pixels to label next; with --model, only if it has much to learn",
+    )
     group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
     group.add_argument(
         "--features",
@@ -89,6 +95,8 @@ def _check(arguments: argparse.Namespace) -> None:
             raise InputError("--process needs no --config: give --calibration and --rules as files")
         if not arguments.out:
             raise InputError("--process needs --out")
+        if arguments.ask and not (arguments.model or arguments.labels):
+            raise InputError("--ask proposes pixels after a class map, so it needs --model or --labels")
         if arguments.extend and not arguments.labels:
             raise InputError("--extend adds labels to a model, so it needs --labels")
     elif stray := [name for name in _OF_ONE_CAPTURE if getattr(arguments, name) is not None]:

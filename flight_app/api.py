@@ -40,6 +40,10 @@ class Classification:
     verdict: dict[str, Any] | None = None  # with `rules`: priority, cube, survey, reason; perhaps extract and sends
     # The pixels that have a class, by the last step that judged them: triage, stage_one or stage_two
     decided_by: dict[str, int] = field(default_factory=dict)
+    # (lines, samples) uint8: how unlike all that `model` was taught. From 128 a pixel is novel. Without `model`, all 0
+    novelty: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.uint8))
+    # (≤ 16, 4) line, sample, pixels and novelty of the most novel patches, each by its most novel pixel
+    finds: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), np.int64))
 
 
 def classify(
@@ -69,7 +73,8 @@ def classify(
     kept in the model. With neither `labels` nor `model`, the map is of `classes` clusters.
     `anchor_mask` (lines, samples) is non-zero where anchors may be proposed.
 
-    The function is asked in so many `rounds`. `ask` more pixels, to label next, end the result's `anchors`.
+    The function is asked in so many `rounds`. `ask` more pixels, to label next, end the result's `anchors`;
+    with a `model` they are those that would teach it most, and their answers go with `extend`.
 
     `extend` is a model to which the labels are added. `calibration` is an .npz file, its bytes or its
     arrays. `capture` says what is known of the cube, with the optional keys of a start frame: name, time,
@@ -90,8 +95,8 @@ def classify(
         raise InputError("give labels or a model, not both; `extend` adds labels to a model")
     if extend is not None and labels is None:
         raise InputError("extending a model needs labels")
-    if ask and labels is None:
-        raise InputError("`ask` proposes pixels after a class map, so it needs labels")
+    if ask and labels is None and model is None:
+        raise InputError("`ask` proposes pixels after a class map, so it needs labels or a model")
     if rounds != 1 and not callable(labels):
         raise InputError("`rounds` needs a function that answers, as `labels`")
     observation = observe(source, require_metadata(capture or {}, source.shape[2]), _calibration(calibration))
@@ -118,6 +123,8 @@ def classify(
         result.review.doubted if result.review else np.zeros((0, 4), np.int64),
         None if parsed is None else whole.ending.verdict.as_map(),
         result.decided_by,
+        np.zeros(shape, np.uint8) if whole.novelty is None else whole.novelty,
+        result.novelty.finds if result.novelty else np.zeros((0, 4), np.int64),
     )
 
 

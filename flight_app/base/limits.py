@@ -9,6 +9,7 @@ MAX_PIXELS = 2**28
 MAX_LINE_BYTES = 8 * 2**20
 MAX_ANCHORS = 1_024  # proposed by the payload
 MAX_ASKED = 256  # after a class map
+MAX_FINDS = 16
 MAX_ROUNDS = 64
 MAX_LABELS = 4_096  # answered by the analyst
 MAX_RUNS = 1_024  # stored on board

@@ -10,6 +10,7 @@ from flight_app.base.limits import STRIP_LINES
 from flight_app.classifier.common.streams import Workers, chunk_lines, regroup, spans
 from flight_app.classifier.features.basis import Basis, Described
 from flight_app.classifier.features.context import Neighbourhood, with_context
+from flight_app.classifier.novelty.capture import Novelty
 from flight_app.classifier.preview import QuickLook
 from flight_app.classifier.propagation.propagator import STEPS, Propagator, Slice
 from flight_app.classifier.propagation.verdicts import class_of, confidence_of
@@ -17,6 +18,8 @@ from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Fault
 
 BLANK_CONFIDENCE = 64  # at most, where a capture is all dark or all saturated
+
+Scored = tuple[Slice, np.ndarray | None]  # with its levels of novelty
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Reading:
 
 
 class ClassMap:
-    """A map that is made as its `blocks` are taken. `decided_by` is complete when they are."""
+    """A map that is made as its `blocks` are taken. `decided_by` and `novelty` are complete when they are."""
 
     def __init__(
         self,
@@ -86,17 +89,24 @@ class ClassMap:
         theta: int,
         workers: Workers,
         blank: bool,
+        novelty: Novelty | None = None,
     ) -> None:
-        self.decided_by = dict.fromkeys(STEPS, 0)
-        self.blocks = self._blocks(workers.map(propagator, regroup(rows, theta)), samples, blank)
+        self.decided_by, self.novelty, self._propagator = dict.fromkeys(STEPS, 0), novelty, propagator
+        self.blocks = self._blocks(workers.map(self._classify, regroup(rows, theta)), samples, blank)
 
-    def _counted(self, slices: Iterable[Slice]) -> Iterator[np.ndarray]:
-        for verdicts, counts in slices:
+    def _classify(self, rows: np.ndarray) -> Scored:
+        found = self._propagator(rows)
+        return found, self.novelty.scorer.levels(rows, class_of(found.verdicts)) if self.novelty else None
+
+    def _counted(self, slices: Iterable[Scored]) -> Iterator[np.ndarray]:
+        for (verdicts, counts), levels in slices:
+            if self.novelty and levels is not None:
+                self.novelty.take(levels)
             for step, count in zip(STEPS, counts, strict=True):
                 self.decided_by[step] += count
             yield verdicts
 
-    def _blocks(self, slices: Iterable[Slice], samples: int, blank: bool) -> Iterator[MapBlock]:
+    def _blocks(self, slices: Iterable[Scored], samples: int, blank: bool) -> Iterator[MapBlock]:
         for number, strip in enumerate(regroup(self._counted(slices), STRIP_LINES * samples)):
             verdicts = strip.reshape(-1, samples)
             confidence = confidence_of(verdicts).clip(0, BLANK_CONFIDENCE) if blank else confidence_of(verdicts).copy()

@@ -12,6 +12,7 @@ from flight_app.classifier.features import basis, context
 from flight_app.classifier.sensor import sampling
 
 MIN_THETA = 256
+LEVELS_IN_MEMORY = 2**20  # of novelty; more go to disk
 _ROW = 4 * basis.WIDTH
 _IN_FLIGHT = THREADS + 1
 _SLACK = 6 * 2**20  # the allocator's, and the linear algebra's work space
@@ -32,7 +33,7 @@ def memory_needed(
     sample = 4 * candidates.CANDIDATES * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
     slices = THREADS * ((theta + landmarks) * node + 8 * grouping.DISTANCE_CELLS) + 2 * theta * _ROW
-    strips = 16 * STRIP_LINES * samples
+    strips = 16 * STRIP_LINES * samples + LEVELS_IN_MEMORY
     return (
         _SLACK + tables + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))
     )  # survey or live

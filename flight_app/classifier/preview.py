@@ -4,6 +4,7 @@ import numpy as np
 
 from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.sensor.observation import Observation
+from flight_app.classifier.sensor.sampling import thinned
 from flight_app.classifier.sensor.screening import Fault, Screen
 
 PICTURE_SIDE = 200
@@ -83,12 +84,12 @@ class QuickLook:
         return self._step, _stretched(_colours(scaled, self._fault), 1)
 
 
-def chips(observation: Observation, screen: Screen, pixels: np.ndarray) -> list[Chip]:
+def chips(observation: Observation, screen: Screen, pixels: np.ndarray, side: int = CHIP_SIDE) -> list[Chip]:
     """A picture at full resolution around each pixel (m, 2), stretched by itself. No line is read twice."""
     source, bands = observation.source, _colour_bands(observation, screen)
     pixels = pixels[:MAX_CHIPS, :2]
-    height, width = np.minimum(source.shape[:2], CHIP_SIDE).tolist()
-    corners = np.clip(pixels - CHIP_SIDE // 2, 0, np.subtract(source.shape[:2], (height, width)))
+    height, width = np.minimum(source.shape[:2], side).tolist()
+    corners = np.clip(pixels - side // 2, 0, np.subtract(source.shape[:2], (height, width)))
     pictures = np.empty((len(pixels), height, width, 3), np.float32)
     for line in np.unique(corners[:, :1] + np.arange(height)).tolist():
         read = source.read(line, line + 1)
@@ -100,17 +101,21 @@ def chips(observation: Observation, screen: Screen, pixels: np.ndarray) -> list[
     return [(tuple(pixel), tuple(corner), _stretched(picture, 0)) for pixel, corner, picture in places]
 
 
+def shown_bands(observation: Observation, screen: Screen, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some of the live bands, and their numbers as the camera sent them."""
+    live, sent = np.flatnonzero(screen.gain), observation.sent_bands
+    live = thinned(live if sent is None else live[sent[live] >= 0], most)
+    return live, live if sent is None else sent[live]
+
+
 def anchor_spectra(
     observation: Observation, screen: Screen, pixels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pixels (m, 2) that are shown, some live bands (b,), and the counts or radiances there (m, b)."""
-    source, live = observation.source, np.flatnonzero(screen.gain)
-    if observation.sent_bands is not None:
-        live = live[observation.sent_bands[live] >= 0]
-    bands, pixels = live[:: ceil_div(len(live), SPECTRUM_POINTS)], pixels[:MAX_SPECTRA, :2]
+    source, pixels = observation.source, pixels[:MAX_SPECTRA, :2]
+    bands, as_sent = shown_bands(observation, screen, SPECTRUM_POINTS)
     values = []
     for line, sample in pixels.tolist():
         counts = source.read(line, line + 1)[0]
         values.append((screen.calibration.radiance(counts) if screen.calibration else counts)[0, sample, bands])
-    as_sent = bands if observation.sent_bands is None else observation.sent_bands[bands]
     return pixels, as_sent, np.array(values, np.float64).reshape(len(pixels), len(bands))

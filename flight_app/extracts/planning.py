@@ -17,9 +17,10 @@ from flight_app.extracts.pieces import Piece, ReadLine, sizes_on_link
 from flight_app.extracts.thinning import count_that_fits, thinned
 from flight_app.protocol import codec
 from flight_app.protocol.dictionary import EXTRACT_SEGMENT
+from flight_app.protocol.novelty import novel_lines
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from flight_app.protocol.segments import link_bytes
-from flight_app.rules import Extractable, Findings, Verdict
+from flight_app.rules import NOVEL, Extractable, Findings, Verdict
 
 # The predictor starts afresh in each piece. At half this size that costs 1 % more; at this size four take 4 MiB.
 PIECE_SAMPLES = 2**19
@@ -62,6 +63,7 @@ class Source:
     strips: Sequence[bytes] = ()  # of that map
     packet_bytes: int = DEFAULT_PACKET_BYTES
     is_down: ReadRows | None = None  # the pixels that earlier extracts have delivered
+    novel_strips: Sequence[bytes] = ()  # of its map, if any pixel is novel
 
 
 class NothingSelected(InputError):
@@ -170,6 +172,8 @@ def plan(request: Request, source: Source) -> Description:
     if request.classes:
         assert source.findings, "classes are chosen by a map"
         numbers = source.findings.numbers_in(request.classes)
+        if NOVEL in numbers and (blind := source.findings.why_blind([NOVEL])):
+            raise InputError(blind)
         is_wanted[numbers], names = True, ", ".join(map(source.findings.name, numbers))
     selected = 0
 
@@ -179,7 +183,10 @@ def plan(request: Request, source: Source) -> Description:
             rows, columns = lines[start:stop], slice(samples.start, samples.stop)
             mask = source.has_data(rows.start, rows.stop)[:, columns]
             if request.classes:
-                mask = mask & is_wanted[codec.decode_lines(source.strips, rows)[:, columns]]
+                wanted = is_wanted[codec.decode_lines(source.strips, rows)]
+                if is_wanted[NOVEL] and source.novel_strips:
+                    wanted |= novel_lines(source.novel_strips, rows)
+                mask = mask & wanted[:, columns]
             selected += int(np.count_nonzero(mask))
             yield mask & ~source.is_down(rows.start, rows.stop)[:, columns] if source.is_down else mask
 

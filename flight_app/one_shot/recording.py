@@ -14,7 +14,6 @@ from flight_app.inputs.cube import Cube
 from flight_app.protocol.kinds import KINDS, Product
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES, TelemetryEncoder
 from flight_app.protocol.segments import Header, Segments, piece_segments
-from flight_app.rules import covers
 
 CAPTURE = RUN = 1
 _PACKETS_AT_ONCE = 256
@@ -53,7 +52,7 @@ def product_packets(store: int, products: list[Product], budget: str = "all") ->
         header = Header(KINDS[product.kind], product.part, product.parts, len(product.data), zlib.crc32(product.data))
         return header.segments(store, CAPTURE, RUN, contents, product.data)
 
-    products = [product for product in products if covers(budget, KINDS[product.kind].budget)]
+    products = [product for product in products if KINDS[product.kind].goes_under(budget)]
     contents = sum({KINDS[product.kind].bit for product in products})
     return _packets(map(segments, sorted(products, key=lambda product: KINDS[product.kind].priority)))
 

@@ -58,7 +58,10 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
     rules = read_rules(task.rules) if task.rules else ()
     request = Request(task.settings, model, labels.rows if labels else None, labels.names if labels else {})
     circumstances = Circumstances(
-        cube.stored_type, file=_name_of(task.capture), notes=(*cube.notes, *(labels.notes if labels else ()))
+        cube.stored_type,
+        is_on_board=True,
+        file=_name_of(task.capture),
+        notes=(*cube.notes, *(labels.notes if labels else ())),
     )
     with reading_ahead(cube) as lines:
         whole = map_whole(observe(lines, cube.metadata, calibration), request, rules, circumstances, task.out)
@@ -70,6 +73,7 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
     if verdict.extract:
         cube = replace(cube, wavelengths=cube.wavelengths or seen.metadata.wavelengths or ())
         source = replace(recording.source_of(cube), findings=findings, strips=[s.data for s in whole.strips])
+        source = replace(source, novel_strips=[each.data for each in whole.products if each.kind == "novel_strip"])
         try:
             packets = chain(packets, recording.extract_packets(store, source, plan(ExtractRequest.of(verdict), source)))
         except NothingSelected as error:
@@ -77,6 +81,8 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
         except InputError as error:
             summary = replace(summary, verdict=replace(verdict, cube="keep"))  # as the rules will have foreseen
             notes.append(f"the extract is refused, so the cube is kept: {error}")
+    if task.settings.ask and result.source == "model" and not len(result.anchors):
+        notes.append("no pixel is asked about, since the model suits this capture")
     if verdict.is_in_doubt:
         notes.append(f"the cube is kept, since {verdict.reason}")
     files: dict[str, Iterable[bytes]] = {"model.bin": [dump_model(result.model)]} if result.source != "model" else {}

@@ -9,11 +9,11 @@ import numpy as np
 from flight_app import __version__
 from flight_app.classifier import preview
 from flight_app.classifier.model.model import Model
-from flight_app.classifier.settings import Settings
 from flight_app.extracts.planning import extractable
-from flight_app.pipeline.process import Result
+from flight_app.pipeline.novelties import novelty_products, with_questions
+from flight_app.pipeline.process import Request, Result
 from flight_app.pipeline.tally import Tally
-from flight_app.protocol.kinds import Product
+from flight_app.protocol.kinds import KINDS, Product
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from flight_app.protocol.products import Summary
 from flight_app.rules import Findings, Rule, Verdict, judge
@@ -24,17 +24,18 @@ class Circumstances:
     """What only the caller knows of a run."""
 
     sample_type: np.dtype  # of the stored cube
-    theta: int = Settings.theta
     model: int = 0  # its number on board
     file: str | None = None  # the name of a stored capture's file or folder
     notes: tuple[str, ...] = ()  # of how the input was read
     previewed: Collection[tuple[int, ...]] | None = None  # if the ground has the picture: whose spectra it has too
     standing: Verdict | None = None  # of an earlier map of classes. Clusters say less, so they leave it as it is
     packet_bytes: int = DEFAULT_PACKET_BYTES
+    is_on_board: bool = False
 
 
 @dataclass(frozen=True)
 class Ending:
+    result: Result  # with the pixels that it asks about
     verdict: Verdict
     findings: Findings
     summary: Summary
@@ -46,27 +47,28 @@ def classes_of(model: Model, source: str = "model") -> Findings:
     return Findings(dict.fromkeys(model.classes.tolist(), 0), model.names, source)
 
 
-def finish(result: Result, tally: Tally, rules: tuple[Rule, ...], run: Circumstances) -> Ending:
-    products = list(_beside_the_map(result, tally, run))
+def finish(request: Request, result: Result, tally: Tally, rules: tuple[Rule, ...], run: Circumstances) -> Ending:
+    result = with_questions(result, request, run.is_on_board)
+    products = [*novelty_products(result), *_beside_the_map(result, tally, run)]
     sizes = Counter(strip=tally.map_bytes)
-    for product in products:
+    for product in (product for product in products if KINDS[product.kind].budget):
         sizes[product.kind] += len(product.data)
-    summary = replace(_summary(result, tally, run), products=dict(sizes))
+    summary = replace(_summary(result, tally, request.settings.theta, run), products=dict(sizes))
     sent = result.observation.as_sent
     allows = extractable(sent.source.shape, run.sample_type, sent.metadata, run.packet_bytes)
     findings = replace(summary.findings, extractable=allows)
     verdict = run.standing if run.standing and result.source == "clusters" else judge(rules, findings)
     summary = replace(summary, verdict=verdict)
-    return Ending(verdict, findings, summary, [Product("summary", summary), *products])
+    return Ending(result, verdict, findings, summary, [Product("summary", summary), *products])
 
 
-def _summary(result: Result, tally: Tally, run: Circumstances) -> Summary:
+def _summary(result: Result, tally: Tally, theta: int, run: Circumstances) -> Summary:
     return Summary(
         tally.pixels,
         *result.observation.as_sent.source.shape,
         source=result.source,
         features=result.model.space.name,
-        theta=run.theta,
+        theta=theta,
         model=run.model,
         confidence=tally.mean_confidence,
         screening=result.reading.faults.as_dict(),
@@ -81,6 +83,8 @@ def _summary(result: Result, tally: Tally, run: Circumstances) -> Summary:
         doubted=result.review.doubted.tolist() if result.review else None,
         file=run.file,
         software=__version__,
+        novel_pixels=result.novelty.pixels if result.novelty else None,
+        finds=len(result.novelty.finds) if result.novelty else None,
     )
 
 

@@ -17,6 +17,7 @@ from flight_app.classifier.mapping import ClassMap, MapBlock, Reading
 from flight_app.classifier.matching import Match, match_capture, match_early
 from flight_app.classifier.model.extension import require_labelled
 from flight_app.classifier.model.model import Model
+from flight_app.classifier.novelty.capture import Novelty
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.screening import Screen
 from flight_app.classifier.settings import Settings
@@ -52,6 +53,7 @@ class Result:
     fit: Fit | None = None  # of a model that was applied
     match: Match | None = None
     review: Review | None = None  # of the labels
+    novelty: Novelty | None = None  # with a model that was applied; complete when the blocks are
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -116,8 +118,7 @@ def _apply(
 
 
 def _applied(observation: Observation, model: Model, match: Match, settings: Settings, workspace: Workspace) -> Result:
-    workspace.forget()
-    class_map, reading = live(observation, model, match, settings, workspace.workers)
+    class_map, reading = live(observation, model, match, settings, workspace.workers, workspace.new_bytes())
     no_anchors = np.zeros((0, 3), np.int64)
     return Result(
         "model",
@@ -132,6 +133,7 @@ def _applied(observation: Observation, model: Model, match: Match, settings: Set
         match.note,
         match.fit,
         match,
+        novelty=class_map.novelty,
     )
 
 

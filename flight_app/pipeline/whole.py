@@ -20,10 +20,14 @@ from flight_app.rules import Rule, require_classes
 
 @dataclass(frozen=True)
 class Whole:
-    result: Result
     ending: Ending
     strips: list[Product]
     blocks: list[MapBlock]
+    novelty: np.ndarray | None  # (lines, samples), with a model that was applied on the ground
+
+    @property
+    def result(self) -> Result:
+        return self.ending.result
 
     @property
     def products(self) -> list[Product]:
@@ -58,5 +62,6 @@ def map_whole(
         result = process(observation, request, workspace)
         require_classes(rules, classes_of(result.model, result.source))
         tally = Tally(replace(result, blocks=keeping(result.blocks)), strips.append)
-        circumstances = replace(circumstances, theta=request.settings.theta)
-        return Whole(result, finish(result, tally, rules, circumstances), strips, blocks)
+        ending, seen = finish(request, result, tally, rules, circumstances), result.novelty
+        novelty = seen.scaled(seen.levels(0, seen.shape[0])) if seen and not circumstances.is_on_board else None
+        return Whole(ending, strips, blocks, novelty)

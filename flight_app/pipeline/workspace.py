@@ -8,7 +8,7 @@ from flight_app.classifier.common.streams import Workers
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.survey import Survey
-from flight_app.pipeline.scratch import ScratchFile
+from flight_app.pipeline.scratch import ScratchBytes, ScratchFile
 
 
 class Workspace:
@@ -16,7 +16,7 @@ class Workspace:
 
     def __init__(self, workers: Workers, folder: Path | None = None) -> None:
         self.workers, self._folder = workers, folder
-        self._scratch: ScratchFile | None = None
+        self._scratch: ScratchFile | ScratchBytes | None = None
         self._survey: Survey | None = None
 
     def survey(self, observation: Observation, settings: Settings, allowed: np.ndarray | None) -> Survey:
@@ -29,6 +29,11 @@ class Workspace:
     def new_scratch(self) -> ScratchFile:
         self.forget()
         self._scratch = ScratchFile(self._folder)
+        return self._scratch
+
+    def new_bytes(self) -> ScratchBytes:
+        self.forget()
+        self._scratch = ScratchBytes(self._folder)
         return self._scratch
 
     def forget(self) -> None:

@@ -38,7 +38,7 @@ PARAMETERS = {
         Field("worker_timeout", "u32", "Time without progress that is a hang", "ms", (500, 3_600_000), default=60_000),
         Field("product_quota", "u32", "Disk for products", "KiB", (1, 2**24), default=65_536),
         Field("disk_reserve", "u32", "Disk that captures must leave free", "MiB", (0, 2**31), default=16),
-        Field("ask", "u32", "Pixels proposed after a class map, to label next", limits=(0, MAX_ASKED), default=12),
+        Field("ask", "u32", "Pixels proposed with a map, to label next", limits=(0, MAX_ASKED), default=12),
         Field("detail", "u32", "Whether runs also make chips and a confidence map", choices=_YES_NO, default="no"),
         Field("capture_quota", "u32", "Disk for cubes; 0 is all that there is", "KiB", default=0),
         Field("history_period", "u32", "Time between stored reports", "ms", (50, 3_600_000), default=30_000),
@@ -455,6 +455,16 @@ RULE_NOT_JUDGED = _event(
 MODEL_LACKS_CLASS = _event(
     63, "model_lacks_class", "medium", "A rule names a class that the selected model lacks", _model, _reason
 )
+NOVELTY_FOUND = _event(
+    66, "novelty_found", "info", "A capture has pixels unlike all that was taught; this is its first find", _capture,
+    _run,
+    Field("novel_pixels", "u32", "In the whole capture"),
+    Field("finds", "u8", "Patches of them that are listed"),
+    _line,
+    Field("sample", "u16", "Sample, from 0"),
+    Field("pixels", "u32", "In that patch"),
+    Field("novelty", "u8", "Of its most novel pixel; from 128"),
+)  # fmt: skip
 
 # Extracts
 _cost = (

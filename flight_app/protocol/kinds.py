@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from flight_app.protocol import codec, products
+from flight_app.protocol.novelty import Finds, Mask
 from flight_app.protocol.products import Summary
 from flight_app.rules import BUDGETS, covers
 
@@ -17,7 +18,10 @@ class Kind:
     priority: int  # the lowest goes down first
     encode: Callable[[Any], bytes]
     decode: Callable[[bytes], Any]  # raises InputError
-    budget: str = "all"  # the least under which it goes down by itself
+    budget: str | None = "all"  # the least under which it goes down by itself; None if it is only for use on board
+
+    def goes_under(self, budget: str) -> bool:
+        return self.budget is not None and covers(budget, self.budget)
 
     @property
     def bit(self) -> int:
@@ -36,6 +40,9 @@ KINDS = {
         Kind("spectra", 5, 50, products.encode_spectra, products.decode_spectra),
         Kind("chip", 6, 60, products.encode_chip, products.decode_chip),
         Kind("confidence", 7, 70, products.encode_confidence, products.decode_confidence),
+        Kind("finds", 8, 2, Finds.encode, Finds.decode),
+        Kind("novel", 9, 4, Mask.encode, Mask.decode),
+        Kind("novel_strip", 10, 80, Mask.encode, Mask.decode, None),  # exact, for extracts to choose by
     )
 }
 BY_NUMBER = {kind.number: kind for kind in KINDS.values()}
@@ -43,7 +50,7 @@ BY_NUMBER = {kind.number: kind for kind in KINDS.values()}
 
 def contents_within(budget: str) -> int:
     """The bits of the kinds that it sends."""
-    return sum(kind.bit for kind in KINDS.values() if covers(budget, kind.budget))
+    return sum(kind.bit for kind in KINDS.values() if kind.goes_under(budget))
 
 
 def budget_of(contents: int) -> str:

@@ -21,11 +21,11 @@ _LUMA_STEP, _CHROMA_STEP = 8, 10
 _CONFIDENCE_STEP = 32
 
 
-def _pack(**content: Any) -> bytes:
+def pack(**content: Any) -> bytes:
     return bytes([_VERSION]) + msgpack.packb(content)
 
 
-def _unpack(data: bytes, what: str) -> dict[str, Any]:
+def unpack(data: bytes, what: str) -> dict[str, Any]:
     if data[:1] != bytes([_VERSION]):
         raise InputError(f"the {what} has a version that this release does not know")
     return unpack_map(data[1:], what)
@@ -63,24 +63,27 @@ class Summary:
     file: str | None = None  # the name of a stored capture's file or folder
     products: dict[str, int] | None = None  # the bytes of each other kind in its run
     software: str | None = None  # the version that made it
+    novel_pixels: int | None = None  # with a model that was applied
+    finds: int | None = None
+    fit_doubts: dict[str, float] | None = None  # the terms of the fit, by name
 
     @property
     def findings(self) -> Findings:
         untaught = frozenset(self.names.keys() - set(self.classes or self.names))
         empty = self.screening.get("lost_lines", 0) * self.samples + self.screening.get("non_finite_pixels", 0)
         pixels = dict.fromkeys(self.classes or (), 0) | self.pixels
-        return Findings(pixels, self.names, self.source, self.fit, untaught, empty)
+        return Findings(pixels, self.names, self.source, self.fit, untaught, empty, novel_pixels=self.novel_pixels)
 
     def encode(self) -> bytes:
         capture = self.capture.as_map()
         if "wavelengths" in capture:
             capture["wavelengths"] = np.array(capture["wavelengths"], ">f4").tobytes()
         content = vars(self) | {"capture": capture or None, "verdict": self.verdict and self.verdict.as_map()}
-        return _pack(**{key: value for key, value in content.items() if value is not None})
+        return pack(**{key: value for key, value in content.items() if value is not None})
 
     @classmethod
     def decode(cls, data: bytes) -> "Summary":
-        content = _unpack(data, "summary")
+        content = unpack(data, "summary")
         lines, samples, bands = (entry(content, key, int) for key in ("lines", "samples", "bands"))
         check_geometry(lines, samples, bands)
         return cls(
@@ -107,6 +110,9 @@ class Summary:
             entry(content, "file", str) if "file" in content else None,
             pairs(content, "products", str, int) if "products" in content else None,
             entry(content, "software", str) if "software" in content else None,
+            entry(content, "novel_pixels", int) if "novel_pixels" in content else None,
+            entry(content, "finds", int) if "finds" in content else None,
+            pairs(content, "fit_doubts", str, float) if "fit_doubts" in content else None,
         )
 
 
@@ -147,11 +153,11 @@ def encode_labels(rows: np.ndarray, names: dict[int, str], made_for: tuple[int, 
     `made_for` is the store and the capture that they belong to.
     """
     place = {"store": made_for[0], "capture": made_for[1]} if made_for else {}
-    return _pack(rows=_pack_rows(rows), names=names, **place)
+    return pack(rows=_pack_rows(rows), names=names, **place)
 
 
 def labels_made_for(data: bytes) -> tuple[int, int] | None:
-    content = _unpack(data, "set of labels")
+    content = unpack(data, "set of labels")
     return (entry(content, "store", int), entry(content, "capture", int)) if "store" in content else None
 
 
@@ -160,26 +166,26 @@ def capture_name(store: int, capture: int) -> str:
 
 
 def decode_labels(data: bytes) -> tuple[np.ndarray, dict[int, str]]:
-    content = _unpack(data, "set of labels")
+    content = unpack(data, "set of labels")
     return _unpack_rows(content), _names(content)
 
 
 def encode_rules(rules: tuple[Rule, ...]) -> bytes:
-    return _pack(rules=[rule.text for rule in rules])
+    return pack(rules=[rule.text for rule in rules])
 
 
 def decode_rules(data: bytes) -> tuple[Rule, ...]:
-    return parse_rules(entry(_unpack(data, "list of rules"), "rules", list))
+    return parse_rules(entry(unpack(data, "list of rules"), "rules", list))
 
 
-def _deflate(levels: np.ndarray) -> bytes:
+def deflate(levels: np.ndarray) -> bytes:
     """Bytes (rows, columns) as differences along each row."""
     steps = np.diff(levels.astype(np.uint8), axis=1, prepend=np.uint8(0))
     compressor = zlib.compressobj(strategy=zlib.Z_RLE)
     return compressor.compress(steps.tobytes()) + compressor.flush()
 
 
-def _inflate(content: dict[str, Any], key: str, rows: int, columns: int) -> np.ndarray:
+def inflate(content: dict[str, Any], key: str, rows: int, columns: int) -> np.ndarray:
     try:
         steps = zlib.decompressobj().decompress(entry(content, key, bytes), rows * columns + 1)
     except zlib.error as error:
@@ -191,16 +197,16 @@ def _inflate(content: dict[str, Any], key: str, rows: int, columns: int) -> np.n
 
 def encode_quick_look(quick_look: tuple[int, np.ndarray]) -> bytes:
     step, picture = quick_look
-    return _pack(step=step, **_picture(picture))
+    return pack(step=step, **packed_picture(picture))
 
 
 def encode_chip(chip: tuple[tuple[int, ...], tuple[int, ...], np.ndarray]) -> bytes:
     pixel, corner, picture = chip
-    return _pack(step=1, line=pixel[0], sample=pixel[1], top=corner[0], left=corner[1], **_picture(picture))
+    return pack(step=1, line=pixel[0], sample=pixel[1], top=corner[0], left=corner[1], **packed_picture(picture))
 
 
 def decode_chip(data: bytes) -> tuple[tuple[int, ...], tuple[int, ...], np.ndarray]:
-    content = _unpack(data, "chip")
+    content = unpack(data, "chip")
     line, sample, top, left = (entry(content, key, int) for key in ("line", "sample", "top", "left"))
     return (line, sample), (top, left), decode_quick_look(data)[1]
 
@@ -209,13 +215,13 @@ def encode_confidence(coarse: tuple[int, np.ndarray]) -> bytes:
     """Means over squares of `step` pixels, out of 255, to 3 bits."""
     step, confidence = coarse
     rows, columns = confidence.shape
-    return _pack(step=step, rows=rows, columns=columns, levels=_deflate(confidence // _CONFIDENCE_STEP))
+    return pack(step=step, rows=rows, columns=columns, levels=deflate(confidence // _CONFIDENCE_STEP))
 
 
 def decode_confidence(data: bytes) -> tuple[int, np.ndarray]:
-    content = _unpack(data, "confidence map")
+    content = unpack(data, "confidence map")
     step, rows, columns = _sizes(content)
-    return step, _inflate(content, "levels", rows, columns) * np.uint8(_CONFIDENCE_STEP) + _CONFIDENCE_STEP // 2
+    return step, inflate(content, "levels", rows, columns) * np.uint8(_CONFIDENCE_STEP) + _CONFIDENCE_STEP // 2
 
 
 def _sizes(content: dict[str, Any]) -> list[int]:
@@ -225,7 +231,7 @@ def _sizes(content: dict[str, Any]) -> list[int]:
     return sizes
 
 
-def _picture(picture: np.ndarray) -> dict[str, Any]:
+def packed_picture(picture: np.ndarray) -> dict[str, Any]:
     """Green at full resolution; red and blue as differences from it at half."""
     green = picture[..., 1].astype(np.int16)
     rows, columns = green.shape
@@ -233,14 +239,17 @@ def _picture(picture: np.ndarray) -> dict[str, Any]:
     tint = tint[::2] + tint[1::2]
     red, blue = (np.rint((tint[:, ::2] + tint[:, 1::2]) / (4 * _CHROMA_STEP)) + 128).transpose(2, 0, 1)
     planes = {"green": green // _LUMA_STEP, "red": red, "blue": blue}
-    return {"rows": rows, "columns": columns} | {name: _deflate(levels) for name, levels in planes.items()}
+    return {"rows": rows, "columns": columns} | {name: deflate(levels) for name, levels in planes.items()}
 
 
 def decode_quick_look(data: bytes) -> tuple[int, np.ndarray]:
-    content = _unpack(data, "quick-look")
+    return picture_in(unpack(data, "quick-look"))
+
+
+def picture_in(content: dict[str, Any]) -> tuple[int, np.ndarray]:
     step, rows, columns = _sizes(content)
-    green = (_inflate(content, "green", rows, columns) + 0.5) * _LUMA_STEP
-    halves = (_inflate(content, key, ceil_div(rows, 2), ceil_div(columns, 2)) - 128.0 for key in ("red", "blue"))
+    green = (inflate(content, "green", rows, columns) + 0.5) * _LUMA_STEP
+    halves = (inflate(content, key, ceil_div(rows, 2), ceil_div(columns, 2)) - 128.0 for key in ("red", "blue"))
     red, blue = (green + _CHROMA_STEP * half.repeat(2, 0).repeat(2, 1)[:rows, :columns] for half in halves)
     return step, np.clip(np.dstack([red, green, blue]), 0, 255).astype(np.uint8)
 
@@ -253,14 +262,14 @@ def encode_spectra(spectra: tuple[np.ndarray, np.ndarray, np.ndarray]) -> bytes:
     unit = (high / 255 - low / 255) or 1.0
     levels = np.rint(np.where(np.isfinite(values), values, low) / unit - low / unit).clip(0, 255)
     rows = _pack_rows(np.pad(pixels, ((0, 0), (0, 1))))
-    return _pack(rows=rows, bands=bands.astype(">u2").tobytes(), low=low, unit=unit, levels=_deflate(levels))
+    return pack(rows=rows, bands=bands.astype(">u2").tobytes(), low=low, unit=unit, levels=deflate(levels))
 
 
 def decode_spectra(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    content = _unpack(data, "set of spectra")
+    content = unpack(data, "set of spectra")
     pixels, packed = _unpack_rows(content)[:, :2], entry(content, "bands", bytes)
     low, unit = entry(content, "low", float), entry(content, "unit", float)
     if len(packed) % 2 or len(packed) > 2 * MAX_BANDS or not np.isfinite(low + 255 * unit):
         raise InputError("the spectra's bands or scale are out of range")
     bands = np.frombuffer(packed, ">u2").astype(np.int64)
-    return pixels, bands, low + unit * _inflate(content, "levels", len(pixels), len(bands))
+    return pixels, bands, low + unit * inflate(content, "levels", len(pixels), len(bands))

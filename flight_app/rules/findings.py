@@ -1,12 +1,13 @@
 """What a map says of its capture."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from flight_app.base.errors import InputError
 from flight_app.base.names import name_key
 
+NOVEL = 255  # stands for the novel pixels, where a class's number could. They also have classes of their own
 QUOTES = "\"'“”‘’ "
 _BETWEEN_NAMES = re.compile(r"(\s*,\s*(?:and\s+)?|\s+and\s+)", re.IGNORECASE)
 
@@ -34,8 +35,11 @@ class Findings:
     untaught: frozenset[int] = frozenset()  # classes that the model names, and has no example of
     empty_pixels: int = 0  # those of the unknown that have no data
     extractable: Extractable = Extractable()
+    novel_pixels: int | None = None  # None if the map does not say
 
     def name(self, number: int) -> str:
+        if number == NOVEL:
+            return "novel"
         unnamed = "cluster" if self.source == "clusters" else "class"
         return self.names.get(number, f"{unnamed} {number}") if number else "unknown"
 
@@ -49,11 +53,24 @@ class Findings:
         total, present = sum(self.pixels.values()), [n for n, count in self.pixels.items() if count]
         return {n: 100 * self.pixels[n] / total for n in sorted(present, key=lambda n: -self.pixels[n])}
 
+    @property
+    def total(self) -> int:
+        return max(sum(self.pixels.values()), 1)
+
+    def count(self, number: int) -> int:
+        return self.novel_pixels or 0 if number == NOVEL else self.pixels.get(number, 0)
+
+    def undecided(self, numbers: Collection[int]) -> int:
+        """The unknown pixels that might be of these classes. A model calls those with data novel."""
+        if 0 in numbers:
+            return 0
+        return self.empty_pixels if NOVEL in numbers else self.count(0)
+
     def number_of(self, name: str) -> int | None:
         """None if there is no such class. Clusters are no classes."""
         numbers = {"unknown": 0}
         if self.source != "clusters":
-            numbers |= {f"class {number}": number for number in self.classes}
+            numbers |= {f"class {number}": number for number in self.classes} | {"novel": NOVEL}
         numbers |= {name_key(known): number for number, known in self.names.items()}
         return numbers.get(name_key(name))
 
@@ -83,10 +100,14 @@ class Findings:
             return f"the map has only clusters, and no class named {name}"
         return f"no class is named {name}: the classes are {', '.join(map(self.name, self.classes))}"
 
-    def why_blind(self, numbers: Iterable[int]) -> str:
+    def why_blind(self, numbers: Collection[int]) -> str:
         """Empty if the model could have found all these classes."""
+        if NOVEL in numbers and self.novel_pixels is None:
+            which = "from labels" if self.source == "labels" else "of an earlier release"
+            return f"a map {which} does not say what is novel"
         return "".join([f"the model has no example of {self.name(n)}" for n in numbers if n in self.untaught][:1])
 
     def describe(self, most: int) -> str:
-        """The largest few shares."""
-        return ", ".join(f"{self.name(n)} {share:.0f}%" for n, share in list(self.shares.items())[:most])
+        """The largest few shares, and that of the novel pixels if it is worth saying."""
+        shares, novel = list(self.shares.items())[:most], 100 * self.count(NOVEL) / self.total
+        return ", ".join(f"{self.name(n)} {share:.0f}%" for n, share in shares + [(NOVEL, novel)] * (novel >= 1))

@@ -23,10 +23,11 @@ _SHORT_ACTIONS = {"keep": "keep it", "keep the cube": "keep it", "survey": "surv
 _AN_ACTION = "|".join([*ACTIONS, *_SHORT_ACTIONS, "extract", "send"])
 _EXTRACT = re.compile(rf"\bextract (\S.*?)(?=(?: ?[,;] ?| and )(?:and )?(?:{_AN_ACTION})\b|$)", re.IGNORECASE)
 _SHARE = re.compile(r"(more|less) than (\d{1,3}(?:[.,]\d{1,2})?) ?(?:%|percent) ?(\S.*)", re.IGNORECASE)
+_COUNT = re.compile(r"(more|less|fewer) than (\d{1,9}) pixels? (?:of )?(\S.*)", re.IGNORECASE)
 _FIT = re.compile(r"(good|poor) fit", re.IGNORECASE)
 # "Grass and trees" is one class, so "and" divides only where another condition begins.
-_AND = re.compile(r",? and (?=(?:more|less) than |(?:good|poor) fit)", re.IGNORECASE)
-_ANOTHER_CONDITION = re.compile(r"\b(?:more|less) than \d|\b(?:good|poor) fit\b", re.IGNORECASE)
+_AND = re.compile(r",? and (?=(?:more|less|fewer) than |(?:good|poor) fit)", re.IGNORECASE)
+_ANOTHER_CONDITION = re.compile(r"\b(?:more|less|fewer) than \d|\b(?:good|poor) fit\b", re.IGNORECASE)
 
 
 def parse_rules(texts: Iterable[str]) -> tuple[Rule, ...]:
@@ -72,13 +73,15 @@ def _without_comment(text: str) -> str:
 
 
 def _share(condition: str) -> Share:
-    if not (match := _SHARE.fullmatch(condition)):
+    if not (match := _SHARE.fullmatch(condition) or _COUNT.fullmatch(condition)):
         raise InputError(
             f"{condition!r} is not a condition: those are `more than N % CLASS`, `less than N % CLASS`,"
-            " `good fit`, `poor fit` and `otherwise`"
+            " the same with `N pixels`, `good fit`, `poor fit` and `otherwise`"
         )
     if _ANOTHER_CONDITION.search(match[3]):
         raise InputError("conditions are joined by `and`; for `or`, write two rules")
+    if match.re is _COUNT:
+        return Share(match[3].strip(QUOTES), match[1].lower() == "more", int(match[2]), " pixels")
     if (percent := float(match[2].replace(",", "."))) > 100:
         raise InputError(f"no share is {percent:g} %")
     return Share(match[3].strip(QUOTES), match[1].lower() == "more", percent)

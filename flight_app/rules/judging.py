@@ -4,11 +4,12 @@ A condition holds, fails, or cannot be judged. The first rule that holds gives t
 cannot be judged, that one might have been the right one, so the cube is kept. So it is if the extract is in doubt.
 """
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from flight_app.base.errors import InputError
-from flight_app.rules.findings import Findings
+from flight_app.rules.findings import NOVEL, Findings
 from flight_app.rules.verdict import BUDGETS, CANNOT_BE_JUDGED, Verdict
 
 _POOR_SHARES = "the fit is poor, so the shares cannot be trusted"
@@ -27,23 +28,32 @@ class Answer:
 class Share:
     name: str
     is_more: bool
-    percent: float
+    amount: float
+    unit: str = "%"  # or " pixels"
 
-    def answer(self, findings: Findings) -> Answer:
+    def answer(self, findings: Findings, trusts_classes: bool) -> Answer:
         """Any unknown pixel may be of this class, so the answer must be the same if none is and if all are."""
         if (number := findings.number_of(self.name)) is None:
-            return Answer(None, findings.why_not(self.name))
+            return Answer(None, findings.why_not(self.name) if trusts_classes else _POOR_SHARES)
+        counts = findings.count(number), findings.undecided([number])
+        found, unknown, most = (100 * n / findings.total if self.unit == "%" else n for n in (*counts, sum(counts)))
+        # A poor fit may hide what is novel, but what it shows is the very reason for it.
+        if not trusts_classes and not (number == NOVEL and found > self.amount):
+            return Answer(None, _POOR_SHARES)
         if blind := findings.why_blind([number]):
             return Answer(None, blind)
-        found = findings.shares.get(number, 0.0)
-        unknown = findings.shares.get(0, 0.0) if number else 0.0
-        if self._is_met_by(found) != self._is_met_by(min(found + unknown, 100)):
-            return Answer(None, f"{self.name} is {found:.1f}%, and {unknown:.1f}% is unknown")
-        side = "over" if self.is_more else "under"
-        return Answer(self._is_met_by(found), f"{self.name} is {found:.1f}%, {side} {self.percent:g}%")
+        form = ".1f" if self.unit == "%" else ","
+        size = f"{self.name} is {found:{form}}{self.unit}"
+        if self._is_met_by(found) != self._is_met_by(most):
+            return Answer(
+                None, f"{size}, and {unknown:{form}}{self.unit} {'is' if self.unit == '%' else 'are'} unknown"
+            )
+        return Answer(
+            self._is_met_by(found), f"{size}, {'over' if self.is_more else 'under'} {self.amount:.10g}{self.unit}"
+        )
 
-    def _is_met_by(self, share: float) -> bool:
-        return share > self.percent if self.is_more else share < self.percent
+    def _is_met_by(self, found: float) -> bool:
+        return found > self.amount if self.is_more else found < self.amount
 
 
 @dataclass(frozen=True)
@@ -62,10 +72,7 @@ class Rule:
             answers.append(Answer(None, "the map has only clusters, and no model's fit"))
         elif self.fit:
             answers.append(Answer(self.fit == findings.fit, f"{self.fit} fit"))
-        if self.shares and findings.fit == "poor" and self.fit != "poor":
-            answers.append(Answer(None, _POOR_SHARES))
-        else:
-            answers += [share.answer(findings) for share in self.shares]
+        answers += [share.answer(findings, findings.fit != "poor" or self.fit == "poor") for share in self.shares]
         failed = [answer for answer in answers if answer.holds is False]
         unjudged = [answer for answer in answers if answer.holds is None]
         held = Answer(True, " and ".join(answer.why for answer in answers) or "no other rule applies")
@@ -82,9 +89,9 @@ class Rule:
             return str(error)
         if findings.fit == "poor" and self.fit != "poor":
             return f"the fit is poor, so the pixels of {terms.classes} cannot be trusted"
-        wanted = sum(findings.shares.get(number, 0.0) for number in numbers)
-        unknown = 100 * (findings.pixels.get(0, 0) - findings.empty_pixels) / max(sum(findings.pixels.values()), 1)
-        if 0 not in numbers and unknown > min(max(wanted, _FEW_UNKNOWN), _MANY_UNKNOWN):
+        wanted = 100 * sum(map(findings.count, numbers)) / findings.total
+        unknown = 100 * (findings.undecided(numbers) - findings.empty_pixels) / findings.total
+        if unknown > min(max(wanted, _FEW_UNKNOWN), _MANY_UNKNOWN):
             return (
                 f"{unknown:.1f}% is unknown, and may be {terms.classes}; `extract {terms.classes} and unknown` takes it"
             )
@@ -113,6 +120,17 @@ def judge(rules: Iterable[Rule], findings: Findings) -> Verdict:
 def least_budget(rules: Iterable[Rule]) -> str:
     """What goes down whichever of them holds."""
     return min((rule.verdict.sends for rule in rules), key=BUDGETS.index, default="all")
+
+
+def note_on_novelty(rules: Sequence[Rule]) -> str:
+    """For rules that can let a cube go without a look at what the model was never taught."""
+    words = [name for rule in rules for name in (*(share.name for share in rule.shares), rule.verdict.extract)]
+    if all(rule.verdict.cube == "keep" for rule in rules) or re.search(r"\bnovel\b", " ".join(words), re.IGNORECASE):
+        return ""
+    return (
+        "these rules can let a cube go and never mention `novel`, so a bloom or a flood that the model was not taught"
+        " would go too: begin with a rule such as `more than 5 % novel: high priority, keep it`"
+    )
 
 
 def missing_class(rules: Iterable[Rule], classes: Findings) -> str | None:

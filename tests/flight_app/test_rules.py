@@ -147,3 +147,25 @@ def test_a_cap_that_could_be_misread_is_refused(cap):
 def test_doubt_covers_an_extracts_classes(rule, how, cube):
     found = verdict([f"{rule}, cube may go"], **how)
     assert (found.cube, found.is_in_doubt) == (cube, cube == "keep")
+
+
+@pytest.mark.parametrize(
+    ("condition", "how", "holds"),
+    [
+        ("more than 5 % novel", {"novel_pixels": 6}, True),
+        ("more than 5 % novel", {"novel_pixels": 5}, False),
+        ("more than 5 % novel", {"novel_pixels": 6, "fit": "poor"}, True),
+        ("more than 5 % novel", {"novel_pixels": 5, "fit": "poor"}, None),
+        ("more than 5 % novel", {"novel_pixels": 4, "empty_pixels": 2}, None),
+        ("more than 5 % novel", {"source": "labels"}, None),
+        ("more than 5 % novel", {"source": "clusters"}, None),
+        ("more than 5 % novel", {"novel_pixels": 0, "names": {1: "Novel"}}, True),
+        ("more than 3 pixels Ship", {"pixels": {1: 96, 2: 4}}, True),
+        ("more than 3 pixels of Ship", {"pixels": {1: 97, 2: 3}}, False),
+        ("fewer than 1 pixel Ship and good fit", {"pixels": {1: 100, 2: 0}}, True),
+        ("less than 4 pixels Ship", {"pixels": {0: 2, 1: 95, 2: 3}}, None),
+    ],
+)
+def test_novel_pixels_and_counts(condition, how, holds):
+    findings = Findings(**{"pixels": {0: 2, 1: 98}, "names": {2: "Ship"}, "source": "model", "fit": "good"} | how)
+    assert parse_rules([f"{condition}: keep it"])[0].answer(findings).holds is holds

@@ -16,12 +16,21 @@ from flight_app.extracts.description import Description
 from flight_app.extracts.planning import Request, Source, plan
 from flight_app.protocol import codec, frames, packets, products, zmtp
 from flight_app.protocol import dictionary as d
+from flight_app.protocol.novelty import Finds, Mask
 from flight_app.rules import Findings, judge, parse_rules
 from ground_sim.results.outcome import rebuild
 from ground_sim.station.mission import Mission
 from tests.support.scenes import fields, some_labels
 
 KEY = bytes(32)
+FINDS = Finds(
+    np.ones((1, 4), int),
+    np.ones(1, int),
+    np.arange(2),
+    np.eye(2)[None],
+    np.ones((1, 3, 3, 3), np.uint8),
+    np.ones((1, 2), int),
+)
 CUBE, TRUTH = fields(lines=5, samples=8, bands=2, classes=2)
 LINE = frames.Frame("line", 1, frames.Geometry(3, 2, 2, "uint16"), 1, bytes(8))
 
@@ -67,7 +76,7 @@ def strip(data):
 
 def product(data):
     decoders = products.Summary.decode, products.decode_labels, products.decode_quick_look, products.decode_spectra
-    decoders[sum(data[:1]) % 4](data[1:])
+    (*decoders, Finds.decode, Mask.decode)[sum(data[:1]) % 6](data[1:])
 
 
 def zmtp_stream(data):
@@ -84,7 +93,10 @@ def rules(data):
     assert parse_rules(rule.text for rule in parsed) == parsed
     judge(parsed, Findings({0: 1, 1: 5, 2: 0}, {1: "Sea"}, "model", "good"))
     for rule in parsed:
-        if any(name_key(share.name) != "unknown" and 0 < share.percent < 100 for share in rule.shares):
+        if any(
+            name_key(share.name) != "unknown" and 0 < share.amount < (100 if share.unit == "%" else 9)
+            for share in rule.shares
+        ):
             assert judge([rule], Findings({0: 9}, {1: "Sea"}, "model", "good")).cube == "keep"
 
 
@@ -141,5 +153,7 @@ SEEDS = {
         b"\1" + products.encode_labels(some_labels(TRUTH), {1: "a"}),
         b"\2" + products.encode_quick_look((1, TRUTH[..., None].repeat(3, axis=2))),
         b"\3" + products.encode_spectra((np.array([[0, 1]]), np.arange(2), CUBE[0, :1].astype(float))),
+        b"\4" + FINDS.encode(),
+        b"\5" + Mask.of(*TRUTH.shape, 2, [TRUTH == 1]).encode(),
     ],
 }

@@ -16,7 +16,7 @@ FAR = 250.0  # times the usual squared distance; from 100 to 300, cloud is unkno
 RESIDUAL_SPREAD = 0.3  # how much the residual varies over plain ground, of its length
 
 
-def _scatter_whitener(reference: Reference, basis: Basis) -> np.ndarray:
+def scatter_whitener(reference: Reference, basis: Basis) -> np.ndarray:
     """A matrix for the SPECTRUM columns, which makes the scatter around a centre about one each way."""
     axes = basis.axes[:, : PCA.stop - PCA.start]
     along = axes.T @ reference.axes
@@ -30,7 +30,7 @@ class Reach:
     """From the SPECTRUM columns (m, 13) of the labelled pixels."""
 
     def __init__(self, spectra: np.ndarray, basis: Basis, reference: Reference) -> None:
-        self._matrix = _scatter_whitener(reference, basis)
+        self._matrix = scatter_whitener(reference, basis)
         self.whiten = kernels.Projection(self._matrix)
         self.anchors = np.ascontiguousarray(self.whiten(spectra))
         self.to_anchors = kernels.Distances(self.anchors)

@@ -10,7 +10,7 @@ from flight_app.payload.store.store import Store
 from flight_app.protocol.dictionary import SEGMENT
 from flight_app.protocol.schema import Values
 from flight_app.protocol.segments import link_bytes
-from flight_app.rules import Rule, Verdict, covers, judge
+from flight_app.rules import Rule, Verdict, judge
 
 
 def cost_of(store: Store, extractor: Extractor, capture: Capture, rules: tuple[Rule, ...]) -> Values:
@@ -18,7 +18,7 @@ def cost_of(store: Store, extractor: Extractor, capture: Capture, rules: tuple[R
     judgement = store.verdicts.get(capture.number)
     verdict = judge(rules, judgement.findings) if judgement else Verdict()
     run = judgement and store.outbox.get(judgement.run)
-    stored = [each for each in run.products(lambda _: None) if covers(verdict.sends, each.kind.budget)] if run else []
+    stored = [each for each in run.products(lambda _: None) if each.kind.goes_under(verdict.sends)] if run else []
     entry: Values = {"capture": capture.number, "sends": verdict.sends, "extract_bytes": 0, "words": ""}
     entry["product_bytes"] = sum(link_bytes(SEGMENT, each.size, store.packet_bytes) for each in stored)
     if not (judgement and verdict.extract):

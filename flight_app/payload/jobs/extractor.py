@@ -91,12 +91,13 @@ class Extractor(Worker):
             return source
         judgement = self._store.verdicts.get(source.number)
         run = judgement and self._store.outbox.get(judgement.run)
-        strips = list(run.parts("strip").values()) if run else []
-        if not judgement or len(strips) != strip_count(source.shape[0]):
+        strips, novel = (list(run.parts(kind).values()) if run else [] for kind in ("strip", "novel_strip"))
+        count = strip_count(source.shape[0])
+        if not judgement or (len(strips), len(novel)) != (count, count if judgement.findings.novel_pixels else 0):
             model = model_for(self._store, judgement) if judgement else self._store.parameters["model"]
             how = f"`reprocess {source.number} {model}` makes one"
             raise InputError(f"capture {source.number} has no map on board to choose classes by: {how}")
-        return replace(source, findings=judgement.findings, strips=strips)
+        return replace(source, findings=judgement.findings, strips=strips, novel_strips=novel)
 
     def _down(self, capture: int, error: int = MAX_EXTRACT_ERROR) -> PixelsDown:
         return PixelsDown(self._store.captures.record(capture, "extracted"), error)

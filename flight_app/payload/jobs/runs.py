@@ -1,5 +1,6 @@
 """One job: from a spooled capture, through the classifier, to products in the outbox."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
@@ -128,9 +129,10 @@ class Runner:
             self._reports.event(d.THETA_REDUCED, capture=capture.number, theta=theta)
         return replace(parameters.settings, theta=theta)
 
-    def _circumstances(self, capture: Capture, request: Request, model: int) -> Circumstances:
-        theta, packet_bytes = request.settings.theta, self._store.packet_bytes
-        return Circumstances(capture.geometry.sample_type, theta, model, packet_bytes=packet_bytes)
+    def _circumstances(self, capture: Capture, model: int) -> Circumstances:
+        return Circumstances(
+            capture.geometry.sample_type, model, packet_bytes=self._store.packet_bytes, is_on_board=True
+        )
 
     def _apply(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
         self._forget()
@@ -139,21 +141,22 @@ class Runner:
         number, model = self._store.models.last_good(job.model, known, capture.geometry.bands)
         request = Request(self._settings(capture, len(model.anchors), len(model.classes)), model)
         observation, result = self._observe(capture, source), None
-        circumstances = self._circumstances(capture, request, number)
+        circumstances = self._circumstances(capture, number)
         if capture.is_open:
             with self._making(capture) as run:
                 begun = begin_live(observation, model, request.settings, self._workspace)
                 tally = self._add_map(run, begun)
                 result = process(observation, request, self._workspace, begun)
                 if result.blocks is begun.blocks:
-                    self._finish(run, capture, result, tally, circumstances)
+                    self._finish(run, capture, request, result, tally, circumstances)
                     return run.number, source.lines_used
-                self._add(run, finish(replace(begun, fit=_SUPERSEDED), tally, (), circumstances).products)
+                superseded = replace(begun, fit=_SUPERSEDED, novelty=None)
+                self._add(run, finish(request, superseded, tally, (), circumstances).products)
                 run.become(budget=least_budget(self._store.verdicts.rules))
                 self._reports.event(d.MAP_SUPERSEDED, capture=capture.number, run=run.number)
         with self._making(capture) as run:
             result = result or process(observation, request, self._workspace)
-            self._finish(run, capture, result, self._add_map(run, result), circumstances)
+            self._finish(run, capture, request, result, self._add_map(run, result), circumstances)
         return run.number, source.lines_used
 
     def _learn(self, capture: Capture, job: Job, spool: Spool) -> tuple[int, int]:
@@ -173,10 +176,8 @@ class Runner:
                 capture.cluster_models.append(number)
                 self._previewed = set()
             previewed, standing = self._previewed if job.labels else None, standing_verdict(self._store, capture)
-            circumstances = replace(
-                self._circumstances(capture, request, number), previewed=previewed, standing=standing
-            )
-            self._finish(run, capture, result, self._add_map(run, result), circumstances)
+            circumstances = replace(self._circumstances(capture, number), previewed=previewed, standing=standing)
+            self._finish(run, capture, request, result, self._add_map(run, result), circumstances)
             if job.labels and not job.model:
                 self._captures.keep_labels(capture, job.labels)
         self._previewed |= set(map(tuple, result.anchors[:, :2].tolist()))
@@ -206,15 +207,22 @@ class Runner:
 
         return Tally(result, take, bool(self._store.parameters["detail"]))
 
-    def _finish(self, run: Run, capture: Capture, result: Result, tally: Tally, circumstances: Circumstances) -> None:
-        ending = finish(result, tally, self._store.verdicts.rules, circumstances)
+    def _finish(
+        self, run: Run, capture: Capture, request: Request, result: Result, tally: Tally, circumstances: Circumstances
+    ) -> None:
+        ending = finish(request, result, tally, self._store.verdicts.rules, circumstances)
         self._add(run, ending.products)
         run.become(budget=ending.verdict.sends)
-        self._made = ending.summary, tally.checksum
+        exact = (product.data for product in ending.products if product.kind == "novel_strip")
+        self._made = ending.summary, zlib.crc32(b"".join(exact), tally.checksum)
         if result.fit and result.fit.verdict == "poor":
             score = round(1000 * result.fit.score)
             self._reports.event(
                 d.FIT_POOR, capture=capture.number, run=run.number, score=score, reason=result.fit.reason
             )
+        if result.novelty and len(finds := result.novelty.finds):
+            first = dict(zip(("line", "sample", "pixels", "novelty"), finds[0].tolist(), strict=True))
+            counts = {"novel_pixels": result.novelty.pixels, "finds": len(finds)}
+            self._reports.event(d.NOVELTY_FOUND, capture=capture.number, run=run.number, **counts, **first)
         if result.blank:
             self._reports.event(d.CAPTURE_BLANK, capture=capture.number, reason=result.blank)

@@ -46,6 +46,7 @@ class Judgement:
         content = {"format": 1, "capture": self.capture, "run": self.run, **self.verdict.as_map()}
         content |= {"delivered": self.is_delivered, "source": findings.source, "fit": findings.fit}
         content |= {"fit_score": self.fit_score, "model": self.model, **self.metadata.as_map(), "classes": classes}
+        content |= {"novel_pixels": findings.novel_pixels}
         content |= {"untaught": sorted(findings.untaught), "empty_pixels": findings.empty_pixels}
         content |= {"extractable": vars(findings.extractable), "map": self.map}
         content |= {"sent": self.sent, "acknowledged": self.is_acknowledged}
@@ -63,6 +64,7 @@ class Judgement:
             frozenset(content.get("untaught", ())),
             int(content.get("empty_pixels", 0)),
             Extractable(**content.get("extractable", {})),
+            entry(content, "novel_pixels", int) if content.get("novel_pixels") is not None else None,
         )
         return cls(
             entry(content, "capture", int),

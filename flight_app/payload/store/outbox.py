@@ -25,7 +25,6 @@ from flight_app.protocol.packets import Refusal
 from flight_app.protocol.products import Summary
 from flight_app.protocol.schema import Apid
 from flight_app.protocol.segments import Segments, segment_count
-from flight_app.rules import covers
 
 READ_AHEAD = 32  # products
 RETRY_SECONDS = 5.0  # after a run's file could not be read
@@ -131,7 +130,7 @@ class Outbox:
         with self._files:
             if run.number in self._runs:
                 run.become(budget=budget)
-                self._catalogue.drop(run.number, {k.priority for k in KINDS.values() if not covers(budget, k.budget)})
+                self._catalogue.drop(run.number, {k.priority for k in KINDS.values() if not k.goes_under(budget)})
 
     def copy(self, old: Run, summary: Summary) -> Run:
         """As a new run, with the budget of this summary: a station takes a run that it has once had for whole."""
@@ -178,7 +177,7 @@ class Outbox:
                 products = [p for p in run.products(self._reports.damage) if kind in (None, p.kind.name)]
             except OSError as error:  # so that the station stops asking
                 raise Refusal("not_found", f"run {number} cannot be read: {explain(error)[1]}") from error
-            products = [p for p in products if run.offers(p) or not within_budget]
+            products = [p for p in products if p.kind.goes_under(run.budget if within_budget else "all")]
             found = [(p, segment) for part, segment in wanted for p in products if part in (EVERY, p.part)]
             found = [(p, segment) for p, segment in found if segment == EVERY or segment < self._segments(p)]
             if not found:

@@ -16,7 +16,6 @@ from flight_app.payload.store.durable import STORE_VERSION, OnDamage
 from flight_app.protocol.kinds import BY_NUMBER, Kind
 from flight_app.protocol.products import Summary
 from flight_app.protocol.segments import Header
-from flight_app.rules import covers
 
 _HEADER = struct.Struct(">BBBHHII")  # version, contents, kind, part, parts, size, CRC-32
 
@@ -45,7 +44,7 @@ class Run:
         return self.path.suffix.partition("-")[2] or "all"
 
     def offers(self, stored: Stored) -> bool:
-        return covers(self.budget, stored.kind.budget)
+        return stored.kind.goes_under(self.budget)
 
     def become(self, state: str = "", budget: str = "") -> None:
         suffix = f".{state or self.state}-{budget or self.budget}".removesuffix("-all")

@@ -1,0 +1,92 @@
+"""How unlike all that a model was taught a pixel is, once the light is matched:
+
+    score(x) = min ‖W (x − c)‖² / b(x),  over the taught spectra c.
+
+Those are the reference's centres, which stand for all the ground that the model has seen, and the anchors that lie
+apart from them. W whitens the scatter around the centres, and what matching leaves of the light, so ordinary ground
+scores about one. b is the pixel's brightness against the model's mean: dark ground varies less, so a flood or a bloom
+on it should count for more.
+
+A score is kept as its level, 64 + 8 log₂ score, in a byte. Level 0 is a pixel that cannot be judged.
+"""
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.classifier.common.grouping import nearest, ward
+from flight_app.classifier.features.basis import FAULT, PCA, SPECTRUM
+from flight_app.classifier.light.variation import leftover_light
+from flight_app.classifier.model.model import Model
+from flight_app.classifier.model.reach import scatter_whitener
+from flight_app.classifier.sensor.screening import Fault
+
+CENTRES, MOST_SPECTRA = 32, 128  # each costs instructions; all 64 centres would add 0.006 to the AUC
+APART = 3.0  # a centre or an anchor that would score more is added, so that what was taught is not novel
+_DARK = 0.09  # the brightness of black, where that of the mean is 1
+# A pixel is novel from FLOOR + TIMES × the score of this capture's most familiar part. That part shows what the
+# matching has left of the light, and of the place.
+FLOOR, TIMES, FAMILIAR_SHARE = 2.0, 4.0, 0.15
+# But always, if it differs by so much of the mean spectrum: a capture may have no familiar part. At 0.2, sea of another
+# date is novel.
+PLAINLY_OTHER = 0.35
+_WIDTH = SPECTRUM.stop - SPECTRUM.start
+
+
+def level_of(score: float) -> int:
+    return int(np.clip(round(64 + 8 * np.log2(max(score, 1e-9))), 2, 255))
+
+
+def _taught_spectra(centres: np.ndarray, shares: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """The centres, merged into fewer; then what that leaves out, the farthest first. Rows end in their brightness."""
+    x = np.ascontiguousarray(centres[:, :_WIDTH])
+    group = ward(x, shares, min(CENTRES, len(x)))
+    weights = np.bincount(group, shares)
+    taught = list((kernels.group_sums(x, group, len(weights), shares) / weights[:, None]).astype(np.float32))
+    both = np.vstack([centres, anchors])
+    x, brightness = np.ascontiguousarray(both[:, :_WIDTH]), np.abs(both[:, _WIDTH]) + _DARK
+    score = nearest(x, kernels.Distances(np.array(taught)))[1][:, 0] / brightness
+    while len(taught) < MOST_SPECTRA and score.max() > APART:
+        taught.append(x[score.argmax()])
+        score = np.minimum(score, np.square(x - taught[-1]).sum(axis=1) / brightness)
+    return np.array(taught)
+
+
+class Scorer:
+    def __init__(self, model: Model) -> None:
+        basis, reference = model.basis, model.reference
+        axes, mean = basis.axes[:, : PCA.stop - PCA.start], reference.mean - basis.screen.black
+        whitener = scatter_whitener(reference, basis)
+        usual_scatter = _WIDTH * np.square(1 / np.linalg.norm(whitener[1:, 1:], axis=0)).mean()
+        light = leftover_light(mean, model.used_bands) @ axes @ whitener[1:]
+        variances, directions = np.linalg.eigh(np.eye(_WIDTH) + light.T @ light)
+        whitener = whitener @ (directions / np.sqrt(_WIDTH * variances)) @ directions.T  # the residual stays first
+        length = float(mean @ mean) + 1e-12
+        # One product gives the whitened spectrum, and after it the brightness.
+        brightness = np.r_[0, mean @ axes] / length * (1 - _DARK)
+        black = float(basis.screen.black @ mean) / length * (1 - _DARK)
+        self._project = kernels.Projection(np.c_[whitener, brightness], np.r_[np.zeros(_WIDTH), -black])
+        centres = self._project(basis.field_rows(reference.spectra)[:, SPECTRUM])
+        anchors = centres if model.spectra is None else self._project(model.spectra)
+        self._levels = kernels.Levels(_taught_spectra(centres, reference.shares, anchors), _DARK)
+        self._plainly_other = level_of(max(PLAINLY_OTHER**2 * length / usual_scatter, FLOOR + TIMES))
+
+    def whitened(self, rows: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self._project(rows[:, SPECTRUM])[:, :_WIDTH])
+
+    def levels(self, rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """From feature rows (n, WIDTH) and their classes (n,). A pixel that has data and no class is always novel."""
+        x, fault = self._project(rows[:, SPECTRUM]), rows[:, FAULT].astype(np.uint8)
+        if is_faulty := fault.any():
+            x[fault == Fault.NOISY, 0] = 0  # its residual is noise. But a small object often passes for noisy
+        levels = self._levels.of(x)
+        if is_faulty:
+            levels[fault > Fault.NOISY] = 0
+        if not labels.all():
+            unknown = (labels == 0) & (fault <= Fault.CLIPPED)
+            levels[unknown] = levels[unknown].clip(self._plainly_other)
+        return levels
+
+    def threshold(self, counts: np.ndarray) -> int:
+        """The least level that is novel, from the capture's pixels (256,) at each."""
+        familiar = 1 + int(np.searchsorted(counts[1:].cumsum(), FAMILIAR_SHARE * counts[1:].sum()))
+        return min(level_of(FLOOR + TIMES * 2 ** ((familiar - 64) / 8)), self._plainly_other)
