@@ -28,6 +28,8 @@ def show(report: Report, out: Path, picture: str = "labels.png") -> None:
     }
     if fit := report.get("fit"):
         rows["fit"] = f"{fit}, {report['fit_score']:.2f}"
+    if (novel := report.get("novel_pixels")) is not None:
+        rows["novel"] = f"{novel:,} pixels, {novel / pixels:.1%}" + f"; finds: {report['finds']}" * bool(novel)
     if (verdict := report.get("verdict")) and Verdict(**verdict) != Verdict():
         rows["verdict"] = f"{Verdict(**verdict).describe()}; {verdict['reason']}"
     if scores := report.get("accuracy"):
@@ -42,8 +44,9 @@ def show(report: Report, out: Path, picture: str = "labels.png") -> None:
                 f"{len(doubted)} used, but unlike their class: {places}{'; …' if len(doubted) > 3 else ''}"
             )
     elif report["anchors"]:
+        again = "--labels and --extend" if report["source"] == "model" else "--labels"
         rows["next"] = (
-            f"label the {report['anchors']} anchors in report.html or anchors.csv, then run again with --labels"
+            f"label the {report['anchors']} anchors in report.html or anchors.csv, then run again with {again}"
         )
     if sent := report.get("session_bytes") or report.get("downlink_bytes"):
         rows["downlink"] = f"{sent:,} bytes" + f", of which the map is {report['map_bytes']:,}" * bool(

@@ -231,12 +231,12 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
         raise InputError("--class-field names a column or attribute of --labels")
     if arguments.labels and arguments.truth:
         raise InputError("argument --truth: not allowed with argument --labels, since each would label the anchors")
-    if arguments.model and (arguments.extend or settings.ask or settings.rounds > 1):
-        raise InputError("--model takes no labels, so it cannot go with --extend, --ask or --rounds")
+    if arguments.model and (arguments.extend or settings.rounds > 1):
+        raise InputError("--model takes no labels, so it cannot go with --extend or --rounds")
     if settings.rounds > 1 and not arguments.truth:
         raise InputError("--rounds needs --truth to answer each round; with --labels, give --ask")
-    if settings.ask and not (arguments.labels or arguments.truth):
-        raise InputError("--ask proposes pixels after a class map, so it needs --labels or --truth")
+    if settings.ask and not (arguments.labels or arguments.truth or arguments.model):
+        raise InputError("--ask proposes pixels after a class map, so it needs --labels, --truth or --model")
     if arguments.extend and not (arguments.labels or arguments.truth):
         raise InputError("--extend adds labels to a model, so it needs --labels or --truth")
     model = arguments.model or arguments.extend

@@ -20,6 +20,7 @@ from flight_app.protocol.dictionary import EVERY
 from flight_app.protocol.packets import SALT_BYTES, next_key
 from flight_app.protocol.products import capture_name
 from flight_app.protocol.schema import Apid, Message, Values
+from flight_app.rules import note_on_novelty
 from ground_sim.cli import extract, options
 from ground_sim.cli.display import show_verdicts
 from ground_sim.cli.options import Arguments, Commands, add_command, between
@@ -195,13 +196,13 @@ def _check(name: str, words: list[str], how: LabelFile, is_queued: bool) -> None
         read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), how.encoding, None, how.class_field)
     elif name == "set_time" and words:
         _time(words[0])
-    elif read := {
-        "upload_calibration": read_calibration,
-        "upload_model": read_model,
-        "set_rules": read_rules,
-        "check_rules": read_rules,
-    }.get(name):
-        read(Path(words[0]))  # type: ignore[operator]
+    elif name in ("set_rules", "check_rules"):
+        if note := note_on_novelty(read_rules(Path(words[0]))):
+            print(f"note: {note}")
+    elif name == "upload_calibration":
+        read_calibration(Path(words[0]))
+    elif name == "upload_model":
+        read_model(Path(words[0]))
 
 
 def perform(session: Session, name: str, words: list[str], how: LabelFile) -> None:

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 UNKNOWN = "#000000"
+NOVEL = "#ff3df0"
 _FIRST = (
     "#e8a33d #3d8fd9 #46a860 #d9534f #9b6fd0 #f2e25c #35c4c4 #e87fb8 #8c5a35 #b5d95a #28519e #f5c9a5 "
     "#9c2a55 #1d6b4f #b9c4f5 #7f8591 #857d1f #a8ecd0 #5a3585 #f4f4f0"

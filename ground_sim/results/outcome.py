@@ -12,6 +12,7 @@ from flight_app.base.metadata import Metadata
 from flight_app.classifier.preview import Chip
 from flight_app.protocol import codec
 from flight_app.protocol.kinds import KINDS
+from flight_app.protocol.novelty import Finds
 from flight_app.protocol.products import Summary
 from flight_app.rules import Findings
 from ground_sim.inputs import Cube
@@ -54,6 +55,9 @@ class Outcome:
     file: str | None = None  # the name of a stored capture's file or folder
     offered: Findings | None = None  # for labelling clusters: the classes of the model that was applied before
     is_in_a_mission: bool = False
+    novelty: np.ndarray | None = None  # (lines, samples) uint8; only where the map was made
+    novel: np.ndarray | None = None  # (lines, samples) bool
+    finds: Finds | None = None
     pixels: dict[int, int] | None = None  # by class, if the map itself was withheld; `labels` is then blank
 
     @property
@@ -125,6 +129,11 @@ def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = F
         outcome.spectra = np.vstack(pixels), bands[-1], np.vstack(values)
     outcome.quick_look, outcome.chips = [None, *every("quicklook")][-1], every("chip")
     outcome.coarse_confidence = run["confidence"].get(0)
+    outcome.finds = run["finds"].get(0)
+    if (mask := run["novel"].get(0)) and (mask.lines, mask.samples) == labels.shape:
+        outcome.novel, outcome.facts["novel_step"] = mask.pixels(), mask.step
+    elif summary and summary.novel_pixels == 0:
+        outcome.novel = np.zeros(labels.shape, bool)
     return outcome
 
 
@@ -133,7 +142,18 @@ def _take_summary(outcome: Outcome, summary: Summary) -> None:
     outcome.names, outcome.metadata, outcome.file = summary.names, summary.capture, summary.file
     outcome.labels_used, outcome.doubted = summary.labels_used, summary.doubted or []
     outcome.notes += filter(None, [summary.note])
-    keys = "theta", "model", "screening", "fit", "fit_score", "decided_by", "products"
+    keys = (
+        "theta",
+        "model",
+        "screening",
+        "fit",
+        "fit_score",
+        "decided_by",
+        "products",
+        "novel_pixels",
+        "finds",
+        "fit_doubts",
+    )
     facts = {key: getattr(summary, key) for key in keys} | {"software": summary.software or "1.2 or earlier"}
     facts |= {"mean_confidence": summary.confidence, "verdict": summary.verdict and summary.verdict.as_map()}
     outcome.facts |= {key: value for key, value in facts.items() if value is not None}

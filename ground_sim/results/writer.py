@@ -113,8 +113,12 @@ def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
         map_picture(outcome.labels, colours).save(folder / "labels.png")
         _write_rasters(folder, outcome, report, colours)
     _write_anchors(folder / "anchors.csv", outcome)
-    if outcome.confidence is not None:
-        np.save(folder / "confidence.npy", outcome.confidence)
+    for name in ("confidence", "novelty", "novel"):
+        if (array := getattr(outcome, name)) is not None:
+            np.save(folder / f"{name}.npy", array)
+    if outcome.finds or report.get("finds") == 0:
+        rows = outcome.finds.rows if outcome.finds else np.zeros((0, 4))
+        np.savetxt(folder / "finds.csv", rows, "%d", ",", header="line,sample,pixels,novelty", comments="")
     if outcome.model:
         (folder / "model.bin").write_bytes(outcome.model)
     (folder / "report.html").write_text(page.render(outcome, report, colours), encoding="utf-8")

@@ -6,12 +6,12 @@ import numpy as np
 
 from flight_app.classifier.common.streams import ArraySource
 from flight_app.classifier.model.file import dump_model, load_model
+from flight_app.classifier.novelty.capture import NOVEL
 from flight_app.classifier.sensor.observation import observe
 from flight_app.pipeline.finish import Circumstances, chips_of
 from flight_app.pipeline.process import Request
 from flight_app.pipeline.whole import map_whole
 from flight_app.protocol.kinds import KINDS
-from flight_app.rules import covers
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import Method
 from ground_sim.results.outcome import Contents, Outcome, complete, outcome_of
@@ -28,7 +28,10 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
     outcome, sends = outcome_of([contents], []), whole.ending.verdict.sends
     outcome.notes, outcome.chips = list(whole.result.notes), chips_of(whole.result)
     outcome.confidence, outcome.model = whole.confidence, dump_model(whole.result.model)
-    if withheld := [kind for kind in outcome.facts["products"] if not covers(sends, KINDS[kind].budget)]:
+    if whole.novelty is not None:  # here the mask need not be coarsened
+        outcome.novelty, outcome.novel = whole.novelty, whole.novelty >= NOVEL
+        outcome.facts.pop("novel_step", None)
+    if withheld := [kind for kind in outcome.facts["products"] if not KINDS[kind].goes_under(sends)]:
         outcome.facts["withheld"] = withheld
     for key in ("model",) if method.rules else ("model", "verdict"):  # a model has a number only on board
         del outcome.facts[key]

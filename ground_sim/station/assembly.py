@@ -11,7 +11,6 @@ from flight_app.protocol.dictionary import EVERY
 from flight_app.protocol.kinds import KINDS, budget_of
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.products import Summary
-from flight_app.rules import covers
 
 
 @dataclass(eq=False)
@@ -78,7 +77,7 @@ class RunProducts:
     @property
     def offered(self) -> list[str]:
         """The kinds that are to come. Those that `contents` has no bit for are known by the summary."""
-        within = (name for name in self.sizes if name in KINDS and covers(budget_of(self.contents), KINDS[name].budget))
+        within = (name for name in self.sizes if name in KINDS and KINDS[name].goes_under(budget_of(self.contents)))
         later = {*(name for name in within if not KINDS[name].bit), *self.parts}
         return [name for name, kind in KINDS.items() if self.contents & kind.bit or name in later]
 

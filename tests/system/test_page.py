@@ -1,17 +1,20 @@
 """report.html in a real Chromium."""
 
+import io
 import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import decode_telemetry
 from flight_app.protocol.schema import Apid
 from tests.support.bench import bench, messages, with_keys
-from tests.support.commandline import map_in, report, succeed
+from tests.support.bloom import IN_BLOOM, taught
+from tests.support.commandline import eventually, map_in, report, succeed
 from tests.support.mission import CLEAR, QUIET, RULES, STRANGE, a_pass, model_with, take
 from tests.support.recordings import split
 from tests.support.scenes import fields
@@ -185,3 +188,23 @@ def test_from_the_index_to_a_poor_fits_labelling_and_back_on_a_phone(page, tmp_p
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.click("#index")
     assert page.locator("article").count() == 2
+
+
+def test_the_mask_lies_over_the_picture_and_each_find_has_its_chip_and_two_spectra(page, tmp_path):
+    np.save(tmp_path / "cube.npy", IN_BLOOM)
+    (tmp_path / "model.bin").write_bytes(taught())
+    succeed("simulate", tmp_path / "cube.npy", "--model", tmp_path / "model.bin", "--ask", 12, "--out", tmp_path / "a")
+    page.goto((tmp_path / "a/report.html").as_uri())
+    finds = page.locator(".find")
+    assert finds.count() == len((tmp_path / "a/finds.csv").read_text().splitlines()) - 1 >= 2
+    assert (finds.locator("img").count(), finds.locator("path").count()) == (finds.count(), 2 * finds.count())
+    assert page.inner_text("#progress") == "0 of 12 labelled"
+
+    def pink():
+        red, green, blue = np.array(Image.open(io.BytesIO(page.locator("#picture").screenshot())), int).T[:3]
+        return ((red > 165) & (red - green > 70) & (blue > 155)).sum()
+
+    eventually(lambda: pink() > 5000)
+    with_the_mask = pink()
+    page.uncheck("#show-novel")
+    assert pink() < with_the_mask - 5000

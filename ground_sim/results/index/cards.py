@@ -17,7 +17,7 @@ from ground_sim.station.listing import size_as_text
 from ground_sim.station.mission import Mission
 
 _NAMED_SHARES = 3
-_KINDS = {"strip": "map", "quicklook": "quick-look", "chip": "chips"}
+_KINDS = {"strip": "map", "novel": "novel mask", "quicklook": "quick-look", "chip": "chips"}
 _FATES = {"keep": "keep", "may_go_once_delivered": "may go once delivered", "may_go": "may go"}
 
 
@@ -89,6 +89,9 @@ def _badges(capture: _Capture, fit: str) -> str:
         (verdict.priority, f"{verdict.priority} priority"),
         ("gone", f"cube {capture.whereabouts}") if is_gone else ("", f"cube: {_FATES[verdict.cube]}"),
     ]
+    if novel := card.get("novel_pixels"):
+        share = novel / card["lines"] / card["samples"]
+        badges.append(("high", f"{share:.0%} novel") if share >= 0.01 else ("", f"{novel:,} px novel"))
     if capture.stored and capture.stored.is_pinned:
         badges.append(("high", "pinned"))
     if capture.runs and not capture.runs[0].is_whole:

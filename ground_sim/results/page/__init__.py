@@ -17,7 +17,7 @@ from ground_sim.results.outcome import Outcome
 from ground_sim.results.page.telemetry import telemetry
 from ground_sim.results.pictures import map_picture
 
-_SCRIPTS = "dom.js", "viewer.js", "charts.js", "answers.js", "labelling.js", "sections.js"
+_SCRIPTS = "dom.js", "viewer.js", "charts.js", "answers.js", "labelling.js", "finds.js", "sections.js"
 _MAX_SIDE = 4096  # browsers refuse much larger canvases
 
 
@@ -35,10 +35,8 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
     groups = outcome.labels if outcome.clusters is None else outcome.clusters
     pixels, bands, values = outcome.spectra or (np.zeros((0, 2), int), np.zeros(0, int), np.zeros((0, 0)))
     spectra = {
-        tuple(pixel): [float(f"{value:.5g}") if np.isfinite(value) else None for value in spectrum]
-        for pixel, spectrum in zip(pixels.tolist(), values.tolist(), strict=True)
+        tuple(pixel): _rounded(spectrum) for pixel, spectrum in zip(pixels.tolist(), values.tolist(), strict=True)
     }
-    wavelengths = outcome.metadata.wavelengths or ()
     chips = {
         pixel: {
             "url": _data_url(Image.fromarray(picture)),
@@ -60,10 +58,40 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
         }
         for line, sample, number in outcome.anchors.tolist()
     ]
+    return {"anchors": listed, **_axis(outcome, bands)}
+
+
+def _axis(outcome: Outcome, bands: np.ndarray) -> dict[str, Any]:
+    wavelengths = outcome.metadata.wavelengths or ()
     if len(wavelengths) <= bands.max(initial=0):
-        wavelengths = ()
-    axis = [wavelengths[band] if wavelengths else band for band in bands.tolist()]
-    return {"anchors": listed, "axis": axis, "axisName": "wavelength, nm" if wavelengths else "band"}
+        return {"axis": bands.tolist(), "axisName": "band"}
+    return {"axis": [wavelengths[band] for band in bands.tolist()], "axisName": "wavelength, nm"}
+
+
+def _rounded(spectrum: list[float]) -> list[float | None]:
+    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in spectrum]
+
+
+def _finds(outcome: Outcome) -> dict[str, Any] | None:
+    if not (finds := outcome.finds):
+        return None
+    listed = [
+        dict(zip(("line", "sample", "pixels", "novelty"), row, strict=True))
+        | {"nearest": int(finds.nearest[n]), "spectra": list(map(_rounded, finds.spectra[n].tolist()))}
+        | {"chip": _data_url(Image.fromarray(finds.chips[n])), "at": finds.within_chips[n].tolist()}
+        for n, row in enumerate(finds.rows.tolist())
+    ]
+    return {"list": listed, "chipSize": finds.chips.shape[1:3], **_axis(outcome, finds.bands)}
+
+
+def _novel_overlay(novel: np.ndarray) -> dict[str, Any]:
+    """Transparent but for the novel pixels. However large the map, a single one still shows."""
+    step = ceil_div(max(novel.shape), _MAX_SIDE)
+    for axis in (0, 1):
+        novel = np.logical_or.reduceat(novel, np.arange(0, novel.shape[axis], step), axis)
+    picture = map_picture(novel.view(np.uint8), {0: "#000000", 1: palettes.NOVEL})
+    picture.info["transparency"] = bytes([0, 170])
+    return {"url": _data_url(picture), "step": step}
 
 
 def _known(outcome: Outcome, report: dict[str, Any]) -> list[dict[str, str]]:
@@ -95,6 +123,8 @@ def _layers(outcome: Outcome, colours: Mapping[int, str]) -> dict[str, Any]:
     elif outcome.coarse_confidence:
         step, confidence = outcome.coarse_confidence
         layers["Confidence"] = _layer(confidence, greys) | {"step": step}
+    if outcome.novelty is not None:
+        layers["Novelty"] = _layer(outcome.novelty, greys)
     return layers
 
 
@@ -109,6 +139,8 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
         "madeFor": outcome.made_for,
         "layers": _layers(outcome, colours),
         "picture": None if picture is None else {"url": _data_url(Image.fromarray(picture)), "step": step},
+        "novel": _novel_overlay(outcome.novel) if outcome.novel is not None and outcome.novel.any() else None,
+        "finds": _finds(outcome),
         "groupsAreClusters": outcome.clusters is not None or outcome.source == "clusters",
         "known": _known(outcome, report),
         "isInAMission": outcome.is_in_a_mission,

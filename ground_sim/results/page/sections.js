@@ -30,10 +30,13 @@ function showHeader() {
     const wasReplaced = /\/previous\/\d+\/[^/]*$/.test(location.pathname);
     Object.assign(byId("index"), { href: `${wasReplaced ? "../../" : ""}../index.html`, hidden: false });
   }
+  const doubts = Object.entries(report.fit_doubts ?? {}).map(([name, doubt]) => `${spaced(name)} ${doubt.toFixed(2)}`).join(", ");
   byId("figures").append(...[
-    ["Model's fit", report.fit && html("span", { id: "fit", class: report.fit }, `${report.fit}, ${report.fit_score.toFixed(2)}`)],
+    ["Model's fit", report.fit && html("span", { id: "fit", class: report.fit, title: doubts }, `${report.fit}, ${report.fit_score.toFixed(2)}`)],
     ["Verdict", report.verdict?.reason.startsWith("rule") &&
       html("span", { title: report.verdict.reason }, `${report.verdict.priority} priority, cube: ${spaced(report.verdict.cube)}`)],
+    ["Novel", report.novel_pixels !== undefined && html("span", { id: "novel", title: `${whole(report.novel_pixels)} pixels` },
+      percent(report.novel_pixels / report.lines / report.samples))],
     ["Overall accuracy", report.accuracy && percent(report.accuracy.overall)],
     ["Labels used", report.labels_used && whole(report.labels_used)],
     ["Labels doubted", report.doubted_labels.length && whole(report.doubted_labels.length)],

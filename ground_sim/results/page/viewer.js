@@ -4,6 +4,7 @@ const viewer = (() => {
   const view = { zoom: 1, x: report.samples / 2, y: report.lines / 2 };
   const layers = new Map(Object.entries(data.layers).map(([name, layer]) => [name, load(layer)]));
   const picture = data.picture ? load(data.picture) : layers.get("Map");
+  const novel = data.novel && load(data.novel);
   byId("scene").style.setProperty("--scene-shape", report.samples / report.lines);
   for (const pane of panes) pane.parentElement.hidden = !layers.has("Map");
   let shown = "Map";
@@ -38,6 +39,18 @@ const viewer = (() => {
     }
   }
 
+  function drawFinds(pane, pen) {
+    (data.finds?.list ?? []).forEach(({ line, sample }, n) => {
+      const [x, y] = toPane(pane, sample + 0.5, line + 0.5);
+      Object.assign(pen, { strokeStyle: "#000", lineWidth: 3, fillStyle: "#fff", font: "bold 11px sans-serif" });
+      pen.strokeRect(x - 5, y - 5, 10, 10);
+      pen.strokeText(String(n + 1), x + 8, y + 4);
+      pen.fillText(String(n + 1), x + 8, y + 4);
+      Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1.2 });
+      pen.strokeRect(x - 5, y - 5, 10, 10);
+    });
+  }
+
   function drawMarks(pane, pen) {
     const ring = (mark, radius, stroke, width, colour) => {
       pen.beginPath();
@@ -69,7 +82,12 @@ const viewer = (() => {
       pen.rect(...corner, report.samples * scale, report.lines * scale);
       pen.clip();
       if (image.complete) pen.drawImage(image, ...corner, image.width * step * scale, image.height * step * scale);
+      if (pane === panes[0] && novel?.image.complete && byId("show-novel").checked) {
+        pen.imageSmoothingEnabled = scale < 1;
+        pen.drawImage(novel.image, ...corner, novel.image.width * novel.step * scale, novel.image.height * novel.step * scale);
+      }
       pen.restore();
+      if (pane === panes[0] && byId("show-novel").checked) drawFinds(pane, pen);
       if (pane === panes[1] && shown === "Map") drawLostStrips(pane, pen);
       drawMarks(pane, pen);
     }
@@ -126,7 +144,8 @@ const viewer = (() => {
   byId("zoom-in").onclick = () => zoomAbout(2, view.x, view.y);
   byId("zoom-out").onclick = () => zoomAbout(0.5, view.x, view.y);
   byId("zoom-fit").onclick = () => move(1);
-  byId("show-anchors").onchange = draw;
+  byId("show-anchors").onchange = byId("show-novel").onchange = draw;
+  byId("novel-switch").hidden = !novel;
   new ResizeObserver(draw).observe(panes[1]);
   if (!data.picture) byId("picture-title").textContent = "No quick-look arrived";
 
@@ -143,6 +162,10 @@ const viewer = (() => {
     mark(anchors) {
       marks = anchors;
       draw();
+    },
+    showPixel({ line, sample }) {
+      move(Math.max(view.zoom, Math.max(report.lines, report.samples) / 60), sample + 0.5, line + 0.5);
+      byId("scene").scrollIntoView();
     },
     reveal({ line, sample }) {
       const [x, y] = toPane(panes[0], sample, line);
