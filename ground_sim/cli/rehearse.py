@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from flight_app.base.errors import InputError
@@ -27,7 +28,7 @@ def register(commands: Commands) -> None:
     options.add_out(parser, "out/rehearsal")
     rules = parser.add_mutually_exclusive_group()
     options.add_rules(rules)
-    rules.add_argument("--no-rules", action="store_true", help="in place of the rehearsal's own three")
+    rules.add_argument("--no-rules", action="store_true", help="in place of the rehearsal's own four")
     parser.add_argument(
         "--light",
         choices=("sky", "mild"),
@@ -90,17 +91,23 @@ def _rehearse(arguments: Arguments) -> None:
     _show(account, out)
 
 
+def _lessons(account: Account) -> Iterator[str]:
+    for name, surprise in account["surprises"].items():
+        if (lesson := surprise["lesson"]).get("model"):
+            later = [each for each in surprise["captures"] if each["pixels_of_its_class"]]
+            found = f", and found it in capture {later[0]['capture']}" if later else ""
+            yield f"{name} from {lesson['labels']} labels of capture {lesson['capture']}{found}"
+
+
 def _show(account: Account, out: Path) -> None:
     cloudy, deleted = set(account["cloudy"]), set(account["deleted"])
     unaccounted = deleted - {each["capture"] for each in account["deletions"] if not each["lacks"]}
     rows = {
         "taken": f"{account['taken']} captures: {len(cloudy)} under cloud, {len(account['poor_fit'])} with a poor fit,"
         f" {account['refused']} refused",
-        "learned": f"model {account['extended_model']}, extended with labels of capture {account['labelled']}"
-        if account["extended_model"]
-        else "nothing: no flooded capture was surveyed",
+        "learned": "; ".join(_lessons(account)) or "nothing: no surprise was asked about",
         "kept": f"{len(account['kept'])} cubes; {len(deleted)} went, {len(cloudy & deleted)} of them cloudy",
-        "deleted": f"{len(deleted) - len(unaccounted)} by a rule, with all that it waits for on the ground"
+        "deleted": f"{len(deleted) - len(unaccounted)} by rule or command, with all that they waited for on the ground"
         + f"; not accounted for: {', '.join(map(str, sorted(unaccounted)))}" * bool(unaccounted),
         "delivered": f"{len(account['delivered'])} captures, exact and within their budgets;"
         f" {len(account['undelivered'])} are not on the ground",
@@ -108,7 +115,7 @@ def _show(account: Account, out: Path) -> None:
         f" {account['events']} events, over {account['power_cycles']} power cycles",
         "link": f"{account['bytes_down']:,} bytes down and {account['bytes_up']:,} up, in {account['passes']} passes",
         "index": out / "index.html",
-        "spectra": f"{account['extract_pixels']:,} clear pixels of {account['extracts']} captures came down, in"
+        "spectra": f"{account['extract_pixels']:,} pixels of {account['extracts']} captures came down, in"
         f" {account['extract_bytes']:,} bytes; their whole cubes would have taken {account['extract_cube_bytes']:,}",
     }
     print()

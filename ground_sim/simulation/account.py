@@ -1,6 +1,5 @@
 """How a rehearsal went, by comparing what the payload stored and sent with what lies in the station's folder."""
 
-import json
 import re
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Values
 from flight_app.rules import Findings, Rule, Verdict
+from ground_sim.simulation.analyst import reports_of
 from ground_sim.station.extracts.inbox import progress_in
 from ground_sim.station.mission import Mission
 
@@ -26,16 +26,11 @@ def _map_on_board(store: Path, capture: int, number: int) -> np.ndarray | None:
     return None
 
 
-def _reports(out: Path, capture: int) -> dict[int, dict[str, Any]]:
-    reports = (json.loads(path.read_bytes()) for path in out.glob(f"capture-{capture}-run-*/report.json"))
-    return {report["run"]: report for report in reports}
-
-
 def account_for(deletion: Values, rules: tuple[Rule, ...], out: Path) -> Account:
     """Why a cube has just gone, and whether the ground has, at this moment, all that its rule makes it wait for."""
     capture, cited = deletion["capture"], re.search(r"rule (\d+):", deletion["reason"])
     verdict = rules[int(cited[1]) - 1].verdict if cited else Verdict()
-    reports = [report for _, report in sorted(_reports(out, capture).items()) if not report["lost_strips"]]
+    reports = [report for report in reports_of(out, capture).values() if not report["lost_strips"]]
     judged = [report for report in reports if report["source"] != "clusters"] or reports
     extracts = [each for each in progress_in(out).values() if (each["capture"], each["state"]) == (capture, "whole")]
     lacks = ["its map"] if verdict.cube == "may_go_once_delivered" and not judged else []
@@ -46,14 +41,34 @@ def account_for(deletion: Values, rules: tuple[Rule, ...], out: Path) -> Account
         "reason": deletion["reason"],
         "verdict": verdict.describe(),
         "extract_pixels": sum(each["pixels"] for each in extracts),
-        "lacks": ["a rule that lets it go"] if verdict.cube == "keep" else lacks,
+        "lacks": ["a rule that lets it go"] if verdict.cube == "keep" and deletion["reason"] != "by command" else lacks,
     }
 
 
 def _has_pixels(report: dict[str, Any], classes: str) -> bool:
     pixels = {0: report["unknown_pixels"]} | {each["class"]: each["pixels"] for each in report["classes"]}
-    findings = Findings(pixels, {each["class"]: each["name"] for each in report["classes"]}, report["source"])
-    return not classes or any(pixels[number] for number in findings.numbers_in(classes))
+    findings = Findings(
+        pixels,
+        {each["class"]: each["name"] for each in report["classes"]},
+        report["source"],
+        novel_pixels=report.get("novel_pixels"),
+    )
+    return not classes or any(map(findings.count, findings.numbers_in(classes)))
+
+
+def follow_up(name: str, captures: list[int], lesson: dict[str, Any], out: Path) -> Account:
+    """What became of a surprise that is in these captures: how each was first mapped, and what it taught."""
+
+    def first_seen(capture: int) -> Account:
+        report = next(iter(reports_of(out, capture).values()), {})
+        extracts = [each for each in progress_in(out).values() if each["capture"] == capture and "novel" in each["of"]]
+        return {key: report.get(key) for key in ("model", "novel_pixels", "finds", "anchors", "verdict")} | {
+            "capture": capture,
+            "novel_pixels_extracted": sum(each["pixels"] for each in extracts if each["state"] == "whole"),
+            "pixels_of_its_class": sum(each["pixels"] for each in report.get("classes", ()) if each["name"] == name),
+        }
+
+    return {"captures": list(map(first_seen, captures)), "lesson": lesson}
 
 
 def _has_arrived(store: Path, out: Path, capture: int, run: int) -> bool:
@@ -61,7 +76,7 @@ def _has_arrived(store: Path, out: Path, capture: int, run: int) -> bool:
     folder = out / f"capture-{capture}-run-{run}"
     if not folder.exists():
         return False
-    if "strip" in _reports(out, capture).get(run, {}).get("withheld", ()):
+    if "strip" in reports_of(out, capture).get(folder, {}).get("withheld", ()):
         return True
     on_board = _map_on_board(store, capture, run)
     return on_board is None or np.array_equal(on_board, np.load(folder / "labels.npy"))

@@ -11,13 +11,14 @@ from flight_app.rules import Rule, parse_rules
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.sky import draw_sky, own_sky, under_sky
-from ground_sim.simulation.weather import cloud_depth, under_cloud, under_water
+from ground_sim.simulation.weather import cloud_depth, in_bloom, under_cloud, under_water
 
-_EXTRACT_TERMS = "within 16 counts up to 30 kB"  # so that a day's extracts fit in its passes
+_EXTRACT_TERMS = "within 16 counts up to 15 kB"  # so that a day's extracts fit in its passes
 _CLOUDY_SHARE = 0.4  # of the captures
 _GROUND_CLASSES, _TEACHING_COVER, _LABELS_A_CLASS = 4, 0.3, 8
 _CLOUD = 254
-_FLOOD_COVER, _FLOOD_TIMES = 0.5, (0.2, 0.8)  # water, which the model was not taught, comes twice in the day
+# What the model was not taught: how it is drawn, the share that it covers, and when in the day it comes, twice.
+_SURPRISES = {"Water": (under_water, 0.5, (0.1, 0.8)), "Bloom": (in_bloom, 0.15, (0.25, 0.95))}
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Scene:
 class Take:
     cube: Cube
     is_cloudy: bool
-    is_flooded: bool
+    surprise: str  # the name of what the model was not taught, if it shows any
     names: np.ndarray  # (lines, samples): what an analyst would call each pixel; empty where they could not say
 
 
@@ -70,8 +71,9 @@ def own_rules(scene: Scene, model: bytes) -> tuple[Rule, ...]:
     extract = f"extract {names[commonest]} and unknown {_EXTRACT_TERMS}, "
     return parse_rules(
         [
-            "poor fit: high priority, survey it, cube may go once delivered",  # last to go; kept, they fill the disk
-            "more than 60 % Cloud: low priority, send summary only, cube may go",
+            "good fit and more than 60 % Cloud: low priority, send summary only, cube may go",
+            f"more than 10 % novel: high priority, keep it, extract novel {_EXTRACT_TERMS}",
+            "poor fit: high priority, cube may go once delivered",  # last to go; kept, they fill the disk
             f"otherwise: {extract}cube may go once delivered",
         ]
     )
@@ -82,21 +84,21 @@ def takes(scenes: list[Scene], count: int, seed: int, real_skies: bool) -> Itera
     random = np.random.default_rng([seed, 1])
     is_cloudy = random.permutation(count) < _CLOUDY_SHARE * count
     clear = [number for number in np.flatnonzero(~is_cloudy).tolist() if number % len(scenes) == 0]
-    flooded = {clear[int(when * len(clear))] for when in _FLOOD_TIMES if len(clear) > len(_FLOOD_TIMES)}
+    times = ((when, name) for name, (*_, both) in reversed(_SURPRISES.items()) for when in both if len(clear) > 2)
+    surprises = {clear[int(when * len(clear))]: name for when, name in times}
     for number in range(count):
         scene, weather = scenes[number % len(scenes)], 1000 * (seed + 1) + number
         cover = random.uniform(0.7, 0.95) if is_cloudy[number] else max(random.uniform(-0.15, 0.4), 0)
         cube, names = scene.cube, _names_of_the_ground(scene)
-        if number in flooded:
-            water, cover = cloud_depth(cube.shape, _FLOOD_COVER, weather + 500), 0
-            cube, names[water > 0] = under_water(cube, water), "Water"
+        if surprise := surprises.get(number, ""):
+            draw, share, _ = _SURPRISES[surprise]
+            depth, cover = cloud_depth(cube.shape, share, weather + 500), 0
+            cube, names[depth > 0] = draw(cube, depth), surprise
         cloud = cloud_depth(cube.shape, cover, weather)
         cube, names[cloud > 0] = under_cloud(cube, cloud), "Cloud"
         cube = under_sky(cube, draw_sky(weather)) if real_skies else in_new_light(cube, weather)
         known = {key: value for key, value in cube.capture.items() if key != "time"}
-        yield Take(
-            replace(cube, capture=known | {"name": scene.name}), bool(is_cloudy[number]), number in flooded, names
-        )
+        yield Take(replace(cube, capture=known | {"name": scene.name}), bool(is_cloudy[number]), surprise, names)
 
 
 def _names_of_the_ground(scene: Scene) -> np.ndarray:

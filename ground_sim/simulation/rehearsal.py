@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from flight_app.protocol.schema import Apid, Values
 from flight_app.rules import Rule, require_classes
 from ground_sim.errors import RunError
 from ground_sim.simulation import day, sensor
-from ground_sim.simulation.account import Account, account_for, settle_account
+from ground_sim.simulation.account import Account, account_for, follow_up, settle_account
 from ground_sim.simulation.analyst import Analyst
 from ground_sim.simulation.children import Child, python_command
 from ground_sim.simulation.radio import Airwaves, Radio
@@ -115,10 +116,13 @@ class _Rehearsal:
             "finish with a capture",
             lambda now: self._count(d.CAPTURE_STORED, d.CAPTURE_REFUSED) > ended and not now["jobs"],
         )
+        self._note_deletions()
+        return latest["newest_capture"] if self._count(d.CAPTURE_STORED) > stored else None
+
+    def _note_deletions(self) -> None:
         for values in [event.values for event in list(self._events) if event.message is d.CAPTURE_DELETED]:
             if values["capture"] not in self._deletions:
                 self._deletions[values["capture"]] = account_for(values, self._rules, self._out)
-        return latest["newest_capture"] if self._count(d.CAPTURE_STORED) > stored else None
 
     def _power_cycle(self) -> None:
         boots = self._wait("report", bool)["boots"]
@@ -154,8 +158,9 @@ class _Rehearsal:
         self._tell(
             f"pass {self._passes}: {kilobytes:.0f} kB down" + ("" if has_everything else ", and more is waiting")
         )
-        if queued := self._analyst.work():
-            self._tell(queued)
+        self._note_deletions()
+        for line in (queued := self._analyst.work()):
+            self._tell(line)
         return has_everything and not queued
 
     def run(self) -> Account:
@@ -167,9 +172,9 @@ class _Rehearsal:
         for count, take in enumerate(day.takes(self._scenes, plan.captures, plan.seed, plan.real_skies), 1):
             if number := self._capture(take):
                 is_cloudy[number] = take.is_cloudy
-                if take.is_flooded:
-                    self._analyst.truths[number] = take.names
-            view = "under cloud" if take.is_cloudy else "flooded" if take.is_flooded else "clear"
+                if take.surprise:
+                    self._analyst.surprises[number] = take.surprise, take.names
+            view = "under cloud" if take.is_cloudy else f"with {take.surprise}" if take.surprise else "clear"
             self._tell(f"capture {count}, {view}" + ("" if number else ": refused"))
             if count in cycles:
                 self._power_cycle()
@@ -180,13 +185,17 @@ class _Rehearsal:
                 break
         self._radio.close()
         extracts = [each for each in progress_in(self._out).values() if each["state"] == "whole"]
+        lessons, seen = self._analyst.lessons, defaultdict(list)
+        for capture, (name, _) in self._analyst.surprises.items():
+            seen[name].append(capture)
         more = {
+            "surprises": {name: follow_up(name, seen[name], lessons.get(name, {}), self._out) for name in seen},
             "deletions": list(self._deletions.values()),
             "extracts": len(extracts),
             **{f"extract_{key}": sum(each[key] for each in extracts) for key in ("pixels", "bytes", "cube_bytes")},
-            "flooded": list(self._analyst.truths),
-            "labelled": self._analyst.labelled,
-            "extended_model": self._analyst.extended,
+            "flooded": seen.get("Water", []),
+            "labelled": lessons.get("Water", {}).get("capture"),
+            "extended_model": lessons.get("Water", {}).get("model"),
             "passes": self._passes,
             "bytes_down": self._radio.down.bytes_sent,
             "bytes_up": self._radio.up.bytes_sent,

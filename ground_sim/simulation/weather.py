@@ -1,4 +1,4 @@
-"""Drawn clouds and floods, laid over a cube."""
+"""Drawn clouds, floods and blooms, laid over a cube."""
 
 import numpy as np
 
@@ -40,5 +40,18 @@ def under_water(cube: Cube, depth: np.ndarray) -> Cube:
     def read(start: int, stop: int) -> np.ndarray:
         block, here = cube[start:stop].astype(float), depth[start:stop, :, None]
         return as_samples(np.where(here > 0, water * (1.05 - 0.1 * here) + 0.02 * (block - mean), block), cube.dtype)
+
+    return cube.with_lines(read, cube.dtype)
+
+
+def in_bloom(cube: Cube, depth: np.ndarray) -> Cube:
+    """Algae on standing water: a peak in the green, another at the red edge, and little beyond."""
+    mean = np.abs(mean_spectrum(cube))
+    place = np.linspace(0, 1, len(mean))
+    algae = mean * np.interp(place, (0, 0.04, 0.08, 0.13, 0.16, 0.25, 1), (0.8, 0.9, 1.5, 0.8, 1.4, 0.7, 0.6))
+
+    def read(start: int, stop: int) -> np.ndarray:
+        block, here = cube[start:stop].astype(float), depth[start:stop, :, None]
+        return as_samples(np.where(here > 0, algae * (0.95 + 0.1 * here) + 0.1 * (block - mean), block), cube.dtype)
 
     return cube.with_lines(read, cube.dtype)

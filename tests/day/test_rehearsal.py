@@ -21,12 +21,16 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
     assert (account["taken"], account["refused"], account["lost"], account["events_lost"]) == (30, 0, [], 0)
     assert account["delivered"] == list(range(1, 31))
     assert (len(account["kept"]), account["power_cycles"]) == (10, 2)
+    (first, second), lesson = account["surprises"]["Bloom"].values()
+    assert (first["verdict"]["cube"], first["anchors"], lesson["capture"]) == ("keep", 12, first["capture"])
+    assert first["finds"] and first["novel_pixels_extracted"] and first["capture"] in account["kept"]
+    assert not first["pixels_of_its_class"] and 0.13 < second["pixels_of_its_class"] / 145**2 < 0.18
     assert account["labelled"] in set(account["poor_fit"]) & set(account["flooded"])
     assert f"select-model {account['extended_model']}: completed" in (tmp_path / "station.log").read_text()
     assert 0 < 100 * account["extract_bytes"] < account["extract_cube_bytes"]
     assert [(each["capture"], each["lacks"]) for each in account["deletions"]] == [(n, []) for n in account["deleted"]]
     assert any(each["extract_pixels"] for each in account["deletions"])
-    assert account["extract_bytes"] <= 30_000 * account["extracts"]
+    assert account["extract_bytes"] <= 15_000 * account["extracts"]
     cloudy, on_board, deleted = set(account["cloudy"]) - set(account["poor_fit"]), set(), iter(account["deleted"])
     assert len(cloudy) >= 10
     for capture in range(1, 31):
