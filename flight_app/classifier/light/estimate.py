@@ -89,7 +89,7 @@ class LightSearch:
             roughly = _search(broad, broad_sample, broad.handicaps(same_class), brightness)
             pairings.append(best := self._band_by_band(fine, fine_sample, handicaps, roughly))
             weights = self._fine.weights
-            lights.append(Light(np.exp(weights @ best.guess.log_gain), weights @ fine.offset(best), best.guess))
+            lights.append(Light(np.exp(weights @ best.guess.log_gain), weights @ fine.offset(best.guess), best.guess))
         chosen = self._first_that_will_do(fine, pairings)
         light, distance = lights[chosen], pairings[chosen].distance
 

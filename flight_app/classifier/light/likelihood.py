@@ -2,11 +2,11 @@
 
 A spectrum y of the capture is a centre μ of the reference, seen in other light:
 
-    y = g ⊙ (μ + Hᵀh + δ μ′ + ε),
+    y = g ⊙ (μ + Hᵀh + ε),
 
-with a gain g for each channel, the parts H of the haze in amounts h, a drift δ of the bands along the slope μ′,
-and a scatter ε that follows Student's t. `pair` and `refit` are the two steps of hard EM. How many pixels each
-centre gets plays no part, so the mix of classes may be any.
+with a gain g for each channel, the parts H of the haze in amounts h, and a scatter ε that follows Student's t.
+`pair` and `refit` are the two steps of hard EM. How many pixels each centre gets plays no part, so the mix of
+classes may be any.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ import numpy as np
 from flight_app import kernels
 from flight_app.classifier.common.moments import block_diagonal
 from flight_app.classifier.light.reference import Reference, whitener
-from flight_app.classifier.light.variation import DRIFT, NARROW_BANDS, Channels
+from flight_app.classifier.light.variation import Channels
 
 # Pixels are not independent, and other ground passes for other light the more easily, the fewer the bands. So a
 # sample of any size weighs against the prior as so many pixels for each dimension.
@@ -33,7 +33,7 @@ NOISE_FLOOR = 1e-3  # of a band: no light is known better than this
 @dataclass(frozen=True)
 class Guess:
     log_gain: np.ndarray  # (channels,)
-    additive: np.ndarray  # h and then δ, in standard deviations
+    haze: np.ndarray  # (parts,) h, in standard deviations
 
 
 @dataclass(frozen=True)
@@ -63,24 +63,20 @@ class Likelihood:
         self, reference: Reference, black: np.ndarray, channels: Channels, brightness: float, exposure: float
     ) -> None:
         weights, self._spreads = channels.weights, reference.spreads
-        live, spectra = weights.any(axis=1), reference.spectra - black
-        self.centres, self.mean = spectra @ weights, (reference.mean - black) @ weights
+        self.centres, self.mean = (reference.spectra - black) @ weights, (reference.mean - black) @ weights
         self.brightest = max(float(np.abs(self.mean).max()), float(self.centres.std()), 1e-6)
         self._haze = channels.haze(self.brightest)
-        self._slopes = np.zeros_like(self.centres)
-        if np.count_nonzero(live) >= NARROW_BANDS:
-            self._slopes = DRIFT * np.gradient(spectra[:, live], axis=1) @ weights[live]
 
         # The covariance Σ of ε. `refit` uses all of it, and `pair` only its part along the reference's axes.
         axes = weights.T @ reference.axes
         floor = np.square(NOISE_FLOOR * (np.abs(self.mean) + 0.1 * self.brightest))
         covariance = axes @ reference.within @ axes.T + np.diag(reference.noise @ np.square(weights) + floor)
         self._precision = np.linalg.inv(covariance)
-        self._weighted_haze, self._weighted_slopes = self._haze @ self._precision, self._slopes @ self._precision
+        self._weighted_haze = self._haze @ self._precision
         span = np.linalg.qr(axes)[0]
         self._to_metric, self.rank = span @ whitener(span.T @ covariance @ span), span.shape[1]
         self._evidence = EVIDENCE * self.rank
-        self._in_metric = kernels.Projection(self._to_metric)
+        self._in_metric = kernels.Projection(self._to_metric, -self.mean @ self._to_metric)
         self._to_centres = kernels.Distances((self.centres - self.mean) @ self._to_metric)
         say = np.square(self._to_metric).sum(axis=1)
         self._jacobian = 2 * self.rank * say / say.sum()
@@ -89,11 +85,11 @@ class Likelihood:
         self._remoteness = kernels.Scaling(-TAILS * self._spreads, size / self._spreads / TAILS, size)
 
         self._expected = self.plain(np.log(brightness))
-        self._prior = block_diagonal(np.linalg.inv(channels.gain_covariance(exposure)), np.eye(len(self._haze) + 1))
+        self._prior = block_diagonal(np.linalg.inv(channels.gain_covariance(exposure)), np.eye(len(self._haze)))
 
     def plain(self, log_gain: np.ndarray | float) -> Guess:
-        """With no haze and no drift."""
-        return Guess(np.zeros(len(self.mean)) + log_gain, np.zeros(len(self._haze) + 1))
+        """With no haze."""
+        return Guess(np.zeros(len(self.mean)) + log_gain, np.zeros(len(self._haze)))
 
     def log_ratio(self, seen: np.ndarray, taught: np.ndarray) -> np.ndarray:
         """The log gain that makes one spectrum of the other."""
@@ -108,10 +104,9 @@ class Likelihood:
         return same_class.astype(np.float32) ** np.float32(-GUIDANCE / (TAILS + self.rank))
 
     def pair(self, sample: np.ndarray, handicaps: np.ndarray, guess: Guess) -> Pairing:
-        gain, haze, drift = np.exp(guess.log_gain), guess.additive[:-1] @ self._haze, guess.additive[-1]
-        corrected = kernels.Scaling(gain * haze, 1 / gain, gain)(sample)[0]
-        origin = (self.mean + drift * self._slopes.mean(axis=0)) @ self._to_metric
-        squared = self._to_centres(self._in_metric.shifted(-origin)(corrected))
+        gain = np.exp(guess.log_gain)
+        corrected = kernels.Scaling(gain * self.offset(guess), 1 / gain, gain)(sample)[0]
+        squared = self._to_centres(self._in_metric(corrected))
         centre, least = (column[:, 0] for column in kernels.smallest(self._remoteness(squared)[0] * handicaps, 1))
         distance = squared[np.arange(len(centre)), centre] / (self.rank * self._spreads).take(centre)
         # Without the Jacobian, the best light would shrink every pixel onto one centre.
@@ -119,9 +114,9 @@ class Likelihood:
         return Pairing(guess, corrected, centre, distance, cost)
 
     def refit(self, pairing: Pairing) -> Guess:
-        """One Gauss–Newton step in θ = (log g, h, δ), given the pairs.
+        """One Gauss–Newton step in θ = (log g, h), given the pairs.
 
-        With the residual r = y / g − (μ + Hᵀh + δ μ′), its Jacobian J = [diag(μ + Hᵀh), Hᵀ, μ′], and the prior's
+        With the residual r = y / g − (μ + Hᵀh), its Jacobian J = [diag(μ + Hᵀh), Hᵀ], and the prior's
         precision P about θ₀, the step solves (Σᵢ wᵢ Jᵢᵀ Σ⁻¹ Jᵢ + P) Δθ = Σᵢ wᵢ Jᵢᵀ Σ⁻¹ rᵢ − P (θ − θ₀).
         The pixels of one centre share J, so the sums run over centres.
         """
@@ -132,25 +127,21 @@ class Likelihood:
         counts = np.bincount(pairing.centre, weight, len(self.centres))
         sums = kernels.group_sums(pairing.corrected, pairing.centre, len(counts), weight)
         present = np.flatnonzero(counts)
-        counts, centres, slopes = counts[present], self.centres[present], self._slopes[present]
-        residuals = (sums[present] - counts[:, None] * (centres + guess.additive[-1] * slopes)) @ self._precision
-        hazy = centres + guess.additive[:-1] @ self._haze
+        counts, centres = counts[present], self.centres[present]
+        residuals = (sums[present] - counts[:, None] * centres) @ self._precision
+        hazy = centres + self.offset(guess)
 
-        gains, hazes, drift = slice(width), slice(width, -1), -1
+        gains, hazes = slice(width), slice(width, None)
         normal, gradient = np.zeros_like(self._prior), np.empty(len(self._prior))
         normal[gains, gains] = self._precision * ((hazy.T * counts) @ hazy)
         normal[hazes, gains] = self._weighted_haze * (counts @ hazy)
         normal[hazes, hazes] = self._evidence * self._weighted_haze @ self._haze.T
-        normal[drift, gains] = counts @ (hazy * self._weighted_slopes[present])
-        normal[drift, hazes] = normal[hazes, drift] = self._weighted_haze @ (counts @ slopes)
-        normal[drift, drift] = counts @ (slopes * self._weighted_slopes[present]).sum(axis=1)
-        normal[gains, width:] = normal[width:, gains].T
+        normal[gains, hazes] = normal[hazes, gains].T
         gradient[gains] = (hazy * residuals).sum(axis=0)
         gradient[hazes] = self._haze @ residuals.sum(axis=0)
-        gradient[drift] = np.vdot(residuals, slopes)
         step = np.linalg.solve(normal + self._prior, gradient - self._prior @ self._surprise(guess))
         log_gain = guess.log_gain + np.log1p(step[gains].clip(-0.5, 1))
-        return Guess(log_gain.clip(-16, 16), guess.additive + step[width:])
+        return Guess(log_gain.clip(-16, 16), guess.haze + step[hazes])
 
     def improve(self, sample: np.ndarray, handicaps: np.ndarray, guess: Guess) -> Pairing:
         pairing = self.pair(sample, handicaps, guess)
@@ -160,7 +151,7 @@ class Likelihood:
 
     def _surprise(self, guess: Guess) -> np.ndarray:
         """θ − θ₀"""
-        return np.concatenate([guess.log_gain - self._expected.log_gain, guess.additive])
+        return np.concatenate([guess.log_gain - self._expected.log_gain, guess.haze])
 
     def costs(self, pairings: list[Pairing]) -> np.ndarray:
         """−2 × the log posterior of each guess, a pixel. All are of one sample."""
@@ -169,8 +160,6 @@ class Likelihood:
         priors = (surprises @ self._prior * surprises).sum(axis=1) / self._evidence
         return np.array([each.cost.clip(max=most).mean() for each in pairings]) + priors
 
-    def offset(self, pairing: Pairing) -> np.ndarray:
-        """Hᵀh + δ μ′. Undoing the drift pixel by pixel would cost a pass, so μ′ is the ground's mean slope."""
-        is_ground = pairing.distance <= max(NEAR, _quantile(pairing.distance, LEAST_GROUND))
-        shares = np.bincount(pairing.centre[is_ground], minlength=len(self.centres)) / np.count_nonzero(is_ground)
-        return pairing.guess.additive[:-1] @ self._haze + pairing.guess.additive[-1] * shares @ self._slopes
+    def offset(self, guess: Guess) -> np.ndarray:
+        """Hᵀh"""
+        return guess.haze @ self._haze

@@ -11,12 +11,11 @@ TILT = 0.1  # of the gain's logarithm, smoothly over the spectrum
 ABSORPTION = 0.08  # of the same, over a few bands, as water vapour does
 HAZE = 0.18  # of the brightest band's mean
 HAZE_PARTS = ((0.5, 1.5), (1.0, 5.0), (0.5, 14.0))  # the size of each, and how fast it falls off over the spectrum
-DRIFT = 0.1  # of the bands' centres, in bands
-NARROW_BANDS = 32  # with fewer, neighbouring bands do not overlap, and nothing drifts
 
 # What a correction leaves:
 LEFTOVER_GAIN = (0.012, 0.012, 0.006, 0.003)  # overall, then in one to three half-waves over the spectrum
-LEFTOVER_DRIFT = 0.05
+LEFTOVER_DRIFT = 0.05  # of the bands' centres, in bands
+NARROW_BANDS = 32  # with fewer, neighbouring bands do not overlap, and nothing drifts
 
 
 @dataclass(frozen=True)
