@@ -154,7 +154,6 @@ def _evidence(
         agreement(usual, search.opinion(drawn).scores),
         float(unfamiliar),
         float(np.median(estimate.distance[familiar])) if familiar.any() else UNFAMILIAR,
-        model.confusion,
         lost,
         1 - np.count_nonzero(screen.gain) / np.count_nonzero(model.used_bands),
         cost,

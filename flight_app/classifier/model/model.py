@@ -1,5 +1,6 @@
 """A model: labelled anchors, and all that is needed to compare a new pixel with them."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -21,6 +22,10 @@ ANCHOR_LINKS = 4
 NO_SAY = 1e-7  # the weight of an anchor that propagates nothing
 # A few dozen labels give a noisy error, so the first space's must be so many times the second's to give way.
 MARGIN = 1.25
+# A note is given when this share of all labels, or of two classes' labels, lies nearest to one of another class.
+# Real models with the note had a mean accuracy of 0.76, and the others 0.92.
+CONFUSED = 0.3
+FEWEST_LABELS = 3  # of a class, and of a confused pair. With fewer, the nearest is often of another class by chance
 
 
 @dataclass(frozen=True)
@@ -86,11 +91,27 @@ class Model:
         """Clusters have none."""
         return None if self.spectra is None else Reach(self.spectra, self.basis, self.reference)
 
-    @cached_property
-    def confusion(self) -> float:
-        """The share of the anchors whose nearest is of another class."""
+    @property
+    def confusion_note(self) -> str:
+        """Names the two classes that it confuses most, if that matters. Clusters get no note."""
+        if self.training is None:
+            return ""
         x, answers = thinned(self.anchors, MAX_REGRESSION), thinned(self.answers, MAX_REGRESSION)
-        return float(np.mean(answers[nearest(x, kernels.Distances(x), min(2, len(x)))[0][:, -1]] != answers))
+        beside = answers[nearest(x, kernels.Distances(x), min(2, len(x)))[0][:, -1]]
+        is_judged = np.bincount(answers)[answers] >= FEWEST_LABELS
+        is_confused = is_judged & (beside != answers)
+        pairs = Counter((min(pair), max(pair)) for pair in self.classes[np.c_[answers, beside][is_confused]].tolist())
+        if max(pairs.values(), default=0) < FEWEST_LABELS:
+            return ""
+        pair, count = pairs.most_common(1)[0]
+        labels = np.count_nonzero(np.isin(self.classes[answers], pair))
+        if max(count / labels, is_confused[is_judged].mean()) < CONFUSED:
+            return ""
+        one, other = (self.names.get(number, f"class {number}") for number in pair)
+        return (
+            f"the model's classes are hard to tell apart, above all {one} and {other}: {count} of their {labels} labels"
+            " lie nearest to one of the other class. Check those labels and add more, or make the two one class"
+        )
 
     @cached_property
     def taught(self) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from flight_app import InputError, classify
+from flight_app.base.metadata import Metadata
+from flight_app.classifier.common.streams import ArraySource
+from flight_app.classifier.matching import match_capture
+from flight_app.classifier.model.file import load_model
+from flight_app.classifier.sensor.observation import observe
 from flight_app.inputs.cube import from_array
 from ground_sim.simulation.sky import Sky, under_sky
 from tests.support.scenes import fields, relit, some_labels, spectra, under_cloud
@@ -100,6 +105,39 @@ def test_cloud_that_it_never_saw_is_unknown_and_the_ground_beside_it_is_mapped(s
     found = classify(cube, model=MODEL)
     assert found.fit == fit
     assert (found.labels == truth).mean() > 0.995
+
+
+@pytest.mark.parametrize(
+    ("cube", "name"),
+    [
+        (NEXT / 16, "brightness"),
+        (under_cloud(NEXT, TRUTH, 0, 0.7)[0], "unfamiliar"),
+        (NEXT * (np.arange(40) < 28), "lost_bands"),
+    ],
+    ids=["dark", "mostly saturated", "lost bands"],
+)
+def test_a_fit_names_its_doubts_and_one_alone_makes_it_poor(cube, name):
+    fit = match_capture(load_model(MODEL), observe(ArraySource(cube), Metadata(), None)).fit
+    assert list(fit.doubts) == ["disagreement", "colour", "misfit", "unfamiliar", "brightness", "lost_bands"]
+    assert all(type(doubt) is float and doubt == round(doubt, 3) for doubt in fit.doubts.values())
+    assert fit.score == pytest.approx(1 / (1 + sum(doubt**2 for doubt in fit.doubts.values())), abs=0.002)
+    assert fit.doubts[name] > 1 > sum(doubt**2 for other, doubt in fit.doubts.items() if other != name)
+
+
+def twin_classes(each, **options):
+    """Classes 3 and 7 are the same ground."""
+    truth = np.where(TRUTH == 1, 1, np.where(np.arange(len(TRUTH))[:, None] % 2, 3, 7)) * (TRUTH < 3)
+    return classify(CUBE, labels=some_labels(truth, each), features="pixel", **options).model
+
+
+def test_a_model_names_the_classes_that_it_confuses():
+    assert "above all wheat and class 7" in load_model(twin_classes(40, names={3: "wheat"})).confusion_note
+
+
+def test_distinct_classes_clusters_and_too_few_labels_get_no_note_of_confusion():
+    lone = classify(CUBE, labels=[[3, 3, 1]]).model
+    for model in (MODEL, classify(CUBE, classes=9).model, lone, twin_classes(1), twin_classes(2)):
+        assert load_model(model).confusion_note == ""
 
 
 def test_exposure_and_sun_make_a_far_darker_capture_credible():
