@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from flight_app import classify
+from flight_app.classifier.model.file import load_model
 from flight_app.classifier.sensor.calibration import dump_calibration
 from flight_app.inputs.cube import from_array
 from ground_sim.inputs.hypso_tables import from_hypso_tables
 from ground_sim.simulation.instrument import resized, through_instrument
+from ground_sim.simulation.weather import cloud_depth, under_water
 from ground_sim.studies.evaluation.experiments import Study
 from ground_sim.studies.evaluation.presets import PaperParameters
 from ground_sim.studies.evaluation.transfer import transfer
@@ -79,6 +81,41 @@ def test_real_dates_and_their_clouds(data):
                     poor.append(found.fit == "poor")
     assert show("dates", np.mean(scores)) >= 0.86
     assert show("clear dates that are poor", np.mean(poor)) <= 0.1
+
+
+def test_open_sea_of_another_date_is_lit_by_its_mean_spectrum(data):
+    clean, (cube, truth) = scene(data, "clean_12-12-20_16PCC_26")[0], scene(data, "patch_30-8-18_16PCC_23")
+    model = teach(clean, np.ones(clean.shape[:2], np.uint8), SEEDS[0], anchors=10).model
+    assert show("sea", np.mean(classify(cube, model=model).labels[truth <= 1] == 1)) >= 0.9
+
+
+@pytest.mark.parametrize("exposure", [1 / 16, 8])
+def test_an_exposure_far_from_the_model_s_need_not_be_stated(data, exposure):
+    cube, truth = scene(data, "jasper")
+    taught = teach(cube, truth, SEEDS[0])
+    found = classify(exposure * cube.astype(np.float32), model=taught.model)
+    assert show("lost", accuracy(taught.labels, truth) - accuracy(found.labels, truth)) <= 0.02
+
+
+def test_reflectances_of_one_class_are_mapped_whatever_exposure_they_state(data):
+    cube, truth = scene(data, "jasper")
+    water = cube[truth == 2][None]
+    for seed in SEEDS:
+        found = classify(water, model=teach(cube, truth, seed, capture={"exposure": 8}).model, capture={"exposure": 1})
+        assert np.mean(found.labels == 2) >= 0.9 and found.fit == "good"
+
+
+def test_a_flood_that_passes_for_ground_in_dim_light_is_a_poor_fit(data):
+    (first, truth), later = scene(data, "bordeaux_1"), scene(data, "bordeaux_2")[0]
+    for seed in SEEDS:
+        flooded = under_water(from_array(later), cloud_depth(later.shape, 0.9, seed))[:]
+        model = teach(first, truth, seed, anchors=40, capture={"exposure": 10}).model
+        assert classify(flooded, model=model, capture={"exposure": 10}).fit == "poor"
+
+
+@pytest.mark.parametrize(("name", "is_noted"), [("enmap_potsdam", True), ("jasper", False), ("indian_pines", False)])
+def test_only_a_model_that_maps_badly_is_said_to_be_confused(data, name, is_noted):
+    assert bool(load_model(teach(*scene(data, name), SEEDS[0], each=10).model).confusion_note) == is_noted
 
 
 @pytest.mark.parametrize("name", OLDER)

@@ -107,6 +107,7 @@ class LightSearch:
         if np.median(best.distance) < UNEXPLAINED:
             return best
         # Ground as even as open sea gives the search no hold, but there the mean spectrum tells the light.
+        # Without this, the worst of 16 real pairs of seas falls from 0.97 of its water mapped to 0.27.
         tried = [best, fine.pair(sample, handicaps, fine.as_the_same_ground(sample))]
         return tried[self._first_that_will_do(fine, tried)]
 
@@ -121,7 +122,12 @@ class LightSearch:
         return self._expected_lights.setdefault(gain, light)
 
     def _brightness(self, sample: np.ndarray, stated: float | None) -> tuple[float, Opinion]:
-        """As stated; else the model's own; else that of the same ground. A file of reflectance may state anything."""
+        """The stated gain, unless a gain of 1 or the ratio of the mean spectra is plainly nearer to what was taught.
+
+        Reflectance files ignore exposure, so 1 is tried: without it, Jasper Ridge's water alone falls from 1.0 to 0.44
+        when it states an eighth of the exposure. Without the ratio, eight real scenes at a sixteenth of the exposure,
+        not stated, fall from 0.92 to 0.55. From a quarter to four times, the search needs no such help.
+        """
         taught = self._to_broad(self._reference.mean[None])
         same_ground = float(np.abs(sample).mean() / (np.abs(taught).mean() + 1e-12)) or 1.0
         first, *others = dict.fromkeys([stated or 1.0, 1.0, same_ground])
