@@ -81,37 +81,39 @@ class LightSearch:
         brightness, opinion = self._brightness(broad_sample, stated)
         broad, fine = self._likelihoods_for(brightness, STATED_EXPOSURE if brightness == stated else ANY_EXPOSURE)
         same_class = self._centre_classes(opinion.scores)
-        handicaps = fine.handicaps(same_class)
+        class_penalties = fine.class_penalties(same_class)
         expected = self._expected_light(fine, brightness if brightness == stated else 1.0)
         lights = [expected] if earlier is None or earlier is expected else [expected, earlier]
-        pairings = [fine.pair(fine_sample, handicaps, each.guess) for each in lights]
+        pairings = [fine.pair(fine_sample, class_penalties, each.guess) for each in lights]
         if earlier is None or np.median(pairings[-1].distance) > EXPLAINED:
-            roughly = _search(broad, broad_sample, broad.handicaps(same_class), brightness)
-            pairings.append(best := self._band_by_band(fine, fine_sample, handicaps, roughly))
+            rough = _search(broad, broad_sample, broad.class_penalties(same_class), brightness)
+            pairings.append(best := self._band_by_band(fine, fine_sample, class_penalties, rough))
             weights = self._fine.weights
             lights.append(Light(np.exp(weights @ best.guess.log_gain), weights @ fine.offset(best.guess), best.guess))
-        chosen = self._first_that_will_do(fine, pairings)
+        chosen = self._first_likely_enough(fine, pairings)
         light, distance = lights[chosen], pairings[chosen].distance
 
         log_gain = light.guess.log_gain
-        lit = (np.abs(fine.mean) / (0.1 * fine.brightest)).clip(1e-6, 1)  # in a black band, any gain is likely
-        colour_change = float(np.sqrt(np.cov(log_gain, aweights=lit, bias=True)))
+        band_weights = (np.abs(fine.mean) / (0.1 * fine.brightest)).clip(1e-6, 1)  # in a black band, any gain is likely
+        colour_change = float(np.sqrt(np.cov(log_gain, aweights=band_weights, bias=True)))
         return Estimate(light, opinion, distance, colour_change, float(np.exp(np.median(log_gain))), stated)
 
-    def _band_by_band(self, fine: Likelihood, sample: np.ndarray, handicaps: np.ndarray, roughly: Pairing) -> Pairing:
+    def _band_by_band(
+        self, fine: Likelihood, sample: np.ndarray, class_penalties: np.ndarray, rough: Pairing
+    ) -> Pairing:
         # The first step keeps the pairs, since a broad gain is too rough to pair by.
-        log_gain = (self._broad.weights[self.live] > 0) @ roughly.guess.log_gain
-        start = fine.pair(sample, handicaps, replace(roughly.guess, log_gain=log_gain))
-        guess = fine.refit(replace(start, centre=roughly.centre, distance=roughly.distance))
-        best = fine.improve(sample, handicaps, guess)
+        log_gain = (self._broad.weights[self.live] > 0) @ rough.guess.log_gain
+        start = fine.pair(sample, class_penalties, replace(rough.guess, log_gain=log_gain))
+        guess = fine.refit(replace(start, centre=rough.centre, distance=rough.distance))
+        best = fine.improve(sample, class_penalties, guess)
         if np.median(best.distance) < UNEXPLAINED:
             return best
-        # Ground as even as open sea gives the search no hold, but there the mean spectrum tells the light.
+        # Ground as even as open sea gives the search nothing to pair by, but there the mean spectrum tells the light.
         # Without this, the worst of 16 real pairs of seas falls from 0.97 of its water mapped to 0.27.
-        tried = [best, fine.pair(sample, handicaps, fine.as_the_same_ground(sample))]
-        return tried[self._first_that_will_do(fine, tried)]
+        tried = [best, fine.pair(sample, class_penalties, fine.as_the_same_ground(sample))]
+        return tried[self._first_likely_enough(fine, tried)]
 
-    def _first_that_will_do(self, likelihood: Likelihood, pairings: list[Pairing]) -> int:
+    def _first_likely_enough(self, likelihood: Likelihood, pairings: list[Pairing]) -> int:
         """The first that is not plainly less likely than the last."""
         costs = likelihood.costs(pairings)
         return int(np.argmax(costs <= costs[-1] + self._reference.tolerance))
@@ -132,10 +134,10 @@ class LightSearch:
         same_ground = float(np.abs(sample).mean() / (np.abs(taught).mean() + 1e-12)) or 1.0
         first, *others = dict.fromkeys([stated or 1.0, 1.0, same_ground])
         brightness, opinion = first, self.invariant(sample / first)
-        nearest_that_counts = NEAR_ENOUGH if stated else 0.0
+        least_distance = NEAR_ENOUGH if stated else 0.0
         for other in others:
             other_opinion = self.invariant(sample / other)
-            distance = max(np.median(other_opinion.distance), nearest_that_counts)
+            distance = max(np.median(other_opinion.distance), least_distance)
             if distance < PLAINLY_NEARER * np.median(opinion.distance):
                 brightness, opinion = other, other_opinion
         return brightness, opinion
@@ -150,10 +152,10 @@ class LightSearch:
         return self._likelihoods[brightness, exposure]
 
 
-def _search(likelihood: Likelihood, sample: np.ndarray, handicaps: np.ndarray, brightness: float) -> Pairing:
+def _search(likelihood: Likelihood, sample: np.ndarray, class_penalties: np.ndarray, brightness: float) -> Pairing:
     """On a few pixels, from the light that is expected and from that of the same ground; then on all."""
-    few, few_handicaps = thinned(sample, SEARCH_PIXELS), thinned(handicaps, SEARCH_PIXELS)
+    few, few_penalties = thinned(sample, SEARCH_PIXELS), thinned(class_penalties, SEARCH_PIXELS)
     starts = likelihood.plain(np.log(brightness)), likelihood.as_the_same_ground(few)
-    tried = [likelihood.improve(few, few_handicaps, start) for start in starts]
+    tried = [likelihood.improve(few, few_penalties, start) for start in starts]
     best = tried[int(likelihood.costs(tried).argmin())]
-    return likelihood.improve(sample, handicaps, best.guess)
+    return likelihood.improve(sample, class_penalties, best.guess)

@@ -22,7 +22,7 @@ from flight_app.classifier.light.variation import Channels
 # sample of any size weighs against the prior as so many pixels for each dimension.
 EVIDENCE = 10
 TAILS = 6.0  # degrees of freedom of Student's t: a far pixel pulls less than a near one
-NEAR = 5.0  # times a centre's usual squared distance; further pixels have no say, unless too few are nearer
+NEAR = 5.0  # times a centre's usual squared distance; further pixels are left out, unless too few are nearer
 LEAST_GROUND = 0.15  # so much of a capture is taken to be ground that the model knows. The rest may be cloud
 OUTLIER_COST = 2.0  # a dimension: however far a pixel is, it costs only so much more than that ground
 GUIDANCE = 16.0  # the weight of the invariant classifier's opinion; from 6 to 60 little changes
@@ -78,11 +78,11 @@ class Likelihood:
         self._evidence = EVIDENCE * self.rank
         self._in_metric = kernels.Projection(self._to_metric, -self.mean @ self._to_metric)
         self._to_centres = kernels.Distances((self.centres - self.mean) @ self._to_metric)
-        say = np.square(self._to_metric).sum(axis=1)
-        self._jacobian = 2 * self.rank * say / say.sum()
+        influence = np.square(self._to_metric).sum(axis=1)
+        self._jacobian = 2 * self.rank * influence / influence.sum()
         # Student's t is monotonic in size × (1 + squared / spread / TAILS), so only the winners need a logarithm.
         size = self._spreads ** (self.rank / (TAILS + self.rank))
-        self._remoteness = kernels.Scaling(-TAILS * self._spreads, size / self._spreads / TAILS, size)
+        self._unlikeliness = kernels.Scaling(-TAILS * self._spreads, size / self._spreads / TAILS, size)
 
         self._expected = self.plain(np.log(brightness))
         self._prior = block_diagonal(np.linalg.inv(channels.gain_covariance(exposure)), np.eye(len(self._haze)))
@@ -99,15 +99,17 @@ class Likelihood:
     def as_the_same_ground(self, sample: np.ndarray) -> Guess:
         return self.plain(self.log_ratio(sample.mean(axis=0), self.mean))
 
-    def handicaps(self, same_class: np.ndarray) -> np.ndarray:
-        """For `pair`, from the chance (n, centres) that a pixel and a centre are of one class."""
+    def class_penalties(self, same_class: np.ndarray) -> np.ndarray:
+        """Factors on the costs in `pair`, from the chance (n, centres) that a pixel and a centre are of one class."""
         return same_class.astype(np.float32) ** np.float32(-GUIDANCE / (TAILS + self.rank))
 
-    def pair(self, sample: np.ndarray, handicaps: np.ndarray, guess: Guess) -> Pairing:
+    def pair(self, sample: np.ndarray, class_penalties: np.ndarray, guess: Guess) -> Pairing:
         gain = np.exp(guess.log_gain)
         corrected = kernels.Scaling(gain * self.offset(guess), 1 / gain, gain)(sample)[0]
         squared = self._to_centres(self._in_metric(corrected))
-        centre, least = (column[:, 0] for column in kernels.smallest(self._remoteness(squared)[0] * handicaps, 1))
+        centre, least = (
+            column[:, 0] for column in kernels.smallest(self._unlikeliness(squared)[0] * class_penalties, 1)
+        )
         distance = squared[np.arange(len(centre)), centre] / (self.rank * self._spreads).take(centre)
         # Without the Jacobian, the best light would shrink every pixel onto one centre.
         cost = (TAILS + self.rank) * np.log(least) + float(guess.log_gain @ self._jacobian)
@@ -139,26 +141,26 @@ class Likelihood:
         normal[gains, hazes] = normal[hazes, gains].T
         gradient[gains] = (hazy * residuals).sum(axis=0)
         gradient[hazes] = self._haze @ residuals.sum(axis=0)
-        step = np.linalg.solve(normal + self._prior, gradient - self._prior @ self._surprise(guess))
+        step = np.linalg.solve(normal + self._prior, gradient - self._prior @ self._from_prior(guess))
         log_gain = guess.log_gain + np.log1p(step[gains].clip(-0.5, 1))
         return Guess(log_gain.clip(-16, 16), guess.haze + step[hazes])
 
-    def improve(self, sample: np.ndarray, handicaps: np.ndarray, guess: Guess) -> Pairing:
-        pairing = self.pair(sample, handicaps, guess)
+    def improve(self, sample: np.ndarray, class_penalties: np.ndarray, guess: Guess) -> Pairing:
+        pairing = self.pair(sample, class_penalties, guess)
         for _ in range(STEPS):
-            pairing = self.pair(sample, handicaps, self.refit(pairing))
+            pairing = self.pair(sample, class_penalties, self.refit(pairing))
         return pairing
 
-    def _surprise(self, guess: Guess) -> np.ndarray:
+    def _from_prior(self, guess: Guess) -> np.ndarray:
         """θ − θ₀"""
         return np.concatenate([guess.log_gain - self._expected.log_gain, guess.haze])
 
     def costs(self, pairings: list[Pairing]) -> np.ndarray:
         """−2 × the log posterior of each guess, a pixel. All are of one sample."""
-        most = min(_quantile(each.cost, LEAST_GROUND) for each in pairings) + OUTLIER_COST * self.rank
-        surprises = np.array([self._surprise(each.guess) for each in pairings])
-        priors = (surprises @ self._prior * surprises).sum(axis=1) / self._evidence
-        return np.array([each.cost.clip(max=most).mean() for each in pairings]) + priors
+        cap = min(_quantile(each.cost, LEAST_GROUND) for each in pairings) + OUTLIER_COST * self.rank
+        departures = np.array([self._from_prior(each.guess) for each in pairings])
+        priors = (departures @ self._prior * departures).sum(axis=1) / self._evidence
+        return np.array([each.cost.clip(max=cap).mean() for each in pairings]) + priors
 
     def offset(self, guess: Guess) -> np.ndarray:
         """Hᵀh"""
