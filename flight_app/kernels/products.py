@@ -20,17 +20,9 @@ class Projection:
         self._panels = padded(self.columns, PANEL) // PANEL
         self._packed = np.zeros((self._panels, 1 + self.inner, PANEL), np.float32)
         call("pack", *strided(matrix), *matrix.shape, self._packed)
-        self._set_bias(bias)
-
-    def _set_bias(self, bias: np.ndarray | float) -> None:
         biases = np.zeros(self._panels * PANEL, np.float32)
         biases[: self.columns] = bias
         self._packed[:, 0] = biases.reshape(-1, PANEL)
-
-    def shifted(self, bias: np.ndarray) -> "Projection":
-        """Itself, with another bias."""
-        self._set_bias(bias)
-        return self
 
     def __call__(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`out` has room for whole panels of columns."""

@@ -83,6 +83,7 @@ def _summary(result: Result, tally: Tally, theta: int, run: Circumstances) -> Su
         doubted=result.review.doubted.tolist() if result.review else None,
         file=run.file,
         software=__version__,
+        fit_doubts=(result.fit and result.fit.doubts) or None,
         novel_pixels=result.novelty.pixels if result.novelty else None,
         finds=len(result.novelty.finds) if result.novelty else None,
     )

@@ -57,7 +57,8 @@ class Result:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = self.fit and self.fit.note, self.note, self.observation.note, self.blank
+        confusion = self.model.confusion_note if self.source == "labels" else ""
+        notes = self.fit and self.fit.note, self.note, confusion, self.observation.note, self.blank
         return tuple(note for note in notes if note)
 
 
