@@ -1,6 +1,6 @@
 """The pixels whose labels would teach a model the most about a capture, without a survey of it.
 
-A sample is grouped by k-means. Half of the questions go to the most novel groups. The others go to the largest of the
+A sample is grouped by k-means. Most of the questions go to the most novel groups. The others go to the largest of the
 rest, since extending a model needs known ground to match the light by.
 """
 
@@ -10,12 +10,14 @@ from flight_app import kernels
 from flight_app.classifier.common import grouping
 from flight_app.classifier.features.basis import Basis
 from flight_app.classifier.novelty.capture import Novelty
+from flight_app.classifier.novelty.score import level_of
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import FEWEST_LINES, LINE_PIXELS, sample_at, thinned
 
 PIXELS, GROUPS, STRAYS = 2048, 40, 2
-NOVEL_SHARE = 0.58  # of the questions
-LEVELS_A_DOUBLING = 3.0  # a group of twice the size counts as so much more novel, so that not only glints are asked
+NOVEL_SHARE = 2 / 3  # of the questions
+ANSWERED = 0.7  # of what its label would take from a like group's novelty: a new class needs more than one
+LEVELS_A_DOUBLING = 5.0  # a group of twice the size counts as so much more novel, so that not only glints are asked
 
 
 def _sample(novelty: Novelty, allowed: np.ndarray | None, random: np.random.Generator) -> np.ndarray:
@@ -47,6 +49,17 @@ def _groups(x: np.ndarray, count: int, random: np.random.Generator) -> np.ndarra
     return group
 
 
+def _most_novel(centres: np.ndarray, sizes: np.ndarray, levels: np.ndarray, count: int) -> np.ndarray:
+    """Each choice makes the groups that are like it less novel, so that a second new thing is asked about too."""
+    chosen, left = np.zeros(0, int), levels
+    for _ in range(min(count, len(sizes))):
+        worth = (1 - ANSWERED) * levels + ANSWERED * left + LEVELS_A_DOUBLING * np.log2(sizes)
+        worth[chosen] = -np.inf
+        chosen = np.r_[chosen, worth.argmax()]
+        left = np.minimum(left, [level_of(gap) for gap in np.square(centres - centres[chosen[-1]]).sum(axis=1)])
+    return chosen
+
+
 def ask(
     novelty: Novelty, observation: Observation, basis: Basis, allowed: np.ndarray | None, count: int, seed: int
 ) -> np.ndarray:
@@ -57,8 +70,7 @@ def ask(
     x = novelty.scorer.whitened(basis.field_rows(basis.screen.apply_to_sample(sample_at(observation, pixels))[0]))
     lines = {line: novelty.levels(line, line + 1)[0] for line in set(pixels[:, 0].tolist())}
     levels = np.array([lines[line][sample] for line, sample in pixels.tolist()])
-    _, sizes, group = grouping.centroids(x, _groups(x, max(GROUPS, 2 * count), random))
-    worth = np.bincount(group, levels) / sizes + LEVELS_A_DOUBLING * np.log2(sizes)
-    most_novel = np.argsort(-worth, kind="stable")[: round(NOVEL_SHARE * count + 0.01)]
+    centres, sizes, group = grouping.centroids(x, _groups(x, max(GROUPS, 2 * count), random))
+    most_novel = _most_novel(centres, sizes, np.bincount(group, levels) / sizes, round(NOVEL_SHARE * count))
     order = np.r_[grouping.typical_members(x, group)[np.r_[most_novel, np.argsort(-sizes, kind="stable")]], : len(x)]
     return pixels[list(dict.fromkeys(order.tolist()))[:count]]
