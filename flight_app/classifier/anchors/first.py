@@ -1,6 +1,7 @@
 """The first anchors. As in the paper, each is the real pixel nearest a centre of k-means.
 
-A few are set aside for what k-means would pass over: saturated regions, small objects, and stray spectra.
+A few are set aside for what k-means would pass over: saturated regions, small objects, stray spectra and
+small materials.
 """
 
 import numpy as np
@@ -16,8 +17,12 @@ from flight_app.classifier.features.spaces import Spaces
 CLIPPED_ANCHORS = 3  # saturated regions show little, however wide they are
 OBJECT_SHARE = 0.45  # of the anchors, at most, go to small objects
 KEPT_FOR_SCENE = 30  # and never any of the first so many
-ANCHORS_A_STRAY = 8  # at least
+ANCHORS_A_STRAY = 8  # at least; a small material counts as a stray
 STRAY_GAP = 12.0  # times the usual distance to an anchor
+# A small material gets an anchor if that closes as much of the gaps in direction as so many anchors leave. Without any,
+# a class of 1 to 6 % has none a quarter of the time; at 4 it seldom has none, and at 1 Indian Pines loses 0.004.
+MATERIAL_WORTH = 3.0
+WORST_SERVED, MATERIALS = 0.1, 8  # it is sought among that share of the pixels, in so many groups
 COMPRESSION = 0.12, 0.3  # power and offset; with twice the power, dark water gets too few anchors
 LEFT_IN_FIELDS = 0.17  # of the variance, within the groups; a scene that leaves more is not a few large fields
 
@@ -57,20 +62,43 @@ def _of_the_scene(
         group = grouping.divide(x, count, random)
     typical = grouping.typical_members(x, group)
     chosen = np.searchsorted(ordinary.numbers, fair.numbers[typical])
-    strays = _strays(ordinary.rows[:, SPECTRUM], chosen)
+    most = ceil_div(len(chosen) - 1, ANCHORS_A_STRAY)
+    strays = _strays(ordinary.rows[:, SPECTRUM], chosen, most)
+    served = spaces.directions.embed(ordinary.rows[np.r_[chosen, strays]])
+    small = _small_materials(spaces.directions.embed(fair.rows), served, most - len(strays), random)
+    strays = np.r_[strays, np.searchsorted(ordinary.numbers, fair.numbers[small])]
     kept = _most_needed(x[typical], np.bincount(group), min(len(typical), count - len(strays)))
     return ordinary.numbers[np.r_[chosen[kept], strays]]
 
 
-def _strays(spectra: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+def _strays(spectra: np.ndarray, anchors: np.ndarray, most: int) -> np.ndarray:
     """The rows that are far from every anchor, however rare, the farthest first."""
     gap = grouping.nearest(spectra, kernels.Distances(spectra[anchors]))[1][:, 0]
     far = max(STRAY_GAP**2 * np.median(gap), grouping.total_variance(spectra) / 2, 1e-6)
     strays: list[int] = []
-    while len(strays) < ceil_div(len(anchors) - 1, ANCHORS_A_STRAY) and gap.max() > far:
+    while len(strays) < most and gap.max() > far:
         strays.append(int(gap.argmax()))
         gap = np.minimum(gap, kernels.Distances(spectra[strays[-1:]])(spectra)[:, 0])
     return np.array(strays, int)
+
+
+def _small_materials(x: np.ndarray, anchors: np.ndarray, most: int, random: np.random.Generator) -> np.ndarray:
+    """Typical rows of the materials whose direction no anchor has, the most needed first.
+
+    Context blurs scattered pixels into their surroundings, and k-means spends its centres on differences of brightness.
+    """
+    gap = grouping.nearest(x, kernels.Distances(anchors))[1][:, 0]
+    worst = np.flatnonzero(gap >= np.quantile(gap, 1 - WORST_SERVED))
+    offered = worst[grouping.typical_members(x[worst], grouping.kmeans(x[worst], MATERIALS, random))]
+    gaps_to = kernels.Distances(x[offered])(x).T.copy()
+    found: list[int] = []
+    while len(found) < most:
+        gains = (gap - np.minimum(gap, gaps_to)).mean(axis=1)
+        if gains.max() <= max(MATERIAL_WORTH * gap.mean() / len(anchors), 1e-6):
+            break
+        found.append(int(gains.argmax()))
+        gap = np.minimum(gap, gaps_to[found[-1]])
+    return offered[found]
 
 
 def _most_needed(anchors: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:

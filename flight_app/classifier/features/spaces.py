@@ -85,6 +85,7 @@ class Spaces:
 
     for_classes: tuple[Space, ...]  # the first is used, unless the labels plainly favour the other
     for_anchors: Space
+    directions: Part  # spectra of unit length, which show a material whatever its brightness
     # In a scene of a few large fields, these are the spaces of the clusters and of the anchors.
     context: Space | None = None
     fields: Space | None = None
@@ -138,18 +139,26 @@ def _with_residual(part: Part, sample: np.ndarray) -> Part:
     return Part(RESIDUAL, block_diagonal(scale, part.matrix).astype(np.float32), bias.astype(np.float32), False)
 
 
+def _directions(sample: np.ndarray, basis: Basis) -> Part:
+    """Seen from black. Pixels under a tenth of the usual length, whose direction is mostly noise, stay near it."""
+    black = (basis.screen.black @ basis.axes[:, : PCA.stop - PCA.start]).astype(np.float32)
+    length = np.sqrt(kernels.squared_lengths(sample[:, PCA] - black).mean(dtype=np.float64) + _ROUNDING)
+    return Part(PCA.start, np.eye(len(black), dtype=np.float32), -black, True).scaled(float(1 / length))
+
+
 def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
     """The spaces that `features` allows, scaled to a sample of rows (n, WIDTH)."""
+    directions = _directions(sample, basis)
     if features == "pca":
         pca = Space("pca", (_unturned(_part(sample, PAPER_PCA, 0)),))
-        return Spaces((pca,), pca)
+        return Spaces((pca,), pca, directions)
     spectra = _with_residual(_part(sample, PCA, SPECTRAL_WHITENING, SPECTRAL_LIGHT * _nuisance(basis, PCA)), sample)
     spectral = Space("spectral", (spectra,))
     if basis.coherence < COHERENT and features != "context":
-        return Spaces((spectral,), spectral)
+        return Spaces((spectral,), spectral, directions)
     mnf = Space("mnf", (_part(sample, MNF, 0),), MNF_ALPHA)
     if features == "pixel":
-        return Spaces((spectral, mnf), mnf)
+        return Spaces((spectral, mnf), mnf, directions)
     floor = CONTEXT_FLOOR * np.eye(kernels.CHANNELS) + _nuisance(basis, UNFILTERED)
     smoothed = replace(_part(sample, CONTEXT, CONTEXT_WHITENING, floor), on_sphere=True)
     context, fields = (
@@ -157,5 +166,5 @@ def fit_spaces(sample: np.ndarray, features: str, basis: Basis) -> Spaces:
         Space("context+spectral", (smoothed, spectra.scaled(SPECTRAL_SHARE))),
     )
     if features == "context":
-        return Spaces((context,), fields, context)
-    return Spaces((spectral, context), mnf, context, fields)
+        return Spaces((context,), fields, directions, context)
+    return Spaces((spectral, context), mnf, directions, context, fields)
