@@ -13,7 +13,7 @@ from flight_app.classifier.settings import Settings, Tuning
 from flight_app.classifier.survey import Survey
 from flight_app.inputs.cube import from_array
 from ground_sim.simulation.noise import Noise
-from ground_sim.studies.evaluation import metrics, paper
+from ground_sim.studies.evaluation import metrics, paper, series
 from tests.support.commandline import map_in, refused, report, succeed
 from tests.support.oracles import dense_graph
 from tests.support.scenes import fields, some_labels, write_labels
@@ -153,3 +153,11 @@ def test_the_paper_s_method_leaves_a_part_with_no_label_unknown(tmp_path):
     succeed("classify", tmp_path / "cube.npy", "--labels", file, "--method", "paper", "--out", tmp_path)
     assert (map_in(tmp_path) == np.where(np.isnan(cube[..., 0]), 0, truth % 4)).all()
     assert report(tmp_path)["labels_used"] == 8
+
+
+def test_a_series_counts_a_class_without_an_anchor_as_wrong():
+    hidden = series.Capture(from_array(CUBE), np.where(TRUTH == 4, 0, TRUTH))
+    study = series.Series([hidden, series.Capture(from_array(CUBE), TRUTH)])
+    trials = [trial for trial in study.trials(0) if trial.setting == series.NEXT]
+    assert [trial.method for trial in trials[:2]] == ["flight", "logistic regression"]
+    assert [trial.scores["OA"] for trial in trials[:2]] == pytest.approx([np.mean(TRUTH != 4)] * 2, abs=0.02)

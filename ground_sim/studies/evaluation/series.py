@@ -90,8 +90,8 @@ class Series:
         return _Taught(found.model, spectra, classes)
 
     def _scored(self, setting: str, taught: _Taught, capture: Capture) -> Iterator[Trial]:
-        """Over the classes that were taught."""
-        scored = np.isin(capture.truth, taught.classes)
+        """Over all of the truth: a class that got no anchor counts as wrong."""
+        scored = capture.truth > 0
         if not scored.any():
             return
         started = time.perf_counter()
