@@ -38,8 +38,12 @@ STAGES = {
         "classifier.propagation.stage_one:StageOne.__call__",
     ],
     "stage two": ["classifier.propagation.stage_two:StageTwo.__call__"],
-    "novelty": ["classifier.novelty.score:Scorer.levels", "classifier.novelty.capture:Novelty.take"],
-    "finds and mask": ["pipeline.novelties:_finds", "pipeline.novelties:_mask"],
+    "novelty": [
+        "classifier.live:Scorer",
+        "classifier.novelty.score:Scorer.levels",
+        "classifier.novelty.capture:Novelty.take",
+    ],
+    "finds and mask": ["pipeline.finish:novelty_products"],
     "code strips": ["kernels:encode"],
     "previews": ["classifier.preview:QuickLook.picture", "classifier.preview:anchor_spectra"],
 }

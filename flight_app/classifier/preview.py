@@ -31,9 +31,12 @@ def _colour_bands(observation: Observation, screen: Screen) -> np.ndarray:
     return live[(np.array(RGB) * len(live)).astype(int)]
 
 
-def _colours(colours: np.ndarray, fault: np.ndarray) -> np.ndarray:
+def _scaled(colours: np.ndarray, fault: np.ndarray, screen: Screen, bands: np.ndarray) -> np.ndarray:
     """Infinite where a pixel is saturated, and NaN where it is bad in another way."""
-    colours = np.where(fault[..., None] < Fault.DEAD, colours, np.float32("nan"))
+    with np.errstate(all="ignore"):
+        colours = ((colours - screen.centre[bands]) * screen.gain[bands]).astype(np.float32)
+        is_finite = np.isfinite(colours[..., 0] + colours[..., 1] + colours[..., 2])
+    colours[(fault >= Fault.DEAD) | ~is_finite] = np.nan
     colours[fault == Fault.SATURATED] = np.inf
     return colours
 
@@ -44,7 +47,9 @@ def _stretched(picture: np.ndarray, tail: float) -> np.ndarray:
     saturated, seen = np.isinf(picture[..., 0]), np.flatnonzero(np.isfinite(pixels[:, 0]))
     planes = np.zeros((3, *saturated.shape), np.float32)
     if len(seen):
-        low, high = np.percentile(pixels[seen[:: ceil_div(len(seen), 4096)]], (tail, 100 - tail), axis=0).tolist()
+        some = pixels[seen[:: ceil_div(len(seen), 4096)]]
+        low, high = np.percentile(some, (tail, 100 - tail), axis=0) if tail else (some.min(axis=0), some.max(axis=0))
+        low, high = low.tolist(), high.tolist()
         for colour in range(3):
             level = (picture[..., colour] - low[colour]) * ((len(_GAMMA) - 1) / max(high[colour] - low[colour], 1e-9))
             planes[colour] = _GAMMA.take(np.fmin(np.fmax(level, 0), len(_GAMMA) - 1).astype(np.intp))
@@ -77,11 +82,7 @@ class QuickLook:
 
         Saturated pixels are white, and other bad ones black.
         """
-        with np.errstate(all="ignore"):
-            scaled = ((self._colours - self._screen.centre[self._bands]) * self._screen.gain[self._bands]).astype(
-                np.float32
-            )
-        return self._step, _stretched(_colours(scaled, self._fault), 1)
+        return self._step, _stretched(_scaled(self._colours, self._fault, self._screen, self._bands), 1)
 
 
 def chips(observation: Observation, screen: Screen, pixels: np.ndarray, side: int = CHIP_SIDE) -> list[Chip]:
@@ -90,14 +91,14 @@ def chips(observation: Observation, screen: Screen, pixels: np.ndarray, side: in
     pixels = pixels[:MAX_CHIPS, :2]
     height, width = np.minimum(source.shape[:2], side).tolist()
     corners = np.clip(pixels - side // 2, 0, np.subtract(source.shape[:2], (height, width)))
-    pictures = np.empty((len(pixels), height, width, 3), np.float32)
+    colours, faults = np.empty((len(pixels), height, width, 3)), np.empty((len(pixels), height, width), np.uint8)
     for line in np.unique(corners[:, :1] + np.arange(height)).tolist():
         read = source.read(line, line + 1)
         for chip in np.flatnonzero((corners[:, 0] <= line) & (line < corners[:, 0] + height)).tolist():
             top, left = corners[chip].tolist()
-            spectra, _, fault = screen.apply(*read, slice(left, left + width))
-            pictures[chip, line - top] = _colours(spectra[:, bands], fault)
-    places = zip(pixels.tolist(), corners.tolist(), pictures, strict=True)
+            values, faults[chip, line - top] = screen.values_and_faults(*read, slice(left, left + width))
+            colours[chip, line - top] = values[:, bands]
+    places = zip(pixels.tolist(), corners.tolist(), _scaled(colours, faults, screen, bands), strict=True)
     return [(tuple(pixel), tuple(corner), _stretched(picture, 0)) for pixel, corner, picture in places]
 
 

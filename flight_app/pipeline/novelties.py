@@ -7,14 +7,12 @@ from itertools import count
 import numpy as np
 
 from flight_app import kernels
-from flight_app.base.limits import STRIP_LINES
 from flight_app.classifier import preview
 from flight_app.classifier.common.grouping import nearest
 from flight_app.classifier.novelty import asking
 from flight_app.classifier.novelty.capture import Novelty
 from flight_app.classifier.sensor.sampling import sample_at
 from flight_app.pipeline.process import Request, Result
-from flight_app.protocol.codec import strip_count
 from flight_app.protocol.kinds import Product
 from flight_app.protocol.novelty import Finds, Mask
 
@@ -38,24 +36,18 @@ def _finds(result: Result, novelty: Novelty) -> Finds:
     return Finds(novelty.finds, model.classes[answers[closest]], as_sent, spectra, np.stack(chips), pixels - corners)
 
 
-def _mask(novelty: Novelty, most: int) -> Mask:
-    """As fine as fits."""
-
-    def at(step: int) -> Mask | None:
-        strips = (levels >= novelty.threshold for levels in novelty.strips(max(STRIP_LINES, step)))
-        return Mask.of(*novelty.shape, step, strips, most)
-
-    return next(filter(None, (at(2**power) for power in count())))
+def _masks(novelty: Novelty, most: int) -> Iterator[Product]:
+    """For the ground, one as fine as fits; and for extracts, the exact one."""
+    strips = [Mask.of(levels >= novelty.threshold) for levels in novelty.strips()]
+    yield Product("novel", next(filter(None, (Mask.joined(strips, 2**power, most) for power in count()))))
+    yield from (Product("novel_strip", strip, part, len(strips)) for part, strip in enumerate(strips))
 
 
-def novelty_products(result: Result) -> Iterator[Product]:
+def novelty_products(result: Result) -> list[Product]:
     if not ((novelty := result.novelty) and novelty.pixels):
-        return
-    yield (finds := Product("finds", _finds(result, novelty)))
-    yield Product("novel", _mask(novelty, max(MOST_BYTES - len(finds.data), LEAST_FOR_THE_MASK)))
-    for part, levels in enumerate(novelty.strips()):
-        strip = Mask.of(len(levels), novelty.shape[1], 1, [levels >= novelty.threshold])
-        yield Product("novel_strip", strip, part, strip_count(novelty.shape[0]))
+        return []
+    finds = Product("finds", _finds(result, novelty))
+    return [finds, *_masks(novelty, max(MOST_BYTES - len(finds.data), LEAST_FOR_THE_MASK))]
 
 
 def with_questions(result: Result, request: Request, is_on_board: bool) -> Result:

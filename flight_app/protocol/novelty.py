@@ -1,7 +1,7 @@
 """The products that show what a model was never taught: the finds, and the mask of novel pixels."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,9 @@ _FIND = np.dtype(
     + [(name, "u1") for name in ("novelty", "nearest", "down", "across")]
     + [(name, ">f4") for name in ("low", "unit")]
 )  # fmt: skip
+_STRIPS_AT_ONCE = 8
+# A byte's eight bits as four, each set if either of a pair is.
+_HALVED = np.array([sum(bool(byte >> 2 * pair & 3) << pair for pair in range(4)) for byte in range(256)], np.uint8)
 _SPECTRUM_LEVELS = 63  # over the range of a find's two spectra
 
 
@@ -80,19 +83,25 @@ class Mask:
     bits: bytes
 
     @classmethod
-    def of(
-        cls, lines: int, samples: int, step: int, strips: Iterable[np.ndarray], most: float = np.inf
-    ) -> "Mask | None":
-        """From strips whose lines are a multiple of `step`. None as soon as it is seen to take more than `most`."""
-        compressor, bits = zlib.compressobj(6, memLevel=5), b""
-        for strip in strips:
-            if step > 1:
-                for axis in (0, 1):
-                    strip = np.logical_or.reduceat(strip, np.arange(0, strip.shape[axis], step), axis)
-            if len(bits := bits + compressor.compress(np.packbits(strip, axis=1).tobytes())) > most:
+    def of(cls, novel: np.ndarray) -> "Mask":
+        compressor = zlib.compressobj(wbits=9, memLevel=4, strategy=zlib.Z_RLE)
+        bits = compressor.compress(np.packbits(novel, axis=1).tobytes()) + compressor.flush()
+        return cls(len(novel), novel.shape[1], 1, bits)
+
+    @classmethod
+    def joined(cls, strips: Sequence["Mask"], step: int, most: int) -> "Mask | None":
+        """Of exact strips, with a step that is a power of two. None as soon as it is seen to take more than `most`."""
+        compressor, bits = zlib.compressobj(memLevel=4, strategy=zlib.Z_RLE), b""
+        for start in range(0, len(strips), at_once := max(step // STRIP_LINES, _STRIPS_AT_ONCE)):
+            rows = np.concatenate([strip._packed_rows() for strip in strips[start : start + at_once]])
+            for _ in range(step.bit_length() - 1):
+                rows = np.pad(rows, ((0, len(rows) % 2), (0, rows.shape[1] % 2)))
+                halves = _HALVED.take(rows[::2] | rows[1::2])
+                rows = halves[:, ::2] << 4 | halves[:, 1::2]
+            if len(bits := bits + compressor.compress(rows.tobytes())) > most:
                 return None
         bits += compressor.flush()
-        return cls(lines, samples, step, bits) if len(bits) <= most else None
+        return cls(sum(strip.lines for strip in strips), strips[0].samples, step, bits) if len(bits) <= most else None
 
     def encode(self) -> bytes:
         return pack(**vars(self))

@@ -154,6 +154,6 @@ SEEDS = {
         b"\2" + products.encode_quick_look((1, TRUTH[..., None].repeat(3, axis=2))),
         b"\3" + products.encode_spectra((np.array([[0, 1]]), np.arange(2), CUBE[0, :1].astype(float))),
         b"\4" + FINDS.encode(),
-        b"\5" + Mask.of(*TRUTH.shape, 2, [TRUTH == 1]).encode(),
+        b"\5" + Mask.joined([Mask.of(TRUTH == 1)], 2, 99).encode(),
     ],
 }

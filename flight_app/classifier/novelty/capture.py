@@ -43,8 +43,8 @@ class Novelty:
     def levels(self, start: int, stop: int) -> np.ndarray:
         return self._scratch.read(start * self.shape[1], stop * self.shape[1]).reshape(-1, self.shape[1])
 
-    def strips(self, lines: int = STRIP_LINES) -> Iterator[np.ndarray]:
-        return (self.levels(*span) for span in spans(self.shape[0], lines))
+    def strips(self) -> Iterator[np.ndarray]:
+        return (self.levels(*span) for span in spans(self.shape[0], STRIP_LINES))
 
     def scaled(self, levels: np.ndarray) -> np.ndarray:
         """As it is given out: from NOVEL a pixel is novel, and 0 cannot be judged."""

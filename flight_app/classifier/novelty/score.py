@@ -14,13 +14,13 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.common.grouping import nearest, ward
-from flight_app.classifier.features.basis import FAULT, PCA, SPECTRUM
+from flight_app.classifier.features.basis import FAULT, RESIDUAL
 from flight_app.classifier.light.variation import leftover_light
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.model.reach import scatter_whitener
 from flight_app.classifier.sensor.screening import Fault
 
-CENTRES, MOST_SPECTRA = 32, 128  # each costs instructions; all 64 centres would add 0.006 to the AUC
+CENTRES, MOST_SPECTRA = 24, 128  # each costs 6 instructions a pixel; all 64 centres would add about 0.01 to the AUC
 APART = 3.0  # a centre or an anchor that would score more is added, so that what was taught is not novel
 _DARK = 0.09  # the brightness of black, where that of the mean is 1
 # A pixel is novel from FLOOR + TIMES × the score of this capture's most familiar part. That part shows what the
@@ -29,7 +29,8 @@ FLOOR, TIMES, FAMILIAR_SHARE = 2.0, 4.0, 0.15
 # But always, if it differs by so much of the mean spectrum: a capture may have no familiar part. At 0.2, sea of another
 # date is novel.
 PLAINLY_OTHER = 0.35
-_WIDTH = SPECTRUM.stop - SPECTRUM.start
+_WIDTH = 12  # the residual and all but the last of the components: the kernels take four at a time
+_COLUMNS = slice(RESIDUAL, RESIDUAL + _WIDTH)
 
 
 def level_of(score: float) -> int:
@@ -53,35 +54,32 @@ def _taught_spectra(centres: np.ndarray, shares: np.ndarray, anchors: np.ndarray
 
 class Scorer:
     def __init__(self, model: Model) -> None:
-        basis, reference = model.basis, model.reference
-        axes, mean = basis.axes[:, : PCA.stop - PCA.start], reference.mean - basis.screen.black
-        whitener = scatter_whitener(reference, basis)
-        usual_scatter = _WIDTH * np.square(1 / np.linalg.norm(whitener[1:, 1:], axis=0)).mean()
-        light = leftover_light(mean, model.used_bands) @ axes @ whitener[1:]
-        variances, directions = np.linalg.eigh(np.eye(_WIDTH) + light.T @ light)
-        whitener = whitener @ (directions / np.sqrt(_WIDTH * variances)) @ directions.T  # the residual stays first
-        length = float(mean @ mean) + 1e-12
+        basis, reference, own = model.basis, model.reference, scatter_whitener(model.reference, model.basis)
+        axes, mean = np.pad(basis.axes[:, : _WIDTH - 1], ((0, 0), (1, 0))), reference.mean - basis.screen.black
+        scatter = np.linalg.inv(own @ own.T)[:_WIDTH, :_WIDTH]
+        light, length = leftover_light(mean, model.used_bands) @ axes, float(mean @ mean) + 1e-12
+        variances, directions = np.linalg.eigh(_WIDTH * (scatter + light.T @ light))
+        whitener = (directions / np.sqrt(variances.clip(1e-30))) @ directions.T  # the residual stays first
         # One product gives the whitened spectrum, and after it the brightness.
-        brightness = np.r_[0, mean @ axes] / length * (1 - _DARK)
-        black = float(basis.screen.black @ mean) / length * (1 - _DARK)
+        brightness, black = (mean @ each / length * (1 - _DARK) for each in (axes, basis.screen.black))
         self._project = kernels.Projection(np.c_[whitener, brightness], np.r_[np.zeros(_WIDTH), -black])
-        centres = self._project(basis.field_rows(reference.spectra)[:, SPECTRUM])
-        anchors = centres if model.spectra is None else self._project(model.spectra)
+        centres = self._project(basis.field_rows(reference.spectra)[:, _COLUMNS])
+        anchors = centres if model.spectra is None else self._project(model.spectra[:, :_WIDTH])
         self._levels = kernels.Levels(_taught_spectra(centres, reference.shares, anchors), _DARK)
-        self._plainly_other = level_of(max(PLAINLY_OTHER**2 * length / usual_scatter, FLOOR + TIMES))
+        self._plainly_other = level_of(max(PLAINLY_OTHER**2 * length / np.trace(scatter[1:, 1:]), FLOOR + TIMES))
 
     def whitened(self, rows: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(self._project(rows[:, SPECTRUM])[:, :_WIDTH])
+        return np.ascontiguousarray(self._project(rows[:, _COLUMNS])[:, :_WIDTH])
 
     def levels(self, rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """From feature rows (n, WIDTH) and their classes (n,). A pixel that has data and no class is always novel."""
-        x, fault = self._project(rows[:, SPECTRUM]), rows[:, FAULT].astype(np.uint8)
-        if is_faulty := fault.any():
+        x, fault = self._project(rows[:, _COLUMNS]), rows[:, FAULT].astype(np.uint8)
+        if is_faulty := np.count_nonzero(fault):
             x[fault == Fault.NOISY, 0] = 0  # its residual is noise. But a small object often passes for noisy
         levels = self._levels.of(x)
         if is_faulty:
             levels[fault > Fault.NOISY] = 0
-        if not labels.all():
+        if np.count_nonzero(labels) < len(labels):
             unknown = (labels == 0) & (fault <= Fault.CLIPPED)
             levels[unknown] = levels[unknown].clip(self._plainly_other)
         return levels
