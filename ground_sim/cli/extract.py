@@ -14,7 +14,7 @@ _OPTIONS = "classes", "window", "bands", "error", "max_bytes", "estimate"
 def add_options(parser: Parser) -> None:
     group = parser.add_argument_group("with extract", "Lines, samples and bands count from 0.")
     group.add_argument(
-        "--classes", action="append", metavar="A,B", help="only the pixels of these classes; `unknown` is one too"
+        "--classes", action="append", metavar="A,B", help="only the pixels of these classes; `unknown` and `novel` too"
     )
     group.add_argument(
         "--window", type=between(0, MAX_LINES, int), nargs=4, metavar=("LINE", "SAMPLE", "LINES", "SAMPLES"),

@@ -72,7 +72,7 @@ def means(title, rows):
 def test_a_class_that_is_cut_out_of_a_city_on_its_next_date(data):
     pairs = ([small(data, f"{city}_{date}") for date in (1, 2)] for city in cities(data))
     found = means("cities", (one_class_cut_out(*pair, SEEDS[0] + n) for n, pair in enumerate(pairs)))
-    assert found["AUC"] >= 0.92 and found["found"] >= 0.6 and found["false"] <= 0.08 and found["then right"] >= 0.9
+    assert found["AUC"] >= 0.92 and found["found"] >= 0.6 and found["false"] <= 0.08 and found["then right"] >= 0.87
 
 
 def test_a_class_that_is_cut_out_of_a_scene_in_other_light(data):

@@ -21,7 +21,7 @@ def test_the_tutorials_commands_run_as_they_are_written(demo, tmp_path):
     shutil.copytree(demo.folder, tmp_path / "out/demo")
     script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL))
     printed = subprocess.check_output(["bash", "-euc", script], cwd=tmp_path, text=True)
-    assert "fit          good" in printed and "rule 2: Woods" in printed
+    assert "fit          good" in printed and "rule 3: Woods" in printed
     extract = json.loads((tmp_path / "out/demo/tutorial/mission/next/extract.json").read_bytes())
     assert extract["state"] == "whole" and 50 < extract["cube_bytes"] / extract["bytes"] < 200
 
