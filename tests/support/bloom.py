@@ -11,7 +11,7 @@ GROUND, TRUTH = fields(lines=130, samples=80)
 BLOOM, SHIP = np.hypot(*(np.indices(TRUTH.shape) - np.array([62, 30])[:, None, None])) < 19, (7, 70)
 _PLACE = np.linspace(0, 1, GROUND.shape[2])
 IN_BLOOM = GROUND + (BLOOM[..., None] * 450 * np.exp(-np.square((_PLACE - 0.4) / 0.08))).astype(np.uint16)
-IN_BLOOM[SHIP] += (500 * _PLACE).astype(np.uint16)
+IN_BLOOM[SHIP] += (900 * _PLACE).astype(np.uint16)
 
 
 @functools.cache

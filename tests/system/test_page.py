@@ -95,7 +95,7 @@ def test_the_page_from_packets_alone_shows_what_was_lost(page, demo, tmp_path):
     )
     succeed("decode", tmp_path / "lossy.bin", "--out", tmp_path)
     page.goto((tmp_path / "report.html").as_uri())
-    assert page.inner_text("#notes") == "strips that did not arrive are unknown: 2"
+    assert page.inner_text("#notes li:last-child") == "strips that did not arrive are unknown: 2"
     assert page.inner_text("#picture-title") == "Quick-look"
     assert (page.locator(".anchor").count(), page.locator("#housekeeping svg").count()) == (160, 4)
     assert page.locator("#spectrum path").count() > 0
