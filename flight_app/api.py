@@ -115,7 +115,7 @@ def classify(
         whole.confidence,
         result.anchors,
         result.model.space.name,
-        dump_model(result.model),
+        model or dump_model(result.model),
         result.reading.faults.as_dict(),
         result.notes,
         result.fit.verdict if result.fit else None,

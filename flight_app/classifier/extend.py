@@ -91,7 +91,9 @@ class Extension:
             wavelengths=base.metadata.wavelengths or observation.metadata.wavelengths,
             band_names=base.metadata.band_names or observation.metadata.band_names,
         )
-        self.model = replace(model, metadata=metadata, captures=base.captures + 1)
+        self.model = replace(
+            model, metadata=metadata, captures=base.captures + 1, taught_by=(*base.taught_by, self.survey.fingerprint)
+        )
 
     def map(self) -> ClassMap:
         class_map = self.survey.map(self.model)

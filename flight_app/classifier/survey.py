@@ -26,7 +26,7 @@ from flight_app.classifier.mapping import ClassMap, Reading
 from flight_app.classifier.model.model import Examples, Model, choose_space, fit_model
 from flight_app.classifier.propagation.propagator import Propagator
 from flight_app.classifier.sensor.observation import Observation
-from flight_app.classifier.sensor.sampling import sample_at, sample_pixels
+from flight_app.classifier.sensor.sampling import fingerprint, sample_at, sample_pixels
 from flight_app.classifier.sensor.screen_fitting import blank_note, fit_screen
 from flight_app.classifier.sensor.screening import Fault
 from flight_app.classifier.settings import TUNED, Settings, Tuning
@@ -64,7 +64,7 @@ class Survey:
         self.lines, self.samples, _ = observation.source.shape
 
         # Screening, from a sample of pixels. The same sample is the reference for another capture's light.
-        pixels = sample_pixels(observation)
+        pixels, self.fingerprint = sample_pixels(observation), fingerprint(observation)
         screen = basis.screen if basis else fit_screen(pixels, observation)
         self.blank = blank_note(pixels, screen)
         spectra, fault = screen.apply_to_sample(pixels)
@@ -102,7 +102,9 @@ class Survey:
         """From rows of line, sample and class (n, 3)."""
         examples, space, review = self.examples(labels)
         model = fit_model(self.basis, self.reference, self.settings.uses_neighbours, space, examples)
-        return replace(model, names=dict(names or {}), metadata=self.observation.metadata), review
+        return replace(
+            model, names=dict(names or {}), metadata=self.observation.metadata, taught_by=(self.fingerprint,)
+        ), review
 
     def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:
         """A model whose classes are clusters, and a note if they are not just as asked."""

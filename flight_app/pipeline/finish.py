@@ -8,6 +8,7 @@ import numpy as np
 
 from flight_app import __version__
 from flight_app.classifier import preview
+from flight_app.classifier.model.file import checksum_of, dump_model
 from flight_app.classifier.model.model import Model
 from flight_app.extracts.planning import extractable
 from flight_app.pipeline.novelties import novelty_products, with_questions
@@ -84,6 +85,7 @@ def _summary(result: Result, tally: Tally, theta: int, run: Circumstances) -> Su
         file=run.file,
         software=__version__,
         fit_doubts=(result.fit and result.fit.doubts) or None,
+        model_checksum=result.model.checksum or checksum_of(dump_model(result.model)),
         novel_pixels=result.novelty.pixels if result.novelty else None,
         finds=len(result.novelty.finds) if result.novelty else None,
     )

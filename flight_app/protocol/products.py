@@ -66,6 +66,7 @@ class Summary:
     novel_pixels: int | None = None  # with a model that was applied
     finds: int | None = None
     fit_doubts: dict[str, float] | None = None  # the terms of the fit, by name
+    model_checksum: str | None = None
 
     @property
     def findings(self) -> Findings:
@@ -113,6 +114,7 @@ class Summary:
             entry(content, "novel_pixels", int) if "novel_pixels" in content else None,
             entry(content, "finds", int) if "finds" in content else None,
             pairs(content, "fit_doubts", str, float) if "fit_doubts" in content else None,
+            entry(content, "model_checksum", str) if "model_checksum" in content else None,
         )
 
 

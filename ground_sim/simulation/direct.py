@@ -27,7 +27,10 @@ def classify(cube: Cube, method: Method, mask: np.ndarray | None = None) -> Outc
         contents[product.kind][product.part] = product.content
     outcome, sends = outcome_of([contents], []), whole.ending.verdict.sends
     outcome.notes, outcome.chips = list(whole.result.notes), chips_of(whole.result)
-    outcome.confidence, outcome.model = whole.confidence, dump_model(whole.result.model)
+    outcome.confidence, outcome.model = (
+        whole.confidence,
+        method.model if method.source == "model" else dump_model(whole.result.model),
+    )
     if whole.novelty is not None:  # here the mask need not be coarsened
         outcome.novelty, outcome.novel = whole.novelty, whole.novelty >= NOVEL
         outcome.facts.pop("novel_step", None)

@@ -120,6 +120,8 @@ def test_ordinary_ground_at_another_place_and_a_capture_of_cloud(data):
         show(f"novel after {count} cities, at worst", max(some))
         assert show(f"novel after {count} cities", np.mean(some)) <= (0.2 if count == 1 else 0.1)
     for beirut in ("beirut_1", "beirut_2"):
-        cloud = classify(10_000 * scene(data, "slovenia_0")[0], model=teach(*small(data, beirut), SEEDS[0], anchors=40).model)
+        cloud = classify(
+            10_000 * scene(data, "slovenia_0")[0], model=teach(*small(data, beirut), SEEDS[0], anchors=40).model
+        )
         show(f"{beirut}, fit of the cloud", cloud.fit_score)
         show(f"{beirut}, novel in the cloud", np.mean(cloud.novelty >= 128))

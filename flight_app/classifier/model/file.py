@@ -1,5 +1,6 @@
 """Models as bytes. Loading checks every shape and index, since a model may come up the link."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from flight_app.classifier.model.model import Model, Training
 from flight_app.classifier.sensor.screening import PROBES, Levels, Screen
 
 MAX_MODEL_BYTES = 4 * 2**20
+MAX_FINGERPRINTS = 1024
 _MAGIC, _VERSION = b"ALMD", 1
 
 
@@ -70,6 +72,7 @@ def dump_model(model: Model) -> bytes:
         key: value if key == "tolerance" else _packed(value, "<f4") for key, value in vars(model.reference).items()
     }
     content |= {"capture": model.metadata.as_map(), "captures": model.captures}
+    content["taught_by"] = _packed(np.array(model.taught_by[-MAX_FINGERPRINTS:], np.int64), "<u4")
     if training := model.training:
         content["lessons"] = {
             "spectra": _packed(training.spectra, "<f2"),
@@ -207,9 +210,17 @@ def _model(content: dict[str, Any]) -> Model:
         metadata,
         captures,
     )
+    if "taught_by" in content:
+        fingerprints = _array(content, "taught_by", "<u4", range(MAX_FINGERPRINTS + 1), within=None)
+        model = replace(model, taught_by=tuple(fingerprints.tolist()))
     if "triaged" not in content:
         return as_in_1_0(model)
     return without_anchors(model, doubted) if doubted.any() else model
+
+
+def checksum_of(data: bytes) -> str:
+    """A model's identity: the CRC-32 with which its file ends."""
+    return data[-4:].hex()
 
 
 def load_model(data: bytes) -> Model:
@@ -217,6 +228,6 @@ def load_model(data: bytes) -> Model:
         raise InputError(f"a model of {len(data):,} bytes is past the limit of {MAX_MODEL_BYTES:,}")
     content = unseal(data, _MAGIC, _VERSION, "model")
     try:
-        return _model(content)
+        return replace(_model(content), checksum=checksum_of(data))
     except InputError as error:
         raise InputError(f"the model is malformed: {error}") from error

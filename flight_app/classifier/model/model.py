@@ -69,6 +69,8 @@ class Model:
     metadata: Metadata = field(default_factory=Metadata)  # of the first capture, whose light is the model's
     captures: int = 1
     needs_whole_solve: bool = False  # whichever solve is asked for
+    taught_by: tuple[int, ...] = ()  # the fingerprints of its latest captures; earlier releases kept none
+    checksum: str = ""  # of the file that it was loaded from
 
     @property
     def bands(self) -> int:

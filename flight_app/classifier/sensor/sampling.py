@@ -1,6 +1,7 @@
 """Bounded samples: of a capture's lines, of its pixels, and of a stream of feature rows."""
 
 import math
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ LINE_PIXELS = 24_576
 FEWEST_LINES = 16  # however wide they are
 SAMPLE_PIXELS = 4096
 COLUMN_BANDS = 8
+_FINGERPRINT_LINES, _FINGERPRINT_SAMPLES = 8, 64
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,15 @@ def sample_at(observation: Observation, pixels: np.ndarray) -> PixelSample:
     """The pixels (m, 2) at these lines and samples, which are in reading order."""
     lines, starts = np.unique(pixels[:, 0], return_index=True)
     return _gather(observation, list(zip(lines.tolist(), np.split(pixels[:, 1], starts[1:]), strict=True)), False)
+
+
+def fingerprint(observation: Observation) -> int:
+    """Tells one capture from another, whatever the type, the units and the order of its bands."""
+    source, rising = observation.as_sent.source, []
+    for line in thinned(np.array(sample_lines(source)), _FINGERPRINT_LINES).tolist():
+        pixels = thinned(source.read(line, line + 1)[0][0], _FINGERPRINT_SAMPLES)
+        rising.append(np.count_nonzero(pixels[1:] > pixels[:-1], axis=1))
+    return zlib.crc32(np.concatenate([source.shape[:2], *rising]).astype("<u4").tobytes())
 
 
 def _gather(observation: Observation, places: list[tuple[int, np.ndarray]], with_columns: bool) -> PixelSample:
