@@ -145,6 +145,7 @@ def _take_summary(outcome: Outcome, summary: Summary) -> None:
     keys = (
         "theta",
         "model",
+        "model_checksum",
         "screening",
         "fit",
         "fit_score",
