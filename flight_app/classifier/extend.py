@@ -1,29 +1,24 @@
 """Adds a capture's labels to a model, without the captures that it was learned from."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from flight_app import kernels
-from flight_app.classifier.common.grouping import nearest
 from flight_app.classifier.common.streams import Scratch, Workers
 from flight_app.classifier.features.basis import fit_basis
 from flight_app.classifier.features.spaces import fit_spaces
 from flight_app.classifier.light.reference import fit_reference
-from flight_app.classifier.mapping import ClassMap, MapBlock
-from flight_app.classifier.matching import Match, match_sample
+from flight_app.classifier.matching import match_to_teach
 from flight_app.classifier.model import extension
 from flight_app.classifier.model.model import Examples, Model, choose_space, fit_model
 from flight_app.classifier.sensor.observation import Observation
-from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS, PixelSample, sample_at, sample_pixels
+from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS, sample_pixels
 from flight_app.classifier.sensor.screen_fitting import fit_screen
 from flight_app.classifier.sensor.screening import Fault
 from flight_app.classifier.settings import Settings
 from flight_app.classifier.survey import Survey
 
 MOST_ANCHORS = 160  # or as many as the model had: this bounds its size, and its cost a pixel
-SHARED = 0.1  # of the capture must be of classes that the model knows, to match its light by
 _UNMATCHED = (
     "this capture's light could not be matched to the model's, so only a stated exposure and sun angle are allowed for;"
     " label some ground that the model knows as well"
@@ -50,11 +45,7 @@ class Extension:
         base = replace(base, basis=replace(base.basis, screen=replace(base.basis.screen, seeks_saturation=True)))
         if base.clipped.all():
             base = extension.in_scale_of(base, fit_screen(sample, observation), observation.metadata)
-        match = _match_by_shared_classes(base, observation, sample, labels[labels[:, 2] > 0])
-        screen, is_unmatched = match.screen, match.light is None and not match.blank
-        if is_unmatched:
-            expected = observation.metadata.brightness_beside(base.metadata) or 1.0
-            screen = screen.in_light(np.full(base.bands, expected), np.zeros(base.bands))
+        screen, is_matched = match_to_teach(base, observation, sample, labels[labels[:, 2] > 0])
 
         # Learn the components again, from this capture and from spectra drawn to stand for the earlier ones.
         spectra, fault = screen.apply_to_sample(sample)
@@ -68,12 +59,12 @@ class Extension:
             basis = extension.with_context_of(base, basis)
         self.survey = Survey(observation, scratch, workers, settings, allowed, basis)
         added, _, self.review = self.survey.examples(labels)
-        if is_unmatched:
+        if not is_matched:
             self.review = replace(self.review, note="; ".join(filter(None, (self.review.note, _UNMATCHED))))
 
         # Learn a model from the examples of both.
         old = extension.examples_of(base, basis)
-        both = Examples(*(np.concatenate(pair) for pair in zip(vars(old).values(), vars(added).values(), strict=True)))
+        both = Examples.joined([old, added])
         # The anchors stand in for the earlier captures, whose context is not kept.
         rows = extension.pooled(
             old.rows if base.clipped.all() else old.rows[~base.clipped], self.survey.candidates.scene, earlier_share
@@ -86,6 +77,7 @@ class Extension:
         levels = replace(base.basis.screen.levels, saturation=screen.levels.saturation)
         stored = replace(basis, screen=replace(base.basis.screen, levels=levels))
         model = fit_model(stored, fit_reference(spectra), base.fills, space, merged)
+        model = extension.refitted(model, base, both)
         metadata = replace(
             base.metadata,
             wavelengths=base.metadata.wavelengths or observation.metadata.wavelengths,
@@ -94,26 +86,3 @@ class Extension:
         self.model = replace(
             model, metadata=metadata, captures=base.captures + 1, taught_by=(*base.taught_by, self.survey.fingerprint)
         )
-
-    def map(self) -> ClassMap:
-        class_map = self.survey.map(self.model)
-        class_map.blocks = self._keeping_labels(class_map.blocks)
-        return class_map
-
-    def _keeping_labels(self, blocks: Iterator[MapBlock]) -> Iterator[MapBlock]:
-        """A labelled pixel keeps its label, though its anchor may have been merged."""
-        for block in blocks:
-            line, sample, label = (self.review.used - [block.first_line, 0, 0]).T
-            here = (line >= 0) & (line < len(block.labels))
-            block.labels[line[here], sample[here]] = label[here]
-            block.confidence[line[here], sample[here]] = block.confidence[line[here], sample[here]].clip(1)
-            yield block
-
-
-def _match_by_shared_classes(base: Model, observation: Observation, sample: PixelSample, labels: np.ndarray) -> Match:
-    """New classes must not be taken for old ones in other light, so their pixels have no say."""
-    own = fit_screen(sample, observation)
-    spectra, labelled = (own.apply_to_sample(each)[0] for each in (sample, sample_at(observation, labels[:, :2])))
-    shared = np.isin(labels[:, 2], base.classes)[nearest(spectra, kernels.Distances(labelled))[0][:, 0]]
-    among = shared if shared.mean() >= SHARED else np.zeros_like(shared)
-    return match_sample(base, observation, sample, among)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flight_app import kernels
+from flight_app.classifier.common.grouping import nearest
 from flight_app.classifier.light import foreign
 from flight_app.classifier.light.estimate import Estimate, Light, LightSearch
 from flight_app.classifier.light.fit import Evidence, Fit, judge_fit
@@ -12,7 +14,7 @@ from flight_app.classifier.model.model import Model
 from flight_app.classifier.propagation.stage_one import StageOne
 from flight_app.classifier.propagation.unknown import known_pixels
 from flight_app.classifier.sensor.observation import Observation
-from flight_app.classifier.sensor.sampling import PixelSample, sample_pixels, thinned
+from flight_app.classifier.sensor.sampling import PixelSample, sample_at, sample_pixels, thinned
 from flight_app.classifier.sensor.screen_fitting import blank_note, fit_screen, varies
 from flight_app.classifier.sensor.screening import Fault, Screen
 from flight_app.classifier.settings import TUNED
@@ -20,6 +22,7 @@ from flight_app.classifier.settings import TUNED
 EARLY_LINES = 96  # live mode's first estimate is from these; the context filter holds back 80 anyway
 LIGHT_PIXELS, LIGHT_BANDS = 640, 120  # with fewer bands a pixel says less, so more are taken
 UNFAMILIAR = 25.0  # times the usual squared distance: such a pixel gets a class, but counts against the fit
+SHARED = 0.1  # of a capture must be of classes that the model knows, to teach it in a matched light
 FEWEST_PIXELS = 0.02  # of the sample must be usable, to judge the light by
 
 
@@ -53,6 +56,35 @@ def match_capture(model: Model, observation: Observation, early: Match | None = 
     early = early or match_early(model, observation)
     whole = match_sample(model, *_sampled(observation), early=early)
     return replace(whole, screen=early.screen) if whole.maps_as(early) else whole
+
+
+def match_to_teach(
+    model: Model, observation: Observation, sample: PixelSample, labels: np.ndarray
+) -> tuple[Screen, bool]:
+    """The screen for a capture with `labels` (n, 3) that is to be added to a model, and whether its light was matched.
+
+    New classes must not be taken for old ones in other light, so their pixels have no say. And the labels check the
+    estimate: it is not used if the model gets fewer of them right with it than in the light that is expected.
+    """
+    own, labelled = fit_screen(sample, observation), sample_at(observation, labels[:, :2])
+    spectra, examples = (own.apply_to_sample(each)[0] for each in (sample, labelled))
+    is_known = np.isin(labels[:, 2], model.classes)
+    shared = is_known[nearest(spectra, kernels.Distances(examples))[0][:, 0]]
+    match = match_sample(model, observation, sample, shared if shared.mean() >= SHARED else np.zeros_like(shared))
+    if match.blank:
+        return match.screen, True
+    brightness = np.full(model.bands, observation.metadata.brightness_beside(model.metadata) or 1.0)
+    taught = model.basis.screen
+    expected = replace(match.screen, centre=taught.centre, gain=taught.gain * (match.screen.gain > 0))
+    expected = expected.in_light(brightness, np.zeros(model.bands))
+
+    def right(screen: Screen) -> int:
+        rows = model.basis.field_rows(screen.apply_to_sample(labelled)[0])
+        scores = StageOne(model, TUNED.sharpness)(model.space.embed(rows)).scores[:, : len(model.classes)]
+        return int(np.count_nonzero(model.classes[scores.argmax(axis=1)] == labels[:, 2]))
+
+    is_matched = match.light is not None
+    return match.screen if is_matched and right(match.screen) >= right(expected) else expected, is_matched
 
 
 def _sampled(observation: Observation, within: int | None = None) -> tuple[Observation, PixelSample]:

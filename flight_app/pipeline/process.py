@@ -16,6 +16,7 @@ from flight_app.classifier.live import live
 from flight_app.classifier.mapping import ClassMap, MapBlock, Reading
 from flight_app.classifier.matching import Match, match_capture, match_early
 from flight_app.classifier.model.extension import require_labelled
+from flight_app.classifier.model.file import dump_model, load_model
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.novelty.capture import Novelty
 from flight_app.classifier.sensor.observation import Observation
@@ -87,15 +88,38 @@ def process(observation: Observation, request: Request, workspace: Workspace, be
         extension = Extension(
             request.model, observation, labels, workspace.new_scratch(), workspace.workers, settings, request.allowed
         )
-        survey, review = extension.survey, extension.review
-        model, class_map = replace(extension.model, names=names), extension.map()
+        survey, review, model = extension.survey, extension.review, replace(extension.model, names=names)
     else:
         survey = workspace.survey(observation, settings, request.allowed)
         model, review = survey.labelled_model(labels, request.names)
-        class_map = survey.map(model)
     if count := min(settings.ask, MAX_LABELS - len(labels)):
         labels = np.vstack([labels, np.pad(survey.ask(model, labels, count), ((0, 0), (0, 1)))])
-    return replace(_surveyed("labels", survey, model, class_map, labels, review.note), review=review)
+    if not request.model:
+        return replace(_surveyed("labels", survey, model, survey.map(model), labels, review.note), review=review)
+    # The map is the one that the model will give once it is stored, with the light as it will then find it.
+    flown = _apply(observation.as_sent, load_model(dump_model(model)), settings, workspace, None)
+    blocks = _keeping_labels(flown.blocks, review.used)
+    return replace(
+        flown,
+        source="labels",
+        model=model,
+        blocks=blocks,
+        anchors=labels,
+        note=review.note,
+        review=review,
+        fit=None,
+        novelty=None,
+    )
+
+
+def _keeping_labels(blocks: Iterator[MapBlock], labels: np.ndarray) -> Iterator[MapBlock]:
+    """A labelled pixel keeps its label, though its anchor may have been merged."""
+    for block in blocks:
+        line, sample, label = (labels - [block.first_line, 0, 0]).T
+        here = (line >= 0) & (line < len(block.labels))
+        block.labels[line[here], sample[here]] = label[here]
+        block.confidence[line[here], sample[here]] = block.confidence[line[here], sample[here]].clip(1)
+        yield block
 
 
 def begin_live(observation: Observation, model: Model, settings: Settings, workspace: Workspace) -> Result:

@@ -10,9 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight_app import kernels
+from flight_app.classifier.common.streams import spans
 
 RIDGE = 0.03  # λ for one label; from 0.01 to 0.1 little changes, but for `mnf`, which loses 0.01 at the top
+RIDGES = RIDGE, 0.1, 0.3
 BANDWIDTH = 2.0  # 1 / rate, in median distances between the anchors; from 1 to 3 little changes
+_EXAMPLES_AT_ONCE = 1024
 MAX_REGRESSION = 512  # anchors; with so many, plain votes do as well at far less cost
 
 
@@ -41,3 +44,33 @@ def regress(x: np.ndarray, weights: np.ndarray | None = None) -> Regression:
     squared = squared_distances(x)
     rate = float(np.float32(1 / BANDWIDTH / np.sqrt(max(np.median(squared), 1e-4))))
     return Regression(rate, np.linalg.inv(kernels.decay(squared, rate).astype(np.float64) + np.diag(ridge)))
+
+
+def best_ridge(x: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> float:
+    """The one with which the other examples best predict each. Labels of several captures disagree more than one's."""
+
+    def error(ridge: float) -> float:
+        left_out = regress(x, weights * RIDGE / ridge).left_out(targets)
+        return float(weights @ np.square(left_out - targets).sum(axis=1))
+
+    return min(RIDGES, key=error)
+
+
+def fit_to_all(
+    anchors: np.ndarray, rate: float, x: np.ndarray, targets: np.ndarray, weights: np.ndarray, ridge: float = RIDGE
+) -> np.ndarray:
+    """Coefficients C (m, c) for a few anchors that suit many examples x (n, d), with `targets` Y (n, c):
+
+        C = (Zᵀ w Z + λK)⁻¹ Zᵀ w Y,    with Z = k(x, anchors).
+
+    Where the examples are just the anchors, this is the regression above.
+    """
+    to_anchors = kernels.Distances(anchors)
+    normal = ridge * kernels.decay(squared_distances(anchors), rate).astype(np.float64)
+    right = np.zeros((len(anchors), targets.shape[1]))
+    for start, stop in spans(len(x), _EXAMPLES_AT_ONCE):
+        z = kernels.decay(to_anchors(x[start:stop]), rate).astype(np.float64)
+        weighted = z.T * weights[start:stop]
+        normal, right = normal + weighted @ z, right + weighted @ targets[start:stop]
+    jitter = 1e-9 * np.trace(normal) / len(normal)  # two anchors may coincide
+    return np.linalg.solve(normal + jitter * np.eye(len(normal)), right).astype(np.float32)

@@ -8,10 +8,11 @@ from flight_app import kernels
 from flight_app.base.errors import InputError
 from flight_app.base.metadata import Metadata
 from flight_app.classifier.common.grouping import ward
+from flight_app.classifier.common.regression import MAX_REGRESSION, best_ridge, fit_to_all, squared_distances
 from flight_app.classifier.features.basis import CONTEXT, FAULT, PCA, UNFILTERED, Basis
 from flight_app.classifier.features.spaces import Space
-from flight_app.classifier.model.model import Examples, Model
-from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS
+from flight_app.classifier.model.model import NO_SAY, Examples, Model, silent_among
+from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS, thinned
 from flight_app.classifier.sensor.screen_fitting import FEW_PIXELS
 from flight_app.classifier.sensor.screening import Fault, Screen
 
@@ -89,10 +90,36 @@ def merged(examples: Examples, space: Space, count: int) -> Examples:
     if len(examples.labels) <= count:
         return examples
     kind = 4 * examples.labels.astype(int) + 2 * examples.small + (examples.rows[:, FAULT] == Fault.CLIPPED)
-    group = ward(space.embed(examples.rows), examples.weights, max(count, len(set(kind))), kind)
+    return means_of(examples, ward(space.embed(examples.rows), examples.weights, max(count, len(set(kind))), kind))
+
+
+def means_of(examples: Examples, group: np.ndarray) -> Examples:
+    """Of groups that are numbered from 0, and each of one kind."""
     weights = np.bincount(group, examples.weights)
     share = (examples.weights / weights[group]).astype(np.float32)[:, None]
     rows, spectra = (kernels.group_sums(x * share, group, len(weights)) for x in (examples.rows, examples.spectra))
     first = np.unique(group, return_index=True)[1]
     rows[:, FAULT] = examples.rows[first, FAULT]
     return Examples(rows, spectra, examples.labels[first], weights, examples.small[first])
+
+
+def scores_at_its_anchors(model: Model, classes: np.ndarray) -> np.ndarray:
+    """(m, classes). A trained model's boundaries lie in these, and not in its anchors' labels."""
+    if model.coefficients is None or not model.is_trained:
+        return model.classes[model.answers][:, None] == classes
+    kernel = kernels.decay(squared_distances(model.anchors), model.rate)
+    return kernel @ model.coefficients @ (model.classes[:, None] == classes)
+
+
+def refitted(model: Model, base: Model, examples: Examples) -> Model:
+    """With coefficients for all the `examples`, which begin with the anchors of the `base`, and not only for the
+    anchors into which those were merged."""
+    if model.coefficients is None:
+        return model
+    targets = (examples.labels[:, None] == model.classes).astype(float)
+    targets[: len(base.anchors)] = scores_at_its_anchors(base, model.classes)
+    x = np.ascontiguousarray(model.space.embed(examples.rows))
+    weights = np.where(silent_among(examples.small, model.space), NO_SAY, examples.weights)
+    ridge = best_ridge(*(thinned(each, MAX_REGRESSION) for each in (x, targets, weights)))
+    coefficients = fit_to_all(model.anchors, model.rate, x, targets, weights, ridge)
+    return replace(model, coefficients=coefficients, is_trained=base.is_trained)

@@ -73,6 +73,8 @@ def dump_model(model: Model) -> bytes:
     }
     content |= {"capture": model.metadata.as_map(), "captures": model.captures}
     content["taught_by"] = _packed(np.array(model.taught_by[-MAX_FINGERPRINTS:], np.int64), "<u4")
+    if model.is_trained:
+        content["trained"] = True
     if training := model.training:
         content["lessons"] = {
             "spectra": _packed(training.spectra, "<f2"),
@@ -212,7 +214,7 @@ def _model(content: dict[str, Any]) -> Model:
     )
     if "taught_by" in content:
         fingerprints = _array(content, "taught_by", "<u4", range(MAX_FINGERPRINTS + 1), within=None)
-        model = replace(model, taught_by=tuple(fingerprints.tolist()))
+        model = replace(model, taught_by=tuple(fingerprints.tolist()), is_trained="trained" in content)
     if "triaged" not in content:
         return as_in_1_0(model)
     return without_anchors(model, doubted) if doubted.any() else model

@@ -1,6 +1,7 @@
 """A model: labelled anchors, and all that is needed to compare a new pixel with them."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -38,6 +39,13 @@ class Examples:
     weights: np.ndarray  # (m,) how many labels each stands for
     small: np.ndarray  # (m,) bool; see Model
 
+    @classmethod
+    def joined(cls, parts: Iterable["Examples"]) -> "Examples":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def picked(self, chosen: np.ndarray) -> "Examples":
+        return Examples(*(column[chosen] for column in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Training:
@@ -69,6 +77,7 @@ class Model:
     metadata: Metadata = field(default_factory=Metadata)  # of the first capture, whose light is the model's
     captures: int = 1
     needs_whole_solve: bool = False  # whichever solve is asked for
+    is_trained: bool = False  # its coefficients were fitted to many more labels than it has anchors
     taught_by: tuple[int, ...] = ()  # the fingerprints of its latest captures; earlier releases kept none
     checksum: str = ""  # of the file that it was loaded from
 
@@ -86,7 +95,7 @@ class Model:
 
     @property
     def silent(self) -> np.ndarray:
-        return _silent(self.small, self.space)
+        return silent_among(self.small, self.space)
 
     @cached_property
     def reach(self) -> Reach | None:
@@ -126,7 +135,7 @@ class Model:
         return self.reference.spectra, self.answers[nearest(x, kernels.Distances(self.anchors))[0][:, 0]]
 
 
-def _silent(small: np.ndarray, space: Space) -> np.ndarray:
+def silent_among(small: np.ndarray, space: Space) -> np.ndarray:
     """The anchors that propagate nothing: the context of a small object is that of the ground around it."""
     return small if space.is_context_alone and not small.all() else np.zeros_like(small)
 
@@ -159,7 +168,7 @@ def fit_model(basis: Basis, reference: Reference, fills: bool, space: Space, exa
     x, spectra = np.ascontiguousarray(space.embed(examples.rows)), examples.rows[:, SPECTRUM].copy()
     coefficients, rate = None, 0.0
     if len(x) <= MAX_REGRESSION:
-        regression = regress(x, np.where(_silent(examples.small, space), NO_SAY, examples.weights))
+        regression = regress(x, np.where(silent_among(examples.small, space), NO_SAY, examples.weights))
         coefficients, rate = regression.coefficients(np.eye(len(classes))[answers]).astype(np.float32), regression.rate
     training = Training(
         examples.spectra.clip(-6e4, 6e4).astype(np.float16),
