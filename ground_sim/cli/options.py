@@ -253,7 +253,7 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
         return replace(method, labels=read_labels(arguments.labels, cube.shape[:2], *how))
     if arguments.truth:
         truth = open_truth(arguments.truth, cube, arguments.truth_variable)
-        return replace(method, truth=truth.classes, truth_names=truth.names, notes=truth.notes)
+        return replace(method, truth=truth.classes, truth_names=truth.model_names, notes=truth.notes)
     return method
 
 

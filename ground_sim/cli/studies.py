@@ -13,7 +13,7 @@ from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs import indian_pines, open_truth
 from ground_sim.results.folder import results_folder
-from ground_sim.results.scores import renumbered_truth
+from ground_sim.results.pairing import Legend
 from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
@@ -150,14 +150,15 @@ def _evaluate_series(arguments: Arguments) -> None:
     from ground_sim.studies.evaluation import series, tables
     from ground_sim.studies.evaluation.experiments import Trial
 
-    tell, captures, names = progress(time.monotonic()), [], dict[int, str]()
+    tell, captures, legend = progress(time.monotonic()), [], Legend()
     for path, truth_path in zip(arguments.series, arguments.truths or arguments.series, strict=True):
         cube = options.cube_from(Arguments(**vars(arguments) | {"cube": path}))
         truth = open_truth(truth_path, cube, arguments.truth_variable)
         for note in (*cube.notes, *truth.notes):
             tell(f"{path.name}: {note}")
-        classes, names = renumbered_truth(truth.classes, truth.names, names)
-        captures.append(series.Capture(cube, classes))
+        captures.append(series.Capture(cube, legend.numbered(truth, truth_path.name)))
+    for note in legend.notes:
+        tell(note)
     study = series.Series(captures, arguments.features, "baselines" in arguments.methods)
     trials: list[Trial] = []
     with results_folder(arguments.out) as folder:
@@ -185,7 +186,7 @@ def _evaluate_scene(arguments: Arguments) -> None:
     elif not arguments.truth:
         raise InputError("evaluate needs --truth for this cube")
     cube, paper, tell = options.cube_from(arguments), options.paper_from(arguments), progress(time.monotonic())
-    truth, _, notes = open_truth(arguments.truth, cube, arguments.truth_variable)
+    truth, _, notes, _ = open_truth(arguments.truth, cube, arguments.truth_variable)
     for note in (*cube.notes, *notes):
         tell(note)
     study = Study(whole(cube), truth, paper, tuple(arguments.methods), arguments.features, tuple(arguments.per_class))

@@ -1,7 +1,6 @@
 """Truths and masks, on the scene's own grid."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +12,15 @@ from flight_app.inputs.cube import Cube, Georeference
 from flight_app.inputs.labels import errors_in
 from ground_sim.inputs.formats import open_any
 from ground_sim.inputs.places import Locator, describe_origin, lattice
+from ground_sim.inputs.truth import COLOURS, Truth, truth_of
 from ground_sim.inputs.wanted import Wanted, describe_shape
+
+__all__ = ["Truth", "open_mask", "open_truth"]
 
 _SAME_GRID = 0.25  # pixels
 _PIXELS_AT_ONCE = 2**18
 _LARGEST_CODE = 10**9
 _NO_CLASS = "unclassified", "unknown", "unlabelled", "unlabeled", "background", "no data", "nodata", "none"
-
-
-class Truth(NamedTuple):
-    classes: np.ndarray  # (lines, samples) uint8; 0 where it is not known
-    names: dict[int, str]
-    notes: tuple[str, ...]
 
 
 def open_mask(path: Path, scene: Cube, variable: str | None = None) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -33,14 +29,22 @@ def open_mask(path: Path, scene: Cube, variable: str | None = None) -> tuple[np.
     return known & values.any(axis=2), notes
 
 
-def open_truth(path: Path, scene: Cube | None, variable: str | None = None) -> Truth:
+def open_truth(
+    path: Path,
+    scene: Cube | None,
+    variable: str | None = None,
+    *,
+    encoding: str | None = None,
+    class_field: str | None = None,
+    layer: str | None = None,
+) -> Truth:
     """Without a `scene`, it is taken as it lies."""
     values, known, source, notes = _open(path, scene, variable, "--truth-variable")
     names = dict(source.class_names)
     if values.shape[2] == 3:
-        classes, names = _by_colour(path, values, known)
+        classes, codes = _by_colour(path, values, known)
         notes += (f"{path.name} is in colour: each colour is a class, and black is none",)
-        return Truth(classes, names, notes)
+        return Truth(classes, {}, notes, codes)
     classes = np.where(known, values[..., 0], 0)
     counts_from_zero = _has_a_class_zero(source, known, classes)
     # The largest value of a type is seldom a code, and often no data that was not declared.
@@ -53,14 +57,15 @@ def open_truth(path: Path, scene: Cube | None, variable: str | None = None) -> T
         )
     if classes.max() > MAX_CLASS - counts_from_zero:
         return _by_code(path, classes, known if counts_from_zero else classes > 0, notes)
-    classes = classes.astype(np.uint8)
+    classes, codes = classes.astype(np.uint8), {}
     if counts_from_zero:
-        names = {number + 1: names.get(number, f"class {number}") for number in np.unique(classes[known]).tolist()}
+        names = {code + 1: name for code, name in names.items() if code < MAX_CLASS}
+        codes = {code + 1: code for code in np.unique(classes[known]).tolist()}
         classes += known
         notes += (f"{path.name} declares another no-data value, so its 0 is a class: here each number is one higher",)
     if not classes.any():
         raise InputError(f"{path} gives no pixel a class")
-    return Truth(classes, {number: name for number, name in names.items() if number}, notes)
+    return truth_of(classes, {number: name for number, name in names.items() if number}, notes, codes)
 
 
 def _by_code(path: Path, codes: np.ndarray, known: np.ndarray, notes: tuple[str, ...]) -> Truth:
@@ -69,7 +74,7 @@ def _by_code(path: Path, codes: np.ndarray, known: np.ndarray, notes: tuple[str,
         numbers = numbers_for_codes(set(found.tolist()))
     classes = np.zeros(codes.shape, np.uint8)
     classes[known] = np.array([numbers[code] for code in found.tolist()])[where]
-    return Truth(classes, {number: str(code) for code, number in numbers.items()}, (*notes, note_on_codes(numbers)))
+    return Truth(classes, {}, (*notes, note_on_codes(numbers)), {number: code for code, number in numbers.items()})
 
 
 def _has_a_class_zero(source: Cube, known: np.ndarray, classes: np.ndarray) -> bool:
@@ -81,15 +86,15 @@ def _has_a_class_zero(source: Cube, known: np.ndarray, classes: np.ndarray) -> b
     return bool((classes[known] == 0).any())
 
 
-def _by_colour(path: Path, values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
+def _by_colour(path: Path, values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
     codes = np.where(known, values.astype(np.int32) @ [2**16, 2**8, 1], 0)
     colours = np.union1d(codes, [0])
     if not 1 < len(colours) <= MAX_CLASS + 1:
         raise InputError(
             f"{path} is a picture of {len(colours) - 1:,} colours, and a truth has 1 to {MAX_CLASS} classes"
         )
-    names = {number: f"colour {code:06x}" for number, code in enumerate(colours.tolist()) if number}
-    return np.searchsorted(colours, codes).astype(np.uint8), names
+    by_number = {number: COLOURS + colour for number, colour in enumerate(colours.tolist()) if number}
+    return np.searchsorted(colours, codes).astype(np.uint8), by_number
 
 
 def _open(

@@ -182,7 +182,7 @@ def test_real_instruments_read_as_gdal_reads_them_and_classify(data, name, tmp_p
 def test_real_classifications_are_truths_and_not_cubes(data, name):
     (header,) = (data / "envi" / name).glob("*.hdr")
     theirs = envi.open(header)
-    truth, names, _ = open_truth(header, None)
+    truth, names, *_ = open_truth(header, None)
     assert_array_equal(truth, theirs.read_band(0))
     assert list(names.values()) == theirs.metadata["class names"][1:]
     assert "a label map" in refused("info", header)

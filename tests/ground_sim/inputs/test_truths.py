@@ -60,7 +60,7 @@ def test_classes_that_count_from_zero(scene, tmp_path):
     from_zero = np.where(TRUTH == 4, 255, TRUTH - 1).astype("u1")
     found = open_truth(saved(tmp_path, from_zero, nodata=255), scene)
     assert_array_equal(found.classes, TRUTH % 4)
-    assert (found.names[1], "its 0 is a class" in found.notes[0]) == ("class 0", True)
+    assert (found.model_names[1], "its 0 is a class" in found.notes[0]) == ("class 0", True)
     assert_array_equal(
         open_truth(saved(tmp_path, np.where(TRUTH == 4, 255, TRUTH), nodata=255), scene).classes, TRUTH % 4
     )
