@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -32,6 +32,8 @@ def as_cell(text: str) -> str:
 
 
 def clean(cell: str) -> str:
+    if cell.isascii() and cell.isprintable():  # nearly every cell, and a table may have millions
+        return " ".join(cell.split())
     cell = "".join(
         c for c in " ".join(cell.split()) if unicodedata.category(c) != "Cc" and c not in "\u200b\u200e\u200f"
     )
@@ -76,9 +78,41 @@ def note_on_codes(codes: Collection[int]) -> str:
     return f"classes are numbered from 1 to {MAX_CLASS}, so these codes are kept as the classes' names{zero}"
 
 
+def number_classes(answers: Iterable[int | str]) -> tuple[dict[int | str, int], dict[int, str], tuple[str, ...]]:
+    """Each answer's number, the numbers' names, and notes.
+
+    Numbers are kept. Names take the free numbers in alphabetical order.
+    """
+    distinct = list(dict.fromkeys(answers))
+    spellings: dict[str, dict[str, str]] = {}
+    for name in distinct:
+        if isinstance(name, str):
+            spellings.setdefault(name_key(name), {}).setdefault(name.casefold(), name)
+    names = {key: alike.get(key, next(iter(alike.values()))) for key, alike in spellings.items()}
+    bare = {answer for answer in distinct if isinstance(answer, int)} - {0}
+    if len(names) + len(bare) > MAX_CLASS:
+        raise InputError(f"there are more than {MAX_CLASS} classes, which is the limit")
+    numbers: dict[str, int] = {}
+    notes = []
+    if codes := {int(key) for key in names if re.fullmatch(r"0|[1-9][0-9]*", key)}:
+        numbers = {str(code): number for code, number in numbers_for_codes(codes | bare).items()}
+        names |= {str(number): str(number) for number in bare}
+        notes.append(note_on_codes(codes))
+    free = sorted(set(range(1, MAX_CLASS + 1)) - bare - set(numbers.values()))
+    numbers |= zip(sorted(names.keys() - numbers, key=lambda key: names[key].casefold()), free, strict=False)
+    notes += (
+        f"these names are alike, and are one class: {' and '.join(map(repr, alike.values()))}"
+        for alike in spellings.values()
+        if len(alike) > 1
+    )
+    by_answer = {answer: numbers[name_key(answer)] if isinstance(answer, str) else answer for answer in distinct}
+    return by_answer, {number: names[key] for key, number in numbers.items()}, tuple(notes)
+
+
 class Answers:
-    def __init__(self) -> None:
+    def __init__(self, most: int = MAX_LABELS) -> None:
         self.given: dict[tuple[int, int], tuple[int | str, str]] = {}
+        self._most = most
 
     def add(self, pixel: tuple[int, int], answer: int | str, where: str) -> None:
         """`where` is its place in the file, such as "row 3"."""
@@ -87,34 +121,13 @@ class Answers:
             raise InputError(f"line {pixel[0]}, sample {pixel[1]} is {answer} here, and {earlier} in {earlier_place}")
         if not earlier:
             self.given[pixel] = answer, where
-        if len(self.given) > MAX_LABELS:
-            raise InputError(f"there are more than {MAX_LABELS:,} labels, which is the limit")
+        if len(self.given) > self._most:
+            raise InputError(f"there are more than {self._most:,} labels, which is the limit")
 
     def as_labels(self, *notes: str) -> Labels:
-        """Numbers are kept. Names take the free numbers in alphabetical order."""
         answers = {pixel: answer for pixel, (answer, _) in self.given.items()}
         if not any(answers.values()):
             raise InputError("no row has a class")
-        spellings: dict[str, dict[str, str]] = {}
-        for name in answers.values():
-            if isinstance(name, str):
-                spellings.setdefault(name_key(name), {}).setdefault(name.casefold(), name)
-        names = {key: alike.get(key, next(iter(alike.values()))) for key, alike in spellings.items()}
-        bare = {answer for answer in answers.values() if isinstance(answer, int)} - {0}
-        if len(names) + len(bare) > MAX_CLASS:
-            raise InputError(f"there are more than {MAX_CLASS} classes, which is the limit")
-        numbers: dict[str, int] = {}
-        if codes := {int(key) for key in names if re.fullmatch(r"0|[1-9][0-9]*", key)}:
-            numbers = {str(code): number for code, number in numbers_for_codes(codes | bare).items()}
-            names |= {str(number): str(number) for number in bare}
-            notes += (note_on_codes(codes),)
-        free = sorted(set(range(1, MAX_CLASS + 1)) - bare - set(numbers.values()))
-        numbers |= zip(sorted(names.keys() - numbers, key=lambda key: names[key].casefold()), free, strict=False)
-        rows = [(*pixel, numbers[name_key(a)] if isinstance(a, str) else a) for pixel, a in sorted(answers.items())]
-        merged = (
-            f"these names are alike, and are one class: {' and '.join(map(repr, alike.values()))}"
-            for alike in spellings.values()
-            if len(alike) > 1
-        )
-        named = {number: names[key] for key, number in numbers.items()}
-        return Labels(np.array(rows, np.int64), named, (*filter(None, notes), *merged))
+        numbers, names, more = number_classes(answers.values())
+        rows = [(*pixel, numbers[answer]) for pixel, answer in sorted(answers.items())]
+        return Labels(np.array(rows, np.int64), names, (*filter(None, notes), *more))

@@ -72,7 +72,9 @@ def read_labels(
     text, note = decode(path, data, encoding, guess)
     with errors_in(path):
         table = find_table(text, [PIXELS], class_field)
-        return from_pixels(table, text, shape, class_field, note, table.note_on_unchecked_positions())
+        on_field = add_pixels(answers := Answers(), table, shape, class_field)
+        labels = answers.as_labels(note, table.note_on_unchecked_positions(), on_field)
+        return replace(labels, made_for=captures_in(text))
 
 
 def require_table(path: Path, data: bytes) -> None:
@@ -80,16 +82,19 @@ def require_table(path: Path, data: bytes) -> None:
         raise InputError(f"{path} is {kind}, and not a table of labels: save it as CSV, with line, sample and class")
 
 
-def from_pixels(table: Table, text: str, shape: tuple[int, int], class_field: str | None, *notes: str) -> Labels:
-    answers = Answers()
+def add_pixels(answers: Answers, table: Table, shape: tuple[int, int], class_field: str | None) -> str:
+    """Gives a note on the column that held the classes."""
     for where, (line, sample, answer) in table.rows:
         with errors_in(where):
             answers.add(
                 (_position("line", line, shape[0]), _position("sample", sample, shape[1])), class_in(answer), where
             )
     found = [answer for answer, _ in answers.given.values()]
-    notes += () if class_field else (note_on_class_field(table.headings[2], found, True, table.has_more_columns),)
-    return replace(answers.as_labels(*notes), made_for=frozenset(re.findall(r"capture \d+ of store \d+", text)))
+    return "" if class_field else note_on_class_field(table.headings[2], found, True, table.has_more_columns)
+
+
+def captures_in(text: str) -> frozenset[str]:
+    return frozenset(re.findall(r"capture \d+ of store \d+", text))
 
 
 def note_on_class_field(field: str, answers: Sequence[int | str], are_points: bool, has_others: bool) -> str:
@@ -146,7 +151,9 @@ def heading(cell: str) -> str:
     return re.sub(r"\s*[(\[].*", "", cell).casefold().strip("#'\" ").replace(" ", "_")
 
 
-def find_table(text: str, kinds: Sequence[Positions], class_field: str | None = None) -> Table:
+def find_table(
+    text: str, kinds: Sequence[Positions], class_field: str | None = None, most_rows: int = MAX_ROWS
+) -> Table:
     """By the first row that has headings for a class and for one of those `kinds` of position."""
     lines = text.split("\n", _HEADER_WITHIN)
     class_headings = (heading(clean(class_field)),) if class_field else CLASS_HEADINGS
@@ -166,7 +173,7 @@ def find_table(text: str, kinds: Sequence[Positions], class_field: str | None = 
                     width = max(index for index, cell in enumerate(cells) if clean(cell)) + 1
                     if len(set(names)) < len(names):
                         raise InputError(f"{names[2]} gives the position, so it cannot give the class too")
-                    entries = _entries(rows, separator, {n: header.index(n) for n in names}, width)
+                    entries = _entries(rows, separator, {n: header.index(n) for n in names}, width, most_rows)
                     return Table(positions, entries, tuple(names), others, not set(header) <= {*expected, "made_for"})
     instead = "".join(f", or {one[0]} and {other[0]}" for one, other in kinds[1:])
     raise InputError(
@@ -177,11 +184,11 @@ def find_table(text: str, kinds: Sequence[Positions], class_field: str | None = 
 
 
 def _entries(
-    rows: Iterator[tuple[int, list[str]]], separator: str, columns: dict[str, int], width: int
+    rows: Iterator[tuple[int, list[str]]], separator: str, columns: dict[str, int], width: int, most: int
 ) -> Iterator[tuple[str, list[str]]]:
     for count, (row, cells) in enumerate(rows):
-        if count >= MAX_ROWS:
-            raise InputError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
+        if count >= most:
+            raise InputError(f"it has more than {most:,} rows, which is the limit")
         found = [cells[column] if column < len(cells) else "" for column in columns.values()]
         is_number = re.fullmatch(r"[-+\d.,]+", found[1])
         is_comment = bool(cells) and re.match(r"#($|[^A-Z]|[A-Z][a-z])", cells[0]) and not is_number

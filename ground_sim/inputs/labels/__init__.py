@@ -3,13 +3,19 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 from flight_app.inputs import labels as tables
-from flight_app.inputs.answers import Labels
+from flight_app.inputs.answers import Answers, Labels
 from flight_app.inputs.cube import Georeference
-from flight_app.inputs.kinds import first_bytes, kind_of
-from flight_app.inputs.labels import MAX_FILE_BYTES, ON_THE_GROUND, PIXELS, errors_in
-from flight_app.inputs.text import read_small
-from ground_sim.inputs.labels import envi_roi, gis_files, layers, positions, shapes
+from flight_app.inputs.kinds import first_bytes, is_text, kind_of
+from flight_app.inputs.labels import ON_THE_GROUND, PIXELS, errors_in
+from flight_app.inputs.text import decode_unicode, read_small
+from ground_sim.inputs.labels import envi_roi, gis_files, layers, marks, positions, shapes
+from ground_sim.inputs.labels.limits import FOR_ANCHORS, FOR_EVERY_PIXEL, Limits
+from ground_sim.inputs.labels.marks import HasData, Marks, data_mask
+
+__all__ = ["data_mask", "is_label_file", "read_every_pixel", "read_labels"]
 
 _CODE_PAGES = "cp1252 cp1251 cp932 gbk cp949 cp950 cp1253 cp1255 cp1256 cp874".split()  # Windows' own
 _SHAPEFILE_PARTS = ".dbf", ".shx", ".prj"
@@ -28,27 +34,100 @@ def read_labels(
     encoding: str | None = None,
     placement: Georeference | None = None,
     class_field: str | None = None,
+    layer: str | None = None,
+    has_data: HasData | None = None,
 ) -> Labels:
-    """Points and polygons on the ground need the scene's `placement`. Raises InputError."""
+    """Every point, and a few pixels of each polygon or region: among those with data, if `has_data` is given.
+
+    Points and polygons on the ground need the scene's `placement`. Raises InputError.
+    """
+    found = _read(path := _main_file(path), shape, encoding, placement, class_field, layer, FOR_ANCHORS)
+    with errors_in(path):
+        return marks.as_labels(found, shape, has_data)
+
+
+def read_every_pixel(
+    path: Path,
+    shape: tuple[int, int],
+    encoding: str | None = None,
+    placement: Georeference | None = None,
+    class_field: str | None = None,
+    layer: str | None = None,
+) -> tuple[np.ndarray, dict[int, str], tuple[str, ...]]:
+    """A uint8 map of all that the file labels, with 0 elsewhere; the classes' names; and notes. Raises InputError."""
+    found = _read(path := _main_file(path), shape, encoding, placement, class_field, layer, FOR_EVERY_PIXEL)
+    with errors_in(path):
+        return marks.as_map(found, shape)
+
+
+def is_label_file(path: Path) -> bool:
+    """Whether it holds a table, points, polygons or ROI text, and not a raster or an array."""
+    try:
+        start = first_bytes(path := _main_file(path))
+    except OSError:
+        return False
+    if gis_files.is_layer_file(path, kind := kind_of(start)):
+        return not gis_files.has_only_rasters(path)
+    if kind:
+        return bool(re.search("GeoJSON|ROI", kind))
+    text = decode_unicode(start) or start.decode("latin-1")
+    return (is_text(start) or text[:200].replace("\n", "").replace("\t", "").isprintable()) and _is_table(text)
+
+
+def _is_table(text: str) -> bool:
+    """By a row of headings. GDAL reads columns of x, y and z as a raster."""
+    for line in text.split("\n") if not text.startswith("ENVI") else ():
+        cells = {tables.heading(cell) for each in (r"[,;\t|]", r"[,;\s|]") for cell in re.split(each, line)}
+        is_grid = re.sub(r"\W", "", line).casefold() == "xyz"
+        if not is_grid and any(all(cells & set(each) for each in kind) for kind in (PIXELS, *ON_THE_GROUND)):
+            return True
+    return False
+
+
+def _main_file(path: Path) -> Path:
     if path.suffix.lower() in _SHAPEFILE_PARTS:
-        path = path.with_suffix(".SHP" if path.suffix.isupper() else ".shp")
+        return path.with_suffix(".SHP" if path.suffix.isupper() else ".shp")
+    return path
+
+
+def _read(
+    path: Path,
+    shape: tuple[int, int],
+    encoding: str | None,
+    placement: Georeference | None,
+    class_field: str | None,
+    layer: str | None,
+    limits: Limits,
+) -> Marks:
     if path.is_file() and gis_files.is_layer_file(path, kind_of(first_bytes(path))):
         with errors_in(path):
-            return shapes.as_labels(
-                gis_files.read_layer(path, encoding, _guess_code_page, class_field), shape, placement
-            )
-    data = read_small(path, MAX_FILE_BYTES)
+            found = gis_files.read_layer(path, encoding, _guess_code_page, class_field, layer, limits)
+            return shapes.as_marks(found, shape, placement, limits)
+    data = read_small(path, limits.text_bytes)
     kind = kind_of(data[:4096]) or ""
     if not re.search("JSON|ROI text", kind):
         tables.require_table(path, data)
     text, note = tables.decode(path, data, encoding, _guess_code_page)
+    notes = note, f"{path.name} has no layers, so all of it is taken" if layer else ""
     with errors_in(path):
         if "JSON" in kind:
-            return shapes.as_labels(layers.from_geojson(text, class_field), shape, placement, note)
+            return shapes.as_marks(layers.from_geojson(text, class_field, limits), shape, placement, limits, *notes)
         if kind:
-            return envi_roi.as_labels(text, shape, note)
-        table = tables.find_table(text, [PIXELS, *ON_THE_GROUND], class_field)
-        unchecked = positions.compare(text, class_field, shape, placement) if table.has_also else ""
-        if table.positions is PIXELS:
-            return tables.from_pixels(table, text, shape, class_field, note, unchecked)
-        return shapes.as_labels(layers.from_table(table, class_field), shape, placement, note, unchecked)
+            return envi_roi.as_marks(text, shape, limits, *notes)
+        return _from_table(text, shape, placement, class_field, limits, *notes)
+
+
+def _from_table(
+    text: str,
+    shape: tuple[int, int],
+    placement: Georeference | None,
+    class_field: str | None,
+    limits: Limits,
+    *notes: str,
+) -> Marks:
+    table = tables.find_table(text, [PIXELS, *ON_THE_GROUND], class_field, limits.shapes)
+    notes += (positions.compare(text, class_field, shape, placement, limits.shapes) if table.has_also else "",)
+    if table.positions is not PIXELS:
+        return shapes.as_marks(layers.from_table(table, class_field), shape, placement, limits, *notes)
+    on_field = tables.add_pixels(answers := Answers(limits.points), table, shape, class_field)
+    return Marks(answers, (*notes, on_field), made_for=tables.captures_in(text))

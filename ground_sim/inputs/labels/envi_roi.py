@@ -1,17 +1,19 @@
 """Regions of interest, as ENVI writes them to text: a head of comments, then each region's pixels in turn."""
 
 import re
+from functools import partial
 
 import numpy as np
 
 from flight_app.base.errors import InputError
-from flight_app.base.limits import MAX_LABELS
-from flight_app.inputs.answers import Answers, Labels, class_in, clean
+from flight_app.inputs.answers import Answers, class_in, clean
 from flight_app.inputs.labels import errors_in
 from ground_sim.inputs.labels import regions
+from ground_sim.inputs.labels.limits import Limits
+from ground_sim.inputs.labels.marks import Drawn, Marks, Region
 
 
-def as_labels(text: str, shape: tuple[int, int], note: str) -> Labels:
+def as_marks(text: str, shape: tuple[int, int], limits: Limits, *notes: str) -> Marks:
     text = text.replace("\xa0", " ")
     size = re.search(r"^;\s*File Dimension:\s*(\d+) x (\d+)", text, re.MULTILINE)
     if size and (int(size[2]), int(size[1])) != shape:
@@ -20,26 +22,28 @@ def as_labels(text: str, shape: tuple[int, int], note: str) -> Labels:
         )
     names = [clean(name) for name in re.findall(r"^;\s*ROI name:(.*)", text, re.MULTILINE)]
     counts = [int(count) for count in re.findall(r"^;\s*ROI npts:\s*(\d{1,9})", text, re.MULTILINE)]
-    if len(names) > MAX_LABELS:
-        raise InputError(f"it has {len(names):,} regions: the limit is {MAX_LABELS:,}")
+    if len(names) > limits.regions:
+        raise InputError(f"it has {len(names):,} regions: the limit is {limits.regions:,}")
     pixels, doubt = _pixels(text, shape)
     if len(names) != len(counts) or sum(counts) != len(pixels):
         raise InputError(f"it names {len(names)} regions of {sum(counts):,} pixels in all, and lists {len(pixels):,}")
     if all(numbers := [re.fullmatch(r"(?i)class\s*#?(\d+)", name) for name in names]):
         names = [number[1] for number in numbers if number]
     found = [(name, each) for name, each in zip(names, np.split(pixels, np.cumsum(counts)), strict=False) if len(each)]
-    chosen = [each for _, each in found]
-    if is_sampled := len(pixels) > regions.MOST_OF_ALL:
-        chosen = regions.samples_of([regions.thinned(each) for each in chosen])
-    answers = Answers()
-    for (name, _), some in zip(found, chosen, strict=True):
+    is_taken_whole = limits.is_for_anchors and len(pixels) <= regions.MOST_OF_ALL
+    points, areas = Answers(limits.points), []
+    for name, own in found:
         with errors_in(where := f"the region {name}"):
-            for line, sample in some.tolist():
-                answers.add((line, sample), class_in(name), where)
-    sampling = (
-        f"{sum(map(len, chosen))} of the regions' {len(pixels):,} pixels are taken as labels" if is_sampled else ""
-    )
-    return answers.as_labels(note, doubt, sampling)
+            if is_taken_whole:
+                for line, sample in own.tolist():
+                    points.add((line, sample), class_in(name), where)
+            elif answer := class_in(name):
+                areas.append(Region(where, answer, partial(_drawn, own)))
+    return Marks(points, (*notes, doubt), areas, "regions", [each.answer for each in areas])
+
+
+def _drawn(pixels: np.ndarray) -> Drawn:
+    return (pixels[:, 0], pixels[:, 1]), np.ones(len(pixels), bool)
 
 
 def _pixels(text: str, shape: tuple[int, int]) -> tuple[np.ndarray, str]:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,9 +19,10 @@ from flight_app.inputs.labels import (
     heading,
     note_on_class_field,
 )
+from ground_sim.inputs.labels.limits import Limits
 from ground_sim.inputs.places import DEGREES
 
-MAX_SHAPES, MAX_VERTICES = 100_000, 1_000_000
+OTHER_CLASS_FIELDS = "c_name", "mc_name", "type"  # of a layer that has none of the usual headings
 _NEVER_CLASSES = "fid", "line", "sample", "anchor"
 
 Feature = tuple[Any, dict[str, Any]]  # its geometry, as in GeoJSON, and its attributes
@@ -74,7 +75,7 @@ def coordinate(cell: str) -> float:
     return float(found[1].replace(",", ".")) * (-1 if found[2] in ("S", "W") else 1)
 
 
-def from_geojson(text: str, class_field: str | None) -> Layer:
+def from_geojson(text: str, class_field: str | None, limits: Limits) -> Layer:
     try:
         content = json.loads(text)
         features = content["features"] if content["type"] == "FeatureCollection" else [content]
@@ -84,7 +85,7 @@ def from_geojson(text: str, class_field: str | None) -> Layer:
         raise InputError(f"it is damaged JSON: {error}") from error
     except (TypeError, KeyError, AttributeError, ValueError, RecursionError) as error:
         raise InputError("it is JSON, but not GeoJSON's features with their properties") from error
-    count = Count()
+    count = Count(limits)
     for geometry, _ in entries:
         count.add(geometry)
     shapes, note = shapes_of(entries, class_field)
@@ -99,7 +100,8 @@ def from_geojson(text: str, class_field: str | None) -> Layer:
 class Count:
     """Of the shapes and vertices read so far, in whatever format. Raises InputError past the limits."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
         self._shapes = self._vertices = 0
 
     def add(self, geometry: Any) -> None:
@@ -114,7 +116,10 @@ class Count:
                 self._vertices += _vertices(coordinates, depth=3)
             else:
                 self._shapes += 1
-            for count, most, what in ((self._shapes, MAX_SHAPES, "shapes"), (self._vertices, MAX_VERTICES, "vertices")):
+            for count, most, what in (
+                (self._shapes, self._limits.shapes, "shapes"),
+                (self._vertices, self._limits.vertices, "vertices"),
+            ):
                 if count > most:
                     raise InputError(f"it has more than {most:,} {what}, which is the limit")
 
@@ -124,12 +129,6 @@ def _vertices(coordinates: Any, depth: int) -> int:
         return 1
     is_a_ring = not depth or not (coordinates[0] and isinstance(coordinates[0][0], list | tuple))
     return len(coordinates) if is_a_ring else sum(_vertices(part, depth - 1) for part in coordinates)
-
-
-def has_a_class(properties: Iterable[str], class_field: str | None) -> bool:
-    return not set(map(heading, properties)).isdisjoint(
-        [heading(clean(class_field))] if class_field else CLASS_HEADINGS
-    )
 
 
 def shapes_of(features: list[Feature], class_field: str | None, layer: str = "") -> tuple[list[Shape], str]:
@@ -168,7 +167,7 @@ def _class_field(fields: dict[str, str], given: str | None) -> str:
         if heading(clean(given)) not in fields:
             raise InputError(f"no attribute is named {given}; it has {_listed(fields)}")
         return heading(clean(given))
-    named = [name for name in (*CLASS_HEADINGS, "c_name", "mc_name", "type") if name in fields]
+    named = [name for name in (*CLASS_HEADINGS, *OTHER_CLASS_FIELDS) if name in fields]
     others = [name for name in fields if name not in (*_NEVER_CLASSES, "id")]
     if not named and len(others) != 1:
         raise InputError(f"no attribute is named class; it has {_listed(fields)}. Choose one with --class-field")

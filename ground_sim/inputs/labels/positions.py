@@ -39,12 +39,14 @@ def _placed(
     return None
 
 
-def compare(text: str, class_field: str | None, shape: tuple[int, int], placement: Georeference | None) -> str:
+def compare(
+    text: str, class_field: str | None, shape: tuple[int, int], placement: Georeference | None, most_rows: int
+) -> str:
     """Raises InputError where they differ. Gives a note if they cannot be compared."""
-    first, note = find_table(text, [PIXELS, *ON_THE_GROUND], class_field), ""
+    first, note = find_table(text, [PIXELS, *ON_THE_GROUND], class_field, most_rows), ""
     ours = _placed(first, own_numbers := _numbers(first), shape, placement) or {}
     for kind in first.has_also:
-        numbers = _numbers(other := find_table(text, [kind], class_field))
+        numbers = _numbers(other := find_table(text, [kind], class_field, most_rows))
         if all(own_numbers.get(where) in (pair, pair[::-1]) for where, pair in numbers.items()):
             continue  # the same numbers again, or none
         if (theirs := _placed(other, numbers, shape, placement)) is None:

@@ -1,19 +1,21 @@
-"""Points, lines and polygons on the ground, as labelled pixels of a scene."""
+"""Points, lines and polygons on the ground, as marks on a scene."""
 
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from flight_app.base.errors import InputError
-from flight_app.base.limits import MAX_LABELS
-from flight_app.inputs.answers import Answers, Labels
+from flight_app.base.names import name_key
+from flight_app.inputs.answers import Answers
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import errors_in
-from ground_sim.inputs.labels import regions
 from ground_sim.inputs.labels.layers import Layer, Shape
+from ground_sim.inputs.labels.limits import Limits
+from ground_sim.inputs.labels.marks import Drawn, Marks, Region
 from ground_sim.inputs.places import Locator, describe_origin, has_gdal, is_on_earth
 
 _UNMOVED = 0.01  # pixels
@@ -27,7 +29,9 @@ class _Part:
     rings: list[np.ndarray]  # (n, 2) each: x and y, and once placed line and sample
 
 
-def as_labels(layer: Layer, shape: tuple[int, int], placement: Georeference | None, *notes: str) -> Labels:
+def as_marks(
+    layer: Layer, shape: tuple[int, int], placement: Georeference | None, limits: Limits, *notes: str
+) -> Marks:
     if not placement:
         raise InputError(
             "it gives places on the ground, and the scene's own place is not known here;"
@@ -52,17 +56,30 @@ def as_labels(layer: Layer, shape: tuple[int, int], placement: Georeference | No
             f"none of it lies on the scene: it starts at {first}, and the scene at {describe_origin(placement, shape)}"
             + (f"; {layer.hint}" if layer.hint else "")
         )
-    answers = Answers()
-    for part in on_scene:
-        if part.kind == "Point":
-            with errors_in(part.shape.where):
-                answers.add(_pixel_of(part, locator, shape), part.shape.answer, part.shape.where)
+    points = [(_pixel_of(part, locator, shape), part.shape) for part in on_scene if part.kind == "Point"]
+    # Field plots may lie closer than pixels do. Among anchors that is a mistake; in a truth, a mixed pixel.
+    mixed = set() if limits.is_for_anchors else _mixed_pixels(points)
+    answers = Answers(limits.points)
+    for pixel, point in points:
+        if pixel not in mixed:
+            with errors_in(point.where):
+                answers.add(pixel, point.answer, point.where)
     areas = [part for part in on_scene if part.kind != "Point" and part.shape.answer]
-    sampling = _add_samples(answers, areas, shape) if areas else ""
+    _require_few(areas, shape, limits.regions)
     outside = len({part.shape.where for part in parts} - {part.shape.where for part in on_scene})
-    return answers.as_labels(
-        *notes, *layer.notes, sampling, f"labels that lie outside the scene are left out: {outside}" if outside else ""
+    notes += (
+        *layer.notes,
+        f"labels that lie outside the scene are left out: {outside}" if outside else "",
+        f"points of different classes in one pixel are left out, in {len(mixed):,} pixels" if mixed else "",
     )
+    regions = [Region(part.shape.where, part.shape.answer, partial(_drawn, part, shape)) for part in areas]
+    return Marks(answers, notes, regions, classes=[each.answer for each in layer.shapes])
+
+
+def _mixed_pixels(points: list[tuple[tuple[int, int], Shape]]) -> set[tuple[int, int]]:
+    keys = {answer: name_key(str(answer)) for answer in {point.answer for _, point in points} if answer}
+    last = {pixel: keys[point.answer] for pixel, point in points if point.answer}
+    return {pixel for pixel, point in points if point.answer and keys[point.answer] != last[pixel]}
 
 
 def _parts(shape: Shape, geometry: Mapping[str, Any]) -> Iterator[_Part]:
@@ -114,7 +131,7 @@ def _pixel_of(point: _Part, locator: Locator, shape: tuple[int, int]) -> tuple[i
     return int(found[0]), int(found[1])
 
 
-def _drawn(part: _Part, shape: tuple[int, int]) -> tuple[tuple[slice, slice], np.ndarray]:
+def _drawn(part: _Part, shape: tuple[int, int]) -> Drawn:
     """A window of the scene, and its pixels whose centres the part holds; with none, those that it touches."""
     from rasterio import Affine
     from rasterio.features import rasterize
@@ -133,30 +150,10 @@ def _drawn(part: _Part, shape: tuple[int, int]) -> tuple[tuple[slice, slice], np
     return (slice(low[0], high[0]), slice(low[1], high[1])), held > 0
 
 
-def _require_few(areas: list[_Part], shape: tuple[int, int]) -> None:
+def _require_few(areas: list[_Part], shape: tuple[int, int], most_areas: int) -> None:
     """Each gives a label at least, and takes time by the size of its bounds."""
-    if len(areas) > MAX_LABELS:
-        raise InputError(f"{len(areas):,} polygons and lines lie on the scene: the limit is {MAX_LABELS:,}")
+    if len(areas) > most_areas:
+        raise InputError(f"{len(areas):,} polygons and lines lie on the scene: the limit is {most_areas:,}")
     bounds = sum(np.ptp(part.rings[0].clip(0, shape), axis=0).prod() for part in areas)
     if bounds > (most := max(_MOST_PIXELS_DRAWN, 8 * shape[0] * shape[1])):
         raise InputError(f"the bounds of its polygons cover {bounds:,.0f} pixels in all: the limit is {most:,}")
-
-
-def _add_samples(answers: Answers, areas: list[_Part], shape: tuple[int, int]) -> str:
-    """Where two overlap the smaller holds, as a lake does that is drawn over land; and a point holds over both."""
-    _require_few(areas, shape)
-    taken, candidates, owners = np.zeros(shape, bool), [], []
-    for pixel, (answer, _) in answers.given.items():
-        taken[pixel] = bool(answer)
-    for part in sorted(areas, key=lambda part: np.count_nonzero(_drawn(part, shape)[1])):
-        window, held = _drawn(part, shape)
-        if len(pixels := regions.inner_pixels(held & ~taken[window])):
-            candidates.append(pixels + np.array([window[0].start, window[1].start]))
-            owners.append(part.shape)
-        taken[window] |= held
-    samples = regions.samples_of(candidates)
-    for owner, pixels in zip(owners, samples, strict=True):
-        for line, sample in pixels.tolist():
-            answers.add((line, sample), owner.answer, owner.where)
-    unused = f"; {len(areas) - len(owners)} more hold no pixel of their own" if len(areas) > len(owners) else ""
-    return f"{sum(map(len, samples))} pixels are taken as labels from {len(owners)} polygons and lines{unused}"

@@ -4,6 +4,7 @@ import json
 import sqlite3
 import zipfile
 from contextlib import closing
+from dataclasses import replace
 
 import fiona
 import numpy as np
@@ -13,7 +14,8 @@ from numpy.testing import assert_array_equal
 from flight_app import InputError
 from flight_app.inputs.cube import Georeference
 from ground_sim.inputs import open_cube
-from ground_sim.inputs.labels import gis_files, layers, read_labels
+from ground_sim.inputs.labels import read_labels
+from ground_sim.inputs.labels.limits import FOR_ANCHORS
 from tests.support import missions
 from tests.support.commandline import map_in, refused, report, succeed
 from tests.support.formats import as_envi
@@ -160,12 +162,10 @@ def test_the_limits_hold_in_every_format(ending, tmp_path, monkeypatch):
             for part in tmp_path.glob("a.*"):
                 archive.write(part, part.name)
     assert read(path).names == {1: "a"}
-    limits = [(layers, "MAX_VERTICES", 1500, "1,500 vertices"), (layers, "MAX_SHAPES", 2, "2 shapes")]
-    for module, name, limit, reason in limits + [(gis_files, "MAX_LAYER_BYTES", 20_000, "20,000")] * (
-        ending != ".geojson"
-    ):
+    limits = [("vertices", 1500, "1,500 vertices"), ("shapes", 2, "2 shapes")]
+    for name, limit, reason in limits + [("layer_bytes", 20_000, "20,000")] * (ending != ".geojson"):
         with monkeypatch.context() as patch, pytest.raises(InputError, match=reason):
-            patch.setattr(module, name, limit)
+            patch.setattr("ground_sim.inputs.labels.FOR_ANCHORS", replace(FOR_ANCHORS, **{name: limit}))
             read(path)
 
 

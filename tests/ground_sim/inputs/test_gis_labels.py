@@ -88,7 +88,8 @@ def test_a_polygon_gives_a_few_spread_pixels_and_the_smaller_holds(tmp_path):
     assert (hut.tolist(), len(lake), len(land)) == ([[150, 9]], MOST_OF_A_REGION, MOST_OF_A_REGION)
     assert ((lake > (30, 20)) & (lake < (89, 79))).all() and pdist(lake).min() > 10
     assert (land < (119, 99)).all() and not ((land >= (30, 20)) & (land < (90, 80))).all(axis=1).any()
-    assert "outside the scene are left out: 1" in labels.notes[-1]
+    assert "outside the scene are left out: 1" in labels.notes[0]
+    assert labels.notes[-1].endswith("can be used: far")
 
 
 def test_many_polygons_share_a_bound(tmp_path):
