@@ -166,6 +166,9 @@ class Survey:
         if not usable.all():
             line, sample, _ = labels[~usable][0]
             note = f"labels on bad pixels were not used: {(~usable).sum()}, the first at line {line}, sample {sample}"
+            for lost in np.setdiff1d(labels[:, 2], labels[usable, 2]):
+                line, sample, _ = labels[labels[:, 2] == lost][0]  # its name is not known here, so a pixel shows which
+                note += f"; class {lost}, as at line {line}, sample {sample}, is lost with them"
         labels, rows, spectra = labels[usable], rows[usable], spectra[usable]
         clipped = rows[:, FAULT] == Fault.CLIPPED
         small = self._objects.are_objects(rows) & ~clipped if self._objects else np.zeros(len(rows), bool)
