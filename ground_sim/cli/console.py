@@ -128,7 +128,7 @@ class Console:
                 self._session,
                 entry.content["command"],
                 entry.words,
-                LabelFile(entry.content["encoding"], entry.content.get("class_field")),
+                LabelFile(entry.content["encoding"], entry.content.get("class_field"), entry.content.get("layer")),
             )
         except InputError as error:
             return f"failed: {error}"

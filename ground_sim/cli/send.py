@@ -68,6 +68,7 @@ class LabelFile(NamedTuple):
 
     encoding: str | None
     class_field: str | None
+    layer: str | None = None
 
 
 def register(commands: Commands) -> None:
@@ -127,7 +128,9 @@ def _values(message: Message, words: list[str]) -> Values:
 def _labels(session: Session, words: list[str], how: LabelFile) -> tuple[int, np.ndarray, dict[int, str]]:
     number = _values(d.DELETE_CAPTURE, words)["capture"]
     stored = session.describe_capture(number)
-    labels = read_labels(Path(words[1]), (stored["lines"], stored["samples"]), how.encoding, None, how.class_field)
+    labels = read_labels(
+        Path(words[1]), (stored["lines"], stored["samples"]), how.encoding, None, how.class_field, how.layer
+    )
     assert session.latest
     if other := labels.made_for - {here := capture_name(session.latest["store"], number)}:
         raise InputError(
@@ -147,7 +150,7 @@ def _send(arguments: Arguments) -> None:
     wanted = _USAGES[name][0].split()
     if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
         raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
-    how = LabelFile(arguments.encoding, arguments.class_field)
+    how = LabelFile(arguments.encoding, arguments.class_field, getattr(arguments, "layer", None))
     _check(name, words, how, is_queued=bool(arguments.queue))
     words = words + extract.words_of(name, arguments)
     if arguments.queue:
@@ -193,7 +196,7 @@ def _check(name: str, words: list[str], how: LabelFile, is_queued: bool) -> None
     elif is_queued and name in ("labels", "more_labels", "extend"):
         for word in words[:-1]:
             _values(d.DELETE_CAPTURE, [word])
-        read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), how.encoding, None, how.class_field)
+        read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), how.encoding, None, how.class_field, how.layer)
     elif name == "set_time" and words:
         _time(words[0])
     elif name in ("set_rules", "check_rules"):

@@ -80,6 +80,7 @@ def enqueue(
     files: list[int],
     encoding: str | None,
     class_field: str | None = None,
+    layer: str | None = None,
 ) -> Path:
     """`files` are the places in `values` of paths, which are copied as they are now.
 
@@ -94,7 +95,7 @@ def enqueue(
             for place in files:
                 values[place] = _copy(Path(values[place]), folder)
             content = {"format": 1, "command": command, "values": values, "files": files, "encoding": encoding}
-            content |= {"class_field": class_field, "store": last_store(station)}
+            content |= {"class_field": class_field, "layer": layer, "store": last_store(station)}
             replace_file(folder / _RECORD, json.dumps(content, indent=1).encode() + b"\n")
             taken = [
                 int(path.name) for path in (*queue.glob("[0-9]*"), *queue.glob("done/[0-9]*")) if path.name.isdigit()
