@@ -21,19 +21,34 @@ IN_DEGREES = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
 ON_THE_MAP = ("easting", "east", "map_x", "utm_x", "utm_e"), ("northing", "north", "map_y", "utm_y", "utm_n")
 ON_THE_GROUND = IN_DEGREES, ON_THE_MAP, (("x",), ("y",))
 MAX_ROWS = 100_000
-_SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 100  # rows
+SEPARATORS = ",;\t| "
+HEADER_WITHIN = 100  # rows
 _PERHAPS_NO_CLASSES, _PLAINLY_NO_CLASSES = 5, 20  # labels that all differ
 
+# For a file that is no table, by what `kind_of` calls it.
+_ADVICE = (
+    (
+        "KML|GeoJSON|shapefile|GeoPackage|ROI text",
+        "`anchorline classify` reads it, and writes its pixels to anchors.csv",
+    ),
+    ("ROI XML", "export its regions from ENVI as a shapefile, or as text"),
+    ("^an XML", "save it from a GIS as a GeoPackage, GeoJSON or KML"),
+    ("archive$", "unpack it"),
+    ("zip archive", "unpack it, or save the sheet as CSV"),
+    ("workbook|Parquet", "save it as CSV"),
+    ("TIFF|PNG|NumPy|MATLAB|HDF|NetCDF|VRT", "give a map of classes to `anchorline classify` as --truth"),
+    ("", "a table is CSV, with line, sample and class"),
+)
+
 Guess = Callable[[bytes], str]  # names the code page of text that is not Unicode
-Positions = tuple[tuple[str, ...], tuple[str, ...]]  # the headings that two columns may have
+Positions = tuple[tuple[str, ...], ...]  # the headings that each of two columns may have, or one column of shapes
 
 
 @dataclass(frozen=True)
 class Table:
     positions: Positions
-    rows: Iterator[tuple[str, list[str]]]  # where each is, and its two positions and its class
-    headings: tuple[str, ...]  # of those three columns
+    rows: Iterator[tuple[str, list[str]]]  # where each is, and its position's cells and its class
+    headings: tuple[str, ...]  # of those columns
     has_also: tuple[Positions, ...]  # other kinds of position
     has_more_columns: bool  # that might hold the class
 
@@ -79,7 +94,8 @@ def read_labels(
 
 def require_table(path: Path, data: bytes) -> None:
     if kind := kind_of(data[:4096]):
-        raise InputError(f"{path} is {kind}, and not a table of labels: save it as CSV, with line, sample and class")
+        advice = next(advice for kinds, advice in _ADVICE if re.search(kinds, kind))
+        raise InputError(f"{path} is {kind}, and not a table of labels: {advice}")
 
 
 def add_pixels(answers: Answers, table: Table, shape: tuple[int, int], class_field: str | None) -> str:
@@ -135,6 +151,7 @@ def _rows(text: str, separator: str, first_row: int = 1) -> Iterator[tuple[int, 
     # Strict parsing catches a quote that is never closed, but also objects to spaces after a closed one.
     if separator != " ":
         text = re.sub(f'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # one cell may hold a whole coastline
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     row = first_row
     try:
@@ -155,10 +172,11 @@ def find_table(
     text: str, kinds: Sequence[Positions], class_field: str | None = None, most_rows: int = MAX_ROWS
 ) -> Table:
     """By the first row that has headings for a class and for one of those `kinds` of position."""
-    lines = text.split("\n", _HEADER_WITHIN)
+    lines = text.split("\n", HEADER_WITHIN)
     class_headings = (heading(clean(class_field)),) if class_field else CLASS_HEADINGS
-    for number, line in enumerate(lines[:_HEADER_WITHIN]):
-        for separator in _SEPARATORS:
+    without_class, has_class = "", False
+    for number, line in enumerate(lines[:HEADER_WITHIN]):
+        for separator in SEPARATORS:
             cells = next(csv.reader([line[:4096]], delimiter=separator, skipinitialspace=True), [])
             header = [heading(clean(cell)) for cell in cells]
             for positions in kinds:
@@ -166,20 +184,27 @@ def find_table(
                 # A title may well mention all three words, so with spaces there is room for little else.
                 others = tuple(k for k in ON_THE_GROUND if k is not positions and all(set(n) & set(header) for n in k))
                 expected = {*names, "anchor", "id", "", *(name for kind in others for each in kind for name in each)}
+                has_class |= bool(names[-1])
+                if all(names[:-1]) and not names[-1] and separator != " " and not without_class:
+                    without_class = f"row {number + 1} has {', '.join(filter(None, map(clean, cells[:20])))}"
                 if all(names) and (separator != " " or set(header) <= expected):
                     if twice := [name for name in names if header.count(name) > 1]:
                         raise InputError(f"row {number + 1} has two columns named {twice[0]}")
                     rows = _rows("\n".join(lines[number + 1 :]), separator, number + 2)
                     width = max(index for index, cell in enumerate(cells) if clean(cell)) + 1
                     if len(set(names)) < len(names):
-                        raise InputError(f"{names[2]} gives the position, so it cannot give the class too")
+                        raise InputError(f"{names[-1]} gives the position, so it cannot give the class too")
                     entries = _entries(rows, separator, {n: header.index(n) for n in names}, width, most_rows)
                     return Table(positions, entries, tuple(names), others, not set(header) <= {*expected, "made_for"})
-    instead = "".join(f", or {one[0]} and {other[0]}" for one, other in kinds[1:])
+    if without_class:
+        raise InputError(
+            f"no column is named {class_field or 'class'}; {without_class}. Choose the class's with --class-field"
+        )
+    instead = "".join(f", or {kind[0][0]} and {kind[1][0]}" for kind in kinds[1:] if len(kind) == 2)
     raise InputError(
         f"no row names the columns line, sample and {class_field or 'class'}"
-        + (f"; the position may also be{instead.removeprefix(', or')}" if instead else "")
-        + ("" if class_field else ". If the class has another heading, give it as --class-field")
+        + (f"; the position may also be{instead.removeprefix(', or')}, or WKT" if instead else "")
+        + ("" if class_field or has_class else ". If the class has another heading, give it as --class-field")
     )
 
 
@@ -190,8 +215,8 @@ def _entries(
         if count >= most:
             raise InputError(f"it has more than {most:,} rows, which is the limit")
         found = [cells[column] if column < len(cells) else "" for column in columns.values()]
-        is_number = re.fullmatch(r"[-+\d.,]+", found[1])
-        is_comment = bool(cells) and re.match(r"#($|[^A-Z]|[A-Z][a-z])", cells[0]) and not is_number
+        has_position = re.fullmatch(r"[-+\d.,]+" if len(found) > 2 else r".*\)|[0-9A-Fa-f]+", found[-2])
+        is_comment = bool(cells) and re.match(r"#($|[^A-Z]|[A-Z][a-z])", cells[0]) and not has_position
         if not any(found) or is_comment or list(map(heading, found)) == list(columns):
             continue
         if any(cells[width:]):

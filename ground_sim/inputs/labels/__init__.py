@@ -8,10 +8,10 @@ import numpy as np
 from flight_app.inputs import labels as tables
 from flight_app.inputs.answers import Answers, Labels
 from flight_app.inputs.cube import Georeference
-from flight_app.inputs.kinds import first_bytes, is_text, kind_of
+from flight_app.inputs.kinds import first_bytes, kind_of
 from flight_app.inputs.labels import ON_THE_GROUND, PIXELS, errors_in
 from flight_app.inputs.text import decode_unicode, read_small
-from ground_sim.inputs.labels import envi_roi, gis_files, layers, marks, positions, shapes
+from ground_sim.inputs.labels import envi_roi, gis_files, kml, layers, marks, positions, shapes, wkt
 from ground_sim.inputs.labels.limits import FOR_ANCHORS, FOR_EVERY_PIXEL, Limits
 from ground_sim.inputs.labels.marks import HasData, Marks, data_mask
 
@@ -66,12 +66,15 @@ def is_label_file(path: Path) -> bool:
         start = first_bytes(path := _main_file(path))
     except OSError:
         return False
+    if kml.is_kml(path):
+        return True
     if gis_files.is_layer_file(path, kind := kind_of(start)):
         return not gis_files.has_only_rasters(path)
     if kind:
         return bool(re.search("GeoJSON|ROI", kind))
     text = decode_unicode(start) or start.decode("latin-1")
-    return (is_text(start) or text[:200].replace("\n", "").replace("\t", "").isprintable()) and _is_table(text)
+    is_binary = len(re.findall(r"[\0-\x08\x0e-\x1f]", text)) > 1 + len(text) // 100  # an export may leave a few
+    return not is_binary and _is_table(text)
 
 
 def _is_table(text: str) -> bool:
@@ -81,7 +84,7 @@ def _is_table(text: str) -> bool:
         is_grid = re.sub(r"\W", "", line).casefold() == "xyz"
         if not is_grid and any(all(cells & set(each) for each in kind) for kind in (PIXELS, *ON_THE_GROUND)):
             return True
-    return False
+    return wkt.column_in(text) is not None
 
 
 def _main_file(path: Path) -> Path:
@@ -99,9 +102,11 @@ def _read(
     layer: str | None,
     limits: Limits,
 ) -> Marks:
-    if path.is_file() and gis_files.is_layer_file(path, kind_of(first_bytes(path))):
+    is_layer_file = path.is_file() and gis_files.is_layer_file(path, kind_of(first_bytes(path)))
+    if is_layer_file or (path.is_file() and kml.is_kml(path)):
+        read_layer = gis_files.read_layer if is_layer_file else kml.read_layer
         with errors_in(path):
-            found = gis_files.read_layer(path, encoding, _guess_code_page, class_field, layer, limits)
+            found = read_layer(path, encoding, _guess_code_page, class_field, layer, limits)
             return shapes.as_marks(found, shape, placement, limits)
     data = read_small(path, limits.text_bytes)
     kind = kind_of(data[:4096]) or ""
@@ -114,10 +119,11 @@ def _read(
             return shapes.as_marks(layers.from_geojson(text, class_field, limits), shape, placement, limits, *notes)
         if kind:
             return envi_roi.as_marks(text, shape, limits, *notes)
-        return _from_table(text, shape, placement, class_field, limits, *notes)
+        return _from_table(path, text, shape, placement, class_field, limits, *notes)
 
 
 def _from_table(
+    path: Path,
     text: str,
     shape: tuple[int, int],
     placement: Georeference | None,
@@ -125,7 +131,17 @@ def _from_table(
     limits: Limits,
     *notes: str,
 ) -> Marks:
-    table = tables.find_table(text, [PIXELS, *ON_THE_GROUND], class_field, limits.shapes)
+    kinds: list[tables.Positions] = [PIXELS, *ON_THE_GROUND]
+    if column := wkt.column_in(text):  # coordinates beside a polygon give only its middle
+        kinds.insert(1 if wkt.has_more_than_points(text) else len(kinds), column)
+    table = tables.find_table(text, kinds, class_field, limits.shapes)
+    if table.positions is column:
+        return shapes.as_marks(wkt.from_table(table, path, class_field, limits), shape, placement, limits, *notes)
+    if column and table.positions is PIXELS:
+        notes += (
+            f"{' and '.join(table.headings[:2])} are taken as pixels, and its shapes are not used:"
+            " remove those two columns if they are a plot's",
+        )
     notes += (positions.compare(text, class_field, shape, placement, limits.shapes) if table.has_also else "",)
     if table.positions is not PIXELS:
         return shapes.as_marks(layers.from_table(table, class_field), shape, placement, limits, *notes)

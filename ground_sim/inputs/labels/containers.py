@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
 from flight_app.base.errors import InputError
 from flight_app.inputs.answers import clean
@@ -17,6 +18,12 @@ _TRAINING = re.compile(r"\b(train|calib|cal\b|learn|entrain|entrena)")
 _HELD_OUT = re.compile(r"\b(valid|val\b|test|eval|verif|check|hold ?out|held ?out|accuracy|assess|reference)")
 _OUTLINE = re.compile(r"\b(aoi|study|area of interest|boundar|extent|footprint|outline)")
 _MOST_LISTED = 20
+
+
+class _Purpose(NamedTuple):
+    training: bool
+    held_out: bool
+    outline: bool
 
 
 def listed(names: Collection[str]) -> str:
@@ -88,11 +95,13 @@ def _are_named(own: set[str], known: set[str]) -> bool:
 
 
 def _require_one_purpose(taken: list[str], found: Found) -> None:
-    def purpose(name: str) -> tuple[bool, ...]:
+    def purpose(name: str) -> _Purpose:
         words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-        return tuple(bool(each.search(words)) for each in (_TRAINING, _HELD_OUT, _OUTLINE))
+        return _Purpose(*(bool(each.search(words)) for each in (_TRAINING, _HELD_OUT, _OUTLINE)))
 
     purposes = set(map(purpose, taken))
-    is_training_left_out = any(purpose(name)[0] for name in found if name not in taken)
-    if len(purposes) > 1 or is_training_left_out:
+    left = [purpose(name) for name in found if name not in taken]
+    # A layer whose class has an unusual heading is passed over, and must not leave the validation to stand for it.
+    is_passed_over = any(each.training or (not each.outline and any(p.held_out for p in purposes)) for each in left)
+    if len(purposes) > 1 or is_passed_over:
         raise InputError(f"its layers {listed(found)} seem to serve different purposes: choose one with --layer")

@@ -22,6 +22,7 @@ from flight_app.inputs.labels import (
 from ground_sim.inputs.labels.limits import Limits
 from ground_sim.inputs.places import DEGREES
 
+IF_PIXELS = "if x and y are pixels, name those columns sample and line, and count from 0"
 OTHER_CLASS_FIELDS = "c_name", "mc_name", "type"  # of a layer that has none of the usual headings
 _NEVER_CLASSES = "fid", "line", "sample", "anchor"
 
@@ -58,10 +59,10 @@ def from_table(table: Table, class_field: str | None) -> Layer:
 def systems_of(table: Table) -> tuple[tuple[str, ...], str]:
     """As a Layer has them, and its hint."""
     if table.positions is IN_DEGREES:
-        return (DEGREES,), "are longitude and latitude swapped?"
+        return (DEGREES,), ""
     if table.positions is ON_THE_MAP:
         return ("",), "eastings and northings must be in the scene's own system"
-    return ("", DEGREES), "if x and y are pixels, name those columns sample and line, and count from 0"
+    return ("", DEGREES), IF_PIXELS
 
 
 def coordinate(cell: str) -> float:
@@ -94,7 +95,7 @@ def from_geojson(text: str, class_field: str | None, limits: Limits) -> Layer:
     if named and "CRS84" not in named:
         raise InputError(f"its system {named[:80]!r} is not known: save it in WGS 84")
     # The standard says degrees, and many tools write the layer's own coordinates all the same.
-    return Layer(shapes, (DEGREES, ""), "GeoJSON gives the longitude first", (note,))
+    return Layer(shapes, (DEGREES, ""), notes=(note,))
 
 
 class Count:

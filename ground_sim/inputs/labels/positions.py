@@ -8,6 +8,7 @@ from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import IN_DEGREES, ON_THE_GROUND, PIXELS, Table, find_table
 from ground_sim.inputs.labels.layers import coordinate, systems_of
+from ground_sim.inputs.labels.shapes import pixels_of
 from ground_sim.inputs.places import Locator, has_gdal, is_on_earth
 
 _SAME_PIXEL = 0.75  # from its centre: a corner passes, and counting from 1 does not
@@ -32,8 +33,7 @@ def _placed(
     if not (placement and has_gdal() and numbers):
         return None
     for crs in (crs for crs in systems_of(table)[0] if not crs or is_on_earth(placement)):
-        x, y = np.array(list(numbers.values())).T
-        pixels = np.column_stack(Locator(placement, shape).to_pixels(x, y, crs))
+        pixels = pixels_of(np.array(list(numbers.values())), Locator(placement, shape), crs)
         if table.positions is IN_DEGREES or ((pixels >= 0) & (pixels < shape)).all(axis=1).any():
             return dict(zip(numbers, map(tuple, pixels.tolist()), strict=True))
     return None

@@ -13,10 +13,10 @@ from flight_app.base.names import name_key
 from flight_app.inputs.answers import Answers
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import errors_in
-from ground_sim.inputs.labels.layers import Layer, Shape
+from ground_sim.inputs.labels.layers import IF_PIXELS, Layer, Shape
 from ground_sim.inputs.labels.limits import Limits
 from ground_sim.inputs.labels.marks import Drawn, Marks, Region
-from ground_sim.inputs.places import Locator, describe_origin, has_gdal, is_on_earth
+from ground_sim.inputs.places import Locator, describe_origin, has_gdal, is_geographic, is_on_earth
 
 _UNMOVED = 0.01  # pixels
 _MOST_PIXELS_DRAWN = 2**28
@@ -46,15 +46,18 @@ def as_marks(
     if not systems and placement.crs:
         raise InputError("the scene's system is not one of the Earth, so give its own coordinates, as x and y")
     locator = Locator(placement, shape)
+    for crs in systems:
+        _require_known(crs)
     # A scene whose system is not given is taken to be in that of the labels.
     for crs in systems or [""]:
         if on_scene := [part for part in _placed(parts, locator, crs) if _touches(part, shape)]:
             break
     else:
+        hint = _why_none(layer, parts, placement, shape, systems or [""])
         first = ", ".join(f"{each:.10g}" for each in parts[0].rings[0][0])
         raise InputError(
             f"none of it lies on the scene: it starts at {first}, and the scene at {describe_origin(placement, shape)}"
-            + (f"; {layer.hint}" if layer.hint else "")
+            + (f"; {hint}" if hint else "")
         )
     points = [(_pixel_of(part, locator, shape), part.shape) for part in on_scene if part.kind == "Point"]
     # Field plots may lie closer than pixels do. Among anchors that is a mistake; in a truth, a mixed pixel.
@@ -74,6 +77,48 @@ def as_marks(
     )
     regions = [Region(part.shape.where, part.shape.answer, partial(_drawn, part, shape)) for part in areas]
     return Marks(answers, notes, regions, classes=[each.answer for each in layer.shapes])
+
+
+def _require_known(crs: str) -> None:
+    import rasterio
+
+    try:
+        with rasterio.Env():  # or GDAL prints the error too
+            is_geographic(crs)
+    except ValueError as error:
+        raise InputError(f"its system {crs[:80]!r} is not known: save it in WGS 84") from error
+
+
+def _why_none(
+    layer: Layer, parts: list[_Part], placement: Georeference, shape: tuple[int, int], systems: list[str]
+) -> str:
+    """Only a cause that the coordinates bear out."""
+    points = np.array([part.rings[0].mean(axis=0) for part in parts[:: len(parts) // 100 + 1]])
+    for crs in systems:
+        swapped = pixels_of(points[:, ::-1], Locator(placement, shape), crs)
+        if ((swapped >= 0) & (swapped < shape)).all(axis=1).any():
+            names = "longitude and latitude" if is_geographic(crs or placement.crs) else "x and y"
+            return f"are {names} swapped? The other way round, it lies on the scene"
+    if layer.hint == IF_PIXELS:
+        are_pixels = ((points >= 0) & (points <= shape[::-1])).all()
+        return IF_PIXELS if are_pixels else "x and y must be in the scene's own system, or in degrees"
+    if not placement.crs:
+        return "without the scene's system, labels must be in its own coordinates"
+    if all(map(is_geographic, systems)) and (np.abs(points) > 360).any(axis=1).all():
+        return "its coordinates are not degrees, as they are said to be"
+    return layer.hint
+
+
+def pixels_of(points: np.ndarray, locator: Locator, crs: str) -> np.ndarray:
+    """Lines and samples (n, 2) of x and y (n, 2); NaN for a point that has no place in the scene's system."""
+    pixels = np.full(points.shape, np.nan)
+    waiting = [np.flatnonzero((np.abs(points[:, 1]) <= 90) | (not is_geographic(crs)))]
+    while waiting and len(some := waiting.pop()):
+        pixels[some] = np.column_stack(locator.to_pixels(points[some, 0], points[some, 1], crs))
+        # One such point may fail all that are projected with it, so they are tried again in halves.
+        if len(some) > 1 and np.isnan(pixels[some]).all():
+            waiting += np.array_split(some, 2)
+    return pixels
 
 
 def _mixed_pixels(points: list[tuple[tuple[int, int], Shape]]) -> set[tuple[int, int]]:
@@ -107,8 +152,7 @@ def _parts(shape: Shape, geometry: Mapping[str, Any]) -> Iterator[_Part]:
 
 def _placed(parts: list[_Part], locator: Locator, crs: str) -> list[_Part]:
     rings = [ring for part in parts for ring in part.rings]
-    x, y = np.concatenate(rings).T
-    pixels = np.column_stack(locator.to_pixels(x, y, crs))
+    pixels = pixels_of(np.concatenate(rings), locator, crs)
     found = iter(np.split(pixels, np.cumsum([len(ring) for ring in rings])))
     return [replace(part, rings=[next(found) for _ in part.rings]) for part in parts]
 
