@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from flight_app.base.errors import InputError
-from flight_app.base.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
+from flight_app.base.limits import MAX_NAME_LENGTH, check_geometry
 from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres, wavelengths_in_names
 from flight_app.inputs.envi_header import Header
 from flight_app.inputs.raw import INTERLEAVES, open_raw
@@ -139,7 +139,6 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
     if wavelengths and len(wavelengths) != bands:
         cube = replace(cube, notes=(*cube.notes, f"{header_path.name} has not one wavelength a band, so none is used"))
     placement = {key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields}
-    names = [name.strip()[:MAX_NAME_LENGTH] for name in header.fields.get("class names", "").lstrip(", ").split(",")]
     gains, source_of_gains = _gains(header, bands)
     unit = header.word("wavelength units")
     band_names = tuple(filter(None, map(str.strip, header.fields.get("band names", "").split(","))))
@@ -159,10 +158,18 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
         bad_bands=tuple(band for band, good in enumerate(good_bands) if not good),
         ignore_value=ignored[0] if ignored else None,
         georeference=Georeference(envi=placement) if placement else None,
-        class_names={number: name for number, name in enumerate(names[: MAX_CLASS + 1]) if name},
+        class_names=_class_names(header),
         is_label_map="classification" in header.word("file type"),
         capture=_capture(header),
     )
+
+
+def _class_names(header: Header) -> dict[int, str]:
+    """By value, from 0. An empty name keeps its place, unless the count of classes shows it to be a stray comma."""
+    names = [name.strip()[:MAX_NAME_LENGTH] for name in header.fields.get("class names", "").rstrip(", ").split(",")]
+    if not names[0] and header.word("classes") == str(len(names) - 1):
+        del names[0]
+    return {value: name for value, name in enumerate(names) if name}
 
 
 def _capture(header: Header) -> dict[str, Any]:

@@ -41,7 +41,7 @@ _ADVICE = {
     "archive": "unpack it first",
     "HDF4": "convert it with gdal_translate",
     "CDF-5": "convert it with `nccopy -k nc4`",
-    "GeoJSON|shapefile|GeoPackage|ROI text": "shapes are given as --labels",
+    "GeoJSON|shapefile|GeoPackage|ROI text": "shapes are given as --labels or --truth",
 }
 
 

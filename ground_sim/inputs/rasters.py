@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,10 @@ import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 
 from flight_app.base.errors import InputError
-from flight_app.base.limits import MAX_CLASS, MAX_NAME_LENGTH, check_geometry
+from flight_app.base.limits import check_geometry
 from flight_app.inputs.cube import Cube, gains_of, in_nanometres, wavelengths_in_names
 from flight_app.inputs.text import read_small
+from ground_sim.inputs import class_names
 from ground_sim.inputs.gdal import open_dataset, placement_of
 from ground_sim.inputs.staging import staged
 from ground_sim.inputs.wanted import Wanted
@@ -123,7 +123,7 @@ def as_cube(path: Path, dataset: Any, wanted: Wanted) -> Cube:
         read_hidden=read_hidden if alpha or has_mask else None,
         gains=gains_of(scales, offsets, len(bands), f"{path}: its scales and offsets"),
         georeference=placement_of(dataset),
-        class_names=_class_names(path, dataset) if wanted.is_map else {},
+        class_names=class_names.in_dataset(dataset, wanted.class_field) if wanted.has_classes else {},
         is_label_map=dataset.colorinterp[0] == ColorInterp.palette,
         axes="lsb" if dataset.profile.get("interleave") == "pixel" else "bls",
         reasons={
@@ -157,16 +157,6 @@ def _wavelengths(dataset: Any, bands: list[int]) -> tuple[float, ...]:
         if found := in_nanometres([each.get(key, "nan") for each in tags], own_unit, len(bands)):
             return found
     return wavelengths_in_names([dataset.descriptions[band - 1] or "" for band in bands], unit, len(bands))
-
-
-def _class_names(path: Path, dataset: Any) -> dict[int, str]:
-    """From our own tags, or from the categories that GDAL keeps beside a file."""
-    names = {int(key[6:]): name for key, name in dataset.tags(1).items() if re.fullmatch(r"CLASS_\d{1,3}", key)}
-    if not names and (beside := path.with_name(f"{path.name}.aux.xml")).is_file():
-        with suppress(ElementTree.ParseError, InputError):
-            categories = ElementTree.fromstring(read_small(beside, _MAX_VRT_BYTES)).iter("Category")
-            names = {number: each.text or "" for number, each in enumerate(categories)}
-    return {n: name.strip()[:MAX_NAME_LENGTH] for n, name in names.items() if n <= MAX_CLASS and name.strip()}
 
 
 def _pages(path: Path, dataset: Any, wanted: Wanted) -> Cube:

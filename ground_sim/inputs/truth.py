@@ -48,9 +48,15 @@ def names_for_a_model(names: Mapping[int, str], codes: Mapping[int, int]) -> dic
 def truth_of(
     classes: np.ndarray, titles: Mapping[int, str], notes: tuple[str, ...], codes: Mapping[int, int] | None = None
 ) -> Truth:
-    """`titles` are what a file calls its classes. Those that are no names give the codes."""
+    """`titles` are what a file calls its classes. Those that are no names give the codes; equal names are one class."""
     stated = {number: code_in(title) for number, title in titles.items()}
-    names = {number: title for number, title in titles.items() if stated[number] is None}
+    names, first, table = dict[int, str](), dict[str, int](), np.arange(256, dtype=np.uint8)
+    for number, title in titles.items():
+        if stated[number] is None:
+            table[number] = kept = first.setdefault(name_key(title), number)
+            if names.setdefault(kept, title) != title:
+                notes += (f"these names are alike, and are one class: {names[kept]!r} and {title!r}",)
+    classes = table[classes]
     codes = dict(codes or {})
     restated = codes | {number: code for number, code in stated.items() if code is not None}
     bare = [restated.get(n, n) for n in np.flatnonzero(np.bincount(classes.ravel())).tolist() if n and n not in names]

@@ -18,6 +18,8 @@ class Wanted:
     axes: str | None = None  # such as "bls"
     is_map: bool = False  # a truth or a mask, and not a cube
     map_shape: tuple[int, int] | None = None  # the scene's
+    has_classes: bool = False  # a truth, whose classes' names are read
+    class_field: str | None = None  # the column of a map's attribute table that has its classes' names
 
     def require_numbers(self, path: Path, dtype: np.dtype) -> None:
         if dtype.kind not in ("uifb" if self.is_map else "uif"):

@@ -11,9 +11,10 @@ from flight_app.base.limits import check_geometry
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.values import as_time
 from ground_sim.inputs import axes
+from ground_sim.inputs.class_names import tidied
 from ground_sim.inputs.containers import grids, spectra
 from ground_sim.inputs.containers.candidates import find_image
-from ground_sim.inputs.containers.tree import Tree, Variable, as_words, attribute, first_number
+from ground_sim.inputs.containers.tree import Tree, Variable, as_numbers, as_words, attribute, first_number
 from ground_sim.inputs.joining import joined, north_up
 from ground_sim.inputs.staging import staged
 from ground_sim.inputs.wanted import Wanted, describe_shape
@@ -98,6 +99,7 @@ def _part(tree: Tree, image: Variable, wanted: Wanted) -> Cube:
         dtype,
         lambda start, stop: image.read(to_lsb[0], start, stop).transpose(to_lsb),
         wavelengths=next((each for each in lists if len(each) == bands), ()),
+        class_names=_class_names(image) if wanted.has_classes else {},
         axes=order,
     )
     if to_lsb[0] not in image.quick_axes:
@@ -107,6 +109,14 @@ def _part(tree: Tree, image: Variable, wanted: Wanted) -> Cube:
     doubt = "" if reason or wanted.is_map else axes.doubt_of(cube)
     cube = cube.noting(doubt, axes=reason or "assumed: the file does not say", scaling=source_of_gains)
     return spectra.with_no_data(cube, tree, image)
+
+
+def _class_names(image: Variable) -> dict[int, str]:
+    """As the CF conventions give them, with _ for a space."""
+    values, names = as_numbers(attribute(image.attributes, "flag_values")), image.text("flag_meanings").split()
+    if len(values) != len(names) or not np.isfinite(values).all():
+        return {}
+    return tidied({int(value): name.replace("_", " ") for value, name in zip(values, names, strict=True)})
 
 
 def _capture(tree: Tree, image: Variable, shape: tuple[int, int]) -> dict[str, Any]:

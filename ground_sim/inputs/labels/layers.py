@@ -86,6 +86,8 @@ def from_geojson(text: str, class_field: str | None, limits: Limits) -> Layer:
         raise InputError(f"it is damaged JSON: {error}") from error
     except (TypeError, KeyError, AttributeError, ValueError, RecursionError) as error:
         raise InputError("it is JSON, but not GeoJSON's features with their properties") from error
+    if not entries:
+        raise InputError("it is a GeoJSON file with no features")
     count = Count(limits)
     for geometry, _ in entries:
         count.add(geometry)
