@@ -23,8 +23,9 @@ from flight_app.protocol.frames import SAMPLE_TYPES
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from ground_sim.inputs import Cube, Geometry, open_cube, open_truth
 from ground_sim.inputs.axes import parse_axes
-from ground_sim.inputs.labels import read_labels
+from ground_sim.inputs.labels import data_mask, is_label_file, read_labels
 from ground_sim.inputs.method import Method
+from ground_sim.inputs.truth import Truth
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.noise import Noise
@@ -148,6 +149,15 @@ def add_truth_variable(parser: Any) -> None:
     parser.add_argument("--truth-variable", metavar="NAME", help="which array, in a truth file that holds several")
 
 
+def add_truth_file(parser: Any) -> None:
+    """All that `truth_from` reads."""
+    add_label_file(parser)
+    parser.add_argument("--layer", metavar="NAME", help="which layer, in a GIS file that has several")
+    parser.add_argument("--truth-layer", metavar="NAME", help="the truth's layer, if there are labels too")
+    parser.add_argument("--truth-field", metavar="NAME", help="the truth's attribute, if it is not --class-field")
+    add_truth_variable(parser)
+
+
 def add_method(parser: Parser) -> None:
     group = parser.add_argument_group("method", "With no source of labels, the map is of clusters.")
     source = group.add_mutually_exclusive_group()
@@ -161,7 +171,10 @@ def add_method(parser: Parser) -> None:
         "--model", type=Path, metavar="FILE", help="the model.bin of an earlier run: classify in one pass"
     )
     group.add_argument(
-        "--truth", type=Path, metavar="FILE", help="ground truth: scores the map; without --model, labels the anchors"
+        "--truth",
+        type=Path,
+        metavar="FILE",
+        help="a raster, points or polygons: scores the map; without --model or --labels, labels the anchors",
     )
     group.add_argument(
         "--extend", type=Path, metavar="MODEL", help="with --labels or --truth: add them to this model.bin"
@@ -211,8 +224,7 @@ def add_method(parser: Parser) -> None:
     group.add_argument(
         "--seed", type=int, default=Settings.seed, metavar="S", help="the same seed gives the same map (default: 0)"
     )
-    add_label_file(group)
-    add_truth_variable(group)
+    add_truth_file(group)
 
 
 def _method_from(arguments: Arguments, cube: Cube) -> Method:
@@ -227,13 +239,16 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
         arguments.rounds,
         arguments.solve,
     )
-    if arguments.class_field and not arguments.labels:
-        raise InputError("--class-field names a column or attribute of --labels")
-    if arguments.labels and arguments.truth:
-        raise InputError("argument --truth: not allowed with argument --labels, since each would label the anchors")
+    if (arguments.class_field or arguments.layer) and not (arguments.labels or arguments.truth):
+        raise InputError("--class-field and --layer choose within --labels or --truth")
+    if (arguments.truth_field or arguments.truth_layer) and not arguments.truth:
+        raise InputError("--truth-field and --truth-layer choose within --truth")
+    is_one_file = arguments.labels and arguments.truth and arguments.labels.resolve() == arguments.truth.resolve()
+    if is_one_file and arguments.truth_layer in (None, arguments.layer) and not arguments.truth_field:
+        raise InputError("--labels and --truth are one file: name two layers of it, with --layer and --truth-layer")
     if arguments.model and (arguments.extend or settings.rounds > 1):
         raise InputError("--model takes no labels, so it cannot go with --extend or --rounds")
-    if settings.rounds > 1 and not arguments.truth:
+    if settings.rounds > 1 and (arguments.labels or not arguments.truth):
         raise InputError("--rounds needs --truth to answer each round; with --labels, give --ask")
     if settings.ask and not (arguments.labels or arguments.truth or arguments.model):
         raise InputError("--ask proposes pixels after a class map, so it needs --labels, --truth or --model")
@@ -249,12 +264,27 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
         rules=read_rules(arguments.rules) if arguments.rules else (),
     )
     if arguments.labels:
-        how = arguments.encoding, cube.georeference, arguments.class_field
-        return replace(method, labels=read_labels(arguments.labels, cube.shape[:2], *how))
-    if arguments.truth:
-        truth = open_truth(arguments.truth, cube, arguments.truth_variable)
-        return replace(method, truth=truth.classes, truth_names=truth.model_names, notes=truth.notes)
-    return method
+        how = arguments.encoding, cube.georeference, arguments.class_field, arguments.layer
+        labels = read_labels(arguments.labels, cube.shape[:2], *how, has_data=lambda: data_mask(cube))
+        method = replace(method, labels=labels)
+    return method.with_truth(truth_from(arguments, arguments.truth, cube)) if arguments.truth else method
+
+
+def truth_from(arguments: Arguments, path: Path, cube: Cube) -> Truth:
+    """Beside --labels, --layer is theirs alone, and --class-field holds for a truth of the same kind too."""
+    has_labels = bool(getattr(arguments, "labels", None))
+    field = arguments.truth_field or (arguments.class_field if not has_labels or is_label_file(path) else None)
+    layer = arguments.truth_layer or (None if has_labels else arguments.layer)
+    try:
+        return open_truth(
+            path, cube, arguments.truth_variable, encoding=arguments.encoding, class_field=field, layer=layer
+        )
+    except InputError as error:
+        if not has_labels:
+            raise
+        raise InputError(
+            str(error).replace("--layer", "--truth-layer").replace("--class-field", "--truth-field")
+        ) from error
 
 
 def cube_and_method_from(arguments: Arguments) -> tuple[Cube, Method]:

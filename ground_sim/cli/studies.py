@@ -11,7 +11,7 @@ from flight_app.classifier.settings import FEATURES
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command, between
-from ground_sim.inputs import indian_pines, open_truth
+from ground_sim.inputs import indian_pines
 from ground_sim.results.folder import results_folder
 from ground_sim.results.pairing import Legend
 from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
@@ -36,7 +36,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--truth", type=Path, metavar="FILE", help="ground truth: classes from 1, and 0 where there is none"
     )
-    options.add_truth_variable(parser)
+    options.add_truth_file(parser)
     parser.add_argument(
         "--series",
         type=Path,
@@ -153,7 +153,7 @@ def _evaluate_series(arguments: Arguments) -> None:
     tell, captures, legend = progress(time.monotonic()), [], Legend()
     for path, truth_path in zip(arguments.series, arguments.truths or arguments.series, strict=True):
         cube = options.cube_from(Arguments(**vars(arguments) | {"cube": path}))
-        truth = open_truth(truth_path, cube, arguments.truth_variable)
+        truth = options.truth_from(arguments, truth_path, cube)
         for note in (*cube.notes, *truth.notes):
             tell(f"{path.name}: {note}")
         captures.append(series.Capture(cube, legend.numbered(truth, truth_path.name)))
@@ -186,7 +186,7 @@ def _evaluate_scene(arguments: Arguments) -> None:
     elif not arguments.truth:
         raise InputError("evaluate needs --truth for this cube")
     cube, paper, tell = options.cube_from(arguments), options.paper_from(arguments), progress(time.monotonic())
-    truth, _, notes, _ = open_truth(arguments.truth, cube, arguments.truth_variable)
+    truth, _, notes, _ = options.truth_from(arguments, arguments.truth, cube)
     for note in (*cube.notes, *notes):
         tell(note)
     study = Study(whole(cube), truth, paper, tuple(arguments.methods), arguments.features, tuple(arguments.per_class))

@@ -9,6 +9,7 @@ import numpy as np
 from flight_app.base.errors import InputError
 from flight_app.base.limits import STRIP_LINES
 from flight_app.base.metadata import Metadata
+from flight_app.classifier.model.file import load_model
 from flight_app.classifier.preview import Chip
 from flight_app.protocol import codec
 from flight_app.protocol.kinds import KINDS
@@ -17,9 +18,13 @@ from flight_app.protocol.products import Summary
 from flight_app.rules import Findings
 from ground_sim.inputs import Cube
 from ground_sim.inputs.method import FEW_ANSWERS, Method
-from ground_sim.results.scores import paired_by_overlap, renumbered_truth
+from ground_sim.inputs.truth import Truth
+from ground_sim.results.pairing import Legend, pair
+from ground_sim.results.scores import confusion_matrix
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.mission import Mission
+
+_MUCH_UNKNOWN = 0.05  # of a truth
 
 Contents = dict[str, dict[int, Any]]  # the products of a run, decoded, by kind and part
 
@@ -47,7 +52,8 @@ class Outcome:
     doubted: list[list[int]] = field(default_factory=list)  # line, sample, class and suggested class
     mission: Mission | None = None
     cube: Cube | None = None
-    truth: np.ndarray | None = None
+    truth: np.ndarray | None = None  # in the map's numbers
+    truth_only: dict[int, str] = field(default_factory=dict)  # the names of its classes that the map lacks
     metadata: Metadata = field(default_factory=Metadata)
     capture: int | None = None  # its number on board
     made_for: str = ""  # goes into label files, so that they cannot be sent up for another capture
@@ -175,16 +181,41 @@ def rebuild(mission: Mission, runs: list[RunProducts]) -> Outcome:
     return outcome
 
 
+def _as_taught(outcome: Outcome, method: Method, truth: Truth) -> Truth:
+    """A truth that labelled the anchors is paired already: by the names that it gave, and else by number."""
+    bare = [n for n in np.unique(truth.classes).tolist() if n and n not in method.names]
+    taken = {n: outcome.names[n] for n in bare if not outcome.names.get(n, "0").isdigit()}
+    if taken:
+        listed = ", ".join(f"{number} as {name}" for number, name in taken.items())
+        outcome.notes.append(
+            f"the truth's classes have no names, so they taught the model's of those numbers: {listed}"
+        )
+    return Truth(truth.classes, method.names | taken, ())
+
+
+def _take_truth(outcome: Outcome, method: Method, truth: Truth) -> None:
+    classes = {*outcome.classes.classes, *(load_model(method.model).classes.tolist() if method.model else ())}
+    legend = Legend()
+    numbered = legend.numbered(_as_taught(outcome, method, truth) if method.truth_answers else truth, "the truth")
+    pairing = pair(confusion_matrix(outcome.labels, numbered), legend, classes, outcome.names)
+    outcome.truth = pairing.table[numbered]
+    outcome.truth_only = {number: name for number, name in pairing.names.items() if number not in outcome.names}
+    scored = outcome.labels[outcome.truth > 0]
+    if (unknown := np.mean(scored == 0)) > _MUCH_UNKNOWN:
+        outcome.notes.append(f"{unknown:.0%} of the truth lies where the map is unknown, and counts as wrong")
+    if method.truth_answers and 2 * (taught := np.count_nonzero(outcome.anchors[:, 2])) > len(scored):
+        outcome.notes.append(
+            f"{taught:,} of the truth's {len(scored):,} pixels taught the map, so the accuracy says little:"
+            " give training pixels as --labels, and others as --truth"
+        )
+    outcome.notes += pairing.notes
+
+
 def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     """Add what only the ground knows."""
-    outcome.cube, outcome.truth, outcome.keeps_numbers = cube, method.truth, method.truth is not None
-    if outcome.pixels:  # there is no map to score
-        outcome.truth = None
-    elif method.model and method.truth is not None and method.truth_names:  # its classes go by the model's numbers
-        outcome.truth, outcome.names = renumbered_truth(method.truth, method.truth_names, outcome.names)
-    elif method.truth_only_scores and method.truth is not None and outcome.names:
-        outcome.truth, note = paired_by_overlap(method.truth, outcome.labels, outcome.names)
-        outcome.notes += [note] if note else []
+    outcome.cube, outcome.keeps_numbers = cube, method.truth_answers
+    if method.truth is not None and not outcome.pixels:  # or there is no map to score
+        _take_truth(outcome, method, Truth(method.truth, method.truth_names, (), method.truth_codes))
     answered = np.count_nonzero(outcome.anchors[:, 2])
     if method.truth_answers and answered < FEW_ANSWERS * method.settings.anchors and answered < len(outcome.anchors):
         outcome.notes.append(

@@ -14,7 +14,7 @@ from flight_app.base.limits import STRIP_LINES
 from flight_app.inputs.answers import as_cell
 from ground_sim.inputs.places import has_gdal, is_on_earth
 from ground_sim.results import gis, page, placing
-from ground_sim.results.colours import class_colours
+from ground_sim.results.colours import class_colours, palette
 from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import map_picture
 from ground_sim.results.scores import accuracy
@@ -29,7 +29,7 @@ def _report(outcome: Outcome, seconds: float) -> Report:
     if outcome.pixels:
         pixels = np.array([outcome.pixels.get(number, 0) for number in range(256)])
     present = [*np.flatnonzero(pixels), *outcome.anchors[:, 2], *outcome.names]
-    classes = sorted(set(map(int, present if outcome.truth is None else [*present, *np.unique(outcome.truth)])) - {0})
+    classes = sorted(set(map(int, present)) - {0})
     colours = class_colours(classes, outcome.names)
     unnamed = "cluster" if outcome.source == "clusters" else "class"
     answered = int(np.count_nonzero(outcome.anchors[:, 2]))
@@ -70,6 +70,10 @@ def _report(outcome: Outcome, seconds: float) -> Report:
         report["capture"] = known
     if outcome.truth is not None:
         report["accuracy"] = asdict(accuracy(labels, outcome.truth))
+        spare = (colour for colour in palette() if colour not in colours.values())
+        report["truth_only_classes"] = [
+            {"class": n, "name": name, "colour": next(spare)} for n, name in sorted(outcome.truth_only.items())
+        ]
     return report
 
 
@@ -121,6 +125,7 @@ def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
         np.savetxt(folder / "finds.csv", rows, "%d", ",", header="line,sample,pixels,novelty", comments="")
     if outcome.model:
         (folder / "model.bin").write_bytes(outcome.model)
+    colours |= {entry["class"]: entry["colour"] for entry in report.get("truth_only_classes", ())}
     (folder / "report.html").write_text(page.render(outcome, report, colours), encoding="utf-8")
     (folder / "report.json").write_text(json.dumps(report, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     return report

@@ -9,7 +9,6 @@ from numpy.testing import assert_array_equal
 from flight_app import classify
 from flight_app.classifier.sensor.calibration import make_calibration
 from flight_app.protocol import dictionary as d
-from ground_sim.results.scores import renumbered_truth
 from ground_sim.station.session import CommandFailed
 from tests.support.bench import bench, messages, with_keys
 from tests.support.commandline import call, map_in, refused, report, succeed
@@ -177,13 +176,6 @@ def test_a_truth_of_bare_numbers_is_paired_with_a_model_s_named_classes(tmp_path
     found = report(tmp_path / "out")
     assert found["accuracy"]["overall"] > 0.98
     assert "1 as tree, 2 as water, 3 as soil, 4 as road" in found["notes"][-1]
-
-
-def test_a_named_truth_is_scored_by_the_model_s_names():
-    truth, names = renumbered_truth(
-        np.array([[0, 1, 2, 3]], np.uint8), {1: "Sea", 2: "ice", 3: "land"}, {1: "land", 2: "sea"}
-    )
-    assert (truth.tolist(), names) == ([[0, 2, 3, 1]], {1: "land", 2: "sea", 3: "ice"})
 
 
 def test_named_bands_in_another_order_from_files_and_on_board(tmp_path):

@@ -22,4 +22,4 @@ const whole = (number) => number.toLocaleString("en");
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 const size = (bytes) =>
   bytes < 1e3 ? `${bytes} B` : bytes < 1e6 ? `${(bytes / 1e3).toFixed(1)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-const classByNumber = new Map(report.classes.map((entry) => [entry.class, entry]));
+const classByNumber = new Map([...report.classes, ...(report.truth_only_classes ?? [])].map((entry) => [entry.class, entry]));
