@@ -133,6 +133,7 @@ def add_label_file(parser: Any) -> None:
     parser.add_argument(
         "--class-field", metavar="NAME", help="the label file's column or attribute that holds the class"
     )
+    parser.add_argument("--layer", metavar="NAME", help="which layer, in a GIS file that has several")
     parser.add_argument("--encoding", metavar="NAME", help="of a label file that is not Unicode, such as cp1251")
 
 
@@ -152,7 +153,6 @@ def add_truth_variable(parser: Any) -> None:
 def add_truth_file(parser: Any) -> None:
     """All that `truth_from` reads."""
     add_label_file(parser)
-    parser.add_argument("--layer", metavar="NAME", help="which layer, in a GIS file that has several")
     parser.add_argument("--truth-layer", metavar="NAME", help="the truth's layer, if there are labels too")
     parser.add_argument("--truth-field", metavar="NAME", help="the truth's attribute, if it is not --class-field")
     add_truth_variable(parser)

@@ -150,7 +150,7 @@ def _send(arguments: Arguments) -> None:
     wanted = _USAGES[name][0].split()
     if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
         raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
-    how = LabelFile(arguments.encoding, arguments.class_field, getattr(arguments, "layer", None))
+    how = LabelFile(arguments.encoding, arguments.class_field, arguments.layer)
     _check(name, words, how, is_queued=bool(arguments.queue))
     words = words + extract.words_of(name, arguments)
     if arguments.queue:
