@@ -11,11 +11,14 @@ from scipy.stats import spearmanr
 
 import flight_app
 from flight_app.base.errors import InputError
+from flight_app.classifier.model.file import load_model
+from flight_app.classifier.settings import Settings
 from ground_sim.inputs import Cube
 from ground_sim.simulation.sky import draw_sky, under_sky
 from ground_sim.station.dictionary import markdown
 from ground_sim.studies.evaluation import baselines
 from ground_sim.studies.evaluation.experiments import STANDARD, Trial, Trials
+from ground_sim.studies.validation.flown import Payload
 
 LABELS = 40  # at least, from each capture that teaches
 OTHERS, POOLED, POOLS, SKIES = 6, 3, 4, 2
@@ -95,10 +98,11 @@ class Series:
         if not scored.any():
             return
         started = time.perf_counter()
-        found = flight_app.classify(capture.cube, model=taught.model, capture=capture.cube.metadata.as_map())
+        whole, counts = Payload(load_model(taught.model), Settings()).fly(capture.cube, capture.truth)
+        found = whole.ending.summary
         scores = {
-            "OA": float(np.mean(found.labels[scored] == capture.truth[scored])),
-            "unknown": float(np.mean(found.labels[scored] == 0)),
+            "OA": float(np.trace(counts) / counts.sum()),
+            "unknown": float(counts[:, 0].sum() / counts.sum()),
             "poor fit": float(found.fit == "poor"),
             "fit score": found.fit_score or 0.0,
         }
