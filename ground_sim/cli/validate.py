@@ -17,7 +17,6 @@ from flight_app.rules import note_on_novelty, require_classes
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, Parser, add_command
-from ground_sim.inputs import open_truth
 from ground_sim.results.folder import results_folder
 from ground_sim.station.listing import printable
 
@@ -44,9 +43,7 @@ def register(commands: Commands) -> None:
     )
     options.add_rules(parser)
     options.add_out(parser)
-    group = parser.add_argument_group("reading the truths")
-    options.add_truth_variable(group)
-    options.add_label_file(group)
+    options.add_truth_file(parser.add_argument_group("reading the truths"))
     group = parser.add_argument_group("the payload", "Give these as they are on board. The defaults are the payload's.")
     group.add_argument("--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile")
     group.add_argument("--solve", choices=SOLVES, default=Settings.solve, help="default: %(default)s")
@@ -107,11 +104,10 @@ def _score_all(
     from ground_sim.studies.validation.archive import score
 
     tell, results = progress(time.monotonic()), dict["Entry", "Scored | str"]()
-    how = {name: getattr(arguments, name, None) for name in ("encoding", "class_field", "layer")}
     for entry in entries:
         try:
             cube = options.cube_from(Arguments(**vars(arguments) | {"cube": entry.file}))
-            truth = open_truth(entry.truth_file, cube, arguments.truth_variable, **how)
+            truth = options.truth_from(arguments, entry.truth_file, cube)
             results[entry] = scored = score(entry, cube, truth, payload, legend, folder)
             said = f"{scored.findings.describe(3)}; {scored.findings.fit} fit"
             said += f"; {scored.verdict.describe()}" * bool(payload.rules)
