@@ -1,5 +1,6 @@
 """Adds a capture's labels to a model, without the captures that it was learned from."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from flight_app.classifier.features.spaces import fit_spaces
 from flight_app.classifier.light.reference import fit_reference
 from flight_app.classifier.matching import match_to_teach
 from flight_app.classifier.model import extension
-from flight_app.classifier.model.model import Examples, Model, choose_space, fit_model
+from flight_app.classifier.model.model import Examples, Model, choose_space, fit_model, labels_of_each
 from flight_app.classifier.sensor.observation import Observation
 from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS, sample_pixels
 from flight_app.classifier.sensor.screen_fitting import fit_screen
@@ -78,11 +79,17 @@ class Extension:
         stored = replace(basis, screen=replace(base.basis.screen, levels=levels))
         model = fit_model(stored, fit_reference(spectra), base.fills, space, merged)
         model = extension.refitted(model, base, both)
+        examples = Counter(base.examples) + Counter(labels_of_each(added.labels, added.weights))
         metadata = replace(
             base.metadata,
             wavelengths=base.metadata.wavelengths or observation.metadata.wavelengths,
             band_names=base.metadata.band_names or observation.metadata.band_names,
         )
         self.model = replace(
-            model, metadata=metadata, captures=base.captures + 1, taught_by=(*base.taught_by, self.survey.fingerprint)
+            model,
+            metadata=metadata,
+            captures=base.captures + 1,
+            taught_by=(*base.taught_by, self.survey.fingerprint),
+            calibration=base.calibration,
+            examples=dict(examples),
         )

@@ -103,7 +103,11 @@ class Survey:
         examples, space, review = self.examples(labels)
         model = fit_model(self.basis, self.reference, self.settings.uses_neighbours, space, examples)
         return replace(
-            model, names=dict(names or {}), metadata=self.observation.metadata, taught_by=(self.fingerprint,)
+            model,
+            names=dict(names or {}),
+            metadata=self.observation.metadata,
+            taught_by=(self.fingerprint,),
+            calibration=self.observation.calibration_checksum,
         ), review
 
     def cluster_model(self, tuning: Tuning = TUNED) -> tuple[Model, str]:

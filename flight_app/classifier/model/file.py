@@ -1,5 +1,6 @@
 """Models as bytes. Loading checks every shape and index, since a model may come up the link."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +14,12 @@ from flight_app.classifier.features.basis import CONTEXT, PROJECTED, SPECTRUM, W
 from flight_app.classifier.features.spaces import SPACE_NAMES, Part, Space
 from flight_app.classifier.light.reference import CENTRES, COMPONENTS, TOLERANCE, Reference
 from flight_app.classifier.model.earlier import as_in_1_0, without_anchors, worked_back
-from flight_app.classifier.model.model import Model, Training
+from flight_app.classifier.model.model import Model, Training, labels_of_each
 from flight_app.classifier.sensor.screening import PROBES, Levels, Screen
 
 MAX_MODEL_BYTES = 4 * 2**20
 MAX_FINGERPRINTS = 1024
-_MAGIC, _VERSION = b"ALMD", 1
+MAGIC, _VERSION = b"ALMD", 1
 
 
 def _packed(array: np.ndarray | None, dtype: str) -> dict[str, Any] | None:
@@ -36,7 +37,7 @@ def dump_model(model: Model) -> bytes:
         }
         for part in model.space.parts
     ]
-    content = {
+    content: dict[str, Any] = {
         "centre": _packed(screen.centre, "<f8"),
         "gain": _packed(screen.gain, "<f8"),
         "limit": _packed(screen.limit, "<f4"),
@@ -73,15 +74,19 @@ def dump_model(model: Model) -> bytes:
     }
     content |= {"capture": model.metadata.as_map(), "captures": model.captures}
     content["taught_by"] = _packed(np.array(model.taught_by[-MAX_FINGERPRINTS:], np.int64), "<u4")
+    if model.examples:
+        content["examples"] = model.examples
     if model.is_trained:
         content["trained"] = True
+    if model.calibration is not None:
+        content["calibration"] = model.calibration
     if training := model.training:
         content["lessons"] = {
             "spectra": _packed(training.spectra, "<f2"),
             "context": _packed(training.context, "<f4"),
             "weights": _packed(training.weights, "<f4"),
         }
-    return seal(_MAGIC, _VERSION, content)
+    return seal(MAGIC, _VERSION, content)
 
 
 def _array(
@@ -215,6 +220,14 @@ def _model(content: dict[str, Any]) -> Model:
     if "taught_by" in content:
         fingerprints = _array(content, "taught_by", "<u4", range(MAX_FINGERPRINTS + 1), within=None)
         model = replace(model, taught_by=tuple(fingerprints.tolist()), is_trained="trained" in content)
+    if "examples" in content:
+        model = replace(model, examples=pairs(content, "examples", int, int))
+    elif training:  # of an earlier release, whose anchors stand for just their labels
+        model = replace(model, examples=labels_of_each(classes[model.answers], training.weights))
+    if "calibration" in content:
+        if not re.fullmatch("([0-9a-f]{8})?", calibration := entry(content, "calibration", str)):
+            raise InputError("calibration is not a checksum")
+        model = replace(model, calibration=calibration)
     if "triaged" not in content:
         return as_in_1_0(model)
     return without_anchors(model, doubted) if doubted.any() else model
@@ -228,7 +241,7 @@ def checksum_of(data: bytes) -> str:
 def load_model(data: bytes) -> Model:
     if len(data) > MAX_MODEL_BYTES:
         raise InputError(f"a model of {len(data):,} bytes is past the limit of {MAX_MODEL_BYTES:,}")
-    content = unseal(data, _MAGIC, _VERSION, "model")
+    content = unseal(data, MAGIC, _VERSION, "model")
     try:
         return replace(_model(content), checksum=checksum_of(data))
     except InputError as error:

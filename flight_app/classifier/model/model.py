@@ -79,6 +79,8 @@ class Model:
     needs_whole_solve: bool = False  # whichever solve is asked for
     is_trained: bool = False  # its coefficients were fitted to many more labels than it has anchors
     taught_by: tuple[int, ...] = ()  # the fingerprints of its latest captures; earlier releases kept none
+    examples: dict[int, int] = field(default_factory=dict)  # labels that taught each class; clusters have none
+    calibration: str | None = None  # the checksum of the one that it was learned through, if any; None if not recorded
     checksum: str = ""  # of the file that it was loaded from
 
     @property
@@ -133,6 +135,11 @@ class Model:
             return thinned(spectra[is_ground], MAX_REGRESSION), thinned(answers[is_ground], MAX_REGRESSION)
         x = self.space.embed(self.basis.field_rows(self.reference.spectra))
         return self.reference.spectra, self.answers[nearest(x, kernels.Distances(self.anchors))[0][:, 0]]
+
+
+def labels_of_each(labels: np.ndarray, weights: np.ndarray) -> dict[int, int]:
+    counts = np.bincount(labels.astype(np.intp), weights).tolist()
+    return {number: round(count) for number, count in enumerate(counts) if count}
 
 
 def silent_among(small: np.ndarray, space: Space) -> np.ndarray:
@@ -190,4 +197,5 @@ def fit_model(basis: Basis, reference: Reference, fills: bool, space: Space, exa
         rate=rate,
         spectra=spectra,
         training=training,
+        examples=labels_of_each(examples.labels, examples.weights),
     )

@@ -38,6 +38,12 @@ class Calibration:
     def dead_columns(self) -> np.ndarray:
         return np.count_nonzero(self.gain, axis=1) == 0
 
+    @cached_property
+    def checksum(self) -> str:
+        """The same in either order of the bands."""
+        tables = np.stack([table for name in _ARRAYS if (table := getattr(self, name)) is not None]).astype("<f4")
+        return f"{min(zlib.crc32(each.tobytes()) for each in (tables, tables[..., ::-1])):08x}"
+
     def require_shape(self, samples: int, bands: int) -> None:
         if self.gain.shape != (samples, bands):
             raise InputError(

@@ -25,6 +25,11 @@ class Observation:
     def as_sent(self) -> "Observation":
         return self.sent or self
 
+    @property
+    def calibration_checksum(self) -> str:
+        """Empty if there is no calibration."""
+        return calibration.checksum if (calibration := self.as_sent.calibration) else ""
+
     def in_bands_of(self, model: Metadata, used: np.ndarray) -> "Observation":
         """With a model's bands, in its order; one that is absent is zero. Raises InputError if they are others."""
         order, note = match_bands(model, used, self.metadata, self.source.shape[2])
