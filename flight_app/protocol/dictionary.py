@@ -229,12 +229,13 @@ LIST_WITHHELD = _command("list_withheld", (130, 11), "List the stored runs that 
 CHECK_COSTS = _command(
     "check_costs", (134, 8), "List what uploaded rules would send of each stored capture, and change nothing", _upload
 )
+LIST_MODEL_CHECKSUMS = _command("list_model_checksums", (131, 8), "List the checksums of the stored models")
 
 # These change nothing, or nothing more when they run again, so they need not be journalled before they run.
 REPEATABLE = (
     PING, GET_PARAMETER, LIST_CAPTURES, LIST_PRODUCTS, LIST_MODELS, LIST_RULES, LIST_VERDICTS, DESCRIBE_CAPTURE,
     UPLOAD_PART, REPORT_UPLOAD, ACKNOWLEDGE_RUNS, ACKNOWLEDGE_LOG, RESEND_LOG, CHECK_RULES, LIST_EXTRACTS,
-    RESEND_PIECE, RESEND_KNOWN_LOG, LIST_WITHHELD, CHECK_COSTS,
+    RESEND_PIECE, RESEND_KNOWN_LOG, LIST_WITHHELD, CHECK_COSTS, LIST_MODEL_CHECKSUMS,
 )  # fmt: skip
 
 # Replies
@@ -260,6 +261,10 @@ MODEL_ENTRY = _reply(
     "model_entry", (131, 2), "A stored model", _model, _bands,
     Field("classes", "u8", "Number of classes; 0 if the model is damaged"),
     Field("selected", "u8", "Whether live mode uses it", choices=_YES_NO),
+)  # fmt: skip
+MODEL_CHECKSUM = _reply(
+    "model_checksum", (131, 9), "The identity of a stored model", _model,
+    Field("checksum", "text", "Eight hexadecimal digits, as `anchorline info` gives them; `-` if it is damaged"),
 )  # fmt: skip
 DELETED = _reply("deleted", (128, 7), "The outcome of deleting many", Field("count", "u32", "How many went"))
 UPLOAD_REPORT = _reply(

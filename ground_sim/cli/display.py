@@ -26,6 +26,8 @@ def show(report: Report, out: Path, picture: str = "labels.png") -> None:
         "map": f"{report['lines']} × {report['samples']}, {len(report['classes'])} {kind},"
         f" {report['unknown_pixels'] / pixels:.1%} unknown, {report['features'] or 'unreported'} features"
     }
+    if checksum := report.get("model_checksum"):
+        rows["model"] = checksum
     if fit := report.get("fit"):
         rows["fit"] = f"{fit}, {report['fit_score']:.2f}"
     if (novel := report.get("novel_pixels")) is not None:

@@ -59,7 +59,7 @@ _OF_THE_TOOLS = (
     d.UPLOAD_PART, d.REPORT_UPLOAD, d.APPLY_LABELS, d.ADD_LABELS, d.EXTEND_MODEL, d.INSTALL_MODEL, d.DOWNLOAD_MODEL,
     d.INSTALL_CALIBRATION, d.INSTALL_RULES, d.RESEND, d.RESEND_PIECE, d.RESEND_LOG, d.RESEND_KNOWN_LOG,
     d.ACKNOWLEDGE_RUNS, d.ACKNOWLEDGE_LOG, d.FOR_STORE, d.EXTRACT_UP_TO, d.RESEND_WITHIN_BUDGET, d.CHECK_COSTS,
-    d.LIST_WITHHELD,
+    d.LIST_WITHHELD, d.LIST_MODEL_CHECKSUMS,
 )  # fmt: skip
 
 
@@ -221,6 +221,9 @@ def perform(session: Session, name: str, words: list[str], how: LabelFile) -> No
         session.send_calibration(read_calibration(Path(words[0])))
     elif name == "upload_model":
         print(f"model={session.send_model(read_model(Path(words[0])))}")
+    elif name == "list_models":
+        for entry in session.list_models():
+            print(values_as_text(entry))
     elif name == "save_model":
         if (path := Path(words[1])).exists():
             raise InputError(f"{path} exists already")

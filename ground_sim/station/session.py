@@ -40,6 +40,7 @@ _ANSWERS = {
     d.LIST_CAPTURES: d.CAPTURE_ENTRY,
     d.LIST_PRODUCTS: d.RUN_ENTRY,
     d.LIST_MODELS: d.MODEL_ENTRY,
+    d.LIST_MODEL_CHECKSUMS: d.MODEL_CHECKSUM,
     d.LIST_RULES: d.RULE_ENTRY,
     d.LIST_VERDICTS: d.VERDICT_ENTRY,
     d.LIST_EXTRACTS: d.EXTRACT_ENTRY,
@@ -356,6 +357,11 @@ class Session:
         """Gives its number on board."""
         replies = self.command(d.INSTALL_MODEL, upload=self.upload(model)) or self.command(d.LIST_MODELS)
         return int(replies[-1]["model"])
+
+    def list_models(self) -> list[Values]:
+        """With their checksums, unless the payload is of an earlier release."""
+        checksums = {entry["model"]: entry for entry in self.ask_if_known(d.LIST_MODEL_CHECKSUMS) or []}
+        return [entry | checksums.get(entry["model"], {}) for entry in self.command(d.LIST_MODELS)]
 
     def fetch_model(self, model: int) -> bytes:
         """For this while, other products come down too; a station will ask for those again."""

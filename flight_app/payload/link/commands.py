@@ -10,7 +10,7 @@ from flight_app.base.errors import InputError
 from flight_app.classifier.anchors.labels import check_labels, with_more
 from flight_app.classifier.common.streams import spans
 from flight_app.classifier.model.extension import require_labelled
-from flight_app.classifier.model.file import load_model
+from flight_app.classifier.model.file import checksum_of, load_model
 from flight_app.classifier.model.model import Model
 from flight_app.extracts.planning import Request
 from flight_app.payload.intake.captures import Captures
@@ -241,6 +241,15 @@ class Handlers:
 
     def list_models(self) -> None:
         self._list(d.MODEL_ENTRY, map(self._describe_model, self._models.all()))
+
+    def list_model_checksums(self) -> None:
+        def checksum(number: int) -> str:
+            try:
+                return checksum_of(self._models.read(number))
+            except InputError:
+                return "-"
+
+        self._list(d.MODEL_CHECKSUM, ({"model": n, "checksum": checksum(n)} for n in self._models.all()))
 
     def select_model(self, model: int) -> None:
         self.set_parameter(parameter="model", value=model)

@@ -23,6 +23,7 @@ function showHeader() {
     `${whole(report.lines)} lines × ${whole(report.samples)} samples${report.bands ? ` × ${report.bands} bands` : ""}`,
     from[report.source],
     report.model && `model ${report.model}`,
+    report.model_checksum && `model's checksum ${report.model_checksum}`,
     report.features && `${report.features} features`,
   ].filter(Boolean).join(" · ");
   if (report.verdict) byId("verdict").textContent = `Reason for the verdict: ${report.verdict.reason}`;
