@@ -7,11 +7,11 @@ from pathlib import Path
 
 from flight_app.base.errors import InputError
 from flight_app.classifier.settings import Settings
-from flight_app.inputs.files import read_calibration
+from flight_app.inputs.files import read_calibration, read_model
 from ground_sim.cli import options
 from ground_sim.cli.display import progress, show
 from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
-from ground_sim.inputs import indian_pines, open_cube, open_mask, open_truth
+from ground_sim.inputs import indian_pines, model_summary, open_cube, open_mask, open_truth
 from ground_sim.inputs.method import Method
 from ground_sim.inputs.summary import describe, in_lines
 from ground_sim.results.extracts import write_extracts
@@ -41,8 +41,9 @@ def register(commands: Commands) -> None:
     _add_target(parser)
 
     parser = add_command(
-        commands, "info", _info, "show what is understood of a cube", "anchorline info scene.hdr --json"
-    )
+        commands, "info", _info, "show what is understood of a cube, or what a model holds",
+        "anchorline info scene.hdr --json\nanchorline info model.bin",
+    )  # fmt: skip
     options.add_cube(parser)
     parser.add_argument("--json", action="store_true", help="as one JSON object")
 
@@ -86,8 +87,12 @@ def register(commands: Commands) -> None:
 
 
 def _info(arguments: Arguments) -> None:
-    found = describe(options.cube_from(arguments))
-    print(json.dumps(found) if arguments.json else "\n".join(in_lines(found)))
+    if model_summary.is_model_file(arguments.cube):
+        found = model_summary.describe(read_model(arguments.cube))
+        lines = model_summary.in_lines(found)
+    else:
+        lines = in_lines(found := describe(options.cube_from(arguments)))
+    print(json.dumps(found) if arguments.json else "\n".join(map(printable, lines)))
 
 
 def _demo(arguments: Arguments) -> None:

@@ -82,11 +82,13 @@ def add_out(parser: Parser, default: str | None = None) -> None:
     )
 
 
-def add_cube(parser: Parser, default: str | None = None) -> None:
+def add_cube(parser: Parser, default: str | None = None, *, many: bool = False) -> None:
     formats = "a file or a product's folder; docs/cubes.md lists the formats" + (
         f" (default: {default})" if default else ""
     )
-    parser.add_argument("cube", type=Path, metavar="CUBE", nargs="?" if default else None, help=formats)
+    parser.add_argument(
+        "cube", type=Path, metavar="CUBE", nargs="+" if many else "?" if default else None, help=formats
+    )
     group = parser.add_argument_group("reading the cube")
     group.add_argument("--variable", metavar="NAME", help="which array, in a file that holds several")
     group.add_argument("--axes", metavar="ORDER", help="of an array whose file does not say, such as band,line,sample")
@@ -104,7 +106,8 @@ def add_cube(parser: Parser, default: str | None = None) -> None:
     group.add_argument("--saturation", type=between(1e-30, 1e30), metavar="COUNTS", help="where the camera clips")
 
 
-def cube_from(arguments: Arguments) -> Cube:
+def cube_from(arguments: Arguments, path: Path | None = None) -> Cube:
+    """`path` is one of several cubes."""
     geometry = None
     if any(getattr(arguments, name) is not None for name in _GEOMETRY_OPTIONS):
         sizes = re.fullmatch(r"(\d{1,9})\D(\d{1,9})\D(\d{1,9})", (arguments.shape or "").replace(" ", ""))
@@ -113,9 +116,21 @@ def cube_from(arguments: Arguments) -> Cube:
         dtype = np.dtype(arguments.dtype).newbyteorder(">" if arguments.byte_order == "big" else "<")
         shape = int(sizes[1]), int(sizes[2]), int(sizes[3])
         geometry = Geometry(shape, dtype, arguments.interleave or "bip", arguments.header_bytes or 0)
-    cube = open_cube(arguments.cube, arguments.variable, geometry, arguments.axes and parse_axes(arguments.axes))
+    cube = open_cube(
+        path or arguments.cube, arguments.variable, geometry, arguments.axes and parse_axes(arguments.axes)
+    )
     given = {name: value for name in _CAPTURE_OPTIONS if (value := getattr(arguments, name)) is not None}
     return replace(as_stored(cube) if arguments.stored_values else cube, capture=cube.capture | given)
+
+
+def require_one_for_each(cubes: list[Path], files: list[Path], flag: str, kind: str) -> None:
+    if len(cubes) != len(files):
+        raise InputError(
+            f"{flag} needs one file for each cube, in the same order: it has {len(files)}, for {len(cubes)}"
+        )
+    if missing := [(cube, file) for cube, file in zip(cubes, files, strict=True) if not file.exists()]:
+        (cube, file), others = missing[0], len(missing) - 1
+        raise InputError(f"{file}, the {kind} of {cube}, does not exist" + f", nor do {others} more" * bool(others))
 
 
 def repeat(arguments: Arguments, names: tuple[str, ...]) -> list[str]:
@@ -165,7 +180,7 @@ def add_method(parser: Parser) -> None:
         "--labels",
         type=Path,
         metavar="FILE",
-        help="a filled-in anchors.csv, any table of line, sample and class, or a GIS layer",
+        help="a filled-in anchors.csv, any table of line, sample and class, or a GIS layer or KML file",
     )
     source.add_argument(
         "--model", type=Path, metavar="FILE", help="the model.bin of an earlier run: classify in one pass"

@@ -16,7 +16,7 @@ from flight_app.protocol.dictionary import PARAMETERS
 from flight_app.rules import note_on_novelty, require_classes
 from ground_sim.cli import options
 from ground_sim.cli.display import progress
-from ground_sim.cli.options import Arguments, Commands, Parser, add_command
+from ground_sim.cli.options import Arguments, Commands, add_command
 from ground_sim.results.folder import results_folder
 from ground_sim.station.listing import printable
 
@@ -32,7 +32,7 @@ def register(commands: Commands) -> None:
         "anchorline validate model.bin may.hdr june.hdr --truths may.tif june.tif --rules rules.txt --out review",
     )  # fmt: skip
     parser.add_argument("model", type=Path, metavar="MODEL", help="the model.bin that would be sent up")
-    _add_cubes(parser)
+    options.add_cube(parser, many=True)
     parser.add_argument(
         "--truths",
         type=Path,
@@ -53,40 +53,25 @@ def register(commands: Commands) -> None:
         group.add_argument(f"--{name}", type=int, default=field.default, metavar=metavar, help=purpose)
 
 
-def _add_cubes(parser: Parser) -> None:
-    options.add_cube(parser)
-    next(action for action in parser._actions if action.dest == "cube").nargs = "+"
-
-
 def _validate(arguments: Arguments) -> None:
     from ground_sim.results.pairing import Legend
     from ground_sim.studies.validation import page
     from ground_sim.studies.validation.archive import entries_of
     from ground_sim.studies.validation.report import report_of
 
-    _require_truths(arguments.cube, arguments.truths)
+    options.require_one_for_each(arguments.cube, arguments.truths, "--truths", "truth")
     payload, legend = _payload(arguments), Legend()
     inputs = [arguments.model, *arguments.cube, *arguments.truths, arguments.rules, arguments.calibration]
     with results_folder(arguments.out, keep=list(filter(None, inputs))) as folder:
         results = _score_all(entries_of(arguments.cube, arguments.truths), arguments, payload, legend, folder)
         report, thumbnails = report_of(results, legend, payload, arguments.model, arguments.calibration)
-        report["notes"] += filter(None, [note_on_novelty(payload.rules)])
+        report["notes"] += filter(None, [note_on_novelty(payload.rules), _note_on_calibration(payload)])
         # A file's name need not be Unicode.
         with (folder / "validation.html").open("w", encoding="utf-8", errors="replace") as file:
             file.writelines(page.render(report, thumbnails))
         text = json.dumps(report, indent=2, ensure_ascii=False)
         (folder / "validation.json").write_text(f"{text}\n", encoding="utf-8", errors="replace")
     _show(report, arguments.out)
-
-
-def _require_truths(cubes: list[Path], truths: list[Path]) -> None:
-    if len(cubes) != len(truths):
-        raise InputError(
-            f"--truths needs one file for each cube, in the same order: it has {len(truths)}, for {len(cubes)}"
-        )
-    if missing := [(cube, truth) for cube, truth in zip(cubes, truths, strict=True) if not truth.exists()]:
-        (cube, truth), others = missing[0], len(missing) - 1
-        raise InputError(f"{truth}, the truth of {cube}, does not exist" + f", nor do {others} more" * bool(others))
 
 
 def _payload(arguments: Arguments) -> "Payload":
@@ -98,6 +83,13 @@ def _payload(arguments: Arguments) -> "Payload":
     return Payload(model, settings, rules, read_calibration(arguments.calibration) if arguments.calibration else None)
 
 
+def _note_on_calibration(payload: "Payload") -> str:
+    taught, given = payload.model.calibration, payload.calibration.checksum if payload.calibration else ""
+    if taught in (None, given):
+        return ""
+    return f"the model's calibration is {taught or 'none'}, and that of this validation is {given or 'none'}"
+
+
 def _score_all(
     entries: list["Entry"], arguments: Arguments, payload: "Payload", legend: "Legend", folder: Path
 ) -> dict["Entry", "Scored | str"]:
@@ -106,7 +98,7 @@ def _score_all(
     tell, results = progress(time.monotonic()), dict["Entry", "Scored | str"]()
     for entry in entries:
         try:
-            cube = options.cube_from(Arguments(**vars(arguments) | {"cube": entry.file}))
+            cube = options.cube_from(arguments, entry.file)
             truth = options.truth_from(arguments, entry.truth_file, cube)
             results[entry] = scored = score(entry, cube, truth, payload, legend, folder)
             said = f"{scored.findings.describe(3)}; {scored.findings.fit} fit"

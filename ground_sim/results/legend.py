@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from difflib import SequenceMatcher
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +25,13 @@ def look_alike(one: str, other: str) -> bool:
     if long in (short, f"{short}s", f"{short}es", f"{short[:-1]}ies"):
         return True
     return len(long) - len(short) <= 1 and SequenceMatcher(None, short, long).ratio() >= _ALIKE
+
+
+def short_names(paths: list[Path]) -> list[str]:
+    """An archive often has a folder for each capture, with files of the same name in each."""
+    parts = [path.absolute().parts for path in paths]
+    depth = next(n for n in range(1, 1 + max(map(len, parts))) if len({p[-n:] for p in parts}) == len(set(parts)))
+    return [str(Path(*each[-depth:])) for each in parts]
 
 
 def _some(sources: Iterable[str]) -> str:

@@ -24,7 +24,7 @@ from ground_sim.results.scores import confusion_matrix
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.mission import Mission
 
-_MUCH_UNKNOWN = 0.05  # of a truth
+MUCH_UNKNOWN = 0.05  # of a truth
 
 Contents = dict[str, dict[int, Any]]  # the products of a run, decoded, by kind and part
 
@@ -201,7 +201,7 @@ def _take_truth(outcome: Outcome, method: Method, truth: Truth) -> None:
     outcome.truth = pairing.table[numbered]
     outcome.truth_only = {number: name for number, name in pairing.names.items() if number not in outcome.names}
     scored = outcome.labels[outcome.truth > 0]
-    if (unknown := np.mean(scored == 0)) > _MUCH_UNKNOWN:
+    if (unknown := np.mean(scored == 0)) > MUCH_UNKNOWN:
         outcome.notes.append(f"{unknown:.0%} of the truth lies where the map is unknown, and counts as wrong")
     if method.truth_answers and 2 * (taught := np.count_nonzero(outcome.anchors[:, 2])) > len(scored):
         outcome.notes.append(

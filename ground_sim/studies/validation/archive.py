@@ -16,6 +16,8 @@ from flight_app.rules import Findings, Verdict
 from ground_sim.inputs import Cube
 from ground_sim.inputs.maps import Truth
 from ground_sim.results.colours import class_colours
+from ground_sim.results.legend import short_names
+from ground_sim.results.outcome import MUCH_UNKNOWN
 from ground_sim.results.pairing import Legend
 from ground_sim.results.pictures import map_picture
 from ground_sim.studies.validation.downlink import extract_bytes, product_bytes
@@ -23,7 +25,6 @@ from ground_sim.studies.validation.flown import Payload
 from ground_sim.studies.validation.thumbnails import Thumbnails
 
 MAPS = "validation-maps"
-_MUCH_UNKNOWN = 0.05  # of a truth
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,8 @@ class Scored:
 
 
 def entries_of(cubes: list[Path], truths: list[Path]) -> list[Entry]:
-    rows = zip(cubes, truths, _short_names(cubes), _short_names(truths), strict=True)
+    rows = zip(cubes, truths, short_names(cubes), short_names(truths), strict=True)
     return [Entry(number, *row) for number, row in enumerate(rows, 1)]
-
-
-def _short_names(paths: list[Path]) -> list[str]:
-    """An archive often has a folder for each capture, with files of the same name in each."""
-    parts = [path.absolute().parts for path in paths]
-    depth = next(n for n in range(1, 1 + max(map(len, parts))) if len({p[-n:] for p in parts}) == len(set(parts)))
-    return [str(Path(*each[-depth:])) for each in parts]
 
 
 def score(entry: Entry, cube: Cube, truth: Truth, payload: Payload, legend: Legend, folder: Path) -> Scored:
@@ -75,7 +69,7 @@ def score(entry: Entry, cube: Cube, truth: Truth, payload: Payload, legend: Lege
     except InputError as error:
         extracted, verdict = 0, replace(verdict, cube="keep")
         notes.append(f"the extract is refused, so the cube is kept: {error}")
-    if (unknown := counts[:, 0].sum() / counts.sum()) > _MUCH_UNKNOWN:
+    if (unknown := counts[:, 0].sum() / counts.sum()) > MUCH_UNKNOWN:
         notes.append(f"{unknown:.0%} of the truth lies where the map is unknown, and counts as wrong")
     known_by = fingerprint(whole.result.observation)
 

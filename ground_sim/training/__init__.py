@@ -1,0 +1,1 @@
+"""`anchorline train`: one model from all the labels of many captures."""
