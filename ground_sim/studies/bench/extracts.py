@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 from contextlib import closing
 from dataclasses import replace
@@ -25,6 +24,7 @@ from ground_sim.station.session import Link, Session
 from ground_sim.studies.bench.cubes import BANDS, Synthetic, mirrored
 from ground_sim.studies.bench.flights import Figures
 from ground_sim.studies.bench.instructions import costs
+from ground_sim.studies.bench.measure import peak_kib_of
 
 ERRORS = 0, 8
 _QUIET = Apid.REPLIES, Apid.HOUSEKEEPING
@@ -34,7 +34,6 @@ from flight_app.extracts import ccsds123
 for _ in range(int(sys.argv[2])):
     ccsds123.encode(list(numpy.load(sys.argv[1])), int(sys.argv[3]))
 """
-_PEAK = "from ground_sim.cli import main; main(); print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 
 
 def indian_pines_at(lines: int, samples: int) -> np.ndarray:
@@ -100,8 +99,7 @@ def _bring_down(session: Session, link: Link, folder: Path) -> int:
     assert link.key
     (key := folder / "station.key").write_text(link.key.hex())
     arguments = "--telemetry", link.telemetry, "--commands", link.commands, "--key", key, "--out", folder / "mission"
-    printed = subprocess.check_output([sys.executable, "-c", _PEAK, "station", "--until-idle", *arguments])
-    return int(printed.split()[-1])
+    return peak_kib_of("station", "--until-idle", *arguments)
 
 
 def of_a_whole_cube(scene: Synthetic) -> Figures:

@@ -26,6 +26,12 @@ from ground_sim.studies.bench.flights import Figures, fly
 
 CAMERA_FPS = 22
 _PAPER_SLICES = 8
+_WITH_PEAK = """
+from ground_sim.cli import main
+status = main()
+print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
+raise SystemExit(status)
+"""
 
 
 def on_host(outcome: Outcome) -> Figures:
@@ -49,6 +55,14 @@ def _timed(*arguments: object) -> tuple[float, str]:
     if ran.returncode:
         raise RunError(f"{arguments[0]} failed: {ran.stderr[-300:]}")
     return time.perf_counter() - started, ran.stdout
+
+
+def peak_kib_of(*arguments: object) -> int:
+    """Runs `anchorline` as a process. It measures itself, since a child's rusage would begin at its parent's size."""
+    ran = subprocess.run([sys.executable, "-c", _WITH_PEAK, *map(str, arguments)], capture_output=True, text=True)
+    if ran.returncode:
+        raise RunError(f"{arguments[0]} failed: {ran.stderr[-300:]}")
+    return int(ran.stdout.split()[-1])
 
 
 def against_peers(scene: Synthetic) -> Figures:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ground_sim.studies.bench import cubes, extracts, flights, footprint, instructions, measure
+from ground_sim.studies.bench import cubes, extracts, flights, footprint, instructions, measure, training
 from ground_sim.studies.bench.cubes import Synthetic
 from ground_sim.studies.bench.flights import Figures, fly
 
@@ -59,6 +59,8 @@ def _on_the_board(scene: Synthetic, model: bytes, parts: Collection[str], length
             f"nominal, live with a model of {flights.EXTENSIONS} captures",
             instructions.of_the_payload(scene, extended),
         )
+        trained = training.trained_model(scene, training.LIGHTS)[0]
+        yield "nominal, live with a trained model", instructions.of_the_payload(scene, trained)
     if "coder" in parts:
         yield "the CCSDS 123 coder, emulated board", extracts.of_the_coder(scene)
         yield "nominal, all of it extracted, emulated board", extracts.of_a_whole_cube(scene)
@@ -83,6 +85,9 @@ def _on_the_host(scene: Synthetic, model: bytes, parts: Collection[str], length:
     if "uplink" in parts:
         (link := folder / "uplink").mkdir()
         yield "nominal, its model up a radio of 9,600 bit/s", measure.uplink(model, link)
+    if "training" in parts:
+        for count in (2, 20):
+            yield f"training on {count} nominal captures", training.trained_model(scene, count)[1]
     if "scaling" in parts:
         long = measure.on_host(fly(cubes.make(folder, "nominal", LONGER * length)))
         ratios = {"times the memory": "peak memory, MiB", "times the seconds": "processing seconds"}
