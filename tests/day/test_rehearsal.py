@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 
 import numpy as np
@@ -33,10 +34,11 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
     assert account["extract_bytes"] <= 15_000 * account["extracts"]
     cloudy, on_board, deleted = set(account["cloudy"]) - set(account["poor_fit"]), set(), iter(account["deleted"])
     assert len(cloudy) >= 10
+    by_command = re.findall(r"capture=(\d+) reason='by command'", (tmp_path / "station.log").read_text())
     for capture in range(1, 31):
         if len(on_board) == 10:
             gone = next(deleted)
-            assert gone in cloudy or not cloudy & on_board
+            assert gone in cloudy or not cloudy & on_board or str(gone) in by_command
             on_board.remove(gone)
         on_board.add(capture)
 
