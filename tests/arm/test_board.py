@@ -10,7 +10,7 @@ from ground_sim.inputs import indian_pines
 from tests.support.commandline import map_in, report, succeed
 from tests.support.formats import as_envi
 from tests.support.public import accuracy, scene, teach
-from tests.support.scenes import some_labels, write_labels
+from tests.support.scenes import fields, relit, some_labels, write_labels
 from tests.support.tools import ROOT
 
 pytestmark = pytest.mark.xdist_group("board")  # the classifier's tests take as long as the bundle and the image
@@ -84,3 +84,17 @@ def test_missing_tools_are_named_by_their_packages(tmp_path):
     )
     assert ran.returncode == 1
     assert "apt-get install qemu-user gcc-arm-linux-gnueabihf libc6-dev-armhf-cross" in ran.stderr
+
+
+def test_a_trained_model_is_flown_and_extended_on_the_board(tmp_path):
+    (cube, truth), model = fields(noise=150), tmp_path / "model.bin"
+    for name, array in {"first": cube, "second": relit(cube, 2), "next": relit(cube, 9), "truth": truth}.items():
+        np.save(tmp_path / f"{name}.npy", array)
+    taught, truths = [tmp_path / "first.npy", tmp_path / "second.npy"], [tmp_path / "truth.npy"] * 2
+    succeed("train", *taught, "--labels", *truths, "--out", tmp_path)
+    fly, labels = ["simulate", tmp_path / "next.npy", "--target", "qemu"], tmp_path / "labels.csv"
+    succeed(*fly, "--model", model, "--out", tmp_path / "live")
+    assert report(tmp_path / "live")["model_checksum"] in succeed("info", model)
+    succeed(*fly, "--extend", model, "--labels", write_labels(labels, some_labels(truth)), "--out", tmp_path / "both")
+    assert "of 3 captures" in succeed("info", tmp_path / "both/model.bin")
+    assert min(accuracy(map_in(tmp_path / run), truth) for run in ("live", "both")) > 0.97

@@ -79,6 +79,19 @@ def test_our_station_and_queue_work_with_its_payload(release, tmp_path):
     assert cubes_in_the_index(tmp_path) == [2]
 
 
+def test_its_payload_maps_with_a_trained_model(release, tmp_path):
+    np.save(tmp_path / "cube.npy", CUBE)
+    np.save(tmp_path / "truth.npy", TRUTH)
+    succeed("train", tmp_path / "cube.npy", "--labels", tmp_path / "truth.npy", "--out", tmp_path)
+    with bench(patch=None) as b:
+        b.rig.config_file.write_text(b.rig.config_file.read_text().replace("ask = 0\n", ""))
+        b.payload = b.rig.start([str(release / "anchorline-flight")])
+        b.session.wait_for_housekeeping(lambda now: now["healthy"] == "yes")
+        b.go_live((tmp_path / "model.bin").read_bytes())
+        assert accuracy(b.capture(CUBE).labels, TRUTH) > 0.95
+        assert "selected=yes" in succeed("send", "--config", b.rig.config_file, "list-models")
+
+
 def test_its_model_does_no_worse_on_another_date(release, data, tmp_path):
     (first, truth), (later, _) = scene(data, "slovenia_3"), scene(data, "slovenia_4")
     for name, array in ("first", first), ("later", later), ("truth", truth):
