@@ -99,7 +99,7 @@ def classify(
         raise InputError("`ask` proposes pixels after a class map, so it needs labels or a model")
     if rounds != 1 and not callable(labels):
         raise InputError("`rounds` needs a function that answers, as `labels`")
-    observation = observe(source, require_metadata(capture or {}, source.shape[2]), _calibration(calibration))
+    observation = observe(source, require_metadata(capture or {}, source.shape), _calibration(calibration))
     given = extend if model is None else model
     request = Request(
         settings,

@@ -8,6 +8,7 @@ from typing import Any
 
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_NAME_LENGTH
+from flight_app.base.places import ControlPoints, Grid, middle_of, read_control_points, read_grid
 
 _YEAR_3000 = 32_503_680_000
 _MAX_BAND_NAMES_BYTES = 4096  # so that a start frame holds them
@@ -24,15 +25,22 @@ class Metadata:
     wavelengths: tuple[float, ...] | None = None  # nm, in the order of the bands
     saturation: float | None = None  # counts
     band_names: tuple[str, ...] | None = None  # for bands that have no wavelengths
+    control_points: ControlPoints | None = None
+    grid: Grid | None = None
 
     def as_map(self) -> dict[str, Any]:
         known = {key: value for key, value in vars(self).items() if value is not None}
+        known |= {"grid": self.grid.as_map()} if self.grid else {}
         return {key: list(value) if isinstance(value, tuple) else value for key, value in known.items()}
 
     @property
     def for_the_ground(self) -> "Metadata":
-        """The names of bands only serve to match them, and are not worth the downlink."""
-        return replace(self, band_names=None)
+        """The names of bands only serve to match them on board, and a place is a product of its own."""
+        return replace(self, band_names=None, control_points=None, grid=None)
+
+    @property
+    def without_place(self) -> "Metadata":
+        return replace(self, place=None, control_points=None, grid=None)
 
     def brightness_beside(self, other: "Metadata") -> float | None:
         """How many times as bright this capture should be as the other, by what both say; None if that is nothing."""
@@ -48,21 +56,33 @@ class Metadata:
 KEYS = tuple(field.name for field in fields(Metadata))
 
 
-def read_metadata(content: Mapping[Any, Any], bands: int) -> tuple[Metadata, list[str]]:
-    """The values that make sense, and why each of the others does not. Other keys are passed over."""
-    values, faults = {}, []
+def read_metadata(
+    content: Mapping[Any, Any], bands: int, size: tuple[int, ...] | None = None
+) -> tuple[Metadata, list[str]]:
+    """The values that make sense, and why each of the others does not. Other keys are passed over.
+
+    `size` is the capture's lines and samples, for control points that have not been checked before.
+    """
+    values: dict[str, Any] = {}
+    faults = []
     for key in KEYS:
         if content.get(key) is not None:
             try:
-                values[key] = _checked(key, content[key], bands)
+                if key == "control_points":
+                    values[key], fault = read_control_points(content[key], size)
+                    faults += [f"{key} {fault}"] * bool(fault)
+                else:
+                    values[key] = _checked(key, content[key], bands)
             except InputError as error:
                 faults.append(f"{key} {error}")
+    if size and "control_points" in values:
+        values.setdefault("place", middle_of(values["control_points"], size))
     return Metadata(**values), faults
 
 
-def require_metadata(content: Mapping[Any, Any], bands: int) -> Metadata:
+def require_metadata(content: Mapping[Any, Any], shape: tuple[int, int, int]) -> Metadata:
     """The same, but any fault or unknown key raises InputError."""
-    metadata, faults = read_metadata(content, bands)
+    metadata, faults = read_metadata(content, shape[2], shape[:2])
     faults += [f"{key!r} is not one of {', '.join(KEYS)}" for key in content if key not in KEYS]
     if faults:
         raise InputError(f"the capture's {faults[0]}")
@@ -77,6 +97,8 @@ def describe_place(place: tuple[float, ...]) -> str:
 def _checked(key: str, value: Any, bands: int) -> Any:
     if key == "name":
         return _text(value)
+    if key == "grid":
+        return read_grid(value)
     if key == "band_names":
         names = tuple(map(_text, _list(value, bands, f"{bands} names, one a band")))
         if sum(len(name.encode()) for name in names) > _MAX_BAND_NAMES_BYTES:

@@ -109,7 +109,7 @@ class Cube:
     def metadata(self) -> Metadata:
         """What makes no sense is left out."""
         bands = {"wavelengths": self.wavelengths} if self.wavelengths else {"band_names": self.band_names or None}
-        return read_metadata(self.capture | bands, self.shape[2])[0]
+        return read_metadata(self.capture | bands, self.shape[2], self.shape[:2])[0]
 
     @property
     def dtype(self) -> np.dtype:

@@ -2,6 +2,7 @@
 
 import gzip
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,14 @@ import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_NAME_LENGTH, check_geometry
+from flight_app.base.places import ENVI_KEYS, MAX_CONTROL_POINTS
+from flight_app.classifier.sensor.sampling import thinned
 from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres, wavelengths_in_names
 from flight_app.inputs.envi_header import Header
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.unpacking import unpacked
 from flight_app.inputs.values import as_number, as_time
 
-GEOREFERENCE_KEYS = "map info", "projection info", "coordinate system string", "geo points"
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _NEVER_DATA = {
     ".hdr",
@@ -138,7 +140,7 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
         wavelengths = [math.nan]
     if wavelengths and len(wavelengths) != bands:
         cube = replace(cube, notes=(*cube.notes, f"{header_path.name} has not one wavelength a band, so none is used"))
-    placement = {key: header.fields[key] for key in GEOREFERENCE_KEYS if key in header.fields}
+    placement = {key: header.fields[key] for key in ENVI_KEYS if key in header.fields}
     gains, source_of_gains = _gains(header, bands)
     unit = header.word("wavelength units")
     band_names = tuple(filter(None, map(str.strip, header.fields.get("band names", "").split(","))))
@@ -160,8 +162,19 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
         georeference=Georeference(envi=placement) if placement else None,
         class_names=_class_names(header),
         is_label_map="classification" in header.word("file type"),
-        capture=_capture(header),
+        capture=_capture(header) | _as_carried(placement),
     )
+
+
+def _as_carried(placement: dict[str, str]) -> dict[str, Any]:
+    """The keys of a start frame. `geo points` count from 1, at the corner; only GDAL can read the rest."""
+    if "geo points" in placement and "map info" not in placement:
+        with suppress(ValueError):
+            sample, line, latitude, longitude = np.array(placement["geo points"].split(","), float).reshape(-1, 4).T
+            points = np.column_stack([line - 1.5, sample - 1.5, latitude, (longitude + 180) % 360 - 180])
+            if np.abs(latitude).max() <= 90 and np.abs(longitude).max() <= 360:
+                return {"control_points": thinned(points, MAX_CONTROL_POINTS)}
+    return {"grid": {"envi": placement}} if placement else {}
 
 
 def _class_names(header: Header) -> dict[int, str]:

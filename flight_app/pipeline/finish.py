@@ -16,6 +16,7 @@ from flight_app.pipeline.process import Request, Result
 from flight_app.pipeline.tally import Tally
 from flight_app.protocol.kinds import KINDS, Product
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
+from flight_app.protocol.place import Place
 from flight_app.protocol.products import Summary
 from flight_app.rules import Findings, Rule, Verdict, judge
 
@@ -92,6 +93,8 @@ def _summary(result: Result, tally: Tally, theta: int, run: Circumstances) -> Su
 
 
 def _beside_the_map(result: Result, tally: Tally, run: Circumstances) -> Iterator[Product]:
+    if place := Place.of(result.observation.as_sent.metadata):
+        yield Product("place", place)
     if len(result.anchors):
         yield Product("anchors", (result.anchors, {}))
     if unseen := [pixel for pixel in result.anchors[:, :2].tolist() if tuple(pixel) not in (run.previewed or ())]:

@@ -21,7 +21,7 @@ SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64",
 _LITTLE_ENDIAN = {name: np.dtype(name).newbyteorder("<") for name in SAMPLE_TYPES}
 _VERSION = 1
 _NO_METADATA = Metadata()
-_MAX_HEADER_BYTES = 16_384  # room for a wavelength for each of the most bands
+_MAX_HEADER_BYTES = 32_768  # room for a wavelength for each of the most bands, and the most control points
 
 
 class ShortFrame(InputError):
@@ -101,5 +101,5 @@ def decode_frame(parts: Sequence[bytes]) -> Frame:
         raise InputError(f"line {line} fails its CRC")
     if not 0 <= line < geometry.lines:
         raise InputError(f"line {line} is outside a capture of {geometry.lines} lines")
-    metadata, faults = read_metadata(header, geometry.bands) if kind == "start" else (_NO_METADATA, [])
+    metadata, faults = read_metadata(header, geometry.bands, sizes[:2]) if kind == "start" else (_NO_METADATA, [])
     return Frame(kind, entry(header, "token", int), geometry, line, data, data_crc, metadata, tuple(faults))

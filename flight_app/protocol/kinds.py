@@ -7,6 +7,7 @@ from typing import Any
 
 from flight_app.protocol import codec, products
 from flight_app.protocol.novelty import Finds, Mask
+from flight_app.protocol.place import Place
 from flight_app.protocol.products import Summary
 from flight_app.rules import BUDGETS, covers
 
@@ -43,6 +44,7 @@ KINDS = {
         Kind("finds", 8, 2, Finds.encode, Finds.decode),
         Kind("novel", 9, 4, Mask.encode, Mask.decode),
         Kind("novel_strip", 10, 80, Mask.encode, Mask.decode, None),  # exact, for extracts to choose by
+        Kind("place", 11, 18, Place.encode, Place.decode, "map"),
     )
 }
 BY_NUMBER = {kind.number: kind for kind in KINDS.values()}

@@ -20,11 +20,12 @@ from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.stored import open_stored
 from ground_sim.inputs import dlr
 from ground_sim.inputs.band_files import band_files, open_band_files
+from ground_sim.inputs.carried import as_carried
 from ground_sim.inputs.containers import matlab, netcdf, numpy_files
 from ground_sim.inputs.containers.image import open_image
 from ground_sim.inputs.containers.tree import Tree
 from ground_sim.inputs.gdal import open_dataset, placement_of, placement_of_envi_fields
-from ground_sim.inputs.places import centre_of, has_gdal
+from ground_sim.inputs.places import has_gdal
 from ground_sim.inputs.wanted import Wanted
 
 _HDF5 = (b"\x89HDF\r\n\x1a\n",)
@@ -65,7 +66,7 @@ def open_any(path: Path, wanted: Wanted, geometry: Geometry | None = None) -> Cu
             raise InputError(f"{path} is a pipe or a device: a cube is read more than once, so it must be a file")
         path = dlr.image_of(path) or path
         cube = dlr.with_metadata(_open(path, wanted), path)
-        return replace(cube, capture=cube.capture | {"place": centre_of(cube.georeference, cube.shape)})
+        return replace(cube, capture=cube.capture | as_carried(cube.georeference, cube.shape))
     except InputError:
         raise
     except MemoryError as error:

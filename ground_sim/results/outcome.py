@@ -1,7 +1,7 @@
 """The result of one capture, from the pipeline itself or rebuilt from packets."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,16 @@ from flight_app.base.limits import STRIP_LINES
 from flight_app.base.metadata import Metadata
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.preview import Chip
+from flight_app.inputs.cube import Georeference
 from flight_app.protocol import codec
 from flight_app.protocol.kinds import KINDS
 from flight_app.protocol.novelty import Finds
 from flight_app.protocol.products import Summary
 from flight_app.rules import Findings
 from ground_sim.inputs import Cube
+from ground_sim.inputs.carried import placement_from
 from ground_sim.inputs.method import FEW_ANSWERS, Method
+from ground_sim.inputs.places import centre_of
 from ground_sim.inputs.truth import Truth
 from ground_sim.results.pairing import Legend, pair
 from ground_sim.results.scores import confusion_matrix
@@ -55,6 +58,7 @@ class Outcome:
     truth: np.ndarray | None = None  # in the map's numbers
     truth_only: dict[int, str] = field(default_factory=dict)  # the names of its classes that the map lacks
     metadata: Metadata = field(default_factory=Metadata)
+    placement: Georeference | None = None
     capture: int | None = None  # its number on board
     made_for: str = ""  # goes into label files, so that they cannot be sent up for another capture
     store: int | None = None  # on board
@@ -69,6 +73,11 @@ class Outcome:
     @property
     def classes(self) -> Findings:
         return Findings(dict.fromkeys(np.unique(self.anchors[:, 2]).tolist(), 0), self.names, self.source or "clusters")
+
+    def place_by(self, placement: Georeference | None) -> None:
+        """A centre that the capture has stated stays."""
+        self.placement = placement
+        self.metadata = replace(self.metadata, place=self.metadata.place or centre_of(placement, self.labels.shape))
 
     def answer_text(self, number: int) -> str:
         """What a label file must say to mean this class."""
@@ -135,6 +144,11 @@ def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = F
         outcome.spectra = np.vstack(pixels), bands[-1], np.vstack(values)
     outcome.quick_look, outcome.chips = [None, *every("quicklook")][-1], every("chip")
     outcome.coarse_confidence = run["confidence"].get(0)
+    if every("place"):
+        try:
+            outcome.place_by(placement_from(every("place")[-1]))
+        except InputError as error:
+            notes.append(f"the capture's place was not used: {error}")
     outcome.finds = run["finds"].get(0)
     if (mask := run["novel"].get(0)) and (mask.lines, mask.samples) == labels.shape:
         outcome.novel, outcome.facts["novel_step"] = mask.pixels(), mask.step
@@ -214,6 +228,7 @@ def _take_truth(outcome: Outcome, method: Method, truth: Truth) -> None:
 def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     """Add what only the ground knows."""
     outcome.cube, outcome.keeps_numbers = cube, method.truth_answers
+    outcome.placement = cube.georeference or outcome.placement  # the file may have a place for every pixel
     if method.truth is not None and not outcome.pixels:  # or there is no map to score
         _take_truth(outcome, method, Truth(method.truth, method.truth_names, (), method.truth_codes))
     answered = np.count_nonzero(outcome.anchors[:, 2])

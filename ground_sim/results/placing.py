@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from flight_app.base.places import ENVI_KEYS
 from flight_app.inputs.cube import Georeference
-from flight_app.inputs.envi import GEOREFERENCE_KEYS
 from flight_app.inputs.envi_header import Header
 from ground_sim.inputs.gdal import open_dataset, placement_of_envi_fields
 from ground_sim.inputs.places import DEGREES, Locator, has_gdal, is_on_earth, lattice, reprojected, unwrapped
@@ -78,6 +78,4 @@ def _as_map_info(placement: Georeference) -> dict[str, str]:
     """GDAL knows ENVI's names for projections, so it writes a one-pixel file for us to read them from."""
     with tempfile.TemporaryDirectory() as folder:
         open_dataset(Path(folder, "place.img"), "w", driver="ENVI", **creation_options((1, 1), placement)).close()
-        return {
-            key: value for key, value in Header(Path(folder, "place.hdr")).fields.items() if key in GEOREFERENCE_KEYS
-        }
+        return {key: value for key, value in Header(Path(folder, "place.hdr")).fields.items() if key in ENVI_KEYS}

@@ -91,7 +91,7 @@ def _write_anchors(path: Path, outcome: Outcome) -> None:
 def _write_rasters(folder: Path, outcome: Outcome, report: Report, colours: dict[int, str]) -> None:
     given = {0: "unknown"} | {entry["class"]: entry["name"] for entry in report["classes"]}
     names = [given.get(number, f"unused {number}") for number in range(max(given) + 1)]
-    shape, placement = outcome.labels.shape, outcome.cube.georeference if outcome.cube else None
+    shape, placement = outcome.labels.shape, outcome.placement
     raster = outcome.labels, names, colours, placement
     notes = [gis.write_envi(folder / "labels.img", *raster)]
     if placement and not has_gdal():
