@@ -8,7 +8,8 @@ from pathlib import Path
 from flight_app import __version__
 from flight_app.base.files import replacing
 from flight_app.protocol.packets import is_dated
-from ground_sim.results.index.cards import cards, link, when
+from ground_sim.results.index.captures import Capture, captures
+from ground_sim.results.index.cards import card_of, link, when
 from ground_sim.results.index.extracts import extracts
 from ground_sim.results.index.status import attention, on_board
 from ground_sim.results.index.timeline import timeline
@@ -20,12 +21,13 @@ _FILTERS = {"all": "All", "high": "High priority", "low": "Low priority", "poor"
 
 
 def write_index(mission: Mission) -> None:
+    every = list(captures(mission))
     with replacing(mission.folder / "index.html") as page:
-        page.writelines(part.encode() for part in _page(mission))
+        page.writelines(part.encode() for part in _page(mission, every))
     mission.has_changed = False
 
 
-def _page(mission: Mission) -> Iterator[str]:
+def _page(mission: Mission, every: list[Capture]) -> Iterator[str]:
     style = Path(__file__).with_name("index.css").read_text(encoding="utf-8")
     yield (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -43,7 +45,7 @@ def _page(mission: Mission) -> Iterator[str]:
         checked = " checked" if name == "all" else ""
         yield f'<label><input type="radio" name="show" id="show-{name}"{checked}>{label}</label>'
     yield '</nav></div><div class="cards">\n'
-    yield from cards(mission)
+    yield from map(card_of, every)
     yield "</div></section>\n"
     yield from _commands(mission)
     yield from _events(mission)

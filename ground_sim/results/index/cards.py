@@ -1,8 +1,5 @@
-"""A card for each capture, from its one-line event and from its newest map, whichever have come."""
+"""A card for each capture."""
 
-import json
-from collections.abc import Container, Iterator
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from html import escape
 from typing import Any
@@ -10,11 +7,9 @@ from urllib.parse import quote
 
 from flight_app.base.metadata import describe_place
 from flight_app.protocol.packets import is_dated
-from flight_app.rules import Verdict
 from ground_sim.results.colours import UNKNOWN
-from ground_sim.station.board import StoredCube, settings, stored_cubes
+from ground_sim.results.index.captures import Capture, Run
 from ground_sim.station.listing import size_as_text
-from ground_sim.station.mission import Mission
 
 _NAMED_SHARES = 3
 _KINDS = {"strip": "map", "novel": "novel mask", "quicklook": "quick-look", "chip": "chips"}
@@ -29,58 +24,7 @@ def link(folder: str, name: str) -> str:
     return quote(f"{folder}/{name}")
 
 
-@dataclass(frozen=True)
-class _Run:
-    folder: str
-    is_whole: bool
-    card: dict[str, Any]
-    number: int
-
-
-@dataclass(frozen=True)
-class _Capture:
-    number: int
-    moment: float
-    judged: dict[str, Any]  # its latest one-line event
-    runs: list[_Run]  # the one to show is first
-    whereabouts: str  # of its cube: on board, deleted, in an earlier store, or not known
-    stored: StoredCube | None  # as the payload last listed it
-    withheld_on_board: Container[int]  # runs
-
-    @property
-    def card(self) -> dict[str, Any]:
-        return self.runs[0].card if self.runs else {}
-
-    @property
-    def verdict(self) -> Verdict:
-        """The newest that is known: rules may have changed since its map was made."""
-        if self.stored:
-            return self.stored.verdict
-        verdict, judged = Verdict(**(self.card.get("verdict") or {})), self.judged
-        if judged and (not self.runs or (judged["priority"], judged["cube"]) != (verdict.priority, verdict.cube)):
-            return Verdict(judged["priority"], judged["cube"], reason=judged["line"])
-        return verdict
-
-
-def cards(mission: Mission) -> Iterator[str]:
-    cubes = {(mission.store, cube.capture): cube for cube in stored_cubes(mission)}
-    withheld = _withheld_on_board(mission)
-    for store, number, taken, judged, is_deleted in mission.record.rows("captures"):
-        rows = mission.record.rows("runs of capture", store, number)
-        runs = [_Run(f, whole, json.loads(card), n) for f, whole, card, n in rows if (mission.folder / f).exists()]
-        runs.sort(key=lambda run: run.card["source"] in ("clusters", None))  # a map of classes says more
-        moment = mission.log.dated(taken or (runs and runs[0].card.get("time")) or 0, store)
-        if store < 0:
-            whereabouts = "not known"
-        elif store != mission.store:
-            whereabouts = "in an earlier store"
-        else:
-            whereabouts = "deleted" if is_deleted else "on board"
-        on_board = cubes.get((store, number)), withheld if store == mission.store else ()
-        yield _card(_Capture(number, moment, json.loads(judged or "{}"), runs, whereabouts, *on_board))
-
-
-def _badges(capture: _Capture, fit: str) -> str:
+def _badges(capture: Capture, fit: str) -> str:
     card, verdict = capture.card, capture.verdict
     score = f" {card['fit_score']:.2f}" if card.get("fit_score") is not None else ""
     is_gone = capture.whereabouts in ("deleted", "in an earlier store")
@@ -99,9 +43,9 @@ def _badges(capture: _Capture, fit: str) -> str:
     return "".join(f"<span class={kind!r}>{escape(text)}</span>" for kind, text in badges)
 
 
-def _card(capture: _Capture) -> str:
+def card_of(capture: Capture) -> str:
     card, verdict, is_on_board = capture.card, capture.verdict, capture.whereabouts == "on board"
-    fit = card.get("fit") or capture.judged.get("fit", "none")
+    fit = capture.fit
     kinds = verdict.priority, "poor" if fit == "poor" else "", "kept" if is_on_board else ""
     if capture.runs:
         folder = capture.runs[0].folder
@@ -128,14 +72,7 @@ def _card(capture: _Capture) -> str:
     )
 
 
-def _withheld_on_board(mission: Mission) -> Container[int]:
-    """By the payload's last list. A run that we had not heard of when we asked is taken to be there."""
-    listed = set(settings(mission).get("withheld", ()))
-    newest = settings(mission).get("newest_run", 0)
-    return listed | {run for (run,) in mission.record.rows("runs after", mission.store, newest)}
-
-
-def _withheld(capture: _Capture, run: _Run) -> str:
+def _withheld(capture: Capture, run: Run) -> str:
     if not (kinds := run.card.get("withheld")):
         return ""
     what = escape(f"{', '.join(_KINDS.get(kind, kind) for kind in kinds)} ({size_as_text(sum(kinds.values()))})")
