@@ -61,6 +61,8 @@ def finish(request: Request, result: Result, tally: Tally, rules: tuple[Rule, ..
     findings = replace(summary.findings, extractable=allows)
     verdict = run.standing if run.standing and result.source == "clusters" else judge(rules, findings)
     summary = replace(summary, verdict=verdict)
+    if verdict.sends == "summary" and (place := Place.of(sent.metadata)):
+        summary = replace(summary, outline=place.roughly(sent.source.shape).encode())
     return Ending(result, verdict, findings, summary, [Product("summary", summary), *products])
 
 

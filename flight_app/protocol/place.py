@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
+from itertools import product
 
 import msgpack
 import numpy as np
@@ -24,6 +25,14 @@ class Place:
     @classmethod
     def of(cls, metadata: Metadata) -> "Place | None":
         return cls(metadata.control_points, metadata.grid) if metadata.control_points or metadata.grid else None
+
+    def roughly(self, shape: tuple[int, ...]) -> "Place":
+        """Enough for a footprint: the points that are nearest to its corners, and to the middles between them."""
+        if self.grid or not self.control_points:
+            return Place(grid=self.grid)
+        shares = np.array(self.control_points)[:, :2] / shape[:2]
+        nearest = {int(np.square(shares - aim).sum(axis=1).argmin()) for aim in product((0, 0.5, 1), repeat=2)}
+        return Place(tuple(self.control_points[number] for number in sorted(nearest)))
 
     def encode(self) -> bytes:
         content: dict[str, object] = {"grid": self.grid.as_map()} if self.grid else {}

@@ -67,6 +67,7 @@ class Summary:
     finds: int | None = None
     fit_doubts: dict[str, float] | None = None  # the terms of the fit, by name
     model_checksum: str | None = None
+    outline: bytes | None = None  # a rough place, as that product is encoded, where only the summary is sent
 
     @property
     def findings(self) -> Findings:
@@ -115,6 +116,7 @@ class Summary:
             entry(content, "finds", int) if "finds" in content else None,
             pairs(content, "fit_doubts", str, float) if "fit_doubts" in content else None,
             entry(content, "model_checksum", str) if "model_checksum" in content else None,
+            entry(content, "outline", bytes) if "outline" in content else None,
         )
 
 

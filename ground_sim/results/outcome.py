@@ -15,6 +15,7 @@ from flight_app.inputs.cube import Georeference
 from flight_app.protocol import codec
 from flight_app.protocol.kinds import KINDS
 from flight_app.protocol.novelty import Finds
+from flight_app.protocol.place import Place
 from flight_app.protocol.products import Summary
 from flight_app.rules import Findings
 from ground_sim.inputs import Cube
@@ -144,11 +145,13 @@ def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = F
         outcome.spectra = np.vstack(pixels), bands[-1], np.vstack(values)
     outcome.quick_look, outcome.chips = [None, *every("quicklook")][-1], every("chip")
     outcome.coarse_confidence = run["confidence"].get(0)
-    if every("place"):
-        try:
+    try:
+        if every("place"):
             outcome.place_by(placement_from(every("place")[-1]))
-        except InputError as error:
-            notes.append(f"the capture's place was not used: {error}")
+        elif summary and summary.outline and is_map_withheld:
+            outcome.place_by(placement_from(Place.decode(summary.outline)))
+    except InputError as error:
+        notes.append(f"the capture's place was not used: {error}")
     outcome.finds = run["finds"].get(0)
     if (mask := run["novel"].get(0)) and (mask.lines, mask.samples) == labels.shape:
         outcome.novel, outcome.facts["novel_step"] = mask.pixels(), mask.step

@@ -17,6 +17,7 @@ from flight_app.extracts.planning import Request, Source, plan
 from flight_app.protocol import codec, frames, packets, products, zmtp
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.novelty import Finds, Mask
+from flight_app.protocol.place import Place
 from flight_app.rules import Findings, judge, parse_rules
 from ground_sim.results.outcome import rebuild
 from ground_sim.station.mission import Mission
@@ -76,7 +77,7 @@ def strip(data):
 
 def product(data):
     decoders = products.Summary.decode, products.decode_labels, products.decode_quick_look, products.decode_spectra
-    (*decoders, Finds.decode, Mask.decode)[sum(data[:1]) % 6](data[1:])
+    (*decoders, Finds.decode, Mask.decode, Place.decode)[sum(data[:1]) % 7](data[1:])
 
 
 def zmtp_stream(data):
@@ -154,6 +155,7 @@ SEEDS = {
         b"\2" + products.encode_quick_look((1, TRUTH[..., None].repeat(3, axis=2))),
         b"\3" + products.encode_spectra((np.array([[0, 1]]), np.arange(2), CUBE[0, :1].astype(float))),
         b"\4" + FINDS.encode(),
+        b"\6" + Place(((0, 0, 1, 1), (0, 5, 1, 2), (5, 0, 2, 1))).encode(),
         b"\5" + Mask.joined([Mask.of(TRUTH == 1)], 2, 99).encode(),
     ],
 }
