@@ -21,7 +21,9 @@ from ground_sim.station.folder import open_mission
 from ground_sim.station.mission import Mission
 
 _LONGEST_NAME = 60  # characters, which a file system takes in any script
-_TAKEN = re.compile(r"queue|previous|capture-\d+-run-\d+|model-run-\d+|.*\.(html|bin|json|log|sqlite(-wal|-shm)?)")
+_TAKEN = re.compile(
+    r"queue|previous|capture-\d+-run-\d+|model-run-\d+|.*\.(html|bin|csv|(geo)?json|log|sqlite(-wal|-shm)?)"
+)
 
 
 def add_recordings(folder: Path, recordings: list[Path]) -> Iterator[str]:

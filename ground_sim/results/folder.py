@@ -20,7 +20,8 @@ _RESULT = re.compile(
     r"|validation(\.(json|html)|-maps)"
 )
 _OF_A_STATION = re.compile(
-    r"downlink\.bin|mission\.sqlite.*|index\.html|station\.log|account\.json|queue|\.arriving|capture-\d+-run-\d+(-store-\d+)?"
+    r"downlink\.bin|mission\.sqlite.*|index\.html|station\.log|account\.json|queue|\.arriving"
+    r"|captures\.(csv|geojson)|finds\.geojson|capture-\d+-run-\d+(-store-\d+)?"
 )
 
 

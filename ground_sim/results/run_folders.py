@@ -17,7 +17,10 @@ from ground_sim.results.writer import Report, write_outcome
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.mission import Mission
 
-_ON_THE_CARD = "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels", "novel_pixels"
+_ON_THE_CARD = (
+    "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels", "novel_pixels",
+    "model", "model_checksum", "footprint",
+)  # fmt: skip
 
 
 def _card(report: Report, folder: Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from flight_app.base.limits import STRIP_LINES
 from flight_app.inputs.answers import as_cell
 from ground_sim.inputs.places import has_gdal, is_on_earth
 from ground_sim.results import gis, page, placing
+from ground_sim.results.areas import footprint
 from ground_sim.results.colours import class_colours, palette
 from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import map_picture
@@ -68,6 +69,8 @@ def _report(outcome: Outcome, seconds: float) -> Report:
         report["capture"] = report["capture_number"] = outcome.capture
     if known := outcome.metadata.as_map():
         report["capture"] = known
+    if outcome.placement and (outline := footprint(outcome.placement, labels.shape)):
+        report["footprint"] = outline
     if outcome.truth is not None:
         report["accuracy"] = asdict(accuracy(labels, outcome.truth))
         spare = (colour for colour in palette() if colour not in colours.values())

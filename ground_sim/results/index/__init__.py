@@ -11,7 +11,9 @@ from flight_app.protocol.packets import is_dated
 from ground_sim.results.index.captures import Capture, captures
 from ground_sim.results.index.cards import card_of, link, when
 from ground_sim.results.index.extracts import extracts
+from ground_sim.results.index.footprints import footprints
 from ground_sim.results.index.status import attention, on_board
+from ground_sim.results.index.tables import write_tables
 from ground_sim.results.index.timeline import timeline
 from ground_sim.station.mission import Mission
 from ground_sim.station.queue import queued
@@ -24,6 +26,7 @@ def write_index(mission: Mission) -> None:
     every = list(captures(mission))
     with replacing(mission.folder / "index.html") as page:
         page.writelines(part.encode() for part in _page(mission, every))
+    write_tables(mission.folder, every)
     mission.has_changed = False
 
 
@@ -40,6 +43,7 @@ def _page(mission: Mission, every: list[Capture]) -> Iterator[str]:
     yield on_board(mission)
     yield extracts(mission)
     yield from timeline(mission)
+    yield from footprints(every)
     yield '<section id="captures"><div class="heading"><h2>Captures <small>newest first</small></h2><nav>'
     for name, label in _FILTERS.items():
         checked = " checked" if name == "all" else ""

@@ -33,6 +33,11 @@ class Capture:
         return self.runs[0].card if self.runs else {}
 
     @property
+    def footprint(self) -> dict[str, Any] | None:
+        """As a geometry of GeoJSON."""
+        return next((run.card["footprint"] for run in self.runs if run.card.get("footprint")), None)
+
+    @property
     def fit(self) -> str:
         return str(self.card.get("fit") or self.judged.get("fit", "none"))
 
