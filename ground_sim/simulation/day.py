@@ -11,12 +11,14 @@ from flight_app.rules import Rule, parse_rules
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.sky import draw_sky, own_sky, under_sky
+from ground_sim.simulation.swaths import swath
 from ground_sim.simulation.weather import cloud_depth, in_bloom, under_cloud, under_water
 
 _EXTRACT_TERMS = "within 16 counts up to 15 kB"  # so that a day's extracts fit in its passes
 _CLOUDY_SHARE = 0.4  # of the captures
 _GROUND_CLASSES, _TEACHING_COVER, _LABELS_A_CLASS = 4, 0.3, 8
 _CLOUD = 254
+_REGION = (62, -4, 185), (68, 14, 215)  # the least and most latitude, longitude and heading: the Norwegian Sea
 # What the model was not taught: how it is drawn, the share that it covers, and when in the day it comes, twice.
 _SURPRISES = {"Water": (under_water, 0.5, (0.1, 0.8)), "Bloom": (in_bloom, 0.15, (0.25, 0.95))}
 
@@ -80,7 +82,10 @@ def own_rules(scene: Scene, model: bytes) -> tuple[Rule, ...]:
 
 
 def takes(scenes: list[Scene], count: int, seed: int, real_skies: bool) -> Iterator[Take]:
-    """Each in other light and weather. They say no time, so that the payload's clock must date them."""
+    """Each in other light and weather. They say no time, so that the payload's clock must date them.
+
+    A scene that has no place is given one.
+    """
     random = np.random.default_rng([seed, 1])
     is_cloudy = random.permutation(count) < _CLOUDY_SHARE * count
     clear = [number for number in np.flatnonzero(~is_cloudy).tolist() if number % len(scenes) == 0]
@@ -98,6 +103,9 @@ def takes(scenes: list[Scene], count: int, seed: int, real_skies: bool) -> Itera
         cube, names[cloud > 0] = under_cloud(cube, cloud), "Cloud"
         cube = under_sky(cube, draw_sky(weather)) if real_skies else in_new_light(cube, weather)
         known = {key: value for key, value in cube.capture.items() if key != "time"}
+        if not cube.georeference:
+            where = np.random.default_rng([seed, 2, number]).uniform(*_REGION)
+            known |= {"control_points": swath(cube.shape, *where), "place": None}
         yield Take(replace(cube, capture=known | {"name": scene.name}), bool(is_cloudy[number]), surprise, names)
 
 

@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 
+import fiona
 import numpy as np
 from playwright.sync_api import sync_playwright
 
@@ -41,6 +42,10 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
             assert gone in cloudy or not cloudy & on_board or str(gone) in by_command
             on_board.remove(gone)
         on_board.add(capture)
+
+    with fiona.open(tmp_path / "captures.geojson") as footprints, fiona.open(tmp_path / "finds.geojson") as finds:
+        assert [each.geometry.type for each in footprints] == ["Polygon"] * 30
+        assert first["capture"] in {each.properties["capture"] for each in finds}
 
     need("chromium")
     with sync_playwright() as playwright:
