@@ -11,6 +11,7 @@ from flight_app import kernels
 from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.envi_header import as_text
+from flight_app.inputs.hypso_positions import with_positions
 from flight_app.inputs.raw import open_raw
 from flight_app.inputs.text import read_small
 from flight_app.inputs.values import as_number
@@ -37,7 +38,7 @@ def _whole_number(config: Path, text: str, key: str, default: int | None = None)
     return int(*given)
 
 
-def _shape(config: Path) -> tuple[int, int, int]:
+def shape_in(config: Path) -> tuple[int, int, int]:
     """With a sample_divisor of n, the camera keeps every nth of its rows."""
     text = as_text(read_small(config, 2**16))
     lines, rows, columns, binning = (_whole_number(config, text, key) for key in _KEYS)
@@ -47,11 +48,15 @@ def _shape(config: Path) -> tuple[int, int, int]:
     return lines, rows // divisor, columns // binning
 
 
+def raw_cubes_in(folder: Path) -> list[Path]:
+    return sorted(cube for pattern in ("*.bip", "hsi0/*.bip") for cube in folder.glob(pattern))
+
+
 def open_hypso(path: Path, config: Path, may_be_cut: bool = False) -> Cube:
     """The camera stores bands from red to blue; they are turned to rise, as in HYPSO's own products."""
-    shape = _shape(config)
+    shape = shape_in(config)
     if path.is_dir() or path == config:
-        found = sorted(cube for pattern in ("*.bip", "hsi0/*.bip") for cube in config.parent.glob(pattern))
+        found = raw_cubes_in(config.parent)
         if len(found) != 1:
             problem = (
                 f"{len(found)} .bip files: give one"
@@ -65,7 +70,8 @@ def open_hypso(path: Path, config: Path, may_be_cut: bool = False) -> Cube:
     def read(start: int, stop: int) -> np.ndarray:
         return kernels.with_bands_reversed(stored.read_stored(start, stop))
 
-    return replace(stored, read_stored=read, capture=_capture(config)).noting(axes=f"a HYPSO capture, with {CONFIG}")
+    cube = replace(stored, read_stored=read, capture=_capture(config)).noting(axes=f"a HYPSO capture, with {CONFIG}")
+    return with_positions(cube, config.parent)
 
 
 def _capture(config: Path) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from typing import Any
 def as_time(text: Any) -> float | None:
     """UTC seconds since 1970, from ISO 8601. A time without a zone is taken as UTC."""
     try:
-        time = datetime.fromisoformat((text.decode() if isinstance(text, bytes) else str(text)).strip().upper())
+        written = (text.decode() if isinstance(text, bytes) else str(text)).strip().upper()
+        time = datetime.fromisoformat(re.sub(r"([+-]\d\d:?\d\d)Z$", r"\1", written))  # HYPSO's end in +00:00Z
     except ValueError:
         return None
     return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()

@@ -18,7 +18,7 @@ from flight_app.inputs.hypso import CONFIG
 from flight_app.inputs.kinds import first_bytes, is_text, kind_of
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.stored import open_stored
-from ground_sim.inputs import dlr
+from ground_sim.inputs import dlr, hypso_folder
 from ground_sim.inputs.band_files import band_files, open_band_files
 from ground_sim.inputs.carried import as_carried
 from ground_sim.inputs.containers import matlab, netcdf, numpy_files
@@ -64,8 +64,8 @@ def open_any(path: Path, wanted: Wanted, geometry: Geometry | None = None) -> Cu
             return cube.noting(axes="--axes" if wanted.axes else "--interleave")
         if path.exists() and not path.is_dir() and not path.is_file():
             raise InputError(f"{path} is a pipe or a device: a cube is read more than once, so it must be a file")
-        path = dlr.image_of(path) or path
-        cube = dlr.with_metadata(_open(path, wanted), path)
+        path = dlr.image_of(path) or hypso_folder.l1a_in(path) or path
+        cube = hypso_folder.with_place(dlr.with_metadata(_open(path, wanted), path), path)
         return replace(cube, capture=cube.capture | as_carried(cube.georeference, cube.shape))
     except InputError:
         raise
@@ -81,6 +81,10 @@ def _open(path: Path, wanted: Wanted) -> Cube:
     start = first_bytes(path)
     if not start and not path.is_dir():
         raise InputError(f"{path} is empty")
+    if hypso_folder.is_lab_map(path) and not kind_of(start) and not header_beside(path):
+        if not wanted.is_map:
+            raise InputError(f"{path} is the lab's map of sea, land and cloud, and no cube: give it as --truth")
+        return hypso_folder.open_lab_map(path, wanted)
     for offset, marks, list_arrays in _CONTAINERS:
         if start.startswith(marks, offset):
             if tree := list_arrays(path):
@@ -97,7 +101,7 @@ def _open(path: Path, wanted: Wanted) -> Cube:
         if any((path / name).exists() for name in (".zgroup", ".zarray", "zarr.json")):
             raise InputError(f"{path} is a Zarr store, which is not read: save it as NetCDF")
         raise InputError(
-            f"{path} is a folder with no {CONFIG}, no EnMAP or DESIS product and no set of one file a band"
+            f"{path} is a folder with no {CONFIG}, no L1A, no EnMAP or DESIS product and no set of one file a band"
         )
     if is_raster or has_gdal():
         from ground_sim.inputs.rasters import open_raster

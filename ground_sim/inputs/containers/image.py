@@ -19,7 +19,7 @@ from ground_sim.inputs.joining import joined, north_up
 from ground_sim.inputs.staging import staged
 from ground_sim.inputs.wanted import Wanted, describe_shape
 
-_TIMES = "time_coverage_start", "date_aquired", "Product_StartTime"
+_TIMES = "time_coverage_start", "date_aquired", "timestamp_acquired", "Product_StartTime"
 
 
 def open_image(tree: Tree, wanted: Wanted) -> Cube:
@@ -126,7 +126,7 @@ def _capture(tree: Tree, image: Variable, shape: tuple[int, int]) -> dict[str, A
         for each in zeniths
     )
     return {
-        "time": as_time(as_words(tree.inherited(image, *_TIMES))),
+        "time": next(filter(None, (as_time(as_words(tree.inherited(image, name))) for name in _TIMES)), None),
         "exposure": first_number(attribute(tree.groups.get("metadata/capture_config", {}), "exposure")),
         "sun_zenith": next((float(each) for each in middles if np.isfinite(each)), None)
         or first_number(tree.inherited(image, "Sun_zenith_angle")),
