@@ -4,6 +4,9 @@ KERNELS := $(wildcard flight_app/kernels/*.[ch]) flight_app/kernels/CMakeLists.t
 # Most tests wait on other processes, so more of them than cores can run at once.
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 
+# The lab's writers, calibration code and tables. They need none of the 1.8 GB that it depends on.
+HYPSO := hypso==26.5.1 hypso1-calibration==26.5.1 hypso2-calibration==26.5.1
+
 .PHONY: demo test test-accuracy test-day test-arm test-install sanitize fuzz lint board image bundle setup
 
 demo: .venv/installed
@@ -69,7 +72,7 @@ setup: .venv/installed .venv/tools
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/tools: pyproject.toml | .venv/installed
+.venv/tools: pyproject.toml Makefile | .venv/installed
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/hypso hypso==26.5.1 # its writers need none of its 1.8 GB
+	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/hypso $(HYPSO)
 	touch $@

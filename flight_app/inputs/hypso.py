@@ -29,20 +29,20 @@ def config_for(path: Path) -> Path | None:
     return next((folder / CONFIG for folder in folders if (folder / CONFIG).is_file()), None)
 
 
-def _whole_number(config: Path, text: str, key: str, default: int | None = None) -> int:
+def whole_number(config: Path, text: str, key: str, default: int | None = None, least: int = 1) -> int:
     if default and not re.search(rf"^[ \t]*{key}\s*[=:]", text, re.I | re.M):
         return default
     pattern = rf"""^[ \t]*{key}\s*[=:][ \t]*["']?(\d{{1,9}})(?:\.0*)?["']?\s*(?:[;#].*)?$"""
-    if len(given := set(re.findall(pattern, text, re.I | re.M))) != 1 or not int(*given):
-        raise InputError(f"{config} must give {key} once, as a whole number above 0")
+    if len(given := set(re.findall(pattern, text, re.I | re.M))) != 1 or int(*given) < least:
+        raise InputError(f"{config} must give {key} once, as a whole number{' above 0' * least}")
     return int(*given)
 
 
 def shape_in(config: Path) -> tuple[int, int, int]:
     """With a sample_divisor of n, the camera keeps every nth of its rows."""
     text = as_text(read_small(config, 2**16))
-    lines, rows, columns, binning = (_whole_number(config, text, key) for key in _KEYS)
-    divisor = max(_whole_number(config, text, key, 1) for key in ("sample_divisor", "sample_div"))
+    lines, rows, columns, binning = (whole_number(config, text, key) for key in _KEYS)
+    divisor = max(whole_number(config, text, key, 1) for key in ("sample_divisor", "sample_div"))
     if columns % binning:
         raise InputError(f"{config}: column_count {columns} is not a multiple of bin_factor {binning}")
     return lines, rows // divisor, columns // binning

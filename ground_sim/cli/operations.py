@@ -10,15 +10,15 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from flight_app.base.errors import InputError
-from flight_app.classifier.sensor.calibration import dump_calibration
+from flight_app.classifier.sensor.calibration import Calibration, dump_calibration
 from flight_app.inputs.units import in_suitable_units
 from flight_app.payload.config import DEFAULT_ENDPOINTS
 from ground_sim.cli import options
 from ground_sim.cli.console import Console
 from ground_sim.cli.display import show
 from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
-from ground_sim.inputs import open_cube
-from ground_sim.inputs.hypso_tables import from_hypso_tables
+from ground_sim.inputs import hypso_tables, open_cube
+from ground_sim.inputs.hypso_window import window_of
 from ground_sim.results.added import add_recordings
 from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
@@ -108,12 +108,17 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--out", type=Path, metavar="FILE", required=True, help="the .npz file to write")
     parser.add_argument(
-        "--bin-factor", type=between(1, 4096, int), default=9, metavar="N", help="samples summed in a band (default: 9)"
-    )
+        "--bin-factor", type=between(1, 4096, int), metavar="N",
+        help="samples summed in a band (default: 9, or the capture's for full-frame tables)",
+    )  # fmt: skip
     parser.add_argument(
         "--camera-order", action="store_true", help="bands from red to blue, for a camera that sends no wavelengths"
     )
-    parser.add_argument("--like", type=Path, metavar="CUBE", help="resize the tables to this cube, for --instrument")
+    parser.add_argument(
+        "--like", type=Path, metavar="CUBE",
+        help="crop and bin full-frame tables for this HYPSO capture: its folder, capture_config.ini or L1A;"
+        " other tables are resized to this cube, for --instrument",
+    )  # fmt: skip
 
     parser = add_command(
         commands, "dictionary", _dictionary, "write the dictionary of commands and telemetry; by default, print it",
@@ -223,10 +228,23 @@ def _sensor(arguments: Arguments) -> None:
     print(f"sent {arguments.captures * cube.shape[0] - dropped} lines, dropped {dropped}")
 
 
+def _calibration_like(tables: hypso_tables.Tables, like: Path | None, bin_factor: int | None) -> Calibration:
+    if not hypso_tables.needs_a_window(tables):
+        calibration = hypso_tables.calibration_of(tables, bin_factor or hypso_tables.USUAL_BIN_FACTOR)
+        return resized(calibration, *open_cube(like).shape[1:]) if like else calibration
+    if not like:
+        raise InputError(
+            "full-frame tables are cropped and binned for a capture:"
+            " give --like its folder, its capture_config.ini or its L1A"
+        )
+    window = window_of(like)
+    if bin_factor not in (None, window.bin_factor):
+        raise InputError(f"--bin-factor is {bin_factor}, and {like} has {window.bin_factor}: leave it out")
+    return hypso_tables.calibration_of(hypso_tables.cut_to(tables, window), window.bin_factor)
+
+
 def _calibration(arguments: Arguments) -> None:
-    calibration = from_hypso_tables(arguments.tables, arguments.bin_factor)
-    if arguments.like:
-        calibration = resized(calibration, *open_cube(arguments.like).shape[1:])
+    calibration = _calibration_like(hypso_tables.read_tables(arguments.tables), arguments.like, arguments.bin_factor)
     if arguments.camera_order:
         calibration = calibration.with_bands_reversed()
     try:

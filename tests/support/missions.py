@@ -274,12 +274,21 @@ def gzipped_envi(path, cube):
     return path.with_suffix(".hdr")
 
 
-def _hypso_writer(level):
+def lab_folder(name):
+    if not (folder := Path(sys.prefix, "hypso", name)).is_dir():
+        unavailable(f"the lab's {name} is not in the virtual environment: run `make setup`")
+    return folder
+
+
+def lab_module(folder, name):
     """The lab's own, without the rest of its package, whose imports are many."""
-    if not (package := Path(sys.prefix, "hypso", "hypso")).is_dir():
-        unavailable("the hypso package is not in the virtual environment: run `make setup`")
-    sys.modules.setdefault("hypso_writers", ModuleType("hypso_writers")).__path__ = [str(package / "write")]
-    return getattr(importlib.import_module(f"hypso_writers.{level}_nc_writer"), f"{level}_nc_writer")
+    package = f"lab_{folder.replace('/', '_')}"
+    sys.modules.setdefault(package, ModuleType(package)).__path__ = [str(lab_folder(folder))]
+    return importlib.import_module(f"{package}.{name}")
+
+
+def _hypso_writer(level):
+    return getattr(lab_module("hypso/write", f"{level}_nc_writer"), f"{level}_nc_writer")
 
 
 def hypso(level, datacube=True, direct=False, listed=True):
