@@ -16,6 +16,9 @@ SPECTROMETER = re.compile(r"(?<![a-z])(vnir|swir|blue|red)(?![a-z])", re.IGNOREC
 _LISTS = "wavelengths", "wavelength", "radiation_wavelength"
 _LIST_NAMES = r"(\w+_)?(wavelengths?|wl|wvl|wave|waves|lambda|band_?cent(er|re)s?|spec_coeffs|bands?)(_(3d|nm|um))?"
 _LENGTH_UNIT = re.compile(r"$|n|micro|[uµμ]?m$|1$|unknown", re.IGNORECASE)
+_REFLECTANCE = re.compile(r"^rho[st](?![a-z])|reflectance", re.IGNORECASE)
+# PACE's valid_max is 1.3, which cloud and glint pass under a low sun. Flags such as 99 or 9999 lie above this.
+_BRIGHTEST = 20.0
 _GOOD_NAMES = "good_wavelengths", "good_bands", "bbl"
 _DEFAULT_FILLS = {
     "i2": -32767,
@@ -132,6 +135,9 @@ def _valid_range(image: Variable, cube: Cube) -> tuple[float, float]:
         else (as_numbers(attribute(image.attributes, n)) for n in ("valid_min", "valid_max"))
     )
     low, high = (end[0].item() if len(end) and end.dtype.name == cube.stored_type.name else None for end in ends)
+    is_reflectance = _REFLECTANCE.search(f"{image.own_name} {image.text('long_name', 'standard_name')}")
+    if high is not None and cube.stored_type.kind == "f" and is_reflectance and 1 <= high < _BRIGHTEST:
+        high = _BRIGHTEST
     return -np.inf if low is None else low, np.inf if high is None else high
 
 
