@@ -13,13 +13,15 @@ from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_NAME_LENGTH, check_geometry
 from flight_app.base.places import ENVI_KEYS, MAX_CONTROL_POINTS
 from flight_app.classifier.sensor.sampling import thinned
+from flight_app.inputs.aux_xml import with_aux_xml
 from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres, wavelengths_in_names
 from flight_app.inputs.envi_header import Header
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.unpacking import unpacked
 from flight_app.inputs.values import as_number, as_time
 
-_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_TO_REFLECTANCE = "data reflectance gain values", "data reflectance offset values"
 _NEVER_DATA = {
     ".hdr",
     ".xml",
@@ -53,13 +55,21 @@ def header_beside(data: Path) -> Path | None:
     )
 
 
+def files_beside(header: Path) -> list[Path]:
+    """Those of its name, with any extension."""
+    stem = header.stem.lower()
+    files = [p for p in header.parent.iterdir() if stem in (p.stem.lower(), p.name.lower(), _bare(p))]
+    return [path for path in files if path != header and path.is_file()]
+
+
+def may_be_data(path: Path) -> bool:
+    return path.suffix.lower() not in _NEVER_DATA
+
+
 def _data_beside(header: Path, size: int) -> Path:
     if (bare := header.with_suffix("")).is_file() and bare != header:
         return bare
-    stem = header.stem.lower()
-    files = [p for p in header.parent.iterdir() if stem in (p.stem.lower(), p.name.lower(), _bare(p))]
-    files = [path for path in files if path != header and path.is_file()]
-    files = [path for path in files if path.suffix.lower() not in _NEVER_DATA or path.stat().st_size == size]
+    files = [path for path in files_beside(header) if may_be_data(path) or path.stat().st_size == size]
     fitting = [path for path in files if path.stat().st_size == size] or files
     if not fitting:
         raise InputError(
@@ -84,10 +94,18 @@ def _is_gzipped(data: Path, size: int) -> bool:
 
 
 def _gains(header: Header, bands: int) -> tuple[Gains | None, str]:
-    keys = "data gain values", "data offset values", "reflectance scale factor"
+    """Those to radiance and those to reflectance both start from the stored values, so only one set applies."""
+    found = _gains_by(header, bands, "data gain values", "data offset values")
+    return found if found[0] else _gains_by(header, bands, *_TO_REFLECTANCE)
+
+
+def _gains_by(header: Header, bands: int, gain_key: str, offset_key: str) -> tuple[Gains | None, str]:
+    keys = gain_key, offset_key, "reflectance scale factor"
     gain, offset, factor = (
         np.array(header.numbers(key) or [usual]) for key, usual in zip(keys, (1, 0, 1), strict=True)
     )
+    if gain_key in _TO_REFLECTANCE and not gain.any():  # as written where there are none
+        return None, ""
     divisor = factor[0] or 1  # some cameras write 0 for none
     given = " and ".join(key for key in keys if key in header.fields)
     return gains_of(gain / divisor, offset / divisor, bands, f"{header.path}: {given}"), f"the header's {given}"
@@ -96,7 +114,7 @@ def _gains(header: Header, bands: int) -> tuple[Gains | None, str]:
 def _layout(header: Header, data: Path | None, may_be_cut: bool) -> Cube:
     shape = header.whole_number("lines"), header.whole_number("samples"), header.whole_number("bands")
     code, offset = header.whole_number("data type"), header.whole_number("header offset", 0)
-    if code not in _TYPES:
+    if code not in TYPES:
         raise InputError(
             f"{header.path} has data type {code}, which is {'complex' if code in (6, 9) else 'not an ENVI type'}"
         )
@@ -107,7 +125,7 @@ def _layout(header: Header, data: Path | None, may_be_cut: bool) -> Cube:
         raise InputError(f"{header.path} must give interleave as bip, bil or bsq, not {interleave or 'nothing'}")
     if (order := header.whole_number("byte order", 0)) > 1:
         raise InputError(f"{header.path} gives byte order {order}, not 0 or 1")
-    dtype = np.dtype(_TYPES[code])
+    dtype = np.dtype(TYPES[code])
     size = offset + math.prod(shape) * dtype.itemsize
     data = data or _data_beside(header.path, size)
     if _is_gzipped(data, size):
@@ -128,7 +146,21 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
     header = Header(header_path)
     if "spectral library" in header.word("file type"):
         raise InputError(f"{header_path} is a spectral library, a list of spectra, and not an image")
-    cube = _layout(header, data, may_be_cut)
+    try:
+        cube = _layout(header, data, may_be_cut)
+    except InputError as error:
+        if "tiff" in header.word("file type"):
+            raise InputError(
+                f"{header_path} describes a TIFF, which must lie beside it, and which only the ground tools read"
+            ) from error
+        raise
+    size = header.whole_number("header offset", 0) + math.prod(cube.shape) * cube.stored_type.itemsize
+    return with_aux_xml(described_by(cube, header), data or _data_beside(header_path, size))
+
+
+def described_by(cube: Cube, header: Header) -> Cube:
+    """With all that the header says besides the layout."""
+    header_path = header.path
     bands, good_bands, ignored = cube.shape[2], header.numbers("bbl"), header.numbers("data ignore value")
     if good_bands and (len(good_bands) != bands or not any(good_bands)):
         raise InputError(

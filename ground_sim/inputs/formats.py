@@ -26,6 +26,7 @@ from ground_sim.inputs.containers.image import open_image
 from ground_sim.inputs.containers.tree import Tree
 from ground_sim.inputs.gdal import open_dataset, placement_of, placement_of_envi_fields
 from ground_sim.inputs.places import has_gdal
+from ground_sim.inputs.tiff_headers import TIFF_MARKS, tiff_of
 from ground_sim.inputs.wanted import Wanted
 
 _HDF5 = (b"\x89HDF\r\n\x1a\n",)
@@ -37,7 +38,7 @@ _CONTAINERS: tuple[tuple[int, tuple[bytes, ...], Callable[[Path], Tree | None]],
     (512, _HDF5, matlab.list_version_7_3),
     (0, (b"MATLAB",), matlab.list_version_5),
 )
-_RASTERS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff\xe0", b"\0\0\0\x0cjP  ", b"<VRTDataset"
+_RASTERS = *TIFF_MARKS, b"\x89PNG", b"\xff\xd8\xff\xe0", b"\0\0\0\x0cjP  ", b"<VRTDataset"
 _ADVICE = {
     "archive": "unpack it first",
     "HDF4": "convert it with gdal_translate",
@@ -64,7 +65,7 @@ def open_any(path: Path, wanted: Wanted, geometry: Geometry | None = None) -> Cu
             return cube.noting(axes="--axes" if wanted.axes else "--interleave")
         if path.exists() and not path.is_dir() and not path.is_file():
             raise InputError(f"{path} is a pipe or a device: a cube is read more than once, so it must be a file")
-        path = dlr.image_of(path) or hypso_folder.l1a_in(path) or path
+        path = dlr.image_of(path) or hypso_folder.l1a_in(path) or tiff_of(path) or path
         cube = hypso_folder.with_place(dlr.with_metadata(_open(path, wanted), path), path)
         return replace(cube, capture=cube.capture | as_carried(cube.georeference, cube.shape))
     except InputError:

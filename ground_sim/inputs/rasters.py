@@ -18,6 +18,7 @@ from flight_app.inputs.text import read_small
 from ground_sim.inputs import class_names
 from ground_sim.inputs.gdal import open_dataset, placement_of
 from ground_sim.inputs.staging import staged
+from ground_sim.inputs.tiff_headers import with_envi_fields
 from ground_sim.inputs.wanted import Wanted
 
 _FORMATS = {
@@ -51,7 +52,8 @@ def open_raster(path: Path, wanted: Wanted, is_certain: bool = False) -> Cube | 
         raise InputError(
             f"{path} is {_FORMATS.get(dataset.driver, dataset.driver)}, which fixes its axes: leave out --axes"
         )
-    return staged(as_cube(path, dataset, wanted))
+    cube = as_cube(path, dataset, wanted)
+    return staged(with_envi_fields(cube, path, dataset.tags(ns="ENVI")) if dataset.driver == "GTiff" else cube)
 
 
 def _open_with(path: Path, drivers: list[str]) -> Any:
