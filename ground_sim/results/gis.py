@@ -11,19 +11,15 @@ import numpy as np
 from PIL import TiffImagePlugin as tiff_tags
 
 from flight_app.inputs.cube import Georeference
+from ground_sim.inputs import placing
+from ground_sim.inputs.aux_xml import write_beside, write_control_points
 from ground_sim.inputs.envi_writing import header, listed
 from ground_sim.inputs.gdal import open_dataset
 from ground_sim.inputs.places import DEGREES, Locator
-from ground_sim.results import placing
 from ground_sim.results.colours import rgb
 
 _GDAL_METADATA, _GDAL_NODATA = 42112, 42113  # TIFF tags
 _PALETTE = 3
-
-
-def _write_beside(path: Path, root: ET.Element) -> None:
-    """GDAL and QGIS read from this file what the format has no place for."""
-    path.with_name(f"{path.name}.aux.xml").write_text(ET.tostring(root, encoding="unicode") + "\n", encoding="utf-8")
 
 
 def write_envi(
@@ -42,13 +38,7 @@ def write_envi(
     labels.tofile(path)
     path.with_suffix(".hdr").write_bytes(header((*labels.shape, 1), labels.dtype, "Anchorline class map", fields))
     if points:
-        root = ET.Element("PAMDataset")
-        table = ET.SubElement(root, "GCPList", {"Projection": placing.as_wkt(points.crs)} if points.crs else {})
-        for number, point in enumerate(points.control_points, 1):
-            ET.SubElement(
-                table, "GCP", dict(zip(("Line", "Pixel", "X", "Y"), map(repr, point), strict=True)), Id=str(number)
-            )
-        _write_beside(path, root)
+        write_control_points(path, points)
     if points and placement and placement.transform:
         return f"an ENVI header cannot hold this placing, so {path.name} has control points; labels.tif has it as it is"
     return ""
@@ -69,7 +59,7 @@ def write_geotiff(
     categories = ET.SubElement(ET.SubElement(root, "PAMRasterBand", band="1"), "CategoryNames")
     for name in names:
         ET.SubElement(categories, "Category").text = name
-    _write_beside(path, root)
+    write_beside(path, root)
 
 
 def _write_plain_tiff(path: Path, labels: np.ndarray, names: list[str], colours: Mapping[int, str]) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from flight_app import __version__
 from flight_app.base.limits import STRIP_LINES
 from flight_app.inputs.answers import as_cell
+from ground_sim.inputs import placing
 from ground_sim.inputs.places import has_gdal, is_on_earth
-from ground_sim.results import gis, page, placing
+from ground_sim.results import gis, page
 from ground_sim.results.colours import class_colours, palette
 from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import map_picture

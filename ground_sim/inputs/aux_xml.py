@@ -1,0 +1,21 @@
+"""The .aux.xml beside a raster, from which GDAL and QGIS read what the format has no place for."""
+
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+from flight_app.inputs.cube import Georeference
+from ground_sim.inputs import placing
+
+
+def write_beside(path: Path, root: ET.Element) -> None:
+    path.with_name(f"{path.name}.aux.xml").write_text(ET.tostring(root, encoding="unicode") + "\n", encoding="utf-8")
+
+
+def write_control_points(path: Path, points: Georeference) -> None:
+    root = ET.Element("PAMDataset")
+    table = ET.SubElement(root, "GCPList", {"Projection": placing.as_wkt(points.crs)} if points.crs else {})
+    for number, point in enumerate(points.control_points, 1):
+        ET.SubElement(
+            table, "GCP", dict(zip(("Line", "Pixel", "X", "Y"), map(repr, point), strict=True)), Id=str(number)
+        )
+    write_beside(path, root)
