@@ -1,5 +1,6 @@
 """The one writer of ENVI headers."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -24,3 +25,10 @@ def header(shape: tuple[int, ...], dtype: np.dtype, description: str, fields: di
     layout |= {"header offset": 0, "file type": "ENVI Standard", "data type": DATA_TYPES[dtype.name]}
     layout |= {"interleave": "bip" if bands > 1 else "bsq", "byte order": 0}
     return "".join(["ENVI\n", *(f"{key} = {value}\n" for key, value in (layout | fields).items())]).encode()
+
+
+def with_fields(written: bytes, fields: dict[str, str], without: Iterable[str]) -> bytes:
+    """One of our headers, less the lists named in `without`, and with `fields` in braces at its end."""
+    for key in without:
+        written = re.sub(rb"(?m)^%b *= *\{[^}]*\}\s*" % key.encode(), b"", written)
+    return written + "".join(f"{key} = {{{value}}}\n" for key, value in fields.items()).encode()

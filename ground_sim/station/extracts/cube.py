@@ -8,9 +8,16 @@ from typing import BinaryIO
 import numpy as np
 
 from flight_app.base.files import replace_file, replacing
+from flight_app.base.places import ENVI_KEYS
 from flight_app.extracts.description import Description
 from flight_app.extracts.pieces import Piece, pixels_of
-from ground_sim.inputs.envi_writing import DATA_TYPES, header, listed
+from flight_app.inputs.cube import Georeference
+from flight_app.inputs.envi_header import Header
+from ground_sim.inputs.aux_xml import write_control_points
+from ground_sim.inputs.envi_writing import DATA_TYPES, header, listed, with_fields
+from ground_sim.inputs.places import DEGREES, has_gdal
+from ground_sim.inputs.placing import for_envi
+from ground_sim.inputs.windows import of_window
 
 _WIDER = {1: "int16", 2: "int32", 4: "float64"}  # by the bytes of a sample
 
@@ -72,3 +79,29 @@ def write_cube(folder: Path, description: Description, read_piece: ReadPiece) ->
         dtype, no_data = next(way for way in ways if _write_lines(file, description, read_piece, *way))
         (folder / "extract.hdr").unlink(missing_ok=True)
     replace_file(folder / "extract.hdr", _header(description, dtype, no_data))
+
+
+def _without_gdal(placement: Georeference) -> dict[str, str]:
+    if placement.envi or placement.crs != DEGREES or not placement.control_points:
+        return placement.envi
+    rows = (f"{sample + 1}, {line + 1}, {y}, {x}" for line, sample, x, y in placement.control_points)
+    return {"geo points": ",\n ".join(rows)}
+
+
+def place_extract(header: Path, placement: Georeference) -> None:
+    """Gives an extract its window of the whole capture's placement, in place of any that it had.
+
+    If that takes GDAL, and there is none, the extract stays as it is.
+    """
+    written = Header(header)
+    window = of_window(placement, written.whole_number("y start", 1) - 1, written.whole_number("x start", 1) - 1)
+    if has_gdal() and (window.transform or window.control_points):
+        fields, points = for_envi(window, (written.whole_number("lines"), written.whole_number("samples")))
+    else:
+        fields, points = _without_gdal(window), None
+    if not (fields or points):
+        return
+    header.with_suffix(".img.aux.xml").unlink(missing_ok=True)
+    if points:
+        write_control_points(header.with_suffix(".img"), points)
+    replace_file(header, with_fields(header.read_bytes(), fields, without=ENVI_KEYS))
