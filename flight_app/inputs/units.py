@@ -42,6 +42,9 @@ def _was_learned_on_stored_values(model: Model, cube: Cube) -> bool:
     plain, screen = as_stored(cube), model.basis.screen
     lines = np.unique(np.linspace(0, (cube.whole_lines or cube.shape[0]) - 1, _LINES).astype(int)).tolist()
     pixels = np.concatenate([plain[line : line + 1][0] for line in lines]).astype(float)
+    if not np.isfinite(pixels).any():  # as in an extract of a few pixels
+        rows = (plain[line : line + 1][0].astype(float) for line in range(cube.whole_lines or cube.shape[0]))
+        pixels = next((row for row in rows if np.isfinite(row).any()), pixels)
     stored = np.array([np.median(known) if len(known := band[np.isfinite(band)]) else 0 for band in pixels.T])
     order = match_bands(model.metadata, model.used_bands, cube.metadata, cube.shape[2])[0]
     scaled, stored = (stored * cube.gains.gain + cube.gains.offset)[order], stored[order]
