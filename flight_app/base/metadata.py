@@ -27,6 +27,13 @@ class Metadata:
     band_names: tuple[str, ...] | None = None  # for bands that have no wavelengths
     control_points: ControlPoints | None = None
     grid: Grid | None = None
+    # The payload uses none of the rest, and only passes it on to extracts.
+    fwhm: tuple[float, ...] | None = None  # nm, one a band
+    bad_bands: tuple[int, ...] | None = None  # from 0
+    gains: tuple[float, ...] | None = None  # one a band, or one for all
+    offsets: tuple[float, ...] | None = None  # the same
+    reflectance_scale: float | None = None  # a value is (count × gain + offset) / this
+    no_data: float | None = None  # counts
 
     def as_map(self) -> dict[str, Any]:
         known = {key: value for key, value in vars(self).items() if value is not None}
@@ -36,11 +43,25 @@ class Metadata:
     @property
     def for_the_ground(self) -> "Metadata":
         """The names of bands only serve to match them on board, and a place is a product of its own."""
-        return replace(self, band_names=None, control_points=None, grid=None)
+        return replace(self.for_a_model, band_names=None, place=self.place)
 
     @property
-    def without_place(self) -> "Metadata":
-        return replace(self, place=None, control_points=None, grid=None)
+    def for_a_model(self) -> "Metadata":
+        """Without the place, and what is only for extracts."""
+        return replace(self.without_scaling, place=None, control_points=None, grid=None, fwhm=None, bad_bands=None)
+
+    @property
+    def without_scaling(self) -> "Metadata":
+        """For values that are no longer the stored counts."""
+        return replace(self, gains=None, offsets=None, reflectance_scale=None, no_data=None)
+
+    def of_bands(self, bands: range) -> "Metadata":
+        def chosen(values: Any) -> Any:
+            return values[bands.start : bands.stop] if values and len(values) > 1 else values
+
+        lists = {key: chosen(getattr(self, key)) for key in ("wavelengths", "band_names", "fwhm", "gains", "offsets")}
+        bad_bands = tuple(band - bands.start for band in self.bad_bands or () if band in bands)
+        return replace(self, bad_bands=bad_bands or None, **lists)
 
     def brightness_beside(self, other: "Metadata") -> float | None:
         """How many times as bright this capture should be as the other, by what both say; None if that is nothing."""
@@ -109,8 +130,31 @@ def _checked(key: str, value: Any, bands: int) -> Any:
         return _number(latitude, -90, 90), _number(longitude, -180, 360)
     if key == "wavelengths":
         return tuple(_number(each, 30, 1e6) for each in _list(value, bands, f"{bands} numbers in nm, one a band"))
+    if key == "fwhm":
+        return tuple(_number(each, 0, 1e6) for each in _list(value, bands, f"{bands} numbers in nm, one a band"))
+    if key == "bad_bands":
+        return _band_numbers(value, bands)
+    if key in ("gains", "offsets"):
+        return _factors(value, bands)
+    if key == "no_data":
+        return _number(value, -(2**31), 2**32)
     least, most = {"time": (0, _YEAR_3000), "exposure": (1e-6, 1e7), "sun_zenith": (0, 180)}.get(key, (1e-30, 1e30))
     return _number(value, least, most)
+
+
+def _band_numbers(value: Any, bands: int) -> tuple[int, ...] | None:
+    items = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(items, list | tuple) or not all(type(each) is int and 0 <= each < bands for each in items):
+        raise InputError(f"must be a list of bands, from 0 to {bands - 1}")
+    return tuple(sorted(set(items))) or None
+
+
+def _factors(value: Any, bands: int) -> tuple[float, ...]:
+    items = value.tolist() if hasattr(value, "tolist") else value
+    items = items if isinstance(items, list | tuple) else [items]
+    if len(items) not in (1, bands):
+        raise InputError(f"must be one number, or a list of {bands}, one a band")
+    return tuple(_number(each, -1e30, 1e30) for each in items)
 
 
 def _text(value: Any) -> str:

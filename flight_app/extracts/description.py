@@ -28,13 +28,14 @@ class Description:
     bands: range
     classes: str  # their names; empty if it has every pixel
     error: int  # counts
-    metadata: Metadata  # with the wavelengths of its own bands
+    metadata: Metadata  # of its own bands, and without control points or a grid
     strips: tuple[bytes, ...]  # of a map of the window's size, in which 1 is a pixel that is sent
     pieces: tuple[range, ...]  # the lines of the window that each has, from piece 1
     pixels: int
     selected: int = 0  # the pixels that the request chose, with those sent earlier and those thinned away
     sent_earlier: int = 0
     max_bytes: int = 0  # on the link; 0 is no cap
+    place: bytes = b""  # of the whole cube. It stays coded, so that after a reset piece 0 has the same bytes
 
     @property
     def cube_bytes(self) -> int:
@@ -74,6 +75,8 @@ class Description:
         }
         if not (self.max_bytes or self.sent_earlier):  # an extract that 1.2 began must go on with the same bytes
             content = {key: value for key, value in content.items() if key not in _LATER_KEYS}
+        if not self.place:
+            del content["place"]
         return bytes([_VERSION]) + msgpack.packb(content)
 
     @classmethod
@@ -96,7 +99,8 @@ class Description:
             raise InputError("the extract's description makes no sense")
         metadata = read_metadata(entry(content, "metadata", dict), len(bands))[0]
         chosen = lines, samples, bands, entry(content, "classes", str), error
-        content = {"selected": content.get("pixels"), "sent_earlier": 0, "max_bytes": 0} | content
+        content = {"selected": content.get("pixels"), "sent_earlier": 0, "max_bytes": 0, "place": b""} | content
+        selected, sent_earlier, max_bytes = (entry(content, key, int) for key in _LATER_KEYS)
         return cls(
             entry(content, "capture", int),
             shape,
@@ -105,7 +109,11 @@ class Description:
             metadata,
             tuple(strips),
             pieces,
-            *(entry(content, key, int) for key in ("pixels", *_LATER_KEYS)),
+            entry(content, "pixels", int),
+            selected,
+            sent_earlier,
+            max_bytes,
+            entry(content, "place", bytes),
         )
 
 

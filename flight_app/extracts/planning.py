@@ -19,6 +19,7 @@ from flight_app.protocol import codec
 from flight_app.protocol.dictionary import EXTRACT_SEGMENT
 from flight_app.protocol.novelty import novel_lines
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
+from flight_app.protocol.place import Place
 from flight_app.protocol.segments import link_bytes
 from flight_app.rules import NOVEL, Extractable, Findings, Verdict
 
@@ -82,6 +83,12 @@ def _ranges(request: Request, shape: tuple[int, int, int]) -> tuple[range, range
     return range(line, line + lines), range(sample, sample + samples), range(first, last + 1)
 
 
+def _to_carry(metadata: Metadata) -> tuple[Metadata, bytes]:
+    """The place goes apart, where it takes a quarter of the bytes."""
+    place = Place.of(metadata)
+    return replace(metadata, control_points=None, grid=None), place.encode() if place else b""
+
+
 def _pieces(counts: list[int], bands: int) -> tuple[range, ...]:
     """Whole lines, by the pixels that each sends. A line that sends none begins no piece."""
     pieces: list[range] = []
@@ -132,9 +139,10 @@ def _within_cap(whole: Description, source: Source) -> Description:
 def least_bytes(shape: tuple[int, int, int], metadata: Metadata, sample_type: np.dtype, packet_bytes: int) -> int:
     """A cap that is sure to hold one pixel of any such cube, with class names of up to 200 bytes."""
     lines, samples, bands = shape
+    metadata, place = _to_carry(metadata)
     longest = Description(
         2**32 - 1, shape, sample_type.name, range(lines), range(samples), range(bands), "n" * _NAMES_BYTES,
-        MAX_EXTRACT_ERROR, metadata, (), (), 0, lines * samples, lines * samples, _MAX_CAP,
+        MAX_EXTRACT_ERROR, metadata, (), (), 0, lines * samples, lines * samples, _MAX_CAP, place,
     )  # fmt: skip
     one_pixel = np.eye(1, min(lines, STRIP_LINES) * samples, dtype=bool).reshape(-1, samples)
     others = _EMPTY_STRIP_BYTES * (codec.strip_count(lines) - 1) + _SPARE_BYTES
@@ -190,15 +198,10 @@ def plan(request: Request, source: Source) -> Description:
             selected += int(np.count_nonzero(mask))
             yield mask & ~source.is_down(rows.start, rows.stop)[:, columns] if source.is_down else mask
 
-    known, chosen = source.metadata, slice(bands.start, bands.stop)
-    metadata = replace(
-        known,
-        wavelengths=known.wavelengths and known.wavelengths[chosen],
-        band_names=known.band_names and known.band_names[chosen],
-    )
+    metadata, place = _to_carry(source.metadata.of_bands(bands))
     empty = Description(
         source.number, source.shape, source.sample_type.name, lines, samples, bands, names, request.error, metadata,
-        (), (), 0, max_bytes=request.max_bytes,
+        (), (), 0, max_bytes=request.max_bytes, place=place,
     )  # fmt: skip
     whole = _sending(empty, masks())
     if not whole.pixels:

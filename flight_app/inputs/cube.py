@@ -38,6 +38,18 @@ class Gains:
     gain: np.ndarray
     offset: np.ndarray
     is_packing: bool = False  # they only save room, so the stored numbers are not the camera's counts
+    reflectance_scale: float = 1  # an ENVI header's, by which both have been divided
+
+    def as_given(self) -> dict[str, Any]:
+        """The keys of a start frame. Rounding undoes what the division did to the last digit."""
+        keys: dict[str, Any] = {"reflectance_scale": self.reflectance_scale} if self.reflectance_scale != 1 else {}
+        for key, values, usual in ("gains", self.gain, 1), ("offsets", self.offset, 0):
+            given = values.tolist()
+            if self.reflectance_scale != 1:
+                given = [float(f"{each * self.reflectance_scale:.15g}") for each in given]
+            if set(given) != {usual}:
+                keys[key] = given if len(set(given)) > 1 else given[:1]
+        return keys
 
 
 def gains_of(gain: ArrayLike, offset: ArrayLike, bands: int, source: str, is_packing: bool = False) -> Gains | None:
@@ -60,6 +72,15 @@ def in_nanometres(values: Sequence[Any], unit: str, bands: int) -> tuple[float, 
         return ()
     in_microns = unit.startswith(("micro", "um", "µm", "μm")) or (not unit.startswith("n") and numbers.max() < 30)
     return tuple((numbers * (1000 if in_microns else 1)).round(6).tolist())
+
+
+def widths_in_nanometres(widths: Sequence[Any], centres: Sequence[float], unit: str, bands: int) -> tuple[float, ...]:
+    """They have the unit of the centres, which is not theirs to show: 5 may well be nanometres."""
+    if not centres:
+        return in_nanometres(widths, unit or "nm", bands)
+    if not (in_nm := in_nanometres(centres, unit, bands)):
+        return ()
+    return in_nanometres(widths, "um" if max(in_nm) > 2 * max(centres) else "nm", bands)
 
 
 def wavelengths_in_names(names: Sequence[str], unit: str, bands: int) -> tuple[float, ...]:
@@ -104,12 +125,20 @@ class Cube:
     read_hidden: Callable[[int, int], np.ndarray] | None = None  # the pixels (n, samples) that a mask says have no data
     axes: str = "lsb"  # line, sample and band as stored, slowest first
     reasons: dict[str, str] = field(default_factory=dict)  # what says so, by: axes, scaling, no_data, place
+    fwhm: tuple[float, ...] = ()  # nm
 
     @property
     def metadata(self) -> Metadata:
         """What makes no sense is left out."""
         bands = {"wavelengths": self.wavelengths} if self.wavelengths else {"band_names": self.band_names or None}
         return read_metadata(self.capture | bands, self.shape[2], self.shape[:2])[0]
+
+    @property
+    def stored_metadata(self) -> Metadata:
+        """With all that an extract of the stored values should keep."""
+        bands = {key: getattr(self, key) or None for key in ("wavelengths", "band_names", "fwhm", "bad_bands")}
+        scaling = (self.gains.as_given() if self.gains else {}) | {"no_data": self.ignore_value}
+        return read_metadata(self.capture | bands | scaling, self.shape[2], self.shape[:2])[0]
 
     @property
     def dtype(self) -> np.dtype:

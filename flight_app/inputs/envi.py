@@ -13,7 +13,15 @@ from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_NAME_LENGTH, check_geometry
 from flight_app.base.places import ENVI_KEYS, MAX_CONTROL_POINTS
 from flight_app.classifier.sensor.sampling import thinned
-from flight_app.inputs.cube import Cube, Gains, Georeference, gains_of, in_nanometres, wavelengths_in_names
+from flight_app.inputs.cube import (
+    Cube,
+    Gains,
+    Georeference,
+    gains_of,
+    in_nanometres,
+    wavelengths_in_names,
+    widths_in_nanometres,
+)
 from flight_app.inputs.envi_header import Header
 from flight_app.inputs.raw import INTERLEAVES, open_raw
 from flight_app.inputs.unpacking import unpacked
@@ -90,7 +98,8 @@ def _gains(header: Header, bands: int) -> tuple[Gains | None, str]:
     )
     divisor = factor[0] or 1  # some cameras write 0 for none
     given = " and ".join(key for key in keys if key in header.fields)
-    return gains_of(gain / divisor, offset / divisor, bands, f"{header.path}: {given}"), f"the header's {given}"
+    gains = gains_of(gain / divisor, offset / divisor, bands, f"{header.path}: {given}")
+    return gains and replace(gains, reflectance_scale=float(divisor)), f"the header's {given}"
 
 
 def _layout(header: Header, data: Path | None, may_be_cut: bool) -> Cube:
@@ -157,6 +166,7 @@ def open_envi(header_path: Path, data: Path | None = None, may_be_cut: bool = Fa
         if wavelengths
         else wavelengths_in_names(band_names, unit, bands),
         band_names=band_names,
+        fwhm=widths_in_nanometres(header.word("fwhm").replace(",", " ").split(), wavelengths, unit, bands),
         bad_bands=tuple(band for band, good in enumerate(good_bands) if not good),
         ignore_value=ignored[0] if ignored else None,
         georeference=Georeference(envi=placement) if placement else None,
@@ -192,5 +202,6 @@ def _capture(header: Header) -> dict[str, Any]:
     return {
         "time": as_time(header.word("acquisition time")),
         "exposure": exposure,
+        "saturation": as_number(header.word("saturation counts")),  # as our extracts have it
         "sun_zenith": None if elevation is None else 90 - elevation,
     }

@@ -32,7 +32,7 @@ def source_of(cube: Cube) -> Source:
     def read_line(line: int) -> np.ndarray:
         return cube.read_stored(line, line + 1)[0]
 
-    return Source(CAPTURE, cube.shape, cube.stored_type, cube.metadata, has_data, read_line)
+    return Source(CAPTURE, cube.shape, cube.stored_type, cube.stored_metadata, has_data, read_line)
 
 
 def store_of(products: list[Product]) -> int:

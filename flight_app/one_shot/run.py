@@ -54,12 +54,15 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
     calibration = read_calibration(task.calibration) if task.calibration else None
     seen = observe(ArraySource(cube), cube.metadata, calibration)
     model = load_model(read_model(task.model, seen)) if task.model else None
+    # An extract has the stored values, so it keeps the file's gains even where the map does without them.
+    stored = recording.source_of(replace(cube, wavelengths=cube.wavelengths or seen.metadata.wavelengths or ()))
     cube = in_suitable_units(cube, model, calibration is not None)
     rules = read_rules(task.rules) if task.rules else ()
     request = Request(task.settings, model, labels.rows if labels else None, labels.names if labels else {})
     circumstances = Circumstances(
         cube.stored_type,
         is_on_board=True,
+        stored=stored.metadata,
         file=_name_of(task.capture),
         notes=(*cube.notes, *(labels.notes if labels else ())),
     )
@@ -71,8 +74,7 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
     notes, store = [*circumstances.notes, *result.notes], recording.store_of(whole.products)
     packets = recording.product_packets(store, whole.products, verdict.sends)
     if verdict.extract:
-        cube = replace(cube, wavelengths=cube.wavelengths or seen.metadata.wavelengths or ())
-        source = replace(recording.source_of(cube), findings=findings, strips=[s.data for s in whole.strips])
+        source = replace(stored, findings=findings, strips=[s.data for s in whole.strips])
         source = replace(source, novel_strips=[each.data for each in whole.products if each.kind == "novel_strip"])
         try:
             packets = chain(packets, recording.extract_packets(store, source, plan(ExtractRequest.of(verdict), source)))

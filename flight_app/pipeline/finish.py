@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flight_app import __version__
+from flight_app.base.metadata import Metadata
 from flight_app.classifier import preview
 from flight_app.classifier.model.file import checksum_of, dump_model
 from flight_app.classifier.model.model import Model
@@ -33,6 +34,7 @@ class Circumstances:
     standing: Verdict | None = None  # of an earlier map of classes. Clusters say less, so they leave it as it is
     packet_bytes: int = DEFAULT_PACKET_BYTES
     is_on_board: bool = False
+    stored: Metadata | None = None  # what an extract would carry, if that is more than the classifier was told
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def finish(request: Request, result: Result, tally: Tally, rules: tuple[Rule, ..
         sizes[product.kind] += len(product.data)
     summary = replace(_summary(result, tally, request.settings.theta, run), products=dict(sizes))
     sent = result.observation.as_sent
-    allows = extractable(sent.source.shape, run.sample_type, sent.metadata, run.packet_bytes)
+    allows = extractable(sent.source.shape, run.sample_type, run.stored or sent.metadata, run.packet_bytes)
     findings = replace(summary.findings, extractable=allows)
     verdict = run.standing if run.standing and result.source == "clusters" else judge(rules, findings)
     summary = replace(summary, verdict=verdict)

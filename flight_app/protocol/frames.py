@@ -21,7 +21,7 @@ SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64",
 _LITTLE_ENDIAN = {name: np.dtype(name).newbyteorder("<") for name in SAMPLE_TYPES}
 _VERSION = 1
 _NO_METADATA = Metadata()
-_MAX_HEADER_BYTES = 32_768  # room for a wavelength for each of the most bands, and the most control points
+_MAX_HEADER_BYTES = 65_536  # room for every list of the most bands, and the most control points
 
 
 class ShortFrame(InputError):

@@ -21,7 +21,7 @@ _PACED_LINGER_SECONDS = 5
 def frames(cube: Cube, token: int | None = None) -> Iterator[Frame]:
     token = secrets.randbits(32) if token is None else token
     geometry = Geometry(*cube.shape, cube.dtype.name)
-    yield Frame("start", token, geometry, metadata=cube.metadata)
+    yield Frame("start", token, geometry, metadata=cube.stored_metadata.without_scaling)  # the lines come scaled
     for start, stop in cube.chunks():
         for line, samples in enumerate(cube[start:stop].astype(geometry.sample_type, copy=False), start):
             yield Frame("line", token, geometry, line, samples.tobytes())

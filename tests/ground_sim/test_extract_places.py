@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from flight_app.inputs.cube import Georeference
+from ground_sim.inputs import aux_xml
 from ground_sim.inputs.envi_writing import header
 from ground_sim.inputs.places import DEGREES, Locator
 from ground_sim.station.extracts import cube
@@ -43,9 +44,10 @@ def test_each_place_replaces_the_last(extract):
     assert not list(extract.parent.glob("*.xml"))
 
 
-@pytest.mark.parametrize(("given", "true"), [(POINTS, POINTS), (FIELDS, GRID)])
+@pytest.mark.parametrize(("given", "true"), [(POINTS, POINTS), (FIELDS, GRID), (SHEARED, SHEARED)])
 def test_without_gdal_what_can_be_written_is_and_nothing_is_lost(extract, monkeypatch, given, true):
     monkeypatch.setattr(cube, "has_gdal", lambda: False)
+    monkeypatch.setattr(aux_xml, "has_gdal", lambda: False)
     place_extract(extract, given)
-    place_extract(extract, SHEARED)
+    place_extract(extract, Georeference(envi={"map info": FIELDS.envi["map info"] + ", rotation=30"}))
     assert_lies_in(extract, true)

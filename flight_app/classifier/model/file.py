@@ -72,7 +72,7 @@ def dump_model(model: Model) -> bytes:
     content["reference"] = {
         key: value if key == "tolerance" else _packed(value, "<f4") for key, value in vars(model.reference).items()
     }
-    content |= {"capture": model.metadata.without_place.as_map(), "captures": model.captures}
+    content |= {"capture": model.metadata.for_a_model.as_map(), "captures": model.captures}
     content["taught_by"] = _packed(np.array(model.taught_by[-MAX_FINGERPRINTS:], np.int64), "<u4")
     if model.examples:
         content["examples"] = model.examples

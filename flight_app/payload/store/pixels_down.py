@@ -27,7 +27,7 @@ class PixelsDown:
 
     def add(self, new: Description) -> None:
         if len(new.bands) == new.shape[2]:
-            kept = [*self._extracts, replace(new, metadata=Metadata(), pieces=())][-_MOST_EXTRACTS:]
+            kept = [*self._extracts, replace(new, metadata=Metadata(), pieces=(), place=b"")][-_MOST_EXTRACTS:]
             with suppress(OSError):  # an acknowledgement must work on a full disk
                 self._record.save({"extracts": [each.encode() for each in kept]})
 
