@@ -12,7 +12,7 @@ from flight_app.base.limits import MAX_LINES, MAX_SAMPLES
 
 MAX_CONTROL_POINTS = 256
 MAX_GRID_BYTES = 6000  # of text; a system's WKT is seldom over 2,000
-ENVI_KEYS = "map info", "projection info", "coordinate system string", "geo points"
+ENVI_KEYS = "map info", "projection info", "coordinate system string", "geo points", "rpc info"
 _SYSTEM = re.compile(r"\Z|[A-Z]{4}:\d+\Z|[A-Z_]+\[")
 _MARGIN = 0.1  # of the capture's size, by which a point may lie outside it
 _LEAST_WIDTH = 0.25  # pixels; points that spread less across their longest axis lie on a line

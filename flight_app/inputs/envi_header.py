@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from flight_app.base.errors import InputError
+from flight_app.base.places import ENVI_KEYS
 from flight_app.inputs.text import decode_unicode, read_small, tidy
 
 MAX_HEADER_BYTES = 2**22
@@ -78,7 +79,9 @@ class Header:
             self._set(key, value.strip())
 
     def _set(self, key: str, value: str) -> None:
-        if value and self.fields.setdefault(key, value).lower() != value.lower() and key in _DECISIVE:
+        if value and key in ENVI_KEYS:  # older GDAL appends a corrected place, and reads the last
+            self.fields[key] = value
+        elif value and self.fields.setdefault(key, value).lower() != value.lower() and key in _DECISIVE:
             raise InputError(f"{self.path} gives {key} twice: as {self.fields[key][:40]} and as {value[:40]}")
 
     def word(self, key: str) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from flight_app.classifier.common.streams import spans
 from flight_app.inputs.cube import Cube, Georeference
-from ground_sim.inputs.places import Locator, lattice
+from ground_sim.inputs.places import Locator, lattice, reprojected
 
 _SAME_GRID = 0.25  # pixels
 _PIXELS_AT_ONCE = 2**18
@@ -17,12 +17,19 @@ def is_same_grid(ours: Georeference, theirs: Georeference, scene: Cube, source: 
         return all(
             ours.envi.get(key, "").split() == theirs.envi.get(key, "").split() for key in ("map info", "geo points")
         )
-    points = np.array(ours.control_points), np.array(theirs.control_points)
-    if points[0].size and points[0].shape == points[1].shape and np.allclose(*points, rtol=1e-9, atol=1e-7):
-        return True  # as a map that we wrote is
+    if _have_same_points(ours, theirs):
+        return True  # as a map that we wrote has
     centres = np.array(lattice(scene.shape[:2], 5)) + 0.5
     found = Locator(theirs, source.shape).to_pixels(*Locator(ours, scene.shape).to_ground(*centres), ours.crs)
     return bool((np.abs(found - centres) <= _SAME_GRID).all())
+
+
+def _have_same_points(ours: Georeference, theirs: Georeference) -> bool:
+    own, other = np.array(ours.control_points), np.array(theirs.control_points)
+    if not own.size or own.shape != other.shape:
+        return False
+    own[:, 2], own[:, 3] = reprojected((own[:, 2], own[:, 3]), ours.crs, theirs.crs)
+    return np.allclose(own, other, rtol=1e-9, atol=1e-7)
 
 
 def nearest_pixels(ours: Georeference, theirs: Georeference, scene: Cube, source: Cube) -> tuple[np.ndarray, ...]:

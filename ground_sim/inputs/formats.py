@@ -123,7 +123,7 @@ def _placed_by_gdal(cube: Cube, path: Path) -> Cube:
     if not cube.format.startswith("ENVI") or not has_gdal():
         return cube
     fields = cube.georeference.envi if cube.georeference else {}
-    placement = placement_of_envi_fields(fields) if fields else None
+    placement = placement_of_envi_fields(fields, cube.shape) if fields else None
     if not (placement and placement.transform):
         for beside in path.parent.glob("*.aux.xml"):
             if (data := beside.with_name(beside.name.removesuffix(".aux.xml"))) == path or header_beside(data) == path:

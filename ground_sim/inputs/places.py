@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from flight_app.inputs.cube import Georeference
+from ground_sim.inputs.sphere import Plane
+from ground_sim.inputs.surfaces import Surface, through_grids, through_points
 
 DEGREES = "EPSG:4326"  # with the longitude as x
 _CONTROL_POINTS_A_SIDE = 9
 _NEWTON_STEPS = 6
+_FOUND = 2.0  # pixels; a search that ends further from its aim has left the scene
+_ROUND_TRIP = 1e-3  # Earth radii; more than any change of datum loses
 
 Points = tuple[np.ndarray, np.ndarray]
 
@@ -80,40 +84,91 @@ def reprojected(points: Points, source: str, target: str) -> Points:
     """A point that has no place in the `target` is NaN. A system that is not known is taken to be the other."""
     if not source or not target or source == target or _system(source) == _system(target):
         return points
-    from rasterio.warp import transform
-
     x, y = (np.array(each, float) for each in points)
     known = np.isfinite(x) & np.isfinite(y) & ((np.abs(y) <= 90) | (not is_geographic(source)))
-    x[~known] = y[~known] = np.nan
+    found = np.full((2, *x.shape), np.nan)
+    found[:, known] = _transformed(np.array([x[known], y[known]]), _system(source), _system(target))
+    if is_geographic(source) and not is_geographic(target):
+        # Some projections fold the far side of the Earth onto the near one. Such a point does not come back.
+        back = reprojected((found[0], found[1]), target, source)
+        east = ((back[0] - x + 180) % 360 - 180) * np.cos(np.radians(back[1]))
+        found[:, ~(np.radians(np.hypot(east, back[1] - y)) < _ROUND_TRIP)] = np.nan
+    return found[0], found[1]
+
+
+def _transformed(points: np.ndarray, source: Any, target: Any) -> np.ndarray:
+    """(2, n). One point without a place may fail all that go with it, so those are tried again in halves."""
+    from rasterio._err import CPLE_BaseError, CPLE_NotSupportedError  # GDAL's errors have no public class
+    from rasterio.errors import RasterioError
+    from rasterio.warp import transform
+
     try:
-        x[known], y[known] = transform(_system(source), _system(target), x[known], y[known])
-    except Exception:  # GDAL's own errors have no public class; the points are simply not on this Earth
-        x[:] = y[:] = np.nan
-    return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)
+        found = np.array(transform(source, target, *points))
+    except CPLE_NotSupportedError:  # nothing leads from the one system to the other
+        return np.full(points.shape, np.nan)
+    except (CPLE_BaseError, RasterioError, SystemError):
+        if points.shape[1] < 2:
+            return np.full(points.shape, np.nan)
+        return np.hstack([_transformed(half, source, target) for half in np.array_split(points, 2, axis=1)])
+    return np.where(np.isfinite(found).all(axis=0), found, np.nan)
 
 
 class Locator:
-    """Lines and samples are counted from the scene's corner here, so the first pixel's centre is 0.5, 0.5."""
+    """Lines and samples are counted from the scene's corner here, so the first pixel's centre is 0.5, 0.5.
+
+    Points in degrees are fitted in a plane that touches the globe, unless they cover more than half of it.
+    """
 
     def __init__(self, placement: Georeference, shape: tuple[int, ...]) -> None:
         self._placement, self._shape = placement, shape[:2]
+        self._points = np.array(placement.control_points, float).reshape(-1, 4)
+        self._in_degrees = is_geographic(placement.crs)
+        plane = Plane(self._points[:, 2:]) if self._in_degrees and not placement.transform else None
+        self._plane = plane if plane and plane.holds_all else None
+
+    @property
+    def has_seam(self) -> bool:
+        """Its pixels jump at the meridian opposite its middle."""
+        return self._in_degrees and not self._plane
 
     def to_ground(self, line: np.ndarray, sample: np.ndarray, crs: str = "") -> Points:
         """x and y, in the scene's own system unless another is given."""
-        x, y = self._forward(np.column_stack([line, sample]).astype(float)).T
+        x, y = (places := self._forward(np.column_stack([line, sample]).astype(float))).T
+        if self._plane:
+            x, y = self._plane.to_degrees(places).T
+            x = unwrapped(x, self._middle_longitude)
         return reprojected((x, y), self._placement.crs, crs)
 
     def to_pixels(self, x: np.ndarray, y: np.ndarray, crs: str = "") -> Points:
         """Lines and samples, which may lie outside the scene, or be NaN."""
         x, y = reprojected((x, y), crs, self._placement.crs)
-        if is_geographic(self._placement.crs):
-            x = unwrapped(x, self._forward(np.array([self._shape]) / 2)[0, 0])
-        ground = np.column_stack([x, y])
-        pixels = self._straight(ground)
+        if crs and crs != self._placement.crs and not self._in_degrees and (width := self._world_width):
+            x = x - width * np.round((x - self._by_affine(np.array(self._shape) / 2)[0]) / width)
+        pixels = self._straight(self._flattened(unwrapped(x, self._middle_longitude) if self.has_seam else x, y))
         if not self._placement.transform:
             known = np.isfinite(pixels).all(axis=1)
-            pixels[known] = self._inverse(ground[known], pixels[known])
+            pixels[known] = self._inverse(pixels[known])
         return pixels[:, 0], pixels[:, 1]
+
+    @cached_property
+    def _middle_longitude(self) -> float:
+        if self._plane:
+            return float(unwrapped(np.array(self._plane.longitude), self._points[:, 2].mean()))
+        return float(self._forward(np.array([self._shape]) / 2)[0, 0])
+
+    @cached_property
+    def _world_width(self) -> float:
+        """If the scene runs past the edge of a cylindrical map, such as Mercator's, where x starts again. Else 0."""
+        if not is_on_earth(self._placement):
+            return 0.0
+        crs, (x, y) = self._placement.crs, self._by_affine(np.column_stack(lattice(self._shape, 2)) + 0.5).T
+        again = reprojected(reprojected((x, y), crs, DEGREES), DEGREES, crs)
+        jumps = np.abs(again[0] - x)[np.abs(again[1] - y) < 1]
+        return float(jumps.max()) if (jumps > np.ptp(x)).any() else 0.0
+
+    def _flattened(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        places = np.column_stack([np.ravel(x), np.ravel(y)])
+        return self._plane.from_degrees(places) if self._plane else places
 
     @cached_property
     def _affine(self) -> np.ndarray:
@@ -121,51 +176,31 @@ class Locator:
         if self._placement.transform:
             a, b, c, d, e, f = self._placement.transform
             return np.array([[b, e], [a, d], [c, f]])
-        points = np.array(self._placement.control_points)
-        return np.linalg.lstsq(np.column_stack([points[:, :2], np.ones(len(points))]), points[:, 2:], rcond=None)[0]
+        terms = np.column_stack([self._points[:, :2], np.ones(len(self._points))])
+        return np.linalg.lstsq(terms, self._flattened(*self._points[:, 2:].T), rcond=None)[0]
 
-    def _straight(self, ground: np.ndarray) -> np.ndarray:
-        return (ground - self._affine[2]) @ np.linalg.pinv(self._affine[:2])
+    def _by_affine(self, pixels: np.ndarray) -> np.ndarray:
+        return pixels @ self._affine[:2] + self._affine[2]
+
+    def _straight(self, places: np.ndarray) -> np.ndarray:
+        return (places - self._affine[2]) @ np.linalg.pinv(self._affine[:2])
 
     @cached_property
-    def _bends(self) -> np.ndarray:
-        """(2, lines, samples): how far the grids lie from the affine transform."""
-        from scipy.ndimage import distance_transform_edt
-
-        assert self._placement.read_grids
-        centres = np.moveaxis(np.indices(self._shape) + 0.5, 0, 2)
-        bends = np.array(self._placement.read_grids()) - np.moveaxis(centres @ self._affine[:2] + self._affine[2], 2, 0)
-        if (unknown := np.isnan(bends).any(axis=0)).any():
-            bends = bends[:, *distance_transform_edt(unknown, return_distances=False, return_indices=True)]
-        return bends
-
-    def _terms(self, pixels: np.ndarray) -> np.ndarray:
-        line, sample = (pixels / self._shape).clip(-0.5, 1.5).T
-        return np.column_stack([line**0, line, sample, line**2, line * sample, sample**2])
-
-    def _forward(self, pixels: np.ndarray) -> np.ndarray:
-        ground = pixels @ self._affine[:2] + self._affine[2]
+    def _forward(self) -> Surface:
         if self._placement.read_grids:
-            from scipy.ndimage import map_coordinates
-
-            return ground + np.column_stack(
-                [map_coordinates(each, pixels.T - 0.5, order=1, mode="nearest") for each in self._bends]
-            )
-        points = np.array(self._placement.control_points)
-        if len(points) < 6:
-            return ground
-        # Of the second order, as in gdalwarp.
-        bends = points[:, 2:] - points[:, :2] @ self._affine[:2] - self._affine[2]
-        return ground + self._terms(pixels) @ np.linalg.lstsq(self._terms(points[:, :2]), bends, rcond=None)[0]
+            return through_grids(self._flattened(*self._placement.read_grids()), self._by_affine, self._shape)
+        if self._placement.transform:
+            return self._by_affine
+        return through_points(self._points[:, :2], self._flattened(*self._points[:, 2:].T), self._shape)
 
     @cached_property
     def _search(self) -> tuple[np.ndarray, Any]:
         from scipy.spatial import KDTree
 
-        centres = np.column_stack(lattice(self._shape, 700)) + 0.5
+        centres = np.column_stack(lattice(self._shape, 700 if self._placement.read_grids else 65)) + 0.5
         return centres, KDTree(self._straight(self._forward(centres)), balanced_tree=False)
 
-    def _inverse(self, ground: np.ndarray, straight: np.ndarray) -> np.ndarray:
+    def _inverse(self, straight: np.ndarray) -> np.ndarray:
         """Newton's method, from the nearest pixel. A swath may fold back on itself, so the best step is kept."""
         centres, tree = self._search
         best = centres[tree.query(straight)[1]]
@@ -179,7 +214,8 @@ class Locator:
             left = straight - self._straight(self._forward(tried))
             is_better = np.square(left).sum(axis=1) < np.square(miss).sum(axis=1)
             best[is_better], miss[is_better] = tried[is_better], left[is_better]
-        return best
+        # The nearest pixel must not pass for the place of a point that was never reached.
+        return np.where(np.linalg.norm(miss, axis=1, keepdims=True) > _FOUND, best + miss, best)
 
 
 def centre_of(placement: Georeference | None, shape: tuple[int, ...]) -> tuple[float, float] | None:

@@ -15,7 +15,7 @@ from flight_app.base.errors import InputError
 _STAGING = ".unfinished"
 _RESULT = re.compile(
     r"labels\.(npy|png|tif|img|hdr|(tif|img)\.aux\.xml)|report\.(json|html)|anchors\.(csv|geojson)"
-    r"|(confidence|novelty|novel)\.npy|finds\.csv|extract(\.(hdr|img|json))?|(overview|thumbnail)\.png"
+    r"|(confidence|novelty|novel)\.npy|finds\.(csv|geojson)|extract(\.(hdr|img|json))?|(overview|thumbnail)\.png"
     r"|(model|downlink)\.bin|model-\d+\.bin|capture-\d+(-\d+)?|next-capture|tutorial|tables\.md|plot-\w+\.png"
     r"|validation(\.(json|html)|-maps)"
 )

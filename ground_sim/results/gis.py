@@ -34,6 +34,7 @@ def write_envi(
     lookup = (", ".join(map(str, rgb(colours.get(number, colours[0])))) for number in range(len(names)))
     fields = {
         "file type": "ENVI Classification",
+        "data ignore value": 0,
         "classes": len(names),
         "class names": listed(names, ",\n "),
         "class lookup": "{\n " + ",\n ".join(lookup) + "}",
@@ -100,7 +101,7 @@ def _write_plain_tiff(path: Path, labels: np.ndarray, names: list[str], colours:
 
 def write_points(path: Path, rows: list[dict[str, int | str]], placement: Georeference, shape: tuple[int, ...]) -> None:
     """GeoJSON, with one point a line. Each row has a line and a sample."""
-    line, sample = np.array([(row["line"], row["sample"]) for row in rows], float).T + 0.5
+    line, sample = np.array([(row["line"], row["sample"]) for row in rows], float).reshape(-1, 2).T + 0.5
     longitude, latitude = Locator(placement, shape).to_ground(line, sample, DEGREES)
     points = np.column_stack([(longitude + 180) % 360 - 180, latitude]).round(11)
     features = [

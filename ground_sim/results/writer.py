@@ -14,6 +14,7 @@ from flight_app.base.limits import STRIP_LINES
 from flight_app.inputs.answers import as_cell
 from ground_sim.inputs.places import has_gdal, is_on_earth
 from ground_sim.results import gis, page, placing
+from ground_sim.results.areas import class_areas
 from ground_sim.results.colours import class_colours, palette
 from ground_sim.results.outcome import Outcome, rebuild
 from ground_sim.results.pictures import map_picture
@@ -21,6 +22,7 @@ from ground_sim.results.scores import accuracy
 from ground_sim.station.mission import Mission
 
 Report = dict[str, Any]
+_FIND_COLUMNS = "line", "sample", "pixels", "novelty"
 
 
 def _report(outcome: Outcome, seconds: float) -> Report:
@@ -64,6 +66,8 @@ def _report(outcome: Outcome, seconds: float) -> Report:
         "notes": outcome.notes,
         **outcome.facts,
     }
+    if not outcome.pixels and (areas := class_areas(labels, outcome.placement)):  # counts alone do not say where
+        _add_areas(report, areas)
     if outcome.capture is not None:
         report["capture"] = report["capture_number"] = outcome.capture
     if known := outcome.metadata.as_map():
@@ -75,6 +79,21 @@ def _report(outcome: Outcome, seconds: float) -> Report:
             {"class": n, "name": name, "colour": next(spare)} for n, name in sorted(outcome.truth_only.items())
         ]
     return report
+
+
+def _add_areas(report: Report, areas: dict[int, float]) -> None:
+    rounded = {number: float(f"{area:.6g}") for number, area in areas.items()}
+    report["unknown_area_km2"] = rounded[0]
+    for entry in report["classes"]:
+        entry["area_km2"] = rounded.get(entry["class"], 0.0)
+
+
+def _write_finds(folder: Path, outcome: Outcome) -> None:
+    rows = outcome.finds.rows if outcome.finds else np.zeros((0, 4))
+    np.savetxt(folder / "finds.csv", rows, "%d", ",", header=",".join(_FIND_COLUMNS), comments="")
+    if outcome.placement and is_on_earth(outcome.placement):
+        finds = [dict(zip(_FIND_COLUMNS, row, strict=True)) for row in np.array(rows, int).tolist()]
+        gis.write_points(folder / "finds.geojson", finds, outcome.placement, outcome.labels.shape)
 
 
 def _write_anchors(path: Path, outcome: Outcome) -> None:
@@ -121,8 +140,7 @@ def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
         if (array := getattr(outcome, name)) is not None:
             np.save(folder / f"{name}.npy", array)
     if outcome.finds or report.get("finds") == 0:
-        rows = outcome.finds.rows if outcome.finds else np.zeros((0, 4))
-        np.savetxt(folder / "finds.csv", rows, "%d", ",", header="line,sample,pixels,novelty", comments="")
+        _write_finds(folder, outcome)
     if outcome.model:
         (folder / "model.bin").write_bytes(outcome.model)
     colours |= {entry["class"]: entry["colour"] for entry in report.get("truth_only_classes", ())}

@@ -11,7 +11,7 @@ from flight_app.inputs.cube import Georeference
 from ground_sim.inputs.axes import role_of
 from ground_sim.inputs.containers.tree import Tree, Variable, as_numbers, as_words, attribute, first_number
 from ground_sim.inputs.gdal import open_dataset, placement_of_envi_fields
-from ground_sim.inputs.places import DEGREES, from_grids
+from ground_sim.inputs.places import DEGREES, from_grids, reprojected
 
 _LATITUDES = r"(nav_)?lat(itudes?)?(_(vnir|swir|direct|indirect))?"
 _MAP_LIKE = 1e4  # a coordinate this large, with no unit or system, is still a map's
@@ -85,6 +85,9 @@ def _by_coordinates(tree: Tree, image: Variable, order: str, shape: tuple[int, i
     if not down or not across:
         return None
     y, x = (_values(each).ravel() * (1000 if each.text("units") == "km" else 1) for each in (down, across))
+    mapping = _mapping(tree, image)
+    if down.text("standard_name") == "grid_latitude" or down.own_name == "rlat" or _pole(mapping):
+        return _by_latitudes(tree, image, order, shape) or _by_rotated_pole(mapping, x, y)
     crs = _crs(tree, image)
     if _is_in_degrees(down) and _is_in_degrees(across) and np.abs(y).max() <= 90:
         x, crs = np.unwrap(x, period=360) - (360 if x.min() > 180 else 0), crs or DEGREES
@@ -100,6 +103,26 @@ def _by_coordinates(tree: Tree, image: Variable, order: str, shape: tuple[int, i
             return (placement, source) if placement else None
     transform = tuple(float(f"{each:.13g}") for each in (width, 0, left, 0, height, top))
     return Georeference(transform=transform, crs=crs), source
+
+
+def _pole(mapping: Variable | None) -> tuple[float, float, float] | None:
+    """CF's rotated pole: its latitude and longitude, and the true pole's longitude on the grid."""
+    if not mapping:
+        return None
+    latitude, longitude = (mapping.number(f"grid_north_pole_{each}") for each in ("latitude", "longitude"))
+    if latitude is None or longitude is None:
+        return None
+    return float(latitude), float(longitude), float(mapping.number("north_pole_grid_longitude") or 0)
+
+
+def _by_rotated_pole(mapping: Variable | None, x: np.ndarray, y: np.ndarray) -> Found | None:
+    """Its degrees are not the Earth's, and neither GeoTIFF nor ENVI can name such a system."""
+    if not mapping or not (pole := _pole(mapping)):
+        return None
+    rotated = f"+proj=ob_tran +o_proj=longlat +o_lat_p={pole[0]} +o_lon_p={pole[2]} +lon_0={pole[1] + 180} +datum=WGS84"
+    across, down = np.meshgrid(x, y)
+    placement = from_grids(*reprojected((across, down), rotated, DEGREES), DEGREES)
+    return (placement, f"the rotated pole of {mapping.name}") if placement else None
 
 
 def _mapping(tree: Tree, image: Variable) -> Variable | None:

@@ -16,6 +16,7 @@ from flight_app.inputs.labels import errors_in
 from ground_sim.inputs.labels.layers import IF_PIXELS, Layer, Shape
 from ground_sim.inputs.labels.limits import Limits
 from ground_sim.inputs.labels.marks import Drawn, Marks, Region
+from ground_sim.inputs.labels.trimming import Surroundings
 from ground_sim.inputs.places import Locator, describe_origin, has_gdal, is_geographic, is_on_earth
 
 _UNMOVED = 0.01  # pixels
@@ -50,7 +51,8 @@ def as_marks(
         _require_known(crs)
     # A scene whose system is not given is taken to be in that of the labels.
     for crs in systems or [""]:
-        if on_scene := [part for part in _placed(parts, locator, crs) if _touches(part, shape)]:
+        near = _trimmed(parts, placement, locator, shape, crs or placement.crs)
+        if on_scene := [part for part in _placed(near, locator, crs) if _touches(part, shape)]:
             break
     else:
         hint = _why_none(layer, parts, placement, shape, systems or [""])
@@ -111,14 +113,7 @@ def _why_none(
 
 def pixels_of(points: np.ndarray, locator: Locator, crs: str) -> np.ndarray:
     """Lines and samples (n, 2) of x and y (n, 2); NaN for a point that has no place in the scene's system."""
-    pixels = np.full(points.shape, np.nan)
-    waiting = [np.flatnonzero((np.abs(points[:, 1]) <= 90) | (not is_geographic(crs)))]
-    while waiting and len(some := waiting.pop()):
-        pixels[some] = np.column_stack(locator.to_pixels(points[some, 0], points[some, 1], crs))
-        # One such point may fail all that are projected with it, so they are tried again in halves.
-        if len(some) > 1 and np.isnan(pixels[some]).all():
-            waiting += np.array_split(some, 2)
-    return pixels
+    return np.column_stack(locator.to_pixels(points[:, 0], points[:, 1], crs))
 
 
 def _mixed_pixels(points: list[tuple[tuple[int, int], Shape]]) -> set[tuple[int, int]]:
@@ -150,7 +145,23 @@ def _parts(shape: Shape, geometry: Mapping[str, Any]) -> Iterator[_Part]:
         raise InputError(f"{shape.where} is not a sound point, line or polygon") from error
 
 
+def _trimmed(
+    parts: list[_Part], placement: Georeference, locator: Locator, shape: tuple[int, int], crs: str
+) -> list[_Part]:
+    if not is_on_earth(placement) or all(part.kind == "Point" for part in parts):
+        return parts
+    surroundings, kept = Surroundings(locator, shape, crs), []
+    for part in parts:
+        if part.kind == "Point" or len(part.rings[0]) < (4 if part.kind == "Polygon" else 2):
+            kept.append(part)  # one with too few corners is refused when it is drawn
+        else:
+            kept += [replace(part, rings=rings) for rings in surroundings.pieces(part.rings, part.kind == "Polygon")]
+    return kept
+
+
 def _placed(parts: list[_Part], locator: Locator, crs: str) -> list[_Part]:
+    if not parts:
+        return []
     rings = [ring for part in parts for ring in part.rings]
     pixels = pixels_of(np.concatenate(rings), locator, crs)
     found = iter(np.split(pixels, np.cumsum([len(ring) for ring in rings])))
