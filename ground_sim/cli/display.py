@@ -30,6 +30,10 @@ def show(report: Report, out: Path, picture: str = "labels.png") -> None:
         rows["model"] = checksum
     if fit := report.get("fit"):
         rows["fit"] = f"{fit}, {report['fit_score']:.2f}"
+    if measured := [each for each in report["classes"] if each.get("area_km2")]:
+        largest = sorted(measured, key=lambda each: -each["area_km2"])[:5]
+        areas = (f"{each['name']} {float(format(each['area_km2'], '.3g')):,.10g} km²" for each in largest)
+        rows["areas"] = "; ".join(areas) + "; …" * (len(measured) > len(largest))
     if (novel := report.get("novel_pixels")) is not None:
         rows["novel"] = f"{novel:,} pixels, {novel / pixels:.1%}" + f"; finds: {report['finds']}" * bool(novel)
     if (verdict := report.get("verdict")) and Verdict(**verdict) != Verdict():

@@ -67,6 +67,8 @@ def write_geotiff(
     else:  # GDAL would take a tenth of a run to load
         _write_plain_tiff(path, labels, names, colours)
     root = ET.Element("PAMDataset")
+    if placement and placement.transform and placement.crs and path.with_name(f"{path.name}.aux.xml").exists():
+        ET.SubElement(root, "SRS").text = placing.as_wkt(placement.crs)  # GDAL found no GeoTIFF keys for it
     categories = ET.SubElement(ET.SubElement(root, "PAMRasterBand", band="1"), "CategoryNames")
     for name in names:
         ET.SubElement(categories, "Category").text = name

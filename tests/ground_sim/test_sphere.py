@@ -2,6 +2,7 @@
 
 import json
 
+import h5py
 import numpy as np
 import pytest
 import rasterio
@@ -16,6 +17,9 @@ from ground_sim.inputs.labels.trimming import Surroundings
 from ground_sim.inputs.places import DEGREES, Locator, centre_of, from_grids, reprojected, with_control_points
 from ground_sim.results import gis
 from ground_sim.results.areas import class_areas, footprint
+from tests.support import missions
+from tests.support.commandline import report, succeed
+from tests.support.scenes import fields
 
 SHAPE = 40, 60
 MIDDLES = {"Norway": (10, 63), "180°": (180, -17), "north pole": (30, 89.9), "south pole": (-100, -89.95)}
@@ -182,3 +186,33 @@ def test_picked_points_are_fitted_by_a_quadratic(name, data, tmp_path):
         errors += [[km_between(each, points[out, 2:].T) for each in found]]
     quadratic, *ours = np.hstack(errors).mean(axis=1)
     assert max(ours) < 1.1 * quadratic
+
+
+def test_a_system_that_geotiff_cannot_name_is_kept(tmp_path):
+    crs = rasterio.CRS.from_string("+proj=ob_tran +o_proj=longlat +o_lat_p=40 +lon_0=10 +datum=WGS84")
+    placement = Georeference(transform=(0.1, 0, -3, 0, -0.1, 2), crs=crs.to_wkt())
+    gis.write_geotiff(tmp_path / "labels.tif", np.zeros(SHAPE, np.uint8), ["unknown"], {0: "#000000"}, placement)
+    with rasterio.open(tmp_path / "labels.tif") as dataset:
+        assert dataset.crs == crs
+
+
+def test_a_swath_over_the_pole_is_taught_in_degrees(tmp_path):
+    middle, (cube, _) = MIDDLES["north pole"], fields(lines=40, samples=60, bands=8)
+    with h5py.File(path := missions.emit(tmp_path / "scene", cube), "r+") as file:
+        file["location/lon"][:], file["location/lat"][:] = degrees_of(*np.indices(SHAPE) + 0.5, middle)
+    rings = {
+        "ice": box(-180, 89.9, 180, 90),
+        "sea": degrees_of(*np.array(box(30, 2, 38, 10)).T, middle).T.tolist(),
+        "far": degrees_of(*np.array(box(0, 0, 40, 60)).T, (-150, -89.9)).T.tolist(),
+    }
+    features = [
+        {"type": "Feature", "properties": {"class": name}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+        for name, ring in rings.items()
+    ]
+    (labels := tmp_path / "drawn.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    succeed("classify", path, "--labels", labels, "--out", out := tmp_path / "out")
+    assert "labels that lie outside the scene are left out: 1" in " ".join(report(out)["notes"])
+    assert {each["name"] for each in report(out)["classes"] if each["area_km2"]} == {"ice", "sea"}
+    for name in ("labels.tif", "labels.img"):
+        succeed("classify", path, "--model", out / "model.bin", "--truth", out / name, "--out", tmp_path / "again")
+        assert not [note for note in report(tmp_path / "again")["notes"] if "grid" in note]
