@@ -43,7 +43,7 @@ def parser(command: str = "") -> ArgumentParser:
     top = Parser(prog="anchorline", description=purpose, example="anchorline demo")
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in ("mapping", "rehearse", "operations", "send", "models", "validate", "studies"):
+    for group in ("mapping", "rehearse", "operations", "send", "place", "models", "validate", "studies"):
         importlib.import_module(f"ground_sim.cli.{group}").register(commands)
         if command in commands.choices:
             break

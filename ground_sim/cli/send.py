@@ -26,6 +26,10 @@ from ground_sim.cli.display import show_verdicts
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs.labels import read_labels
 from ground_sim.station.listing import values_as_text
+from ground_sim.station.places import place_of
+from ground_sim.station.record import last_store
+from flight_app.inputs.answers import Labels
+from ground_sim.inputs.place_file import KeptPlace
 from ground_sim.station.queue import enqueue
 from ground_sim.station.session import Session
 
@@ -54,6 +58,7 @@ def _usage(message: Message) -> str:
 
 
 _USAGES = _COMPOSITE | {name: (_usage(m), m.meaning) for name, m in d.COMMANDS.items() if name not in _COMPOSITE}
+_PLACE_IT = "first give the capture's run a place, with `anchorline place`"
 _WRITE_FILES = "change_key", "save_model"
 _OF_THE_TOOLS = (
     d.UPLOAD_PART, d.REPORT_UPLOAD, d.APPLY_LABELS, d.ADD_LABELS, d.EXTEND_MODEL, d.INSTALL_MODEL, d.DOWNLOAD_MODEL,
@@ -97,6 +102,9 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--queue", type=Path, metavar="DIR", help="leave it in a station's folder, to be sent at the next pass"
     )
+    parser.add_argument(
+        "--mission", type=Path, metavar="DIR", help="the station's folder, whose places serve for labels in degrees"
+    )
     options.add_label_file(parser)
     extract.add_options(parser)
 
@@ -125,13 +133,23 @@ def _values(message: Message, words: list[str]) -> Values:
     return values | ({"segments": _segments(words[2:])} if message is d.RESEND else {})
 
 
+def _read_labels(path: Path, shape: tuple[int, int], how: LabelFile, place: KeptPlace | None, advice: str) -> Labels:
+    """`advice` says how the capture could get a place, for labels that need one."""
+    try:
+        return read_labels(path, shape, how.encoding, place.placement if place else None, how.class_field, how.layer)
+    except InputError as error:
+        if "own place is not known" not in str(error):
+            raise
+        raise InputError(f"{error}; or {advice}") from error
+
+
 def _labels(session: Session, words: list[str], how: LabelFile) -> tuple[int, np.ndarray, dict[int, str]]:
     number = _values(d.DELETE_CAPTURE, words)["capture"]
     stored = session.describe_capture(number)
-    labels = read_labels(
-        Path(words[1]), (stored["lines"], stored["samples"]), how.encoding, None, how.class_field, how.layer
-    )
     assert session.latest
+    place = place_of(mission := session.mission.places_in, session.latest["store"], number)
+    advice = _PLACE_IT if mission else "give the station's folder as --mission or --queue, if it has the place"
+    labels = _read_labels(Path(words[1]), (stored["lines"], stored["samples"]), how, place, advice)
     if other := labels.made_for - {here := capture_name(session.latest["store"], number)}:
         raise InputError(
             f"{words[1]} was made for {min(other)}, and this is {here}; "
@@ -151,7 +169,9 @@ def _send(arguments: Arguments) -> None:
     if len(words) < sum(word.isalpha() for word in wanted) or (len(words) > len(wanted) and name != "resend"):
         raise InputError(f"{arguments.command} takes {_USAGES[name][0] or 'no values'}")
     how = LabelFile(arguments.encoding, arguments.class_field, arguments.layer)
-    _check(name, words, how, is_queued=bool(arguments.queue))
+    if arguments.mission and not last_store(arguments.mission):
+        raise InputError(f"{arguments.mission} is not the folder of a station that has heard the payload")
+    _check(name, words, how, arguments.queue)
     words = words + extract.words_of(name, arguments)
     if arguments.queue:
         files = [place for place, word in enumerate(wanted) if word == "FILE"]
@@ -160,6 +180,7 @@ def _send(arguments: Arguments) -> None:
     # It leaves events and products to the station, which records them.
     apids = Apid.REPLIES, Apid.HOUSEKEEPING
     with closing(Session(link := options.link_from(arguments), timeout=arguments.timeout, apids=apids)) as session:
+        session.mission.places_in = arguments.mission
         if name == "change_key":
             assert link.key
             create_key(Path(words[0]), next_key(link.key, salt := secrets.token_bytes(SALT_BYTES)))  # kept first
@@ -183,20 +204,20 @@ def _time(word: str) -> int:
     return milliseconds
 
 
-def _check(name: str, words: list[str], how: LabelFile, is_queued: bool) -> None:
+def _check(name: str, words: list[str], how: LabelFile, queue: Path | None) -> None:
     """What can be known to be wrong without the payload is said now, and not during the pass."""
     if name not in _COMPOSITE:
         _values(d.COMMANDS[name], words)
     elif name == "extract":
         _values(d.DELETE_CAPTURE, words)
-    elif is_queued and name in _WRITE_FILES:
+    elif queue and name in _WRITE_FILES:
         raise InputError(f"{name.replace('_', '-')} writes a file, and cannot be queued")
-    elif is_queued and name == "set_time" and words:
+    elif queue and name == "set_time" and words:
         raise InputError("a queued time would be old when it is sent: leave it out, and the station gives its own")
-    elif is_queued and name in ("labels", "more_labels", "extend"):
-        for word in words[:-1]:
-            _values(d.DELETE_CAPTURE, [word])
-        read_labels(Path(words[-1]), (MAX_LINES, MAX_SAMPLES), how.encoding, None, how.class_field, how.layer)
+    elif queue and name in ("labels", "more_labels", "extend"):
+        numbers = [_values(d.DELETE_CAPTURE, [word])["capture"] for word in words[:-1]]
+        place = place_of(queue, last_store(queue) or 0, numbers[-1])
+        _read_labels(Path(words[-1]), place.shape if place else (MAX_LINES, MAX_SAMPLES), how, place, _PLACE_IT)
     elif name == "set_time" and words:
         _time(words[0])
     elif name in ("set_rules", "check_rules"):

@@ -12,7 +12,7 @@ from flight_app.base.errors import InputError
 from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
 from ground_sim.results.index import write_index
-from ground_sim.results.outcome import rebuild
+from ground_sim.results.outcome import rebuild, take_given_place
 from ground_sim.results.run_folders import adopt_folders, write_with_card
 from ground_sim.results.writer import Report
 from ground_sim.station.assembly import RunProducts
@@ -21,7 +21,7 @@ from ground_sim.station.folder import open_mission
 from ground_sim.station.mission import Mission
 
 _LONGEST_NAME = 60  # characters, which a file system takes in any script
-_TAKEN = re.compile(r"queue|previous|capture-\d+-run-\d+|model-run-\d+|.*\.(html|bin|json|log|sqlite(-wal|-shm)?)")
+_TAKEN = re.compile(r"queue|places|previous|capture-\d+-run-\d+|model-run-\d+|.*\.(html|bin|json|log|sqlite(-wal|-shm)?)")
 
 
 def add_recordings(folder: Path, recordings: list[Path]) -> Iterator[str]:
@@ -56,6 +56,7 @@ def _add(mission: Mission, recording: Path) -> Iterator[str]:
             yield f"{recording} is there already, as {known}"
             continue
         outcome = rebuild(heard, runs)
+        take_given_place(outcome, mission.folder, identity, runs)
         after_the_file = recording.resolve().parent.name if recording.name == "downlink.bin" else recording.stem
         name = outcome.metadata.name or outcome.file or after_the_file
         outcome.facts["added"] = {"identity": identity, "name": name}

@@ -4,7 +4,9 @@ import shutil
 from pathlib import Path
 
 from ground_sim.station.extracts.inbox import FILES, Inbox, progress_in
-from ground_sim.station.mission import Mission
+from ground_sim.station.mission import RUN_RECORDING, Mission
+from ground_sim.inputs import place_file
+from ground_sim.station.extracts.cube import place_extract
 
 
 def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None) -> list[str]:
@@ -13,7 +15,7 @@ def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None
     Gives a line for each.
     """
     mission = Mission()
-    inbox = mission.extracts = Inbox(folder)
+    inbox = mission.extracts = Inbox(folder, recording.parent if recording.name == RUN_RECORDING else None)
     for _ in mission.read(recording):
         pass
     lines = [line for line in inbox.write_cubes(whole_only=False) if not line.startswith("wrote")]
@@ -31,4 +33,7 @@ def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None
         for path in (newest / name for name in FILES if (newest / name).exists()):
             path.rename(folder / path.name)
         newest.rmdir()
+        kept = place_file.read_place(folder / place_file.NAME)
+        if kept and kept.given_by and (folder / "extract.hdr").exists():
+            place_extract(folder / "extract.hdr", kept.placement)
     return lines

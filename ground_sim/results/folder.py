@@ -15,12 +15,13 @@ from flight_app.base.errors import InputError
 _STAGING = ".unfinished"
 _RESULT = re.compile(
     r"labels\.(npy|png|tif|img|hdr|(tif|img)\.aux\.xml)|report\.(json|html)|anchors\.(csv|geojson)"
-    r"|(confidence|novelty|novel)\.npy|finds\.csv|extract(\.(hdr|img|json))?|(overview|thumbnail)\.png"
+    r"|(confidence|novelty|novel)\.npy|finds\.(csv|geojson)|place\.json|extract(\.(hdr|img|json))?|(overview|thumbnail)\.png"
     r"|(model|downlink)\.bin|model-\d+\.bin|capture-\d+(-\d+)?|next-capture|tutorial|tables\.md|plot-\w+\.png"
     r"|validation(\.(json|html)|-maps)"
 )
 _OF_A_STATION = re.compile(
-    r"downlink\.bin|mission\.sqlite.*|index\.html|station\.log|account\.json|queue|\.arriving|capture-\d+-run-\d+(-store-\d+)?"
+    r"downlink\.bin|mission\.sqlite.*|index\.html|station\.log|account\.json|queue|places|\.arriving"
+    r"|capture-\d+-run-\d+(-store-\d+)?"
 )
 
 

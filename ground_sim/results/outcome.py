@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,17 @@ from flight_app.rules import Findings
 from ground_sim.inputs import Cube
 from ground_sim.inputs.carried import placement_from
 from ground_sim.inputs.method import FEW_ANSWERS, Method
-from ground_sim.inputs.places import centre_of
+from ground_sim.inputs.place_file import KeptPlace
+from ground_sim.inputs.places import centre_of, has_gdal
 from ground_sim.inputs.truth import Truth
 from ground_sim.results.pairing import Legend, pair
 from ground_sim.results.scores import confusion_matrix
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.mission import Mission
+from ground_sim.station.places import given_place
 
 MUCH_UNKNOWN = 0.05  # of a truth
+NOT_PLACED_HERE = "the capture's place is only kept, since rasterio is not installed here: `decode` places it later"
 
 Contents = dict[str, dict[int, Any]]  # the products of a run, decoded, by kind and part
 
@@ -59,6 +63,7 @@ class Outcome:
     truth_only: dict[int, str] = field(default_factory=dict)  # the names of its classes that the map lacks
     metadata: Metadata = field(default_factory=Metadata)
     placement: Georeference | None = None
+    placed_by: tuple[str, ...] = ()  # the files that gave the place, if it was given after the fact
     capture: int | None = None  # its number on board
     made_for: str = ""  # goes into label files, so that they cannot be sent up for another capture
     store: int | None = None  # on board
@@ -78,6 +83,17 @@ class Outcome:
         """A centre that the capture has stated stays."""
         self.placement = placement
         self.metadata = replace(self.metadata, place=self.metadata.place or centre_of(placement, self.labels.shape))
+
+    def take_given(self, place: KeptPlace) -> None:
+        """It corrects all that the capture has stated, the centre too."""
+        self.placement, self.placed_by = place.placement, place.given_by
+        centre = centre_of(place.placement, self.labels.shape)
+        self.metadata = replace(self.metadata, place=centre or self.metadata.place)
+
+    @property
+    def kept_place(self) -> KeptPlace | None:
+        shape = len(self.labels), self.labels.shape[1]
+        return self.placement and KeptPlace(self.placement, shape, self.placed_by, self.capture, self.facts.get("run"))
 
     def answer_text(self, number: int) -> str:
         """What a label file must say to mean this class."""
@@ -187,12 +203,24 @@ def rebuild(mission: Mission, runs: list[RunProducts]) -> Outcome:
     outcome = outcome_of([_decoded(each, notes) for each in runs], notes, "strip" in run.withheld)
     outcome.mission, outcome.capture, outcome.store = mission, run.capture, run.store
     outcome.facts |= {"run": run.number, "downlink_bytes": run.link_bytes, "link": mission.link_report()}
+    take_given_place(outcome, mission.places_in, run.store, runs)
+    if outcome.placement and not has_gdal():
+        notes.append(NOT_PLACED_HERE)
     outcome.facts["map_bytes"] = sum(map(len, run.whole["strip"].values()))
     if run.withheld:
         outcome.facts["withheld"] = run.withheld
         how = "it is in withheld.bin" if outcome.file else f"`anchorline send resend-run {run.number}` brings it down"
         notes.append(f"the rules sent only the summary{' and the map' * (not outcome.pixels)}. As for the rest, {how}")
     return outcome
+
+
+def take_given_place(outcome: Outcome, folder: Path | None, store: int, runs: list[RunProducts]) -> None:
+    """If `anchorline place` has left one in that folder. A file that cannot be read must not cost the map."""
+    try:
+        if place := given_place(folder, store, runs[-1].capture, [run.number for run in runs]):
+            outcome.take_given(place)
+    except InputError as error:
+        outcome.notes.append(f"the capture's place was not used: {error}")
 
 
 def _as_taught(outcome: Outcome, method: Method, truth: Truth) -> Truth:

@@ -11,11 +11,14 @@ from typing import Any
 from flight_app.base.errors import InputError
 from flight_app.protocol.products import capture_name
 from ground_sim.results.folder import results_folder
-from ground_sim.results.outcome import Outcome, rebuild
+from ground_sim.results.outcome import NOT_PLACED_HERE, Outcome, rebuild
 from ground_sim.results.pictures import thumbnail
 from ground_sim.results.writer import Report, write_outcome
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.mission import Mission
+from ground_sim.station.places import keep_first_place
+from ground_sim.inputs.places import has_gdal
+from ground_sim.inputs import place_file
 
 _ON_THE_CARD = "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels", "novel_pixels"
 
@@ -35,6 +38,11 @@ def write_with_card(folder: Path, outcome: Outcome, started: float) -> dict[str,
     if not outcome.pixels:
         thumbnail(outcome).save(folder / "thumbnail.png")
     return _card(write_outcome(folder, outcome, started), folder)
+
+
+def refresh_card(mission: Mission, name: str, report: Report) -> None:
+    """Of the run in that folder, whose report has changed."""
+    mission.record.change("set card", name, json.dumps(_card(report, mission.folder / name)))
 
 
 def _name(run: RunProducts) -> str:
@@ -73,6 +81,8 @@ def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:
                 yield f"run {run.number} was not written: {error}"
             else:
                 yield f"wrote {folder}" + (", with parts missing" if run.missing() else "")
+                if not has_gdal() and (folder / place_file.NAME).exists():
+                    yield f"note: {NOT_PLACED_HERE}"
 
 
 def _write(mission: Mission, run: RunProducts) -> Path:
@@ -87,6 +97,8 @@ def _write(mission: Mission, run: RunProducts) -> Path:
             outcome = rebuild(mission, mission.up_to(run))
             outcome.made_for = capture_name(run.store, run.capture)
             card = write_with_card(folder, outcome, time.monotonic())
+            if kept := outcome.kept_place:  # for labels in degrees
+                keep_first_place(mission.folder, run.store, run.capture, kept)
     for moved in set(place.glob("previous/*")) - earlier:  # perhaps the run of that number in another store
         mission.record.change("move run", place.name, moved.relative_to(mission.folder).as_posix())
     mission.note_written((run.store, run.capture, run.number), place.name, not run.missing(), card)

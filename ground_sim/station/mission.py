@@ -41,7 +41,8 @@ class Mission:
         self.touched: set[tuple[int, int]] = set()  # runs with segments that their folders do not show
         self.events: deque[Telemetry] = deque(maxlen=remembered)
         self.housekeeping: deque[Telemetry] = deque(maxlen=remembered)
-        self.extracts = Inbox(folder) if recording else None  # too large for memory, so else they are only counted
+        self.extracts = Inbox(folder, folder) if recording else None  # too large for memory: else only counted
+        self.places_in = folder if recording else None  # where its captures' places are kept
         self.is_new, self._pass = record.mark("read") is None, (0.0, 0.0)
         self.size = os.fstat(recording.fileno()).st_size if recording else 0
         read = min(record.mark("read", 0), self.size)
@@ -84,6 +85,8 @@ class Mission:
 
     def read(self, recording: Path) -> Iterator[Telemetry]:
         """Takes in a file of any size, a piece at a time; gives the packets that are new."""
+        if recording.name == RUN_RECORDING and not self._recording:
+            self.places_in = recording.parent
         try:
             with recording.open("rb") as file:
                 yield from filter(self._file, scan_file(file, self.counts))

@@ -55,6 +55,8 @@ _QUERIES = {
     "move run": "UPDATE runs SET folder = ?2 WHERE folder = ?1",
     "folder of whole run": "SELECT folder FROM runs WHERE store = ? AND run = ? AND is_whole",
     "folder of added": "SELECT folder FROM runs WHERE store = ?",
+    "capture in folder": "SELECT store, capture FROM runs WHERE folder = ? ORDER BY rowid",
+    "set card": "UPDATE runs SET card = ?2 WHERE folder = ?1",
     "any withheld": "SELECT 1 FROM runs WHERE store = ? AND json_extract(card, '$.withheld') NOT NULL LIMIT 1",
     "runs of capture": "SELECT folder, is_whole, card, run FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC",
     "newest run": "SELECT max(run) FROM runs WHERE store = ?",

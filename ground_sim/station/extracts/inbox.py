@@ -12,7 +12,8 @@ from flight_app.base.errors import InputError
 from flight_app.base.files import replace_file
 from flight_app.extracts.description import Description
 from flight_app.protocol.schema import Values
-from ground_sim.station.extracts.cube import write_cube
+from ground_sim.station.extracts.cube import place_extract, write_cube
+from ground_sim.station.places import given_place
 from ground_sim.station.extracts.pieces import Pieces
 
 PROGRESS = "extract.json"
@@ -31,8 +32,9 @@ def progress_in(folder: Path) -> dict[Path, dict[str, Any]]:
 
 
 class Inbox:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, places_in: Path | None = None) -> None:
+        """`places_in` is the mission's folder, for the places that its captures were given."""
+        self._folder, self._places_in = folder, places_in
         found = progress_in(folder)
         self.places: dict[Key, Path] = {(each["store"], each["run"]): place for place, each in found.items()}
         self._states: dict[Key, str] = {(each["store"], each["run"]): each["state"] for each in found.values()}
@@ -166,6 +168,11 @@ class Inbox:
             except InputError as error:
                 yield f"the extract in {self.places[key]} was not written: {error}"
                 continue
+            try:
+                if given := given_place(self._places_in, key[0], description.capture, []):
+                    place_extract(self.places[key] / "extract.hdr", given.placement)
+            except InputError as error:
+                yield f"the extract in {self.places[key]} was not placed: {error}"
             if not lacking or self._states[key] != "stopped":
                 self._states[key] = "partial" if lacking else "whole"
             self._show(key)
