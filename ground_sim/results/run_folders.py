@@ -20,7 +20,10 @@ from ground_sim.station.places import keep_first_place
 from ground_sim.inputs.places import has_gdal
 from ground_sim.inputs import place_file
 
-_ON_THE_CARD = "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels", "novel_pixels"
+_ON_THE_CARD = (
+    "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels", "novel_pixels",
+    "model", "model_checksum", "footprint",
+)  # fmt: skip
 
 
 def _card(report: Report, folder: Path) -> dict[str, Any]:
