@@ -16,7 +16,7 @@ from ground_sim.results.pictures import thumbnail
 from ground_sim.results.writer import Report, write_outcome
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.mission import Mission
-from ground_sim.station.places import keep_first_place
+from ground_sim.station.places import keep_own_place
 from ground_sim.inputs.places import has_gdal
 from ground_sim.inputs import place_file
 
@@ -101,7 +101,7 @@ def _write(mission: Mission, run: RunProducts) -> Path:
             outcome.made_for = capture_name(run.store, run.capture)
             card = write_with_card(folder, outcome, time.monotonic())
             if kept := outcome.kept_place:  # for labels in degrees
-                keep_first_place(mission.folder, run.store, run.capture, kept)
+                keep_own_place(mission.folder, run.store, run.capture, kept)
     for moved in set(place.glob("previous/*")) - earlier:  # perhaps the run of that number in another store
         mission.record.change("move run", place.name, moved.relative_to(mission.folder).as_posix())
     mission.note_written((run.store, run.capture, run.number), place.name, not run.missing(), card)

@@ -1,7 +1,9 @@
 """The place of each capture of a mission. They are files, so that they outlast a run's folder and the database."""
 
+from contextlib import suppress
 from pathlib import Path
 
+from flight_app.base.errors import InputError
 from flight_app.base.files import replace_file
 from ground_sim.inputs.place_file import NAME, KeptPlace, read_place
 
@@ -30,7 +32,8 @@ def keep_place(mission: Path, store: int, capture: int, place: KeptPlace) -> Non
     replace_file(_path(mission, store, capture), place.dump())
 
 
-def keep_first_place(mission: Path, store: int, capture: int, place: KeptPlace) -> None:
-    """One that came down never replaces one that was given."""
-    if not _path(mission, store, capture).exists():
-        keep_place(mission, store, capture, place)
+def keep_own_place(mission: Path, store: int, capture: int, place: KeptPlace) -> None:
+    """The newest that came down, which may be finer than a summary's. It never replaces one that was given."""
+    with suppress(InputError):  # a damaged file is left for the operator, whom the run's notes tell of it
+        if not ((kept := place_of(mission, store, capture)) and kept.given_by):
+            keep_place(mission, store, capture, place)
