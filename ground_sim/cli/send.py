@@ -13,6 +13,7 @@ import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_LINES, MAX_SAMPLES
+from flight_app.inputs.answers import Labels
 from flight_app.inputs.files import read_calibration, read_model, read_rules
 from flight_app.payload.config import create_key
 from flight_app.protocol import dictionary as d
@@ -25,12 +26,11 @@ from ground_sim.cli import extract, options
 from ground_sim.cli.display import show_verdicts
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs.labels import read_labels
+from ground_sim.inputs.place_file import KeptPlace
 from ground_sim.station.listing import values_as_text
 from ground_sim.station.places import place_of
-from ground_sim.station.record import last_store
-from flight_app.inputs.answers import Labels
-from ground_sim.inputs.place_file import KeptPlace
 from ground_sim.station.queue import enqueue
+from ground_sim.station.record import last_store
 from ground_sim.station.session import Session
 
 _COMPOSITE = {

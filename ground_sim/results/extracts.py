@@ -3,10 +3,10 @@
 import shutil
 from pathlib import Path
 
-from ground_sim.station.extracts.inbox import FILES, Inbox, progress_in
-from ground_sim.station.mission import RUN_RECORDING, Mission
 from ground_sim.inputs import place_file
 from ground_sim.station.extracts.cube import place_extract
+from ground_sim.station.extracts.inbox import FILES, Inbox, progress_in
+from ground_sim.station.mission import RUN_RECORDING, Mission
 
 
 def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None) -> list[str]:

@@ -23,7 +23,9 @@ _PLACED = (
     "finds.geojson", NAME, "report.html", "report.json",
 )  # fmt: skip
 _DATA = re.compile(r'(<script type="application/json" id="data">)(.*?)(</script>)', re.DOTALL)
-_ON_THE_OLD_PLACE = re.compile("the rasters cannot hold|an ENVI header cannot hold|there is no GeoTIFF|the capture's place")
+_ON_THE_OLD_PLACE = re.compile(
+    "the rasters cannot hold|an ENVI header cannot hold|there is no GeoTIFF|the capture's place"
+)
 
 
 def read_report(folder: Path) -> Report:

@@ -10,6 +10,8 @@ from typing import Any
 
 from flight_app.base.errors import InputError
 from flight_app.protocol.products import capture_name
+from ground_sim.inputs import place_file
+from ground_sim.inputs.places import has_gdal
 from ground_sim.results.folder import results_folder
 from ground_sim.results.outcome import NOT_PLACED_HERE, Outcome, rebuild
 from ground_sim.results.pictures import thumbnail
@@ -17,8 +19,6 @@ from ground_sim.results.writer import Report, write_outcome
 from ground_sim.station.assembly import RunProducts
 from ground_sim.station.mission import Mission
 from ground_sim.station.places import keep_own_place
-from ground_sim.inputs.places import has_gdal
-from ground_sim.inputs import place_file
 
 _ON_THE_CARD = (
     "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels", "novel_pixels",

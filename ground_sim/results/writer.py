@@ -12,7 +12,7 @@ import numpy as np
 from flight_app import __version__
 from flight_app.base.limits import STRIP_LINES
 from flight_app.inputs.answers import as_cell
-from ground_sim.inputs import placing
+from ground_sim.inputs import place_file, placing
 from ground_sim.inputs.places import has_gdal, is_on_earth
 from ground_sim.results import gis, page
 from ground_sim.results.areas import footprint
@@ -127,6 +127,8 @@ def write_outcome(folder: Path, outcome: Outcome, started: float) -> Report:
     if outcome.finds or report.get("finds") == 0:
         rows = outcome.finds.rows if outcome.finds else np.zeros((0, 4))
         np.savetxt(folder / "finds.csv", rows, "%d", ",", header="line,sample,pixels,novelty", comments="")
+    if place := outcome.kept_place:
+        (folder / place_file.NAME).write_bytes(place.dump())
     if outcome.model:
         (folder / "model.bin").write_bytes(outcome.model)
     colours |= {entry["class"]: entry["colour"] for entry in report.get("truth_only_classes", ())}

@@ -16,6 +16,7 @@ from ground_sim.cli import parser
         "sensor",
         "dictionary",
         "send",
+        "place",
         "train",
         "edit-model",
         "validate",

@@ -42,7 +42,7 @@ def read_given(paths: list[Path], shape: tuple[int, int], crs: str | None = None
     if is_table:
         points, rows, notes = tables.read_points(paths[0], shape, crs)
         with errors_in(paths[0]):
-            return Given(_placed_by(points), [*notes, *fit.account(points, rows, shape)])
+            return Given(_placed_by(points, shape), [*notes, *fit.account(points, rows, shape)])
     if len(paths) > 1 or lab.is_lab_file(paths[0]):
         placement = lab.read_pair(paths, shape)
     else:
@@ -81,12 +81,14 @@ def _of_cube(path: Path, shape: tuple[int, int]) -> Georeference:
     return cube.georeference
 
 
-def _placed_by(points: np.ndarray) -> Georeference:
+def _placed_by(points: np.ndarray, shape: tuple[int, int]) -> Georeference:
     """As if they had come down with the capture."""
     try:
         checked, _ = read_control_points(points)
     except InputError as error:
         raise InputError(f"its control points {error}") from error
+    if fit.are_on_a_line(points, shape):
+        raise InputError("its control points lie on a line")
     placement = placement_from(Place(checked))
     assert placement
     return placement
@@ -100,12 +102,13 @@ def _in_degrees(placement: Georeference, shape: tuple[int, int], a_side: int) ->
 
 
 def _from_swath(placement: Georeference, shape: tuple[int, int]) -> Given:
-    kept = _placed_by(points := _in_degrees(placement, shape, _KEPT_A_SIDE))
     true = _in_degrees(placement, shape, _CHECKED_A_SIDE)
-    if np.median(fit.misses(true, 2)) > _ROUGHEST * (fit.pixel_sizes(true) * shape).min():
+    is_flat = fit.are_on_a_line(true, shape) and np.median(fit.misses(true, 2)) < fit.pixel_sizes(true).max()
+    if not is_flat and np.median(fit.misses(true, 2)) > _ROUGHEST * (fit.pixel_sizes(true) * shape).min():
         raise InputError(
             f"read as {shape[0]} lines × {shape[1]} samples, its positions are no swath: are they of another capture?"
         )
+    kept = _placed_by(points := _in_degrees(placement, shape, _KEPT_A_SIDE), shape)
     longitude, latitude = Locator(kept, shape).to_ground(true[:, 0] + 0.5, true[:, 1] + 0.5, DEGREES)
     misses = fit.distances(true[:, 2:], np.column_stack([latitude, longitude]))
     return Given(kept, [f"{len(points)} control points are kept; the pixels lie {fit.spread(misses)}"])

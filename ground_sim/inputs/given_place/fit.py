@@ -10,7 +10,8 @@ _FOR_A_QUADRATIC = 6  # points, as in gdalwarp
 _SPARE = 3  # points beyond a polynomial's terms, without which none can be told from the rest
 _OUTLYING = 5.0  # times the scatter of the others
 _MOST_NAMED = 3
-_LEAST_COVER = 0.4  # of the capture's lines, and of its samples
+_THINNEST = 0.01  # width by length
+_LEAST_COVER = 0.1  # as a deviation; points all over the capture have 0.29
 
 
 def _positions(degrees: np.ndarray) -> np.ndarray:
@@ -36,10 +37,26 @@ def misses(points: np.ndarray, order: int) -> np.ndarray:
     return np.linalg.norm(_RADIUS * fitted / np.linalg.norm(fitted, axis=1, keepdims=True) - positions, axis=1)
 
 
-def pixel_sizes(points: np.ndarray) -> np.ndarray:
-    """From line to line, and from sample to sample."""
+def _steps(points: np.ndarray) -> np.ndarray:
+    """(2, 3) from line to line, and from sample to sample."""
     terms = np.column_stack([np.ones(len(points)), points[:, :2]])
-    return np.linalg.norm(np.linalg.lstsq(terms, _positions(points[:, 2:]), rcond=None)[0][1:], axis=1)
+    return np.linalg.lstsq(terms, _positions(points[:, 2:]), rcond=None)[0][1:]
+
+
+def pixel_sizes(points: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(_steps(points), axis=1)
+
+
+def _widths(points: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Their deviations along their long and their short axis, as shares of the capture."""
+    shares = points[:, :2] / shape
+    return np.linalg.svd(shares - shares.mean(axis=0), compute_uv=False) / np.sqrt(len(points))
+
+
+def are_on_a_line(points: np.ndarray, shape: tuple[int, int]) -> bool:
+    """In the picture or on the ground; or so nearly that only their errors would say what lies beside it."""
+    pairs = _widths(points, shape), np.linalg.svd(_steps(points), compute_uv=False)
+    return any(short <= _THINNEST * long for long, short in pairs)
 
 
 def spread(km: np.ndarray) -> str:
@@ -65,7 +82,7 @@ def account(points: np.ndarray, names: list[str], shape: tuple[int, int]) -> lis
     lines = [f"{len(points)} control points lie {spread(misses(points, order))}"]
     if len(points) == 3 * order:
         lines.append(f"note: {len(points)} points always fit exactly, so a wrong one would not show")
-    if (np.ptp(points[:, :2], axis=0) < _LEAST_COVER * np.array(shape)).any():
+    if _widths(points, shape)[1] < _LEAST_COVER:
         lines.append("note: the points cover only a part of the capture, and the rest may lie far from its place")
     names = list(names)
     for _ in range(_MOST_NAMED):

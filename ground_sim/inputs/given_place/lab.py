@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from flight_app.base.errors import InputError
-from ground_sim.inputs.places import DEGREES, from_grids
 from flight_app.inputs.cube import Georeference
+from ground_sim.inputs.places import DEGREES, from_grids
 
 _AXIS = re.compile(r"(?<![a-z])(?:(lat)(?:itude)?|(lon)(?:gitude|g)?)s?(?![a-z])")
 _LEAST_KNOWN = 0.5  # of the pixels

@@ -8,11 +8,11 @@ import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.places import MAX_CONTROL_POINTS
+from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import IN_DEGREES, PIXELS, Table, decode, errors_in, find_table
 from flight_app.inputs.text import read_small
 from ground_sim.inputs.labels.layers import coordinate
 from ground_sim.inputs.places import DEGREES, is_on_earth, reprojected
-from flight_app.inputs.cube import Georeference
 
 _MOST_BYTES = 2**20
 _OF_QGIS = ("sourcey", "pixely"), ("sourcex", "pixelx"), ("mapx",), ("mapy",)  # `pixel` before QGIS 3.22

@@ -13,11 +13,11 @@ from flight_app.base.files import replace_file
 from flight_app.extracts.description import Description
 from flight_app.protocol.schema import Values
 from ground_sim.station.extracts.cube import place_extract, write_cube
-from ground_sim.station.places import given_place
 from ground_sim.station.extracts.pieces import Pieces
+from ground_sim.station.places import given_place
 
 PROGRESS = "extract.json"
-FILES = "extract", "extract.hdr", "extract.img", PROGRESS
+FILES = "extract", "extract.hdr", "extract.img", "extract.img.aux.xml", PROGRESS
 
 Key = tuple[int, int]  # store and run
 
