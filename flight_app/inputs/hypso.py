@@ -11,6 +11,7 @@ from flight_app import kernels
 from flight_app.base.errors import InputError
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.envi_header import as_text
+from flight_app.inputs.hypso_positions import with_positions
 from flight_app.inputs.raw import open_raw
 from flight_app.inputs.text import read_small
 from flight_app.inputs.values import as_number
@@ -28,30 +29,34 @@ def config_for(path: Path) -> Path | None:
     return next((folder / CONFIG for folder in folders if (folder / CONFIG).is_file()), None)
 
 
-def _whole_number(config: Path, text: str, key: str, default: int | None = None) -> int:
+def whole_number(config: Path, text: str, key: str, default: int | None = None, least: int = 1) -> int:
     if default and not re.search(rf"^[ \t]*{key}\s*[=:]", text, re.I | re.M):
         return default
     pattern = rf"""^[ \t]*{key}\s*[=:][ \t]*["']?(\d{{1,9}})(?:\.0*)?["']?\s*(?:[;#].*)?$"""
-    if len(given := set(re.findall(pattern, text, re.I | re.M))) != 1 or not int(*given):
-        raise InputError(f"{config} must give {key} once, as a whole number above 0")
+    if len(given := set(re.findall(pattern, text, re.I | re.M))) != 1 or int(*given) < least:
+        raise InputError(f"{config} must give {key} once, as a whole number{' above 0' * least}")
     return int(*given)
 
 
-def _shape(config: Path) -> tuple[int, int, int]:
+def shape_in(config: Path) -> tuple[int, int, int]:
     """With a sample_divisor of n, the camera keeps every nth of its rows."""
     text = as_text(read_small(config, 2**16))
-    lines, rows, columns, binning = (_whole_number(config, text, key) for key in _KEYS)
-    divisor = max(_whole_number(config, text, key, 1) for key in ("sample_divisor", "sample_div"))
+    lines, rows, columns, binning = (whole_number(config, text, key) for key in _KEYS)
+    divisor = max(whole_number(config, text, key, 1) for key in ("sample_divisor", "sample_div"))
     if columns % binning:
         raise InputError(f"{config}: column_count {columns} is not a multiple of bin_factor {binning}")
     return lines, rows // divisor, columns // binning
 
 
+def raw_cubes_in(folder: Path) -> list[Path]:
+    return sorted(cube for pattern in ("*.bip", "hsi0/*.bip") for cube in folder.glob(pattern))
+
+
 def open_hypso(path: Path, config: Path, may_be_cut: bool = False) -> Cube:
     """The camera stores bands from red to blue; they are turned to rise, as in HYPSO's own products."""
-    shape = _shape(config)
+    shape = shape_in(config)
     if path.is_dir() or path == config:
-        found = sorted(cube for pattern in ("*.bip", "hsi0/*.bip") for cube in config.parent.glob(pattern))
+        found = raw_cubes_in(config.parent)
         if len(found) != 1:
             problem = (
                 f"{len(found)} .bip files: give one"
@@ -65,7 +70,8 @@ def open_hypso(path: Path, config: Path, may_be_cut: bool = False) -> Cube:
     def read(start: int, stop: int) -> np.ndarray:
         return kernels.with_bands_reversed(stored.read_stored(start, stop))
 
-    return replace(stored, read_stored=read, capture=_capture(config)).noting(axes=f"a HYPSO capture, with {CONFIG}")
+    cube = replace(stored, read_stored=read, capture=_capture(config)).noting(axes=f"a HYPSO capture, with {CONFIG}")
+    return with_positions(cube, config.parent)
 
 
 def _capture(config: Path) -> dict[str, Any]:
