@@ -93,8 +93,10 @@ class Outcome:
 
     @property
     def kept_place(self) -> KeptPlace | None:
+        if not self.placement:
+            return None
         shape = len(self.labels), self.labels.shape[1]
-        return self.placement and KeptPlace(self.placement, shape, self.placed_by, self.capture, self.facts.get("run"))
+        return KeptPlace(self.placement, shape, self.placed_by, self.capture, self.facts.get("run"))
 
     def answer_text(self, number: int) -> str:
         """What a label file must say to mean this class."""

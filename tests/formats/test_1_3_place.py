@@ -1,5 +1,6 @@
 """What 1.3 added on the ground: `place.json`. The files in 1.3/ never change."""
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -40,7 +41,5 @@ def test_a_recording_of_1_2_keeps_its_given_place_when_it_is_added_or_decoded_ag
         assert open_cube(folder / "extract.hdr").georeference
     points.write_text(points.read_text().replace(",9", ",19"))
     succeed("place", added, points)
-    assert (
-        "19.1" in (tmp_path / "mission/captures.csv").read_text()
-        or "19.09" in (tmp_path / "mission/captures.csv").read_text()
-    )
+    with (tmp_path / "mission/captures.csv").open(encoding="utf-8-sig") as file:
+        assert_allclose(float(next(csv.DictReader(file))["longitude"]), 19.1, atol=1e-3)
