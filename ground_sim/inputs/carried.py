@@ -28,12 +28,12 @@ def as_carried(placement: Georeference | None, shape: tuple[int, ...]) -> dict[s
     return keys
 
 
-def placement_from(place: Place) -> Georeference | None:
+def placement_from(place: Place, shape: tuple[int, ...] | None = None) -> Georeference | None:
     """A grid is exact, so it comes before points. Raises InputError if GDAL does not know its system."""
     if grid := place.grid:
         if not grid.transform:
             fields = dict(grid.envi)
-            found = placement_of_envi_fields(fields) if has_gdal() else None
+            found = placement_of_envi_fields(fields, shape) if has_gdal() else None
             return replace(found or Georeference(), envi=fields) if found or not has_gdal() else None
         placement = Georeference(transform=grid.transform, crs=grid.crs)
         try:

@@ -22,7 +22,7 @@ def of_window(placement: Georeference, line: int, sample: int) -> Georeference:
 
 def _moved_fields(fields: dict[str, str], line: int, sample: int) -> dict[str, str]:
     """Where there is no GDAL to read them. Each ties pixels to the ground, so only the pixels' numbers change."""
-    moved = dict(fields)
+    moved = {key: value for key, value in fields.items() if key != "rpc info"}  # it stays in description.bin
     if "map info" in fields:
         items = [item.strip() for item in fields["map info"].split(",")]
         if any(float(item.partition("=")[2]) for item in items if item.lower().startswith("rotation")):

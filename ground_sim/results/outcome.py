@@ -165,9 +165,9 @@ def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = F
     outcome.coarse_confidence = run["confidence"].get(0)
     try:
         if every("place"):
-            outcome.place_by(placement_from(every("place")[-1]))
+            outcome.place_by(placement_from(every("place")[-1], labels.shape))
         elif summary and summary.outline and is_map_withheld:
-            outcome.place_by(placement_from(Place.decode(summary.outline)))
+            outcome.place_by(placement_from(Place.decode(summary.outline), labels.shape))
     except InputError as error:
         notes.append(f"the capture's place was not used: {error}")
     outcome.finds = run["finds"].get(0)

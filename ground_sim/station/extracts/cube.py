@@ -90,7 +90,7 @@ def write_cube(folder: Path, description: Description, read_piece: ReadPiece) ->
         (folder / "extract.hdr").unlink(missing_ok=True)
     replace_file(folder / "extract.hdr", _header(description, dtype, no_data))
     with suppress(InputError):  # a place that makes no sense costs nothing else
-        if description.place and (placement := placement_from(Place.decode(description.place))):
+        if description.place and (placement := placement_from(Place.decode(description.place), description.shape)):
             place_extract(folder / "extract.hdr", placement)
 
 
