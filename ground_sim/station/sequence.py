@@ -3,30 +3,31 @@
 from collections import defaultdict
 from itertools import pairwise
 
-from flight_app.protocol.dictionary import STARTED
-from flight_app.protocol.packets import SEQUENCE_MODULUS, Telemetry
+from flight_app.protocol.dictionary import HISTORY, STARTED, TIME_SET
+from flight_app.protocol.packets import SEQUENCE_MODULUS, Telemetry, is_dated
 from flight_app.protocol.schema import Apid
 
 _Identity = tuple[float, int, int]  # time, sequence count, and a hash of the values
+_Stream = tuple[Apid, bool]  # history shares housekeeping's APID, but is counted when it is logged, and by itself
 
 
 class Sequences:
-    """At least so many packets of each APID are `remembered`."""
+    """At least so many packets of each stream are `remembered`."""
 
     def __init__(self, remembered: int) -> None:
         self._remembered, self._forgotten_gaps = remembered, 0
-        self._seen: dict[Apid, dict[_Identity, None]] = defaultdict(dict)
-        self._starts: list[float] = []
+        self._seen: dict[_Stream, dict[_Identity, None]] = defaultdict(dict)
+        self._breaks: list[float] = []  # times at which the counts began again, or the clock jumped
 
     def is_new(self, packet: Telemetry) -> bool:
-        seen = self._seen[packet.message.apid]
+        seen = self._seen[stream := (packet.message.apid, packet.message is HISTORY)]
         if (identity := (packet.time, packet.sequence, hash(tuple(packet.values.values())))) in seen:
             return False
         seen[identity] = None
-        if packet.message is STARTED:
-            self._starts = [*self._starts[-self._remembered :], packet.time]
+        if packet.message in (STARTED, TIME_SET):
+            self._breaks = [*self._breaks[-self._remembered :], packet.time]
         if len(seen) > 2 * self._remembered:
-            self._seen[packet.message.apid] = dict.fromkeys(list(seen)[-self._remembered :])
+            self._seen[stream] = dict.fromkeys(list(seen)[-self._remembered :])
             self._forgotten_gaps += self._gaps(list(seen)[: -self._remembered + 1])
         return True
 
@@ -35,7 +36,7 @@ class Sequences:
         return self._forgotten_gaps + sum(self._gaps(list(seen)) for seen in self._seen.values())
 
     def _gaps(self, identities: list[_Identity]) -> int:
-        """Packets that the sequence counts show to be missing, with wraps and restarts allowed for."""
+        """Packets that the sequence counts show to be missing, at least, with wraps and restarts allowed for."""
         by_time: dict[float, list[int]] = defaultdict(list)
         for time, sequence, _ in identities:
             by_time[time].append(sequence)
@@ -45,6 +46,10 @@ class Sequences:
             ordered += [(time, n) for n in sorted(counts, key=lambda n: (n + turn) % SEQUENCE_MODULUS)]
         for (before, last), (after, sequence) in pairwise(ordered):
             gap = (sequence - last - 1) % SEQUENCE_MODULUS
-            if 0 < gap < SEQUENCE_MODULUS // 2 and not any(before < start <= after for start in self._starts):
+            if 0 < gap < SEQUENCE_MODULUS // 2 and self._are_by_one_clock(before, after):
                 missing += gap
         return missing
+
+    def _are_by_one_clock(self, before: float, after: float) -> bool:
+        """Otherwise, packets that lie together in time need not have been sent one after the other."""
+        return is_dated(before) == is_dated(after) and not any(before < each <= after for each in self._breaks)
