@@ -8,6 +8,7 @@ if (data.anchors.length) {
   const members = (group) => data.anchors.flatMap((anchor, n) => (anchor.group === group ? [n] : []));
   const order = groups.flatMap(members);
   const everyValue = data.anchors.flatMap((anchor) => anchor.spectrum ?? []);
+  const labelsFile = data.labelsFile || "labels.csv";
   let current = order[0];
   let wholeGroup = false;
 
@@ -44,6 +45,7 @@ if (data.anchors.length) {
     const url = URL.createObjectURL(new Blob([answers.csv(anchors)], { type: "text/csv" }));
     html("a", { href: url, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(url), 60000);
+    document.dispatchEvent(new CustomEvent("labels-saved", { detail: { name } }));
   }
 
   function showChipAndDoubt(looks) {
@@ -137,7 +139,8 @@ if (data.anchors.length) {
   });
   byId("clear").onclick = actions.delete;
   byId("undo").onclick = actions.u;
-  byId("save").onclick = () => save("labels.csv");
+  byId("save").textContent = `Save ${labelsFile}`;
+  byId("save").onclick = () => save(labelsFile);
   byId("save-new").onclick = () => save("more-labels.csv", answers.changed());
   byId("save-new").hidden = !isLaterRound || !report.capture_number;
   viewer.onPick(select);
