@@ -57,6 +57,7 @@ class Outcome:
     chips: list[Chip] = field(default_factory=list)
     coarse_confidence: tuple[int, np.ndarray] | None = None  # the step between its pixels, and its values
     labels_used: int | None = None  # if it is not known, every answer counts
+    asked: int = 0  # how many of the anchors, at their end, were newly asked about after the labels
     doubted: list[list[int]] = field(default_factory=list)  # line, sample, class and suggested class
     mission: Mission | None = None
     cube: Cube | None = None
@@ -128,6 +129,13 @@ def _map(run: Contents, notes: list[str]) -> tuple[np.ndarray, list[int]]:
     return labels, sorted(lost)
 
 
+def _newly_asked(anchors: np.ndarray, earlier: np.ndarray) -> int:
+    """They end the list. Pixels that were skipped have no answer either, but are among the `earlier`."""
+    known = {(line, sample) for line, sample, _ in earlier.tolist()}
+    is_new = [not number and (line, sample) not in known for line, sample, number in anchors.tolist()]
+    return [*reversed(is_new), False].index(False)
+
+
 def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = False) -> Outcome:
     """From the runs of one capture, oldest first. The newest that has a map gives it."""
 
@@ -147,6 +155,9 @@ def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = F
         outcome.pixels, outcome.lost_strips = summary.pixels, []
     elif lost:
         notes.append(f"strips that did not arrive are unknown: {', '.join(map(str, lost))}")
+    if outcome.source == "labels":
+        rounds = [each[0] for each in every("anchors") if not np.array_equal(each[0][:, :2], rows[:, :2])]
+        outcome.asked = _newly_asked(outcome.anchors, rounds[-1] if rounds else rows[:0])
     by_source = {each["summary"][0].source: each for each in earlier if each["summary"]}
     if (
         (survey := by_source.get("clusters"))
@@ -264,6 +275,9 @@ def complete(outcome: Outcome, method: Method, cube: Cube) -> Outcome:
     outcome.placement = cube.georeference or outcome.placement  # the file may have a place for every pixel
     if method.truth is not None and not outcome.pixels:  # or there is no map to score
         _take_truth(outcome, method, Truth(method.truth, method.truth_names, (), method.truth_codes))
+    if method.labels:
+        outcome.asked = _newly_asked(outcome.anchors, method.labels.rows)
+    outcome.asked = min(outcome.asked, method.settings.ask)  # a truth may have had no answer for its last pixels
     answered = np.count_nonzero(outcome.anchors[:, 2])
     if method.truth_answers and answered < FEW_ANSWERS * method.settings.anchors and answered < len(outcome.anchors):
         outcome.notes.append(

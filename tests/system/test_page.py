@@ -43,10 +43,10 @@ def test_anchors_labelled_on_the_page_give_those_classes_in_the_map(page, tmp_pa
     succeed("classify", tmp_path / "cube.npy", "--classes", 4, "--anchors", 12, "--out", tmp_path / "survey")
     clusters = map_in(tmp_path / "survey")
     page.goto((tmp_path / "survey" / "report.html").as_uri())
-    for name in ("0", *NAMES):
+    for name in ("-1", *NAMES):
         page.fill("#class-name", name)
         page.keyboard.press("Enter")
-        assert page.inner_text("#complaint") == "A class number is from 1 to 254." * (name == "0")
+        assert page.inner_text("#complaint") == "A class is a name, or a whole number from 0." * (name == "-1")
 
     page.keyboard.press("Shift+Digit1")  # a whole cluster by keyboard
     page.get_by_role("button", name="cluster 2").click()  # one by mouse

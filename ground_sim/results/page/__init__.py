@@ -14,10 +14,12 @@ from PIL import Image
 from flight_app.base.arithmetic import ceil_div
 from ground_sim.results import colours as palettes
 from ground_sim.results.outcome import Outcome
+from ground_sim.results.page.class_rules import class_rules, palette
 from ground_sim.results.page.telemetry import telemetry
 from ground_sim.results.pictures import map_picture
 
-_SCRIPTS = "dom.js", "viewer.js", "charts.js", "answers.js", "labelling.js", "finds.js", "sections.js"
+_LABELLING = "storage.js", "classes.js", "answers.js", "choices.js", "labelling.js"
+_SCRIPTS = "dom.js", "viewer.js", "charts.js", *_LABELLING, "finds.js", "sections.js", "legend.js"
 _MAX_SIDE = 4096  # browsers refuse much larger canvases
 
 
@@ -55,10 +57,18 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
             "spectrum": spectra.get((line, sample)),
             "chip": chips.get((line, sample)),
             "suggested": suggested.get((line, sample)),
+            "isNew": n >= len(outcome.anchors) - outcome.asked,
         }
-        for line, sample, number in outcome.anchors.tolist()
+        for n, (line, sample, number) in enumerate(outcome.anchors.tolist())
     ]
-    return {"anchors": listed, **_axis(outcome, bands)}
+    return {"anchors": listed, "classRules": class_rules(), **_axis(outcome, bands)}
+
+
+def _identity(outcome: Outcome) -> str:
+    """Unsaved answers are kept under this: the same for every page of one capture, and for no other capture."""
+    capture = outcome.store, outcome.capture, outcome.made_for, outcome.file, outcome.labels.shape
+    scene = b"" if outcome.made_for else (outcome.quick_look or (1, outcome.labels))[1].tobytes()
+    return hashlib.sha256(repr(capture).encode() + scene).hexdigest()
 
 
 def _axis(outcome: Outcome, bands: np.ndarray) -> dict[str, Any]:
@@ -132,10 +142,7 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
     step, picture = outcome.quick_look or (1, None)
     data = {
         "report": report,
-        # Unsaved work is kept under this, so it never shows on another scene or another set of answers.
-        "identity": hashlib.sha256(
-            outcome.anchors.tobytes() + outcome.labels.tobytes() + repr(outcome.names).encode()
-        ).hexdigest(),
+        "identity": _identity(outcome),
         "madeFor": outcome.made_for,
         "layers": _layers(outcome, colours),
         "picture": None if picture is None else {"url": _data_url(Image.fromarray(picture)), "step": step},
@@ -144,7 +151,7 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
         "groupsAreClusters": outcome.clusters is not None or outcome.source == "clusters",
         "known": _known(outcome, report),
         "isInAMission": outcome.is_in_a_mission,
-        "palette": {"colours": palettes.palette(), "natural": palettes.NATURAL, "forNames": palettes.FOR_NAMES},
+        "palette": palette(),
         "telemetry": telemetry(outcome),
         **_anchors(outcome),
     }

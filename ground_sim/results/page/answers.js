@@ -1,87 +1,104 @@
-// The analyst's work: the classes, and an answer for each anchor. It is kept in the browser over a reload.
+// The analyst's work: the classes, and an answer for each pixel. Only what differs from the report is kept.
 const answers = (() => {
-  const key = `anchorline:${data.identity}`;
-  const history = [];
-  let state = { classes: data.known.map((entry) => entry.text), given: data.anchors.map((anchor) => anchor.answer) };
-  let kept = true;
-  try {
-    state = JSON.parse(localStorage.getItem(key)) ?? state;
-  } catch {
-    kept = false;
+  const [PIXEL, CLASS] = ["pixel:", "class:"];
+  const steps = []; // of this tab, to undo
+  const keyOf = ({ line, sample }) => `${PIXEL}${line},${sample}`;
+
+  // An answer that the report has from elsewhere, such as an edited file, is newer than the one kept here.
+  function answerOf(anchor) {
+    const mine = kept.get(keyOf(anchor));
+    return mine && (!anchor.answer || mine.replaces.includes(anchor.answer)) ? mine.text : anchor.answer;
+  }
+  const given = () => data.anchors.map(answerOf);
+
+  function answering(anchor, text) {
+    const replaces = new Set([...(kept.get(keyOf(anchor))?.replaces ?? []), anchor.answer, answerOf(anchor)]);
+    return [keyOf(anchor), { text, replaces: [...replaces] }];
   }
 
-  function become(next) {
-    state = next;
-    try {
-      localStorage.setItem(key, JSON.stringify(state));
-    } catch {
-      kept = false;
-    }
-  }
-
-  function change(changes) {
-    history.push(state);
-    become({ ...state, ...changes });
-  }
-
-  function crc32(text) {
-    let crc = ~0;
-    for (const byte of new TextEncoder().encode(text)) {
-      crc ^= byte;
-      for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
-    }
-    return ~crc >>> 0;
-  }
-
-  // As results/colours.py chooses them, so that a class looks here as it will in the next map.
-  function looks() {
-    const { colours, natural, forNames } = data.palette;
-    const found = new Map(data.known.map((entry) => [entry.text, entry]));
-    const isNumber = (text) => /^\d+$/.test(text);
-    const isNatural = (text) => Object.hasOwn(natural, text.toLowerCase());
-    const rank = (text) => `${isNumber(text) ? 0 : isNatural(text) ? 1 : 2}${text.toLowerCase()}`;
-    for (const text of state.classes.filter((each) => !found.has(each)).sort((a, b) => (rank(a) < rank(b) ? -1 : 1))) {
-      const wish = isNatural(text) ? natural[text.toLowerCase()] : crc32(text.toLowerCase()) % forNames;
-      const order = [...colours.slice(wish, forNames), ...colours.slice(0, wish), ...colours.slice(forNames)];
-      const taken = new Set([...found.values()].map((entry) => entry.colour));
-      found.set(text, { text, name: text, colour: isNumber(text) ? colours[text - 1] : order.find((c) => !taken.has(c)) });
+  // Each class's place in the list, by its text. Added classes stay after the report's, in every round.
+  function places() {
+    const found = new Map(data.known.map(({ text }, n) => [text, n]));
+    for (const [key, { place }] of kept.entries(CLASS)) {
+      if (place === null) found.delete(key.slice(CLASS.length));
+      else found.set(key.slice(CLASS.length), place);
     }
     return found;
   }
 
-  // Gives the class's text. Throws what the label reader would object to.
-  function add(typed) {
-    let text = typed.normalize("NFC").replace(/\s+/g, " ").trim();
-    if (/^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(text)) {
-      const number = Number(text.replace(",", "."));
-      if (!Number.isInteger(number) || number < 1 || number > 254) throw new Error("A class number is from 1 to 254.");
-      text = String(number);
-    }
-    if (/^(|NA|N\/A|n\/a|#N\/A|NaN|nan|NULL|null|#[A-Z/0]+[!?])$/.test(text)) throw new Error("That would be read as no answer.");
-    const same = [...looks().values()].find((entry) => [entry.text, entry.name].some((t) => t.toLowerCase() === text.toLowerCase()));
-    if (!same && state.classes.length >= 254) throw new Error("A map has at most 254 classes.");
-    if (!same) change({ classes: [...state.classes, text] });
-    return same?.text ?? text;
+  function classes() {
+    const listed = [...places()].sort(([a, first], [b, second]) => first - second || (a < b ? -1 : 1));
+    return [...new Set([...listed.map(([text]) => text), ...given().filter(Boolean)])];
+  }
+  const looks = () => classRules.looks(classes());
+  const nextPlace = () => Math.max(classRules.mostClasses, ...places().values()) + 1;
+  const alike = (text) => [...looks().values()].find((look) => [look.text, look.name].map(classRules.key).includes(classRules.key(text)))?.text;
+
+  // `from` is handed back by `undo`.
+  function change(changes, from) {
+    steps.push({ from, changes: changes.map(([key, value]) => ({ key, value, before: kept.get(key) })) });
+    for (const [key, value] of changes) kept.set(key, value);
   }
 
-  const changed = () => data.anchors.flatMap((anchor, n) => (anchor.answer === state.given[n] ? [] : [n]));
+  // What another tab has changed since is left as it is.
+  function undo() {
+    const { changes = [], from } = steps.pop() ?? {};
+    for (const { key, value, before } of changes) {
+      if (JSON.stringify(kept.get(key)) === JSON.stringify(value)) kept.set(key, before);
+    }
+    return from;
+  }
+
+  // Gives the class's text. Throws what the label reader would object to.
+  function add(typed) {
+    const text = classRules.read(typed);
+    if (alike(text)) return alike(text);
+    if (classes().length >= classRules.mostClasses) throw new Error(`A map has at most ${classRules.mostClasses} classes.`);
+    change([[CLASS + text, { place: nextPlace() }]]);
+    return text;
+  }
+
+  // Pixels that only another round's page lists are changed too.
+  function replacing(old, text) {
+    const here = new Set(data.anchors.map(keyOf));
+    const elsewhere = kept.entries(PIXEL).filter(([key, mine]) => !here.has(key) && mine.text === old);
+    return [
+      [CLASS + old, { place: null }],
+      ...data.anchors.filter((anchor) => answerOf(anchor) === old).map((anchor) => answering(anchor, text)),
+      ...elsewhere.map(([key, { replaces }]) => [key, { text, replaces: [...replaces, old] }]),
+    ];
+  }
+
+  // Another class's name merges the two.
+  function rename(old, typed) {
+    const text = classRules.read(typed);
+    const other = alike(text);
+    if (other && other !== old) change(replacing(old, other));
+    else if (text !== old) change([...replacing(old, text), [CLASS + text, { place: places().get(old) ?? nextPlace() }]]);
+  }
+
+  const changed = () => data.anchors.flatMap((anchor, n) => (anchor.answer === answerOf(anchor) ? [] : [n]));
 
   function csv(anchors = [...data.anchors.keys()]) {
-    const cell = (text) => `"${(/^'*[=+\-@]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
-    const rows = anchors.map((n) => `${n},${data.anchors[n].line},${data.anchors[n].sample},${state.given[n] && cell(state.given[n])}${data.madeFor && `,${data.madeFor}`}\n`);
-    return `\ufeffanchor,line,sample,class${data.madeFor && ",made_for"}\n${rows.join("")}`;
+    const texts = given();
+    const row = (cells, madeFor) => `${[...cells, ...(data.madeFor ? [madeFor] : [])].join(",")}\n`;
+    const madeFor = /[",\n]/.test(data.madeFor) ? classRules.asCell(data.madeFor) : data.madeFor;
+    const rows = anchors.map((n) => row([n, data.anchors[n].line, data.anchors[n].sample, texts[n] && classRules.asCell(texts[n])], madeFor));
+    return `\ufeff${row(["anchor", "line", "sample", "class"], "made_for")}${rows.join("")}`;
   }
 
   return {
     add,
     changed,
+    classes,
     csv,
+    given,
     looks,
-    classes: () => state.classes,
-    given: () => state.given,
-    isKept: () => kept,
-    canUndo: () => history.length > 0,
-    undo: () => history.length && become(history.pop()),
-    give: (anchors, text) => change({ given: state.given.map((old, n) => (anchors.includes(n) ? text : old)) }),
+    rename,
+    undo,
+    canUndo: () => steps.length > 0,
+    give: (anchors, text, from) => change(anchors.map((n) => answering(data.anchors[n], text)), from),
+    remove: (text) => change(replacing(text, "")),
+    startAgain: () => change(kept.entries("").map(([key]) => [key, null])),
   };
 })();

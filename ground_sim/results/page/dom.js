@@ -16,6 +16,11 @@ const html = (tag, attributes = {}, ...children) => fill(document.createElement(
 const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+// A click handler that takes a double click as one: by the second, something else is selected.
+const once = (action) => (event) => {
+  if (event.detail < 2) action(event);
+};
+
 const swatch = (colour) => html("span", { class: "swatch", style: `background:${colour}` });
 const named = (text) => html("span", { class: "name", title: text }, text);
 const whole = (number) => number.toLocaleString("en");
