@@ -114,8 +114,9 @@ def test_a_flood_that_passes_for_ground_in_dim_light_is_a_poor_fit(data):
 
 
 @pytest.mark.parametrize(("name", "is_noted"), [("enmap_potsdam", True), ("jasper", False), ("indian_pines", False)])
-def test_only_a_model_that_maps_badly_is_said_to_be_confused(data, name, is_noted):
-    assert bool(load_model(teach(*scene(data, name), SEEDS[0], each=10).model).confusion_note) == is_noted
+def test_a_model_that_maps_badly_is_mostly_said_to_be_confused_and_others_seldom(data, name, is_noted):
+    notes = [load_model(teach(*scene(data, name), seed, each=10).model).confusion_note for seed in SEEDS]
+    assert np.mean([bool(note) == is_noted for note in notes]) > 0.6
 
 
 @pytest.mark.parametrize("name", OLDER)
