@@ -6,8 +6,9 @@ PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 
 # The lab's writers, calibration code and tables. They need none of the 1.8 GB that it depends on.
 HYPSO := hypso==26.5.1 hypso1-calibration==26.5.1 hypso2-calibration==26.5.1
+ESLINT := eslint@9.39.5 @eslint/js@9.39.5 globals@17.15.1
 
-.PHONY: demo test test-accuracy test-day test-arm test-install sanitize fuzz lint board image bundle setup
+.PHONY: demo test test-accuracy test-browser test-day test-arm test-install sanitize fuzz lint board image bundle setup
 
 demo: .venv/installed
 	$(BIN)/anchorline demo
@@ -17,6 +18,10 @@ test: setup
 
 test-accuracy: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/accuracy
+
+# The pages, in Chromium and Firefox. The path ends with where .ci/run puts geckodriver.
+test-browser: setup
+	PATH="$$PATH:$(CURDIR)/build/geckodriver/bin" $(BIN)/pytest --numprocesses 2 --dist loadfile tests/browser
 
 # Passes over a slow radio, in real time, and a real Yamcs.
 test-day: setup
@@ -50,11 +55,12 @@ fuzz: setup
 			tests/fuzz/$$target.c flight_app/kernels/codec.c flight_app/kernels/ccsds123*.c -o build/fuzz-$$target && \
 		build/fuzz-$$target -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=build/ || exit; done
 
-lint: setup
+lint: setup .venv/eslint/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	.venv/eslint/node_modules/.bin/eslint --config .eslint.config.cjs --max-warnings 0 ground_sim
 
 board:
 	hardware/build.sh
@@ -75,4 +81,8 @@ setup: .venv/installed .venv/tools
 .venv/tools: pyproject.toml Makefile | .venv/installed
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/hypso $(HYPSO)
+	touch $@
+
+.venv/eslint/installed: Makefile | .venv/installed
+	npm install --prefix .venv/eslint --silent --no-audit --no-fund --ignore-scripts $(ESLINT)
 	touch $@
