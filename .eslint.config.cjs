@@ -1,4 +1,5 @@
 // `make lint` installs ESLint in .venv/eslint.
+const { execFileSync } = require("node:child_process");
 const { readFileSync } = require("node:fs");
 const { createRequire } = require("node:module");
 const path = require("node:path");
@@ -6,8 +7,9 @@ const path = require("node:path");
 const installed = createRequire(path.join(__dirname, ".venv/eslint/package.json"));
 const folder = path.join(__dirname, "ground_sim/results/page");
 const read = (file) => readFileSync(file, "utf8");
-const [listed] = /^_SCRIPTS = (\([^)]*\)|.*)/m.exec(read(path.join(folder, "__init__.py")));
-const scripts = listed.match(/[\w-]+\.js/g).map((name) => path.join(folder, name));
+const listing = "from ground_sim.results.page import _SCRIPTS; print(*_SCRIPTS)";
+const listed = execFileSync(path.join(__dirname, ".venv/bin/python"), ["-c", listing], { cwd: __dirname, encoding: "utf8" });
+const scripts = listed.trim().split(" ").map((name) => path.join(folder, name));
 const countLines = (files) => files.map(read).join("").split("\n").length - 1;
 
 // The page joins its scripts into one, so each is judged within the whole, and given the findings on its own lines.
