@@ -11,6 +11,7 @@ from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import Telemetry
 from flight_app.protocol.schema import Apid
 from ground_sim.cli.send import LabelFile, perform
+from ground_sim.results.capture_page import refresh_capture_pages
 from ground_sim.results.index import write_index
 from ground_sim.results.run_folders import adopt_folders, write_runs
 from ground_sim.station.board import clock_fault, reconcile
@@ -65,6 +66,7 @@ class Console:
                 self._write(whole_only=False)
                 self._write_extracts(whole_only=False)
                 mission.secure()
+                refresh_capture_pages(mission)
                 write_index(mission)
         if self._failures:
             raise InputError(f"queued commands did not complete: {'; '.join(self._failures)}")
@@ -160,6 +162,7 @@ class Console:
         if time.monotonic() - self._indexed > _INDEX_SECONDS:
             self._mission.secure()
             if self._mission.has_changed:
+                refresh_capture_pages(self._mission)
                 write_index(self._mission)
             self._indexed = time.monotonic()
         if time.monotonic() >= self._deadline:

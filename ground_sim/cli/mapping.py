@@ -145,6 +145,7 @@ def _classify(arguments: Arguments) -> None:
             outcome = classify_as_published(cube, method, options.paper_from(arguments), mask)
         else:
             outcome = direct.classify(cube, method, mask)
+        outcome.local = options.local_run(arguments, cube)
         report = write_outcome(folder, outcome, started)
     show(report, arguments.out)
 
@@ -173,6 +174,7 @@ def _simulate(arguments: Arguments) -> None:
     )
     with results_folder(arguments.out) as folder:
         outcome = simulate(cube, sensor, method, conditions, folder / "downlink.bin", progress(started))
+        outcome.local = options.local_run(arguments, cube)
         report, lines = write_outcome(folder, outcome, started), []
         if outcome.mission and outcome.mission.extract_packets:
             lines = write_extracts(folder, folder / "downlink.bin", None)

@@ -22,6 +22,7 @@ from ground_sim.cli import options
 from ground_sim.cli.display import progress
 from ground_sim.cli.options import Arguments, Commands, add_command
 from ground_sim.inputs import model_summary, open_truth
+from ground_sim.inputs.made_for import notes_on_other_cubes
 from ground_sim.results.folder import results_folder
 from ground_sim.results.legend import Legend, short_names
 from ground_sim.station.listing import printable
@@ -120,7 +121,8 @@ def _lessons(arguments: Arguments, legend: Legend) -> Iterator["Lesson"]:
             raise InputError(f"{name}: {error}") from error
         if not (classes := legend.numbered(truth, file_name)).any():
             raise InputError(f"{file} gives no pixel of {name} a class")
-        _print_notes([f"{name}: {note}" for note in (*cube.notes, *truth.notes)])
+        notes = *cube.notes, *truth.notes, *notes_on_other_cubes(file, path, cube)
+        _print_notes([f"{name}: {note}" for note in notes])
         counts = np.bincount(classes.ravel(), minlength=256)
         yield Lesson(name, partial(_observe, arguments, path, calibration), some_labels(classes, share, random), counts)
 

@@ -24,8 +24,10 @@ from flight_app.protocol.packets import DEFAULT_PACKET_BYTES
 from ground_sim.inputs import Cube, Geometry, open_cube, open_truth
 from ground_sim.inputs.axes import parse_axes
 from ground_sim.inputs.labels import data_mask, is_label_file, read_labels
+from ground_sim.inputs.made_for import mark_of, notes_on_other_cubes
 from ground_sim.inputs.method import Method
 from ground_sim.inputs.truth import Truth
+from ground_sim.results.next_steps import LocalRun
 from ground_sim.simulation.instrument import through_instrument
 from ground_sim.simulation.light import in_new_light
 from ground_sim.simulation.noise import Noise
@@ -40,6 +42,7 @@ Arguments = argparse.Namespace
 NOISE_OPTIONS = ("gaussian", "impulse", "poisson", "dead_columns", "shift", "noise_seed")
 CAMERA_OPTIONS = (*NOISE_OPTIONS, "light", "instrument")
 _CAPTURE_OPTIONS = ("exposure", "sun_zenith", "saturation")
+_SETTINGS = ("features", "solve", "seed")
 _GEOMETRY_OPTIONS = ("shape", "dtype", "interleave", "byte_order", "header_bytes")
 
 
@@ -142,6 +145,20 @@ def repeat_cube(arguments: Arguments, cube: Cube) -> list[str]:
     """So that a child process opens it just as it is here."""
     options = repeat(arguments, ("variable", "axes", *_GEOMETRY_OPTIONS, *_CAPTURE_OPTIONS))
     return [*options, *([] if cube.gains else ["--stored-values"]), str(arguments.cube.absolute())]
+
+
+def local_run(arguments: Arguments, cube: Cube) -> LocalRun:
+    """For the report's next command, which must read the cube and treat it as this run did."""
+    again = repeat(arguments, ("variable", "axes", *_GEOMETRY_OPTIONS, *_CAPTURE_OPTIONS, "theta"))
+    again += ["--stored-values"] * arguments.stored_values
+    again += repeat(arguments, tuple(n for n in _SETTINGS if getattr(arguments, n) != getattr(Settings, n)))
+    again += [f"--{name}={path.absolute()}" for name in ("calibration", "rules") if (path := getattr(arguments, name))]
+    path, out, model = (
+        arguments.cube.absolute(),
+        arguments.out.resolve(),
+        arguments.model or arguments.extend,
+    )
+    return LocalRun(path, out, mark_of(path, cube), tuple(again), model and model.absolute())
 
 
 def add_label_file(parser: Any) -> None:
@@ -281,7 +298,8 @@ def _method_from(arguments: Arguments, cube: Cube) -> Method:
     if arguments.labels:
         how = arguments.encoding, cube.georeference, arguments.class_field, arguments.layer
         labels = read_labels(arguments.labels, cube.shape[:2], *how, has_data=lambda: data_mask(cube))
-        method = replace(method, labels=labels)
+        notes = notes_on_other_cubes(arguments.labels, arguments.cube, cube)
+        method = replace(method, labels=replace(labels, notes=(*labels.notes, *notes)))
     return method.with_truth(truth_from(arguments, arguments.truth, cube)) if arguments.truth else method
 
 

@@ -36,7 +36,7 @@ from ground_sim.station.session import Session
 _COMPOSITE = {
     "labels": ("CAPTURE FILE", "Send a label file up, and map the capture with it"),
     "more_labels": ("CAPTURE FILE", "Send more labels up, and map the capture with them and the earlier ones"),
-    "extend": ("MODEL CAPTURE FILE", "Uplink a label file, and add it to the model, as a new one"),
+    "extend": ("MODEL CAPTURE FILE", "Uplink a label file, and add it to the model (or `selected`), as a new one"),
     "upload_calibration": ("FILE", "Uplink a calibration, and use it from now on"),
     "upload_model": ("FILE", "Uplink a model.bin, and report its number"),
     "change_key": ("FILE", "Go on to the next key, which is written to a new file; the counters start afresh"),
@@ -59,6 +59,8 @@ def _usage(message: Message) -> str:
 
 _USAGES = _COMPOSITE | {name: (_usage(m), m.meaning) for name, m in d.COMMANDS.items() if name not in _COMPOSITE}
 _PLACE_IT = "first give the capture's run a place, with `anchorline place`"
+_TEACH = "labels", "more_labels", "extend"
+_SELECT, _SELECTED = "--select", "selected"
 _WRITE_FILES = "change_key", "save_model"
 _OF_THE_TOOLS = (
     d.UPLOAD_PART, d.REPORT_UPLOAD, d.APPLY_LABELS, d.ADD_LABELS, d.EXTEND_MODEL, d.INSTALL_MODEL, d.DOWNLOAD_MODEL,
@@ -104,6 +106,9 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument(
         "--mission", type=Path, metavar="DIR", help="the station's folder, whose places serve for labels in degrees"
+    )
+    parser.add_argument(
+        _SELECT, action="store_true", help="with labels, more-labels or extend: select the model that it makes"
     )
     options.add_label_file(parser)
     extract.add_options(parser)
@@ -171,8 +176,10 @@ def _send(arguments: Arguments) -> None:
     how = LabelFile(arguments.encoding, arguments.class_field, arguments.layer)
     if arguments.mission and not last_store(arguments.mission):
         raise InputError(f"{arguments.mission} is not the folder of a station that has heard the payload")
+    if arguments.select and name not in _TEACH:
+        raise InputError(f"{_SELECT} goes with labels, more-labels or extend")
     _check(name, words, how, arguments.queue)
-    words = words + extract.words_of(name, arguments)
+    words = words + extract.words_of(name, arguments) + [_SELECT] * arguments.select
     if arguments.queue:
         files = [place for place, word in enumerate(wanted) if word == "FILE"]
         print(f"{arguments.command}: queued as {enqueue(arguments.queue, name, words, files, *how)}")
@@ -214,8 +221,9 @@ def _check(name: str, words: list[str], how: LabelFile, queue: Path | None) -> N
         raise InputError(f"{name.replace('_', '-')} writes a file, and cannot be queued")
     elif queue and name == "set_time" and words:
         raise InputError("a queued time would be old when it is sent: leave it out, and the station gives its own")
-    elif queue and name in ("labels", "more_labels", "extend"):
-        numbers = [_values(d.DELETE_CAPTURE, [word])["capture"] for word in words[:-1]]
+    elif queue and name in _TEACH:
+        given = words[1:-1] if name == "extend" and words[0] == _SELECTED else words[:-1]
+        numbers = [_values(d.DELETE_CAPTURE, [word])["capture"] for word in given]
         place = place_of(queue, last_store(queue) or 0, numbers[-1])
         _read_labels(Path(words[-1]), place.shape if place else (MAX_LINES, MAX_SAMPLES), how, place, _PLACE_IT)
     elif name == "set_time" and words:
@@ -229,14 +237,41 @@ def _check(name: str, words: list[str], how: LabelFile, queue: Path | None) -> N
         read_model(Path(words[0]))
 
 
+def _models(session: Session) -> set[int]:
+    return {entry["model"] for entry in session.command(d.LIST_MODELS)}
+
+
+def _teach_and_select(session: Session, name: str, words: list[str], how: LabelFile) -> None:
+    """The payload does not say which model a command made, and the newest may be a survey's."""
+    before = _models(session)
+    perform(session, name, words, how)
+    if len(new := _models(session) - before) != 1:
+        raise InputError(
+            "the labels were used, but no model was selected, since it is not clear which they made:"
+            " the capture's page gives the select-model to send"
+        )
+    session.command(d.SELECT_MODEL, model=(model := new.pop()))
+    print(f"selected model {model}")
+
+
+def _model_to_extend(session: Session, word: str) -> int:
+    if word != _SELECTED:
+        return int(_values(d.DOWNLOAD_MODEL, [word])["model"])
+    if not (model := int(session.command(d.GET_PARAMETER, parameter="model")[0]["value"])):
+        raise InputError("no model is selected: give the number of the one to extend")
+    return model
+
+
 def perform(session: Session, name: str, words: list[str], how: LabelFile) -> None:
     """Prints what the payload answers. Raises InputError if it refuses."""
-    if name == "labels":
+    if name in _TEACH and words[-1] == _SELECT:
+        _teach_and_select(session, name, words[:-1], how)
+    elif name == "labels":
         session.send_labels(*_labels(session, words, how))
     elif name == "more_labels":
         session.add_labels(*_labels(session, words, how))
     elif name == "extend":
-        model = _values(d.DOWNLOAD_MODEL, words)["model"]
+        model = _model_to_extend(session, words[0])
         session.send_labels(*_labels(session, words[1:], how), extend=model)
     elif name == "upload_calibration":
         session.send_calibration(read_calibration(Path(words[0])))

@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from flight_app.base.errors import InputError
+from ground_sim.results.capture_page import refresh_capture_page
 from ground_sim.results.extracts import write_extracts
 from ground_sim.results.folder import results_folder
 from ground_sim.results.index import write_index
@@ -68,6 +69,7 @@ def _add(mission: Mission, recording: Path) -> Iterator[str]:
             if heard.extract_packets and runs[0] is heard.captures()[-1][0]:
                 write_extracts(staging, recording, (run.store, run.capture))
         mission.note_written((identity, run.capture, run.number), place.name, not run.missing(), card)
+        refresh_capture_page(mission, identity, run.capture)
         yield f"wrote {place}"
 
 

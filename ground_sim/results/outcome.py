@@ -25,6 +25,7 @@ from ground_sim.inputs.method import FEW_ANSWERS, Method
 from ground_sim.inputs.place_file import KeptPlace
 from ground_sim.inputs.places import centre_of, has_gdal
 from ground_sim.inputs.truth import Truth
+from ground_sim.results.next_steps import LocalRun
 from ground_sim.results.pairing import Legend, pair
 from ground_sim.results.scores import confusion_matrix
 from ground_sim.station.assembly import RunProducts
@@ -70,6 +71,9 @@ class Outcome:
     store: int | None = None  # on board
     file: str | None = None  # the name of a stored capture's file or folder
     offered: Findings | None = None  # for labelling clusters: the classes of the model that was applied before
+    applied: int | None = None  # the number on board of the model that was last applied to it
+    local: LocalRun | None = None
+    recording: Path | None = None  # that it was decoded from
     is_in_a_mission: bool = False
     novelty: np.ndarray | None = None  # (lines, samples) uint8; only where the map was made
     novel: np.ndarray | None = None  # (lines, samples) bool
@@ -154,6 +158,8 @@ def outcome_of(runs: list[Contents], notes: list[str], is_map_withheld: bool = F
         and (clusters := _map(survey, notes)[0]).shape == labels.shape
     ):
         outcome.clusters = clusters
+    summaries = [each["summary"][0] for each in (*earlier, run) if each["summary"]]
+    outcome.applied = next((each.model for each in reversed(summaries) if each.source == "model"), None)
     if "model" in by_source and outcome.source == "clusters":
         applied = by_source["model"]["summary"][0]
         outcome.offered = applied.findings
@@ -207,6 +213,7 @@ def rebuild(mission: Mission, runs: list[RunProducts]) -> Outcome:
     run = [run for run in runs if run.has_map][-1]
     outcome = outcome_of([_decoded(each, notes) for each in runs], notes, "strip" in run.withheld)
     outcome.mission, outcome.capture, outcome.store = mission, run.capture, run.store
+    outcome.recording = mission.read_from
     outcome.facts |= {"run": run.number, "downlink_bytes": run.link_bytes, "link": mission.link_report()}
     take_given_place(outcome, mission.places_in, run.store, runs)
     if outcome.placement and not has_gdal():

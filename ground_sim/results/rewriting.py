@@ -16,13 +16,13 @@ from flight_app.base.errors import InputError
 from flight_app.protocol.novelty import Finds
 from ground_sim.inputs.place_file import NAME, KeptPlace
 from ground_sim.results.outcome import Outcome
+from ground_sim.results.page.stored import StoredPage
 from ground_sim.results.writer import Report, write_outcome
 
 _PLACED = (
     "labels.tif", "labels.tif.aux.xml", "labels.img", "labels.hdr", "labels.img.aux.xml", "anchors.geojson",
     "finds.geojson", NAME, "report.html", "report.json",
 )  # fmt: skip
-_DATA = re.compile(r'(<script type="application/json" id="data">)(.*?)(</script>)', re.DOTALL)
 _ON_THE_OLD_PLACE = re.compile(
     "the rasters cannot hold|an ENVI header cannot hold|there is no GeoTIFF|the capture's place"
 )
@@ -92,8 +92,8 @@ def rewritten(folder: Path, place: KeptPlace) -> Iterator[Report]:
     """Its new report. The new files take the place of the old if the block ends well. Raises InputError."""
     report = read_report(folder)
     try:
-        before, opening, data, closing, after = _DATA.split((folder / "report.html").read_text(encoding="utf-8"), 1)
-        outcome = _outcome(folder, report, page := json.loads(data))
+        page = StoredPage.read(folder)
+        outcome = _outcome(folder, report, page.data)
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from error
     except (ValueError, KeyError, TypeError, EOFError) as error:
@@ -102,8 +102,7 @@ def rewritten(folder: Path, place: KeptPlace) -> Iterator[Report]:
     with tempfile.TemporaryDirectory(dir=folder, prefix=".placing") as name:
         staging = Path(name)
         report = _updated(report, write_outcome(staging, outcome, time.monotonic()))
-        data = json.dumps(page | {"report": report}, separators=(",", ":")).replace("<", "\\u003c")
-        (staging / "report.html").write_text(before + opening + data + closing + after, encoding="utf-8")
+        (staging / "report.html").write_bytes(page.with_data(report=report))
         (staging / "report.json").write_text(json.dumps(report, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
         (staging / NAME).write_bytes(replace(place, capture=report.get("capture_number"), run=report.get("run")).dump())
         yield report

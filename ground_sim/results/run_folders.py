@@ -12,6 +12,7 @@ from flight_app.base.errors import InputError
 from flight_app.protocol.products import capture_name
 from ground_sim.inputs import place_file
 from ground_sim.inputs.places import has_gdal
+from ground_sim.results.capture_page import refresh_capture_page
 from ground_sim.results.folder import results_folder
 from ground_sim.results.outcome import NOT_PLACED_HERE, Outcome, rebuild
 from ground_sim.results.pictures import thumbnail
@@ -105,4 +106,6 @@ def _write(mission: Mission, run: RunProducts) -> Path:
     for moved in set(place.glob("previous/*")) - earlier:  # perhaps the run of that number in another store
         mission.record.change("move run", place.name, moved.relative_to(mission.folder).as_posix())
     mission.note_written((run.store, run.capture, run.number), place.name, not run.missing(), card)
+    if card:
+        refresh_capture_page(mission, run.store, run.capture)
     return place

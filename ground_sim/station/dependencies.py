@@ -64,4 +64,5 @@ def relies_on(command: str, words: list[str], earlier: str, earlier_words: list[
         return False
     needed = _subjects(_TABLE.get(command, ("", ""))[1], words)
     prepared = _subjects(_TABLE.get(earlier, ("", ""))[0], earlier_words)
+    prepared += [Subject("selection")] * ("--select" in earlier_words)
     return any(need.overlaps(each) for need in needed for each in prepared)

@@ -39,6 +39,8 @@ class Mission:
         self.counts, self.extract_packets, self.has_changed = LinkCounts(), 0, False
         self.runs: dict[tuple[int, int], RunProducts] = {}  # by store and run
         self.touched: set[tuple[int, int]] = set()  # runs with segments that their folders do not show
+        self.news: set[tuple[int, int]] = set()  # by store and number, the captures whose pages are behind
+        self.read_from: Path | None = None
         self.events: deque[Telemetry] = deque(maxlen=remembered)
         self.housekeeping: deque[Telemetry] = deque(maxlen=remembered)
         self.extracts = Inbox(folder, folder) if recording else None  # too large for memory: else only counted
@@ -85,6 +87,7 @@ class Mission:
 
     def read(self, recording: Path) -> Iterator[Telemetry]:
         """Takes in a file of any size, a piece at a time; gives the packets that are new."""
+        self.read_from = recording
         if recording.name == RUN_RECORDING and not self._recording:
             self.places_in = recording.parent
         try:
@@ -127,6 +130,8 @@ class Mission:
             self.housekeeping.append(packet)
         elif packet.message.apid == Apid.EVENTS:
             self.events.append(packet)
+            if packet.message in (d.CAPTURE_JUDGED, d.CAPTURE_DELETED):
+                self.news.add((packet.values["store"], packet.values["capture"]))
         return True
 
     def _add_segment(self, packet: Telemetry) -> None:

@@ -59,6 +59,7 @@ _QUERIES = {
     "set card": "UPDATE runs SET card = ?2 WHERE folder = ?1",
     "any withheld": "SELECT 1 FROM runs WHERE store = ? AND json_extract(card, '$.withheld') NOT NULL LIMIT 1",
     "runs of capture": "SELECT folder, is_whole, card, run FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC",
+    "capture of run": "SELECT capture FROM runs WHERE store = ? AND run = ?",
     "newest run": "SELECT max(run) FROM runs WHERE store = ?",
     "runs after": "SELECT run FROM runs WHERE store = ? AND run > ?",
     "runs before": """SELECT run FROM segments WHERE store = ?1 AND capture = ?2 AND run < ?3
@@ -69,6 +70,7 @@ _QUERIES = {
     "set all deleted": "UPDATE captures SET is_deleted = 1 WHERE store = ?",
     "set headline": "UPDATE captures SET taken = ?3, judged = ?4 WHERE store = ?1 AND capture = ?2",
     "headline": "SELECT judged FROM captures WHERE store = ? AND capture = ?",
+    "capture": "SELECT store, capture, taken, judged, is_deleted FROM captures WHERE store = ? AND capture = ?",
     "taken": "SELECT taken FROM captures WHERE store = ? AND capture = ?",
     "captures": """SELECT store, capture, taken, judged, is_deleted FROM captures AS c
         ORDER BY (SELECT min(rowid) FROM captures WHERE store = c.store) DESC, capture DESC""",

@@ -72,7 +72,7 @@ def test_anchors_labelled_on_the_page_give_those_classes_in_the_map(page, tmp_pa
     shown = page.locator("#choices .swatch").evaluate_all("all => all.map(s => s.getAttribute('style').slice(-7))")
     with page.expect_download() as download:
         page.keyboard.press("s")
-    assert download.value.suggested_filename == "labels.csv"
+    assert download.value.suggested_filename == "cube-survey-labels.csv"
     download.value.save_as(tmp_path / "labels.csv")
     assert '"\'=1+1"' in (tmp_path / "labels.csv").read_text(encoding="utf-8")
 
@@ -180,8 +180,8 @@ def test_from_the_index_to_a_poor_fits_labelling_and_back_on_a_phone(page, tmp_p
     page.goto((tmp_path / "index.html").as_uri())
     assert "The model fits poorly: capture 2" in page.inner_text("#attention")
     assert page.evaluate("document.documentElement.scrollWidth") == 390
-    page.locator("#capture-2 .reason a").last.click()
-    assert re.search(r"Capture 2 · 20\d\d-.* UTC.* model 2", page.inner_text("#subtitle"))
+    page.click("#capture-2 a.picture")
+    assert re.search(r"Capture 2 · 20\d\d-.* UTC.* model 1", page.inner_text("#subtitle"))
     assert "rule 1: poor fit" in page.inner_text("#verdict") and "Cloud" in page.inner_text("#choices")
     assert set(re.findall(r"capture=(\d)", page.inner_text("#events"))) == {"2"}
     assert "00000" not in page.inner_text("#housekeeping")

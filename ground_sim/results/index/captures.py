@@ -54,9 +54,17 @@ class Capture:
 
 def captures(mission: Mission) -> Iterator[Capture]:
     """Newest first."""
+    return _described(mission, mission.record.rows("captures"))
+
+
+def capture_of(mission: Mission, store: int, number: int) -> Capture | None:
+    return next(_described(mission, mission.record.rows("capture", store, number)), None)
+
+
+def _described(mission: Mission, listed: list[Any]) -> Iterator[Capture]:
     cubes = {(mission.store, cube.capture): cube for cube in stored_cubes(mission)}
     withheld = _withheld_on_board(mission)
-    for store, number, taken, judged, is_deleted in mission.record.rows("captures"):
+    for store, number, taken, judged, is_deleted in listed:
         rows = mission.record.rows("runs of capture", store, number)
         runs = [Run(f, whole, json.loads(card), n) for f, whole, card, n in rows if (mission.folder / f).exists()]
         runs.sort(key=lambda run: run.card["source"] in ("clusters", None))  # a map of classes says more

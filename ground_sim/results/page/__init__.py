@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import io
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,23 @@ from PIL import Image
 
 from flight_app.base.arithmetic import ceil_div
 from ground_sim.results import colours as palettes
+from ground_sim.results import next_steps
 from ground_sim.results.outcome import Outcome
+from ground_sim.results.page.stored import as_script
 from ground_sim.results.page.telemetry import telemetry
 from ground_sim.results.pictures import map_picture
 
-_SCRIPTS = "dom.js", "viewer.js", "charts.js", "answers.js", "labelling.js", "finds.js", "sections.js"
+_SCRIPTS = (
+    "dom.js",
+    "capture.js",
+    "viewer.js",
+    "charts.js",
+    "answers.js",
+    "labelling.js",
+    "finds.js",
+    "sections.js",
+    "next.js",
+)
 _MAX_SIDE = 4096  # browsers refuse much larger canvases
 
 
@@ -128,6 +139,25 @@ def _layers(outcome: Outcome, colours: Mapping[int, str]) -> dict[str, Any]:
     return layers
 
 
+def _next(outcome: Outcome, report: dict[str, Any]) -> dict[str, Any]:
+    """The names under which the page saves, and what to run then. A station adds the commands for its captures."""
+    steps: next_steps.Steps = {}
+    labels = "labels.csv"
+    if outcome.local:
+        labels, steps = outcome.local.labels_file, outcome.local.steps()
+    elif outcome.file and outcome.recording:
+        labels = next_steps.labels_file(outcome.file, outcome.recording.absolute().parent.name)
+        model = outcome.source, report.get("model_checksum")
+        steps = next_steps.for_processed(outcome.recording, outcome.file, *model, labels)
+    elif outcome.capture:
+        labels = next_steps.labels_file("capture", outcome.capture, "run", report.get("run"))
+        if not outcome.made_for:
+            steps = next_steps.for_on_board(
+                ["--config", "payload.toml"], outcome.capture, labels, outcome.applied, report
+            )
+    return {"labelsFile": labels, "moreLabelsFile": next_steps.more_labels_file(labels), "next": steps}
+
+
 def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str]) -> str:
     step, picture = outcome.quick_look or (1, None)
     data = {
@@ -136,7 +166,9 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
         "identity": hashlib.sha256(
             outcome.anchors.tobytes() + outcome.labels.tobytes() + repr(outcome.names).encode()
         ).hexdigest(),
-        "madeFor": outcome.made_for,
+        "madeFor": outcome.local.mark if outcome.local else outcome.made_for,
+        "cube": outcome.local and outcome.local.cube.name,
+        **_next(outcome, report),
         "layers": _layers(outcome, colours),
         "picture": None if picture is None else {"url": _data_url(Image.fromarray(picture)), "step": step},
         "novel": _novel_overlay(outcome.novel) if outcome.novel is not None and outcome.novel.any() else None,
@@ -154,7 +186,7 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
 
     page = (
         asset("page.html")
-        .replace("/* style */", asset("page.css"))
+        .replace("/* style */", asset("page.css") + asset("next.css"))
         .replace("/* scripts */", "".join(map(asset, _SCRIPTS)))
     )
-    return page.replace("/* data */", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
+    return page.replace("/* data */", as_script(data))

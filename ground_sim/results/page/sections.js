@@ -18,24 +18,28 @@ function describeCapture({ name, time, place, exposure, sun_zenith: zenith, wave
 function showHeader() {
   const from = { clusters: "clusters, found without labels", labels: "classes from labelled anchors", model: "classes from a stored model" };
   byId("subtitle").textContent = [
-    report.capture_number && `Capture ${report.capture_number}`,
+    data.cube,
+    report.capture_number && !data.cube && `Capture ${report.capture_number}`,
     ...describeCapture(typeof report.capture === "object" ? report.capture : {}),
     `${whole(report.lines)} lines × ${whole(report.samples)} samples${report.bands ? ` × ${report.bands} bands` : ""}`,
     from[report.source],
-    report.model && `model ${report.model}`,
-    report.model_checksum && `model's checksum ${report.model_checksum}`,
+    // The model of a survey is never the one to extend or select.
+    report.source !== "clusters" && report.model && `model ${report.model}`,
+    report.source !== "clusters" && report.model_checksum && `model's checksum ${report.model_checksum}`,
     report.features && `${report.features} features`,
   ].filter(Boolean).join(" · ");
-  if (report.verdict) byId("verdict").textContent = `Reason for the verdict: ${report.verdict.reason}`;
-  if (data.isInAMission) {
-    const wasReplaced = /\/previous\/\d+\/[^/]*$/.test(location.pathname);
-    Object.assign(byId("index"), { href: `${wasReplaced ? "../../" : ""}../index.html`, hidden: false });
-  }
+  const title = data.cube ?? report.added?.name ?? (report.capture_number && `Capture ${report.capture_number}`);
+  if (title) document.title = `${title} · Anchorline`;
+  // The rules may have changed since the map was made.
+  const verdict = data.capture?.verdict ?? report.verdict;
+  const hasChanged = ["priority", "cube"].some((key) => report.verdict && verdict[key] !== report.verdict[key]);
+  if (verdict?.reason) byId("verdict").textContent = `Reason for the verdict: ${verdict.reason}`;
+  if (data.isInAMission) Object.assign(byId("index"), { href: `${missionFolder}index.html`, hidden: false });
   const doubts = Object.entries(report.fit_doubts ?? {}).map(([name, doubt]) => `${spaced(name)} ${doubt.toFixed(2)}`).join(", ");
   byId("figures").append(...[
     ["Model's fit", report.fit && html("span", { id: "fit", class: report.fit, title: doubts }, `${report.fit}, ${report.fit_score.toFixed(2)}`)],
-    ["Verdict", report.verdict?.reason.startsWith("rule") &&
-      html("span", { title: report.verdict.reason }, `${report.verdict.priority} priority, cube: ${spaced(report.verdict.cube)}`)],
+    ["Verdict", (hasChanged || verdict?.reason.startsWith("rule")) &&
+      html("span", { title: verdict.reason }, `${verdict.priority} priority, cube: ${spaced(verdict.cube)}`)],
     ["Novel", report.novel_pixels !== undefined && html("span", { id: "novel", title: `${whole(report.novel_pixels)} pixels` },
       percent(report.novel_pixels / report.lines / report.samples))],
     ["Overall accuracy", report.accuracy && percent(report.accuracy.overall)],

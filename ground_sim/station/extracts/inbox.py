@@ -42,6 +42,7 @@ class Inbox:
         self._counts: dict[Key, int] = {}  # of their pieces, with the description
         self._arriving: Pieces | None = None
         self._unshown: set[Key] = set()  # whose progress has changed
+        self.news: set[tuple[int, int]] = set()  # by store and number, the captures whose pages are behind
         self._unwritten: set[Key] = set()  # whose cube is behind
         for waiting in list(folder.glob(".arriving/*")):
             if numbers := re.fullmatch(r"(\d+)-(\d+)", waiting.name):
@@ -136,6 +137,7 @@ class Inbox:
             "bytes": pieces.size, "cube_bytes": description.cube_bytes, "max_bytes": description.max_bytes or None,
             "pixels_selected": description.selected, "pixels_sent_earlier": description.sent_earlier,
         }  # fmt: skip
+        self.news.add((key[0], description.capture))
         replace_file(self.places[key] / PROGRESS, json.dumps(progress, indent=1).encode() + b"\n")
 
     def save(self) -> bool:
