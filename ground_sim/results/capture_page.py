@@ -131,7 +131,6 @@ def _pixels(own: Data, other: Data, folder: Path) -> Data:
             groups = np.load(folder / "labels.npy", mmap_mode="r")
             regrouped = [each | {"group": int(groups[each["line"], each["sample"]])} for each in kept]
             takes["anchors"] = regrouped + other["anchors"]
-            takes["identity"] = own["identity"] + other["identity"]
     return takes
 
 

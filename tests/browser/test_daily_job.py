@@ -17,7 +17,8 @@ from tests.support.mission import QUIET, RULES, a_pass, model_with, take
 from tests.support.scenes import fields
 from tests.support.tools import need
 
-ELSEWHERE, ITS_TRUTH = fields(lines=40, seed=7)
+_GROUND, ITS_TRUTH = fields(lines=40, seed=7)
+ELSEWHERE = _GROUND[..., np.random.default_rng(0).permutation(24)].copy()
 
 
 @pytest.fixture(scope="module")

@@ -81,7 +81,8 @@ def test_a_processed_captures_page_finds_the_capture_and_the_model(tmp_path):
     CLEAR.astype("<u2").tofile(tmp_path / "a fjord.img")
     lines, samples, bands = CLEAR.shape
     (tmp_path / "a fjord.hdr").write_text(
-        f"ENVI\nlines = {lines}\nsamples = {samples}\nbands = {bands}\ndata type = 12\ninterleave = bip\nbyte order = 0\n"
+        f"ENVI\nlines = {lines}\nsamples = {samples}\nbands = {bands}\n"
+        "data type = 12\ninterleave = bip\nbyte order = 0\n"
     )
     (tmp_path / "sea.bin").write_bytes(model_with())
     flight = [sys.executable, "-m", "flight_app"]

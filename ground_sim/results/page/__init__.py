@@ -14,19 +14,21 @@ from flight_app.base.arithmetic import ceil_div
 from ground_sim.results import colours as palettes
 from ground_sim.results import next_steps
 from ground_sim.results.outcome import Outcome
+from ground_sim.results.page.class_rules import class_rules, palette
 from ground_sim.results.page.stored import as_script
 from ground_sim.results.page.telemetry import telemetry
 from ground_sim.results.pictures import map_picture
 
+_LABELLING = "storage.js", "classes.js", "answers.js", "choices.js", "labelling.js"
 _SCRIPTS = (
     "dom.js",
     "capture.js",
     "viewer.js",
     "charts.js",
-    "answers.js",
-    "labelling.js",
+    *_LABELLING,
     "finds.js",
     "sections.js",
+    "legend.js",
     "next.js",
 )
 _MAX_SIDE = 4096  # browsers refuse much larger canvases
@@ -66,10 +68,18 @@ def _anchors(outcome: Outcome) -> dict[str, Any]:
             "spectrum": spectra.get((line, sample)),
             "chip": chips.get((line, sample)),
             "suggested": suggested.get((line, sample)),
+            "isNew": n >= len(outcome.anchors) - outcome.asked,
         }
-        for line, sample, number in outcome.anchors.tolist()
+        for n, (line, sample, number) in enumerate(outcome.anchors.tolist())
     ]
-    return {"anchors": listed, **_axis(outcome, bands)}
+    return {"anchors": listed, "classRules": class_rules(), **_axis(outcome, bands)}
+
+
+def _identity(outcome: Outcome) -> str:
+    """Unsaved answers are kept under this: the same for every page of one capture, and for no other capture."""
+    capture = outcome.store, outcome.capture, outcome.made_for, outcome.file, outcome.labels.shape
+    scene = b"" if outcome.made_for else (outcome.quick_look or (1, outcome.labels))[1].tobytes()
+    return hashlib.sha256(repr(capture).encode() + scene).hexdigest()
 
 
 def _axis(outcome: Outcome, bands: np.ndarray) -> dict[str, Any]:
@@ -162,10 +172,7 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
     step, picture = outcome.quick_look or (1, None)
     data = {
         "report": report,
-        # Unsaved work is kept under this, so it never shows on another scene or another set of answers.
-        "identity": hashlib.sha256(
-            outcome.anchors.tobytes() + outcome.labels.tobytes() + repr(outcome.names).encode()
-        ).hexdigest(),
+        "identity": _identity(outcome),
         "madeFor": outcome.local.mark if outcome.local else outcome.made_for,
         "cube": outcome.local and outcome.local.cube.name,
         **_next(outcome, report),
@@ -176,7 +183,7 @@ def render(outcome: Outcome, report: dict[str, Any], colours: Mapping[int, str])
         "groupsAreClusters": outcome.clusters is not None or outcome.source == "clusters",
         "known": _known(outcome, report),
         "isInAMission": outcome.is_in_a_mission,
-        "palette": {"colours": palettes.palette(), "natural": palettes.NATURAL, "forNames": palettes.FOR_NAMES},
+        "palette": palette(),
         "telemetry": telemetry(outcome),
         **_anchors(outcome),
     }
