@@ -27,6 +27,7 @@ from ground_sim.cli.display import show_verdicts
 from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs.labels import read_labels
 from ground_sim.inputs.place_file import KeptPlace
+from ground_sim.results.index.commands import show_the_queue
 from ground_sim.station.listing import values_as_text
 from ground_sim.station.places import place_of
 from ground_sim.station.queue import enqueue
@@ -176,6 +177,7 @@ def _send(arguments: Arguments) -> None:
     if arguments.queue:
         files = [place for place, word in enumerate(wanted) if word == "FILE"]
         print(f"{arguments.command}: queued as {enqueue(arguments.queue, name, words, files, *how)}")
+        show_the_queue(arguments.queue)
         return
     # It leaves events and products to the station, which records them.
     apids = Apid.REPLIES, Apid.HOUSEKEEPING

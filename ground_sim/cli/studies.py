@@ -18,7 +18,7 @@ from ground_sim.studies.evaluation.presets import ANCHORS_A_CLASS, PRESETS
 
 TABLES = ("classification", "random", "clustering", "ablation", "noise", "transfer", "sweeps")
 SCENES = ("nominal", "wide", "sea", "fine")
-HOST_PARTS = ("host", "peers", "paced", "uplink", "training", "scaling", "codec", "extracts")
+HOST_PARTS = ("host", "peers", "paced", "uplink", "training", "scaling", "codec", "extracts", "mission")
 BOARD_PARTS = ("board", "process", "models", "coder", "bundle")
 PARTS = (*HOST_PARTS, *BOARD_PARTS, "memory")
 METHODS = ("flight", "paper", "baselines")

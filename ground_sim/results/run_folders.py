@@ -22,7 +22,7 @@ from ground_sim.station.places import keep_own_place
 
 _ON_THE_CARD = (
     "lines", "samples", "source", "fit", "fit_score", "verdict", "classes", "unknown_pixels", "novel_pixels",
-    "model", "model_checksum", "footprint",
+    "model", "model_checksum", "footprint", "finds",
 )  # fmt: skip
 
 

@@ -58,6 +58,26 @@ def clock_fault(mission: Mission) -> str | None:
     return f"the payload's clock is {abs(error) / seconds:.1f} {unit} {side} ours: `send set-time` sets it"
 
 
+def note_cubes(mission: Mission, cubes: list[StoredCube]) -> None:
+    """These are all that are on board. Only what differs is written, since the index follows each change."""
+    store, record = mission.store, mission.record
+    numbers, listed = {cube.capture for cube in cubes}, set(record.rows("listed cubes"))
+    for row in listed:
+        if row[0] != store or row[1] not in numbers:
+            record.change("forget cube", *row[:2])
+    for (number,) in record.rows("not deleted", store):
+        if number not in numbers:
+            record.change("set deleted", store, number, True)
+    for cube in cubes:
+        key, verdict = (store, cube.capture), cube.verdict
+        record.change("add capture", *key)
+        record.change("set deleted", *key, False)
+        if (
+            row := (*key, verdict.priority, verdict.cube, cube.is_pinned, cube.is_delivered, verdict.reason)
+        ) not in listed:
+            record.change("add cube", *row)
+
+
 def reconcile(session: Session, mission: Mission) -> None:
     """Raises InputError or RunError if the payload does not answer in full."""
     store, record = mission.store, mission.record
@@ -71,15 +91,7 @@ def reconcile(session: Session, mission: Mission) -> None:
     withheld = session.ask_if_known(d.LIST_WITHHELD) if record.value("any withheld", store) else None
     if mission.store != store or not session.latest:
         return
-    record.change("forget cubes")
-    record.change("set all deleted", store)
-    for cube in cubes:
-        key, verdict = (store, cube.capture), cube.verdict
-        record.change("add capture", *key)
-        record.change("set deleted", *key, False)
-        record.change(
-            "add cube", *key, verdict.priority, verdict.cube, cube.is_pinned, cube.is_delivered, verdict.reason
-        )
+    note_cubes(mission, cubes)
     known = {"store": store, "asked": time.time(), "mode": session.latest["mode"], "model": model, "rules": rules}
     listed = [run for entry in withheld or () for run in unpack_numbers(entry["runs"])]
     known |= {"withheld": listed, "newest_run": newest_run}

@@ -30,7 +30,31 @@ CREATE TABLE IF NOT EXISTS passes (began PRIMARY KEY, ended);
 CREATE TABLE IF NOT EXISTS cubes (store, capture, priority, cube, is_pinned, is_delivered, reason,
                                   PRIMARY KEY (store, capture));
 CREATE INDEX IF NOT EXISTS events_of_a_capture ON events (store, capture);
+CREATE INDEX IF NOT EXISTS refusals ON events (name) WHERE name = 'capture_refused';
+CREATE INDEX IF NOT EXISTS runs_by_folder ON runs (folder, store, capture);
+CREATE INDEX IF NOT EXISTS whole_runs ON runs (store, capture, is_whole) WHERE is_whole AND capture;
+CREATE INDEX IF NOT EXISTS withheld_runs ON runs (store, run) WHERE json_extract(card, '$.withheld') NOT NULL;
+CREATE INDEX IF NOT EXISTS captures_on_board ON captures (store, is_deleted, capture);
+CREATE INDEX IF NOT EXISTS passes_by_end ON passes (ended);
+CREATE TABLE IF NOT EXISTS stale (store, capture, PRIMARY KEY (store, capture));
+CREATE TABLE IF NOT EXISTS shown (serial INTEGER PRIMARY KEY, store, capture, folder, is_placed, concern, is_high,
+                                  moment, may_be_labelled, UNIQUE (store, capture));
+CREATE INDEX IF NOT EXISTS shown_with_a_place ON shown (serial) WHERE is_placed;
+CREATE INDEX IF NOT EXISTS concerns ON shown (concern, may_be_labelled, moment) WHERE concern NOT NULL;
 """
+# The index writes again only what is `stale`. Triggers see to that whoever writes, an earlier release included.
+_SCHEMA += "".join(
+    f"""CREATE TRIGGER IF NOT EXISTS {table}_{change} AFTER {change} ON {table}
+        BEGIN INSERT OR IGNORE INTO stale VALUES ({row}.store, {row}.capture); END;"""
+    for table in ("runs", "captures", "cubes")
+    for change, row in (("insert", "new"), ("update", "new"), ("delete", "old"))
+) + "".join(
+    f"""CREATE TRIGGER IF NOT EXISTS clocks_{change} AFTER {change} ON clocks
+        BEGIN INSERT OR IGNORE INTO stale SELECT store, capture FROM captures
+        WHERE store = new.store AND ifnull(taken, new.since) BETWEEN new.since AND new.until; END;"""
+    for change in ("insert", "update")
+)
+_CAPTURES = "SELECT rowid, store, capture, taken, judged, is_deleted FROM captures"
 
 
 _QUERIES = {
@@ -41,7 +65,7 @@ _QUERIES = {
     "last heard": "SELECT max(ended) FROM passes",
     "totals": """SELECT (SELECT count(*) FROM captures),
         (SELECT count(*) FROM (SELECT DISTINCT store, capture FROM runs WHERE is_whole AND capture)),
-        (SELECT count(*) FROM captures WHERE NOT is_deleted AND store = ?),
+        (SELECT count(*) FROM captures WHERE is_deleted = 0 AND store = ?),
         (SELECT count(*) FROM events WHERE name = 'capture_refused'), (SELECT count(*) FROM passes)""",
     # Runs, and the packets of those that are on their way
     "add segment": "REPLACE INTO segments VALUES (?, ?, ?, ?, ?, ?, ?)",
@@ -60,26 +84,40 @@ _QUERIES = {
     "any withheld": "SELECT 1 FROM runs WHERE store = ? AND json_extract(card, '$.withheld') NOT NULL LIMIT 1",
     "runs of capture": "SELECT folder, is_whole, card, run FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC",
     "newest run": "SELECT max(run) FROM runs WHERE store = ?",
-    "runs after": "SELECT run FROM runs WHERE store = ? AND run > ?",
+    "withheld after": """SELECT run FROM runs
+        WHERE store = ? AND run > ? AND json_extract(card, '$.withheld') NOT NULL""",
     "runs before": """SELECT run FROM segments WHERE store = ?1 AND capture = ?2 AND run < ?3
         UNION SELECT run FROM runs WHERE store = ?1 AND capture = ?2 AND run < ?3 ORDER BY run""",
     # Captures, and their cubes as the payload last listed them
     "add capture": "INSERT OR IGNORE INTO captures VALUES (?, ?, NULL, NULL, 0)",
-    "set deleted": "UPDATE captures SET is_deleted = ?3 WHERE store = ?1 AND capture = ?2",
-    "set all deleted": "UPDATE captures SET is_deleted = 1 WHERE store = ?",
+    "set deleted": "UPDATE captures SET is_deleted = ?3 WHERE store = ?1 AND capture = ?2 AND is_deleted != ?3",
+    "not deleted": "SELECT capture FROM captures WHERE store = ? AND is_deleted = 0",
     "set headline": "UPDATE captures SET taken = ?3, judged = ?4 WHERE store = ?1 AND capture = ?2",
     "headline": "SELECT judged FROM captures WHERE store = ? AND capture = ?",
     "taken": "SELECT taken FROM captures WHERE store = ? AND capture = ?",
-    "captures": """SELECT store, capture, taken, judged, is_deleted FROM captures AS c
-        ORDER BY (SELECT min(rowid) FROM captures WHERE store = c.store) DESC, capture DESC""",
-    "poor fits": """SELECT capture FROM captures
-        WHERE store = ? AND NOT is_deleted AND json_extract(judged, '$.fit') = 'poor' ORDER BY 1""",
-    "add cube": "INSERT INTO cubes VALUES (?, ?, ?, ?, ?, ?, ?)",
-    "forget cubes": "DELETE FROM cubes",
+    "captures between": f"{_CAPTURES} WHERE rowid BETWEEN ? AND ?",
+    "capture": f"{_CAPTURES} WHERE rowid = ?",
+    "last serial": "SELECT ifnull(max(rowid), 0) FROM captures",
+    "add cube": "REPLACE INTO cubes VALUES (?, ?, ?, ?, ?, ?, ?)",
+    "forget cube": "DELETE FROM cubes WHERE store = ? AND capture = ?",
+    "listed cubes": "SELECT * FROM cubes",
     "judge cube": """UPDATE cubes SET priority = ?3, cube = ?4, reason = ?5
         WHERE store = ?1 AND capture = ?2 AND (priority, cube) != (?3, ?4)""",
     "cubes": """SELECT capture, priority, cube, reason, is_pinned, is_delivered
-        FROM cubes JOIN captures USING (store, capture) WHERE store = ? AND NOT is_deleted ORDER BY capture""",
+        FROM cubes CROSS JOIN captures USING (store, capture)
+        WHERE store = ? AND NOT is_deleted ORDER BY capture""",
+    # What the index has shown. A capture's serial is its rowid: the order in which we heard of it
+    "stale serials": "SELECT captures.rowid FROM stale CROSS JOIN captures USING (store, capture)",
+    "clear stale": "DELETE FROM stale",
+    "folders": "SELECT folder FROM runs",
+    "outdate folder": "INSERT OR IGNORE INTO stale SELECT store, capture FROM runs WHERE folder = ?",
+    "outdate run": "INSERT OR IGNORE INTO stale SELECT store, capture FROM runs WHERE store = ? AND run = ?",
+    "show": "REPLACE INTO shown VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    "shown folder": "SELECT folder FROM shown WHERE store = ? AND capture = ?",
+    "newest placed": "SELECT serial FROM shown WHERE is_placed ORDER BY serial DESC LIMIT ?",
+    "count placed": "SELECT count(*) FROM shown WHERE is_placed",
+    "concerns": """SELECT serial FROM shown WHERE concern = ? AND (may_be_labelled OR moment > ?)
+        ORDER BY may_be_labelled DESC, is_high DESC, serial DESC""",
     # Events, housekeeping and the payload's clock
     "add event": "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
     "add state": "INSERT OR IGNORE INTO states VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
@@ -91,19 +129,23 @@ _QUERIES = {
             WHERE store = ?1 AND time = stamp AND stamp BETWEEN ?2 AND ?3"""
         for table in ("events", "states")
     },
-    "count events": "SELECT count(*) FROM events",
+    "count events": "SELECT ifnull(max(rowid), 0) FROM events",  # none is ever deleted
     "events of capture": """SELECT time, severity, name, text FROM events
         WHERE store = ? AND capture = ? ORDER BY time, rowid""",
-    "newest events": """SELECT time, stamp, severity, name, text, (
-            SELECT folder FROM runs WHERE runs.store = events.store AND runs.capture = events.capture
-            AND runs.capture AND card != 'null' ORDER BY run DESC LIMIT 1
-        ) FROM events ORDER BY time > ?, time DESC, rowid DESC LIMIT ?""",
+    **{
+        name: f"""SELECT time, stamp, severity, name, text, folder FROM events LEFT JOIN shown USING (store, capture)
+            WHERE time {side} ? ORDER BY time DESC, events.rowid DESC LIMIT ?"""
+        for name, side in (("events until", "<="), ("events after", ">"))
+    },
     "warnings since": """SELECT name, count(*), max(time), text FROM events
         WHERE severity IN ('medium', 'high') AND time > ? GROUP BY name ORDER BY severity, 3 DESC""",
     "starts and warnings": """SELECT time, name, text FROM events
         WHERE time BETWEEN ? AND ? AND (severity != 'info' OR name = 'started') ORDER BY time""",
-    "first and last": """SELECT min(time), max(time) FROM (SELECT time FROM events WHERE time BETWEEN ?1 AND ?2
-        UNION ALL SELECT time FROM states WHERE time BETWEEN ?1 AND ?2)""",
+    **{
+        name: f"""SELECT {end}(time) FROM (SELECT {end}(time) AS time FROM events WHERE time BETWEEN ?1 AND ?2
+            UNION ALL SELECT {end}(time) FROM states WHERE time BETWEEN ?1 AND ?2)"""
+        for name, end in (("first time", "min"), ("last time", "max"))
+    },
     "states in steps": """SELECT min(time), max(captures), max(undelivered), max(disk_free), max(memory) FROM states
         WHERE time BETWEEN ?1 AND ?2 GROUP BY CAST((time - ?1) / ?3 AS INTEGER) ORDER BY 1""",
 }

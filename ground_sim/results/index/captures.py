@@ -1,13 +1,15 @@
 """What a mission knows of each capture, from its one-line event and from its runs, whichever have come."""
 
 import json
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from flight_app.rules import Verdict
 from ground_sim.station.board import StoredCube, settings, stored_cubes
 from ground_sim.station.mission import Mission
+
+MUCH_NOVEL = 0.01  # of its pixels
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,31 @@ class Capture:
     whereabouts: str  # of its cube: on board, deleted, in an earlier store, or not known
     stored: StoredCube | None  # as the payload last listed it
     withheld_on_board: Container[int]  # runs
+    store: int = 0
+    serial: int = 0  # from 1, in the order in which the station heard of them
+
+    @property
+    def folder(self) -> str | None:
+        """Of its page, where every link to it leads."""
+        return self.runs[0].folder if self.runs else None
+
+    @property
+    def novel_share(self) -> float:
+        card = self.card
+        return float(card["novel_pixels"] / card["lines"] / card["samples"]) if card.get("novel_pixels") else 0.0
+
+    @property
+    def concern(self) -> str | None:
+        """Why it is worth labelling, unless its map has come from labels already."""
+        if self.card.get("source") not in ("model", "clusters", None):
+            return None
+        if self.fit == "poor":
+            return "poor"
+        return "novel" if self.card.get("finds") or self.novel_share >= MUCH_NOVEL else None
+
+    @property
+    def may_be_labelled(self) -> bool:
+        return self.whereabouts in ("on board", "not known")
 
     @property
     def card(self) -> dict[str, Any]:
@@ -52,11 +79,22 @@ class Capture:
         return verdict
 
 
-def captures(mission: Mission) -> Iterator[Capture]:
-    """Newest first."""
+def captures(mission: Mission, first: int = 1, last: int = 2**62) -> Iterator[Capture]:
+    """Newest first; by default all of them, or else those between two serials."""
+    rows, began = mission.record.rows("captures between", first, last), dict[int, int]()
+    for serial, store, *_ in rows:
+        began.setdefault(store, serial)
+    return _from_rows(mission, sorted(rows, key=lambda row: (began[row[1]], row[2]), reverse=True))
+
+
+def with_serials(mission: Mission, serials: Iterable[int]) -> list[Capture]:
+    return list(_from_rows(mission, [row for serial in serials for row in mission.record.rows("capture", serial)]))
+
+
+def _from_rows(mission: Mission, found: list[Any]) -> Iterator[Capture]:
     cubes = {(mission.store, cube.capture): cube for cube in stored_cubes(mission)}
-    withheld = _withheld_on_board(mission)
-    for store, number, taken, judged, is_deleted in mission.record.rows("captures"):
+    withheld = withheld_on_board(mission)
+    for serial, store, number, taken, judged, is_deleted in found:
         rows = mission.record.rows("runs of capture", store, number)
         runs = [Run(f, whole, json.loads(card), n) for f, whole, card, n in rows if (mission.folder / f).exists()]
         runs.sort(key=lambda run: run.card["source"] in ("clusters", None))  # a map of classes says more
@@ -68,11 +106,11 @@ def captures(mission: Mission) -> Iterator[Capture]:
         else:
             whereabouts = "deleted" if is_deleted else "on board"
         on_board = cubes.get((store, number)), withheld if store == mission.store else ()
-        yield Capture(number, moment, json.loads(judged or "{}"), runs, whereabouts, *on_board)
+        yield Capture(number, moment, json.loads(judged or "{}"), runs, whereabouts, *on_board, store, serial)
 
 
-def _withheld_on_board(mission: Mission) -> Container[int]:
+def withheld_on_board(mission: Mission) -> set[int]:
     """By the payload's last list. A run that we had not heard of when we asked is taken to be there."""
     listed = set(settings(mission).get("withheld", ()))
     newest = settings(mission).get("newest_run", 0)
-    return listed | {run for (run,) in mission.record.rows("runs after", mission.store, newest)}
+    return listed | {run for (run,) in mission.record.rows("withheld after", mission.store, newest)}

@@ -8,11 +8,12 @@ from urllib.parse import quote
 from flight_app.base.metadata import describe_place
 from flight_app.protocol.packets import is_dated
 from ground_sim.results.colours import UNKNOWN
-from ground_sim.results.index.captures import Capture, Run
+from ground_sim.results.index.captures import MUCH_NOVEL, Capture, Run
 from ground_sim.station.listing import size_as_text
 
 _NAMED_SHARES = 3
 _KINDS = {"strip": "map", "novel": "novel mask", "quicklook": "quick-look", "chip": "chips"}
+_FILTERS = {"all": "All", "high": "High priority", "low": "Low priority", "poor": "Poor fit", "kept": "Cube on board"}
 _FATES = {"keep": "keep", "may_go_once_delivered": "may go once delivered", "may_go": "may go"}
 
 
@@ -22,6 +23,11 @@ def when(time: float) -> str:
 
 def link(folder: str, name: str) -> str:
     return quote(f"{folder}/{name}")
+
+
+def to_page(folder: str | None, html: str) -> str:
+    """A link to the capture's page, if it has one."""
+    return f'<a href="{link(folder, "report.html")}">{html}</a>' if folder else html
 
 
 def _badges(capture: Capture, fit: str) -> str:
@@ -34,8 +40,8 @@ def _badges(capture: Capture, fit: str) -> str:
         ("gone", f"cube {capture.whereabouts}") if is_gone else ("", f"cube: {_FATES[verdict.cube]}"),
     ]
     if novel := card.get("novel_pixels"):
-        share = novel / card["lines"] / card["samples"]
-        badges.append(("high", f"{share:.0%} novel") if share >= 0.01 else ("", f"{novel:,} px novel"))
+        share = capture.novel_share
+        badges.append(("high", f"{share:.0%} novel") if share >= MUCH_NOVEL else ("", f"{novel:,} px novel"))
     if capture.stored and capture.stored.is_pinned:
         badges.append(("high", "pinned"))
     if capture.runs and not capture.runs[0].is_whole:
@@ -56,10 +62,6 @@ def card_of(capture: Capture) -> str:
     else:
         picture = '<div class="picture">The map is not in this folder</div>'
     facts = when(capture.moment) if capture.moment else "", describe_place(card["place"]) if card.get("place") else ""
-    more = "".join(
-        f' · also <a href="{link(run.folder, "report.html")}">run {escape(_run_of(run.folder))}</a>'
-        for run in capture.runs[1:]
-    )
     withheld = "".join(_withheld(capture, run) for run in capture.runs)
     anchor = f' id="capture-{capture.number}"' if is_on_board else ""
     number = "" if capture.whereabouts == "not known" else f"<b>{capture.number}</b>"
@@ -68,7 +70,19 @@ def card_of(capture: Capture) -> str:
         f"<h3>{number}<span>{escape(card.get('name') or '')}</span></h3>"
         f"<p>{' · '.join(filter(None, facts))}</p>{_shares(card) if capture.runs else ''}"
         f'<p class="badges">{_badges(capture, fit)}</p>'
-        f'<p class="reason">{escape(verdict.reason)}{more}</p>{withheld}</div></article>\n'
+        f'<p class="reason">{escape(verdict.reason)}</p>{withheld}</div></article>\n'
+    )
+
+
+def cards(shown: list[Capture], about: str, pager: str) -> str:
+    """With filters, which need no script."""
+    filters = "".join(
+        f'<label><input type="radio" name="show" id="show-{name}"{" checked" * (name == "all")}>{label}</label>'
+        for name, label in _FILTERS.items()
+    )
+    return (
+        f'<section id="captures"><div class="heading"><h2>Captures <small>{about}</small></h2>'
+        f'<nav>{filters}</nav></div><div class="cards">\n{"".join(map(card_of, shown))}</div>{pager}</section>\n'
     )
 
 
@@ -82,10 +96,6 @@ def _withheld(capture: Capture, run: Run) -> str:
         return f'<p class="withheld">Waits on board: {what}. <code>anchorline send resend-run {run.number}</code></p>'
     is_replaced = any(other.number > run.number and not other.card.get("withheld") for other in capture.runs)
     return "" if is_replaced else f'<p class="withheld">Withheld, and no longer on board: {what}.</p>'
-
-
-def _run_of(folder: str) -> str:
-    return folder.split("/")[0].rpartition("-")[2]
 
 
 def _shares(card: dict[str, Any]) -> str:

@@ -8,8 +8,9 @@ from html import escape
 import numpy as np
 
 from flight_app.base.metadata import describe_place
-from ground_sim.results.index.captures import Capture
+from ground_sim.results.index.captures import Capture, with_serials
 from ground_sim.results.index.cards import link
+from ground_sim.station.mission import Mission
 
 _MOST = 200
 _WIDTH, _HEIGHT = 1400, 420
@@ -54,22 +55,35 @@ def _rings(capture: Capture) -> list[np.ndarray]:
     return [np.array(polygon[0]) for polygon in polygons]
 
 
-def footprints(newest_first: list[Capture]) -> Iterator[str]:
-    if not (placed := [capture for capture in newest_first if capture.card.get("place")]):
+def footprints(mission: Mission) -> Iterator[str]:
+    newest = with_serials(mission, (serial for (serial,) in mission.record.rows("newest placed", _MOST)))
+    if not (shown := [capture for capture in newest if capture.card.get("place")]):
         return
-    shown = placed[:_MOST]
+    placed = mission.record.value("count placed")
     centres = np.array([each.card["place"][::-1] for each in shown])
     view = _View.of(np.vstack([centres, *(ring for each in shown for ring in _rings(each))]))
-    count = f"the newest {_MOST} of {len(placed):,}" if len(placed) > _MOST else f"{len(placed)} placed"
+    count = f"the newest {_MOST} of {placed:,}" if placed > _MOST else f"{placed} placed"
     files = " · ".join(f'<a href="{name}">{name}</a>' for name in ("captures.csv", "captures.geojson", "finds.geojson"))
     yield (
         f'<section id="footprints"><div class="heading"><h2>Footprints <small>{count}</small></h2>'
         f'<p class="key">{files}</p></div>'
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Where the captures lie">'
+        f'<div class="wide"><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Where the captures lie">'
     )
     yield from _grid(view)
-    yield from (_footprint(capture, view) for capture in reversed(shown))
-    yield "</svg></section>\n"
+    numbered = _with_room(shown, view)
+    yield from (_footprint(capture, view, capture.serial in numbered) for capture in reversed(shown))
+    yield "</svg></div></section>\n"
+
+
+def _with_room(newest_first: list[Capture], view: _View) -> set[int]:
+    """The serials of those whose number can be written without covering a newer one's."""
+    spots: dict[int, tuple[float, float]] = {}
+    for capture in newest_first:
+        latitude, longitude = map(np.array, capture.card["place"])
+        x, y = float(view.x(longitude)), float(view.y(latitude))
+        if all(abs(x - a) > 40 or abs(y - b) > 14 for a, b in spots.values()):
+            spots[capture.serial] = x, y
+    return set(spots)
 
 
 def _lines(middle: float, reach: float) -> np.ndarray:
@@ -90,7 +104,7 @@ def _grid(view: _View) -> Iterator[str]:
         yield f'<line y1="{y:.1f}" y2="{y:.1f}" x2="{_WIDTH}"/>{label}'
 
 
-def _footprint(capture: Capture, view: _View) -> str:
+def _footprint(capture: Capture, view: _View, is_numbered: bool) -> str:
     """With a dot, since on a map of the world a footprint is too small to see."""
     latitude, longitude = map(np.array, capture.card["place"])
     x, y = view.x(longitude), view.y(latitude)
@@ -100,8 +114,9 @@ def _footprint(capture: Capture, view: _View) -> str:
     )
     title = f"Capture {capture.number}, {describe_place(capture.card['place'])}: {capture.verdict.reason}"
     kind = "poor" if capture.fit == "poor" else capture.verdict.priority
+    number = f'<text x="{x + 8:.1f}" y="{y + 4:.1f}">{capture.number}</text>' if is_numbered else ""
     return (
         f'<a class="{kind}" href="{link(capture.runs[0].folder, "report.html")}"><title>{escape(title)}</title>'
-        f'<path d="{outline}"/><circle cx="{x:.1f}" cy="{y:.1f}" r="2.5"/>'
-        f'<text x="{x + 7:.1f}" y="{y + 4:.1f}">{capture.number}</text></a>'
+        f'<path d="{outline}"/><circle cx="{x:.1f}" cy="{y:.1f}" r="4"/>'
+        f"{number}</a>"
     )

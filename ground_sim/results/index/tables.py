@@ -1,5 +1,6 @@
 """A mission's captures and finds, for pandas and QGIS. docs/places.md lists the columns."""
 
+import codecs
 import csv
 import io
 import json
@@ -9,14 +10,16 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from flight_app.base.files import replace_file, replacing
 from flight_app.base.names import name_key
 from flight_app.inputs.answers import as_cell
 from flight_app.protocol.packets import is_dated
 from ground_sim.results.index.captures import Capture
+from ground_sim.results.index.parted import stamp, write_parts
 
 Row = dict[str, Any]
 
+_CSV, _CAPTURES, _FINDS = _NAMES = "captures.csv", "captures.geojson", "finds.geojson"
+_HEAD, _END = b'{"type": "FeatureCollection", "features": [', b"\n]}\n"
 _FROM_THE_CARD = "source", "model", "model_checksum", "fit_score", "novel_pixels"
 _COLUMNS = (
     "capture", "name", "time", "latitude", "longitude", *_FROM_THE_CARD[:3], "fit", *_FROM_THE_CARD[3:],
@@ -24,13 +27,41 @@ _COLUMNS = (
 )  # fmt: skip
 
 
-def write_tables(folder: Path, newest_first: list[Capture]) -> None:
-    every, spellings = newest_first[::-1], dict[str, str]()
-    rows = [_row(capture) | _of_each_class(capture, spellings) for capture in every]
-    columns = [*_COLUMNS, *(f"{figure}_{name}" for figure in ("share", "area_km2") for name in spellings.values())]
-    replace_file(folder / "captures.csv", _as_csv(columns, rows))
-    _write_features(folder / "captures.geojson", zip(rows, map(_geometry, every), strict=True))
-    _write_features(folder / "finds.geojson", (find for capture in every for find in _finds(folder, capture)))
+class Tables:
+    """Each file has a part for each page of captures. `state` is what `write` last gave."""
+
+    def __init__(self, folder: Path, state: Row | None) -> None:
+        self._folder = folder
+        self.is_new = not state or state["stamps"] != [stamp(folder / name) for name in _NAMES]
+        self._state: Row = state if state and not self.is_new else {"sizes": {}, "spellings": {}, "is_ascii": True}
+        self._spellings: dict[str, str] = dict(self._state["spellings"])
+        self._rows: dict[int, list[Row]] = {}
+        self._features: dict[str, dict[int, bytes]] = {_CAPTURES: {0: _HEAD}, _FINDS: {0: _HEAD}}
+
+    @property
+    def has_new_columns(self) -> bool:
+        """Then every page must be set."""
+        return bool(self._spellings != self._state["spellings"])
+
+    def set_page(self, page: int, newest_first: list[Capture]) -> None:
+        every = newest_first[::-1]
+        self._rows[page] = rows = [_row(capture) | _of_each_class(capture, self._spellings) for capture in every]
+        self._features[_CAPTURES][page] = _as_features(zip(rows, map(_geometry, every), strict=True))
+        self._features[_FINDS][page] = _as_features(find for each in every for find in _finds(self._folder, each))
+
+    def write(self) -> Row:
+        classes = self._spellings.values()
+        columns = [*_COLUMNS, *(f"{figure}_{name}" for figure in ("share", "area_km2") for name in classes)]
+        parts = {0: _as_csv(columns, None)} | {page: _as_csv(columns, rows) for page, rows in self._rows.items()}
+        # A byte-order mark makes spreadsheets read names rightly; without names it would only trip scripts.
+        if not (is_ascii := self._state["is_ascii"] and all(part.isascii() for part in parts.values())):
+            parts[0] = codecs.BOM_UTF8 + parts[0]
+        held = self._state["sizes"]
+        sizes = {_CSV: write_parts(self._folder / _CSV, held.get(_CSV, []), parts)}
+        for name, features in self._features.items():
+            sizes[name] = write_parts(self._folder / name, held.get(name, []), features, _END, comma=True)
+        stamps = [stamp(self._folder / name) for name in _NAMES]
+        return {"sizes": sizes, "stamps": stamps, "spellings": self._spellings, "is_ascii": is_ascii}
 
 
 def _row(capture: Capture) -> Row:
@@ -49,7 +80,7 @@ def _row(capture: Capture) -> Row:
         "cube": verdict.cube,
         "reason": verdict.reason,
         "whereabouts": capture.whereabouts,
-        "folder": capture.runs[0].folder if capture.runs else None,
+        "folder": capture.folder,
         "unknown_share": _share(card, card["unknown_pixels"]) if card else None,
     }
     return {column: known[column] if column in known else card.get(column) for column in _COLUMNS}
@@ -73,14 +104,15 @@ def _of_each_class(capture: Capture, spellings: dict[str, str]) -> Row:
     return row
 
 
-def _as_csv(columns: list[str], rows: list[Row]) -> bytes:
+def _as_csv(columns: list[str], rows: list[Row] | None) -> bytes:
+    """The header, if there is no list of rows."""
     table = csv.DictWriter(text := io.StringIO(), columns, lineterminator="\r\n")
-    table.writeheader()
+    if rows is None:
+        table.writeheader()
     table.writerows(
-        {key: as_cell(value) if isinstance(value, str) else value for key, value in row.items()} for row in rows
+        {key: as_cell(value) if isinstance(value, str) else value for key, value in row.items()} for row in rows or ()
     )
-    # A byte-order mark makes spreadsheets read names rightly; without names it would only trip scripts.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", errors="replace")
+    return text.getvalue().encode(errors="replace")
 
 
 def _geometry(capture: Capture) -> Row | None:
@@ -99,10 +131,6 @@ def _finds(folder: Path, capture: Capture) -> Iterator[tuple[Row, Row | None]]:
                 yield about | find["properties"], find["geometry"]
 
 
-def _write_features(path: Path, features: Iterable[tuple[Row, Row | None]]) -> None:
-    with replacing(path) as file:
-        file.write(b'{"type": "FeatureCollection", "features": [')
-        for number, (row, geometry) in enumerate(features):
-            feature = json.dumps({"type": "Feature", "properties": row, "geometry": geometry})
-            file.write(f"{',' * bool(number)}\n{feature}".encode())
-        file.write(b"\n]}\n")
+def _as_features(features: Iterable[tuple[Row, Row | None]]) -> bytes:
+    each = (json.dumps({"type": "Feature", "properties": row, "geometry": geometry}) for row, geometry in features)
+    return "".join(f",\n{feature}" for feature in each).encode()

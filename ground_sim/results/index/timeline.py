@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from html import escape
 
-from ground_sim.results.index.cards import link, when
+from ground_sim.results.index.cards import to_page, when
 from ground_sim.station.mission import Mission
 
-_DAYS_SHOWN, _EARLIEST = 7, 946_684_800
+_DAYS_SHOWN, _EARLIEST, _MOST_CAPTURES = 7, 946_684_800, 500
 _WIDTH, _LEFT, _RIGHT, _LANE, _PLOT, _AXIS = 1400, 150, 16, 26, 46, 22
 _PLOTS = {"Cubes on board": 1, "Runs not delivered": 1, "Free disk, GiB": 1024, "Memory, MiB": 1024}  # with units
 _TICKS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)  # seconds
@@ -19,9 +19,9 @@ Axis = Callable[[float], float]
 
 def timeline(mission: Mission) -> Iterator[str]:
     record, present = mission.record, mission.log.present
-    if not (latest := record.rows("first and last", _EARLIEST, present)[0][1]):
+    if not (latest := record.value("last time", _EARLIEST, present)):
         return
-    start, end = record.value("first and last", latest + 1 - _DAYS_SHOWN * 86_400, present) - 1, latest + 1
+    start, end = record.value("first time", latest + 1 - _DAYS_SHOWN * 86_400, present) - 1, latest + 1
 
     def across(time: float) -> float:
         return round(_LEFT + (min(max(time, start), end) - start) / (end - start) * (_WIDTH - _LEFT - _RIGHT), 1)
@@ -32,7 +32,7 @@ def timeline(mission: Mission) -> Iterator[str]:
         '<p class="key"><i class="pass"></i>pass<i class="high"></i>high<i class="normal"></i>normal'
         '<i class="low"></i>low priority'
         '<i class="start"></i>start<i class="warning"></i>warning</p></div>'
-        f'<svg viewBox="0 0 {_WIDTH} {bottom + _AXIS}" role="img" aria-label="The mission over time">'
+        f'<div class="wide"><svg viewBox="0 0 {_WIDTH} {bottom + _AXIS}" role="img" aria-label="The mission over time">'
     )
     for began, ended in record.rows("passes within", start, end):
         width = max(across(ended) - across(began), 2)
@@ -48,7 +48,7 @@ def timeline(mission: Mission) -> Iterator[str]:
     for number, (title, unit) in enumerate(_PLOTS.items()):
         points = [(across(time), values[number] / unit) for time, *values in states if values[number] is not None]
         yield from _plot(title, points, 2 * _LANE + number * _PLOT)
-    yield "</svg></section>\n"
+    yield "</svg></div></section>\n"
 
 
 def _row(title: str, top: float, height: float) -> str:
@@ -58,13 +58,15 @@ def _row(title: str, top: float, height: float) -> str:
 
 def _captures(mission: Mission, across: Axis, start: float, end: float) -> Iterator[str]:
     yield _row("Captures", 0, _LANE)
-    for store, capture, taken, judged, _ in (row for row in mission.record.rows("captures") if row[3]):
-        values, folder = json.loads(judged), mission.record.value("runs of capture", store, capture)
+    last = mission.record.value("last serial")
+    rows = mission.record.rows("captures between", last - _MOST_CAPTURES + 1, last)
+    for _, store, capture, taken, judged, _ in (row for row in reversed(rows) if row[4]):
+        values, folder = json.loads(judged), mission.record.value("shown folder", store, capture)
         moments = mission.log.dated(taken, store), mission.log.dated(values["stamp"], store)
         if moment := next((moment for moment in moments if start <= moment <= end), None):
             title = f"<title>Capture {capture}: {escape(values['line'])}</title>"
             dot = f'<circle class="{values["priority"]}" cx="{across(moment)}" cy="{_LANE / 2}" r="5">{title}</circle>'
-            yield f'<a href="{link(folder, "report.html")}">{dot}</a>' if folder else dot
+            yield to_page(folder, dot)
 
 
 def _events(mission: Mission, across: Axis, start: float, end: float) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The extracts in a folder. Each lies in `.arriving/` until its description has come, and then in its run's folder."""
 
 import json
+import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -25,9 +26,10 @@ Key = tuple[int, int]  # store and run
 def progress_in(folder: Path) -> dict[Path, dict[str, Any]]:
     """Of the extracts in the folders within it."""
     found = {}
-    for path in folder.glob(f"*/{PROGRESS}"):
-        with suppress(OSError, ValueError):
-            found[path.parent] = json.loads(path.read_bytes())
+    for name in os.listdir(folder) if folder.is_dir() else ():  # noqa: PTH208
+        if os.access(f"{folder}/{name}/{PROGRESS}", os.F_OK):  # a mission has thousands, and `glob` is slow
+            with suppress(OSError, ValueError):
+                found[folder / name] = json.loads((folder / name / PROGRESS).read_bytes())
     return found
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ground_sim.studies.bench import cubes, extracts, flights, footprint, instructions, measure, training
+from ground_sim.studies.bench import cubes, extracts, flights, footprint, instructions, measure, mission, training
 from ground_sim.studies.bench.cubes import Synthetic
 from ground_sim.studies.bench.flights import Figures, fly
 
@@ -19,8 +19,8 @@ Titled = Iterator[tuple[str, Figures]]
 def run(
     scenes: Collection[str], parts: Collection[str], length: float, cut_by: np.ndarray | None, maps: list[np.ndarray]
 ) -> Titled:
-    """`host` and `board` use every scene, `codec` the `maps`, and the other parts the nominal scene alone."""
-    for name in scenes if set(parts) - {"codec"} else ():
+    """`host` and `board` use every scene, `codec` the `maps`, `mission` none, and the rest the nominal scene."""
+    for name in scenes if set(parts) - {"codec", "mission"} else ():
         with tempfile.TemporaryDirectory(prefix="anchorline-") as temporary:
             scene = cubes.make(Path(temporary), name, length, cut_by)
             surveyed = fly(scene)
@@ -37,6 +37,8 @@ def run(
                     yield "extracts", extracts.of_their_size(scene, cubes.drawn_map() if cut_by is None else cut_by)
                 yield from _on_the_board(scene, model, parts, length)
                 yield from _on_the_host(scene, model, parts, length, host)
+    if "mission" in parts:
+        yield from mission.as_it_grows(length)
     if "codec" in parts:
         yield (
             f"the codec, on {'your maps' if maps else 'a drawn map'}",
