@@ -120,6 +120,7 @@ def _pixels(own: Data, other: Data, folder: Path) -> Data:
     takes = {key: value for key, value in other.items() if key not in _OF_THE_RUN}
     if own["report"]["source"] == "labels":  # a survey offers only the classes of a model that was applied
         takes["known"] = own["known"]
+        takes["anchors"] = [each | {"isNew": True} for each in other["anchors"]]
     if other["report"]["source"] == "clusters" and "Map" in other["layers"]:
         takes["moreLayers"] = {"Clusters": other["layers"]["Map"]}
     if not own["picture"]:
@@ -130,7 +131,7 @@ def _pixels(own: Data, other: Data, folder: Path) -> Data:
         with suppress(OSError, ValueError, IndexError, EOFError):
             groups = np.load(folder / "labels.npy", mmap_mode="r")
             regrouped = [each | {"group": int(groups[each["line"], each["sample"]])} for each in kept]
-            takes["anchors"] = regrouped + other["anchors"]
+            takes["anchors"] = regrouped + takes["anchors"]
     return takes
 
 

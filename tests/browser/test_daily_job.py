@@ -70,8 +70,6 @@ def test_a_poor_fit_is_labelled_from_the_index_and_the_next_such_capture_fits(pa
         a_pass(b, out)
         page.goto((out / "index.html").as_uri())
         page.locator("#attention a").first.click()
-        if "index.html" in page.url:
-            page.click("#capture-1 a.picture")
         assert page.inner_text("#fit").startswith("poor") and "A survey" in page.inner_text("#runs")
         label(page, lambda *pixel: f"Crop {ITS_TRUTH[pixel]}")
         assert " extend 1 1 capture-1-run-1-labels.csv" in save_and_run(page, tmp_path)
@@ -92,7 +90,7 @@ def test_a_find_is_labelled_from_the_index_and_the_next_capture_maps_it(page, tm
         take(b, bloom.IN_BLOOM)
         a_pass(b, out)
         page.goto((out / "index.html").as_uri())
-        page.click("#capture-1 a.picture")
+        page.locator("#attention a").first.click()
         assert page.locator(".find").count()
         label(page, lambda *at: "Ship" if at == bloom.SHIP else "Bloom" if bloom.BLOOM[at] else names[bloom.TRUTH[at]])
         save_and_run(page, tmp_path)
