@@ -115,7 +115,7 @@ if (data.anchors.length) {
     byId("progress").textContent = `${count} of ${given.length} labelled${warning}`;
     byId("undo").disabled = !answers.canUndo();
     byId("save").disabled = !count;
-    byId("save-new").textContent = `Save only the ${answers.changed().length} new, as more-labels.csv`;
+    byId("save-new").textContent = `Save only the ${answers.changed().length} new`;
     byId("save-new").disabled = !answers.changed().some((n) => given[n]);
     showChipAndDoubt(looks, given);
     showSpectra(colourOf);
@@ -156,7 +156,7 @@ if (data.anchors.length) {
   byId("undo").onclick = actions.u;
   byId("save").textContent = `Save ${labelsFile}`;
   byId("save").onclick = () => save(labelsFile);
-  byId("save-new").onclick = () => save("more-labels.csv", answers.changed());
+  byId("save-new").onclick = () => save(data.moreLabelsFile, answers.changed());
   byId("save-new").hidden = !isLaterRound || !report.capture_number;
   viewer.onPick(select);
   kept.onChange(refresh);

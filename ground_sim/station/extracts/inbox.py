@@ -1,6 +1,7 @@
 """The extracts in a folder. Each lies in `.arriving/` until its description has come, and then in its run's folder."""
 
 import json
+import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -25,9 +26,10 @@ Key = tuple[int, int]  # store and run
 def progress_in(folder: Path) -> dict[Path, dict[str, Any]]:
     """Of the extracts in the folders within it."""
     found = {}
-    for path in folder.glob(f"*/{PROGRESS}"):
-        with suppress(OSError, ValueError):
-            found[path.parent] = json.loads(path.read_bytes())
+    for name in os.listdir(folder) if folder.is_dir() else ():  # noqa: PTH208
+        if os.access(f"{folder}/{name}/{PROGRESS}", os.F_OK):  # a mission has thousands, and `glob` is slow
+            with suppress(OSError, ValueError):
+                found[folder / name] = json.loads((folder / name / PROGRESS).read_bytes())
     return found
 
 
@@ -42,6 +44,7 @@ class Inbox:
         self._counts: dict[Key, int] = {}  # of their pieces, with the description
         self._arriving: Pieces | None = None
         self._unshown: set[Key] = set()  # whose progress has changed
+        self.news: set[tuple[int, int]] = set()  # by store and number, the captures whose pages are behind
         self._unwritten: set[Key] = set()  # whose cube is behind
         for waiting in list(folder.glob(".arriving/*")):
             if numbers := re.fullmatch(r"(\d+)-(\d+)", waiting.name):
@@ -136,6 +139,7 @@ class Inbox:
             "bytes": pieces.size, "cube_bytes": description.cube_bytes, "max_bytes": description.max_bytes or None,
             "pixels_selected": description.selected, "pixels_sent_earlier": description.sent_earlier,
         }  # fmt: skip
+        self.news.add((key[0], description.capture))
         replace_file(self.places[key] / PROGRESS, json.dumps(progress, indent=1).encode() + b"\n")
 
     def save(self) -> bool:
