@@ -37,7 +37,7 @@ CREATE INDEX IF NOT EXISTS withheld_runs ON runs (store, run) WHERE json_extract
 CREATE INDEX IF NOT EXISTS captures_on_board ON captures (store, is_deleted, capture);
 CREATE INDEX IF NOT EXISTS passes_by_end ON passes (ended);
 CREATE TABLE IF NOT EXISTS stale (store, capture, PRIMARY KEY (store, capture));
-CREATE TABLE IF NOT EXISTS shown (serial INTEGER PRIMARY KEY, store, capture, folder, is_placed, concern, is_high,
+CREATE TABLE IF NOT EXISTS shown (serial INTEGER PRIMARY KEY, store, capture, folder, is_placed, concern, urgency,
                                   moment, may_be_labelled, UNIQUE (store, capture));
 CREATE INDEX IF NOT EXISTS shown_with_a_place ON shown (serial) WHERE is_placed;
 CREATE INDEX IF NOT EXISTS concerns ON shown (concern, may_be_labelled, moment) WHERE concern NOT NULL;
@@ -117,7 +117,7 @@ _QUERIES = {
     "newest placed": "SELECT serial FROM shown WHERE is_placed ORDER BY serial DESC LIMIT ?",
     "count placed": "SELECT count(*) FROM shown WHERE is_placed",
     "concerns": """SELECT serial FROM shown WHERE concern = ? AND (may_be_labelled OR moment > ?)
-        ORDER BY may_be_labelled DESC, is_high DESC, serial DESC""",
+        ORDER BY may_be_labelled DESC, urgency DESC, serial DESC""",
     # Events, housekeeping and the payload's clock
     "add event": "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
     "add state": "INSERT OR IGNORE INTO states VALUES (?, ?, ?, ?, ?, ?, ?, ?)",

@@ -57,6 +57,15 @@ def test_poor_fits_and_finds_say_why_until_they_are_labelled(tmp_path):
     assert "Nothing needs attention" in index(tmp_path)
 
 
+def test_the_most_novel_comes_first_and_one_of_low_priority_not_at_all(tmp_path):
+    for pixels in (200, 3000, 500):
+        work_a_pass(tmp_path, 1, fit="good", novel_pixels=pixels)
+    with open_mission(tmp_path) as (mission, _):
+        mission.record.change("judge cube", STORE, 3, "low", "may_go", "cloud")
+        write_index(mission)
+    assert re.findall(r"capture (\d)", section(tmp_path, "attention")) == ["2", "1"]
+
+
 def test_a_poor_fit_from_a_recording_is_no_all_clear(tmp_path):
     work_a_pass(tmp_path / "other", 2)
     with open_mission(tmp_path / "other") as (other, _), open_mission(tmp_path / "ours") as (mission, _):

@@ -49,7 +49,14 @@ class Capture:
             return None
         if self.fit == "poor":
             return "poor"
+        if self.verdict.priority == "low":  # the rules have dismissed it, and cloud is often novel
+            return None
         return "novel" if self.card.get("finds") or self.novel_share >= MUCH_NOVEL else None
+
+    @property
+    def urgency(self) -> float:
+        """Among those of one concern. Most captures have some finds, so the most novel come first."""
+        return (self.verdict.priority == "high") + (self.novel_share if self.concern == "novel" else 0)
 
     @property
     def may_be_labelled(self) -> bool:

@@ -30,6 +30,11 @@ def to_page(folder: str | None, html: str) -> str:
     return f'<a href="{link(folder, "report.html")}">{html}</a>' if folder else html
 
 
+def key(meanings: dict[str, str]) -> str:
+    """Of a drawing's colours, by their classes."""
+    return "".join(f'<span><i class="{kind}"></i>{text}</span>' for kind, text in meanings.items())
+
+
 def _badges(capture: Capture, fit: str) -> str:
     card, verdict = capture.card, capture.verdict
     score = f" {card['fit_score']:.2f}" if card.get("fit_score") is not None else ""

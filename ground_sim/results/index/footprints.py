@@ -9,10 +9,11 @@ import numpy as np
 
 from flight_app.base.metadata import describe_place
 from ground_sim.results.index.captures import Capture, with_serials
-from ground_sim.results.index.cards import link
+from ground_sim.results.index.cards import key, link
 from ground_sim.station.mission import Mission
 
 _MOST = 200
+_KEY = {"poor": "poor fit", "high": "high", "normal": "normal", "low": "low priority"}
 _WIDTH, _HEIGHT = 1400, 420
 _MARGIN = 1.2  # times the span of the captures
 _LEAST_SPAN = 0.05  # degrees
@@ -66,7 +67,7 @@ def footprints(mission: Mission) -> Iterator[str]:
     files = " · ".join(f'<a href="{name}">{name}</a>' for name in ("captures.csv", "captures.geojson", "finds.geojson"))
     yield (
         f'<section id="footprints"><div class="heading"><h2>Footprints <small>{count}</small></h2>'
-        f'<p class="key">{files}</p></div>'
+        f'<p class="key">{key(_KEY)}</p><p>{files}</p></div>'
         f'<div class="wide"><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Where the captures lie">'
     )
     yield from _grid(view)

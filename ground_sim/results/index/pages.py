@@ -81,9 +81,7 @@ def _on_page(mission: Mission, page: int) -> list[Capture]:
 def _write_page(mission: Mission, page: int, last: int, shown: list[Capture]) -> None:
     for each in shown:
         which = each.serial, each.store, each.number, each.folder, bool(each.card.get("place"))
-        mission.record.change(
-            "show", *which, each.concern, each.verdict.priority == "high", each.moment, each.may_be_labelled
-        )
+        mission.record.change("show", *which, each.concern, each.urgency, each.moment, each.may_be_labelled)
     if last > 1:
         near = ("Newer captures", page + 1), ("Older captures", page - 1)
         links = "".join(f'<a href="{_name(other)}">{text}</a>' for text, other in near if 1 <= other <= last)

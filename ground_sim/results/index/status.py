@@ -52,7 +52,8 @@ def _to_label(mission: Mission, concern: str, words: str, since: float) -> Itera
     for capture in found[:_MOST_EXPLAINED]:
         yield f"{words}: {to_page(capture.folder, _called(capture))} <small>{_why(capture)}</small>"
     if rest := found[_MOST_EXPLAINED:]:
-        links = ", ".join(to_page(capture.folder, _called(capture)) for capture in rest)
+        names = [_called(rest[0]), *(_called(capture).removeprefix("capture ") for capture in rest[1:])]
+        links = ", ".join(to_page(capture.folder, name) for capture, name in zip(rest, names, strict=True))
         more = f" and {len(serials) - len(found):,} more" if len(serials) > len(found) else ""
         yield f"{words} also in {links}{more}"
 

@@ -6,13 +6,21 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from html import escape
 
-from ground_sim.results.index.cards import to_page, when
+from ground_sim.results.index.cards import key, to_page, when
 from ground_sim.station.mission import Mission
 
 _DAYS_SHOWN, _EARLIEST, _MOST_CAPTURES = 7, 946_684_800, 500
 _WIDTH, _LEFT, _RIGHT, _LANE, _PLOT, _AXIS = 1400, 150, 16, 26, 46, 22
 _PLOTS = {"Cubes on board": 1, "Runs not delivered": 1, "Free disk, GiB": 1024, "Memory, MiB": 1024}  # with units
 _TICKS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)  # seconds
+_KEY = {
+    "pass": "pass",
+    "high": "high",
+    "normal": "normal",
+    "low": "low priority",
+    "start": "start",
+    "warning": "warning",
+}
 
 Axis = Callable[[float], float]
 
@@ -29,9 +37,7 @@ def timeline(mission: Mission) -> Iterator[str]:
     bottom = 2 * _LANE + len(_PLOTS) * _PLOT
     yield (
         f'<section id="timeline"><div class="heading"><h2>{when(start)[:16]} to {when(end)[:16]} UTC</h2>'
-        '<p class="key"><i class="pass"></i>pass<i class="high"></i>high<i class="normal"></i>normal'
-        '<i class="low"></i>low priority'
-        '<i class="start"></i>start<i class="warning"></i>warning</p></div>'
+        f'<p class="key">{key(_KEY)}</p></div>'
         f'<div class="wide"><svg viewBox="0 0 {_WIDTH} {bottom + _AXIS}" role="img" aria-label="The mission over time">'
     )
     for began, ended in record.rows("passes within", start, end):
