@@ -82,12 +82,15 @@ _QUERIES = {
     "capture in folder": "SELECT store, capture FROM runs WHERE folder = ? ORDER BY rowid",
     "set card": "UPDATE runs SET card = ?2 WHERE folder = ?1",
     "any withheld": "SELECT 1 FROM runs WHERE store = ? AND json_extract(card, '$.withheld') NOT NULL LIMIT 1",
-    "runs of capture": "SELECT folder, is_whole, card, run FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC",
+    # Left to itself, SQLite reads all of a store's runs to have them in order.
+    "runs of capture": """SELECT folder, is_whole, card, run FROM runs INDEXED BY runs_of_a_capture
+        WHERE store = ? AND capture = ? ORDER BY run DESC""",
     "newest run": "SELECT max(run) FROM runs WHERE store = ?",
     "withheld after": """SELECT run FROM runs
         WHERE store = ? AND run > ? AND json_extract(card, '$.withheld') NOT NULL""",
     "runs before": """SELECT run FROM segments WHERE store = ?1 AND capture = ?2 AND run < ?3
-        UNION SELECT run FROM runs WHERE store = ?1 AND capture = ?2 AND run < ?3 ORDER BY run""",
+        UNION SELECT run FROM runs INDEXED BY runs_of_a_capture
+        WHERE store = ?1 AND capture = ?2 AND run < ?3 ORDER BY run""",
     # Captures, and their cubes as the payload last listed them
     "add capture": "INSERT OR IGNORE INTO captures VALUES (?, ?, NULL, NULL, 0)",
     "set deleted": "UPDATE captures SET is_deleted = ?3 WHERE store = ?1 AND capture = ?2 AND is_deleted != ?3",

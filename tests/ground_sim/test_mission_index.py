@@ -116,6 +116,21 @@ def test_a_pass_reads_only_the_pages_that_changed(tmp_path, monkeypatch):
     assert read == [4] and index(tmp_path).count("<article") == 100
 
 
+def test_a_captures_runs_are_found_without_reading_the_others(tmp_path):
+    def steps():
+        counted = []
+        with open_mission(tmp_path) as (mission, _):
+            mission.record._database.set_progress_handler(lambda: counted.append(1), 1)
+            mission.record.rows("runs of capture", STORE, 2)
+            mission.record.rows("runs before", STORE, 2, 1000)
+        return len(counted)
+
+    work_a_pass(tmp_path, 3)
+    few = steps()
+    work_a_pass(tmp_path, 50)
+    assert steps() == few
+
+
 def test_tables_that_are_kept_up_equal_those_made_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(pages, "PER_PAGE", 4)
     work_a_pass(tmp_path, 0)
