@@ -1,5 +1,6 @@
 """The station's folder shows what is true, and outlasts what happens to it."""
 
+import os
 import re
 import resource
 import shutil
@@ -71,6 +72,7 @@ def test_a_full_ground_disk_is_one_line_and_loses_nothing(tmp_path):
         for size in (2**13, 2**17):
             ran = subprocess.run(
                 command, capture_output=True, text=True,
+                env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # the limit would leave it cut short
                 preexec_fn=lambda size=size: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
             )  # fmt: skip
             assert (ran.returncode, ran.stderr.count("\n")) == (1, 1) and "is the disk full?" in ran.stderr
