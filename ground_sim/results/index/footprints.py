@@ -101,7 +101,9 @@ def _grid(view: _View) -> Iterator[str]:
     latitudes = _lines(view.latitude, _HEIGHT / 2 / view.down).round(2)
     for latitude in latitudes[np.abs(latitudes) <= 90]:
         y = view.y(latitude)
-        label = f'<text y="{y - 4:.1f}">{abs(latitude):g}°{"S" if latitude < 0 else "N"}</text>'
+        label = (
+            f'<text y="{y - 4:.1f}">{abs(latitude):g}°{"S" if latitude < 0 else "N"}</text>' if y > 18 else ""
+        )  # no room
         yield f'<line y1="{y:.1f}" y2="{y:.1f}" x2="{_WIDTH}"/>{label}'
 
 
