@@ -37,7 +37,7 @@ CREATE INDEX IF NOT EXISTS withheld_runs ON runs (store, run) WHERE json_extract
 CREATE INDEX IF NOT EXISTS captures_on_board ON captures (store, is_deleted, capture);
 CREATE INDEX IF NOT EXISTS passes_by_end ON passes (ended);
 CREATE TABLE IF NOT EXISTS stale (store, capture, PRIMARY KEY (store, capture));
-CREATE TABLE IF NOT EXISTS shown (serial INTEGER PRIMARY KEY, store, capture, folder, is_placed, concern, is_high,
+CREATE TABLE IF NOT EXISTS shown (serial INTEGER PRIMARY KEY, store, capture, folder, is_placed, concern, urgency,
                                   moment, may_be_labelled, UNIQUE (store, capture));
 CREATE INDEX IF NOT EXISTS shown_with_a_place ON shown (serial) WHERE is_placed;
 CREATE INDEX IF NOT EXISTS concerns ON shown (concern, may_be_labelled, moment) WHERE concern NOT NULL;
@@ -82,13 +82,16 @@ _QUERIES = {
     "capture in folder": "SELECT store, capture FROM runs WHERE folder = ? ORDER BY rowid",
     "set card": "UPDATE runs SET card = ?2 WHERE folder = ?1",
     "any withheld": "SELECT 1 FROM runs WHERE store = ? AND json_extract(card, '$.withheld') NOT NULL LIMIT 1",
-    "runs of capture": "SELECT folder, is_whole, card, run FROM runs WHERE store = ? AND capture = ? ORDER BY run DESC",
+    # Left to itself, SQLite reads all of a store's runs to have them in order.
+    "runs of capture": """SELECT folder, is_whole, card, run FROM runs INDEXED BY runs_of_a_capture
+        WHERE store = ? AND capture = ? ORDER BY run DESC""",
     "capture of run": "SELECT capture FROM runs WHERE store = ? AND run = ?",
     "newest run": "SELECT max(run) FROM runs WHERE store = ?",
     "withheld after": """SELECT run FROM runs
         WHERE store = ? AND run > ? AND json_extract(card, '$.withheld') NOT NULL""",
     "runs before": """SELECT run FROM segments WHERE store = ?1 AND capture = ?2 AND run < ?3
-        UNION SELECT run FROM runs WHERE store = ?1 AND capture = ?2 AND run < ?3 ORDER BY run""",
+        UNION SELECT run FROM runs INDEXED BY runs_of_a_capture
+        WHERE store = ?1 AND capture = ?2 AND run < ?3 ORDER BY run""",
     # Captures, and their cubes as the payload last listed them
     "add capture": "INSERT OR IGNORE INTO captures VALUES (?, ?, NULL, NULL, 0)",
     "set deleted": "UPDATE captures SET is_deleted = ?3 WHERE store = ?1 AND capture = ?2 AND is_deleted != ?3",
@@ -120,7 +123,7 @@ _QUERIES = {
     "newest placed": "SELECT serial FROM shown WHERE is_placed ORDER BY serial DESC LIMIT ?",
     "count placed": "SELECT count(*) FROM shown WHERE is_placed",
     "concerns": """SELECT serial FROM shown WHERE concern = ? AND (may_be_labelled OR moment > ?)
-        ORDER BY may_be_labelled DESC, is_high DESC, serial DESC""",
+        ORDER BY may_be_labelled DESC, urgency DESC, serial DESC""",
     # Events, housekeeping and the payload's clock
     "add event": "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
     "add state": "INSERT OR IGNORE INTO states VALUES (?, ?, ?, ?, ?, ?, ?, ?)",

@@ -9,10 +9,11 @@ import numpy as np
 
 from flight_app.base.metadata import describe_place
 from ground_sim.results.index.captures import Capture, with_serials
-from ground_sim.results.index.cards import link
+from ground_sim.results.index.cards import key, link
 from ground_sim.station.mission import Mission
 
 _MOST = 200
+_KEY = {"poor": "poor fit", "high": "high", "normal": "normal", "low": "low priority"}
 _WIDTH, _HEIGHT = 1400, 420
 _MARGIN = 1.2  # times the span of the captures
 _LEAST_SPAN = 0.05  # degrees
@@ -66,7 +67,7 @@ def footprints(mission: Mission) -> Iterator[str]:
     files = " · ".join(f'<a href="{name}">{name}</a>' for name in ("captures.csv", "captures.geojson", "finds.geojson"))
     yield (
         f'<section id="footprints"><div class="heading"><h2>Footprints <small>{count}</small></h2>'
-        f'<p class="key">{files}</p></div>'
+        f'<p class="key">{key(_KEY)}</p><p>{files}</p></div>'
         f'<div class="wide"><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Where the captures lie">'
     )
     yield from _grid(view)
@@ -100,7 +101,9 @@ def _grid(view: _View) -> Iterator[str]:
     latitudes = _lines(view.latitude, _HEIGHT / 2 / view.down).round(2)
     for latitude in latitudes[np.abs(latitudes) <= 90]:
         y = view.y(latitude)
-        label = f'<text y="{y - 4:.1f}">{abs(latitude):g}°{"S" if latitude < 0 else "N"}</text>'
+        label = (
+            f'<text y="{y - 4:.1f}">{abs(latitude):g}°{"S" if latitude < 0 else "N"}</text>' if y > 18 else ""
+        )  # no room
         yield f'<line y1="{y:.1f}" y2="{y:.1f}" x2="{_WIDTH}"/>{label}'
 
 
