@@ -6,6 +6,7 @@ A report's own data stays as it was written. All that can change is under its ke
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -16,6 +17,7 @@ from flight_app.base.errors import InputError
 from flight_app.base.files import replace_file
 from flight_app.protocol.products import capture_name
 from ground_sim.results import next_steps, page
+from ground_sim.results.colours import class_colours
 from ground_sim.results.index.captures import Capture, Run, capture_of
 from ground_sim.results.next_steps import Steps, step
 from ground_sim.results.outcome import rebuild
@@ -70,7 +72,13 @@ def refresh_capture_page(mission: Mission, store: int, number: int) -> None:
     if not (capture := capture_of(mission, store, number)):
         return
     pages = {run.folder: found for run in capture.runs if (found := _read(mission, store, run))}
-    runs = [run for run in capture.runs if run.folder in pages]
+    # An earlier release's cards lack the model.
+    runs = [
+        replace(run, card=run.card | {"model": pages[run.folder].data["report"].get("model")})
+        for run in capture.runs
+        if run.folder in pages
+    ]
+    capture = replace(capture, runs=runs) if runs else capture
     listed = [
         {"run": run.number, "href": quote(f"{run.folder}/report.html"), "what": _what(run, pages[run.folder].data)}
         for run in runs
@@ -98,7 +106,7 @@ def _read(mission: Mission, store: int, run: Run) -> StoredPage | None:
         if products := mission.find(store, run.number):  # an earlier release's page, whose scripts know none of this
             outcome, report = rebuild(mission, mission.up_to(products)), found.data["report"]
             outcome.is_in_a_mission, outcome.made_for = True, capture_name(store, products.capture)
-            colours = {entry["class"]: entry["colour"] for entry in report["classes"]}
+            colours = class_colours([entry["class"] for entry in report["classes"]], outcome.names)
             return StoredPage.parse(page.render(outcome, report, colours))
     return None
 
@@ -161,7 +169,9 @@ def _steps(folder: Path, capture: Capture, run: Run, labels: str) -> Steps:
         )
         return {"saved": gone, "savedNew": gone, "unasked": gone}
     applied = (other.card.get("model") for other in capture.runs if other.card["source"] == "model")
-    steps = next_steps.for_on_board(["--queue", folder], capture.number, labels, next(applied, None), run.card)
+    # A survey may come down before the map that the payload judged, and must not start a model afresh.
+    base = next(applied, None) or ("selected" if capture.judged.get("fit", "none") != "none" else None)
+    steps = next_steps.for_on_board(["--queue", folder], capture.number, labels, base, run.card)
     for other in capture.runs:
         if "anchors" in (other.card.get("withheld") or ()) and other.number in capture.withheld_on_board:
             resend = ["anchorline", "send", "--queue", folder, "resend-run", other.number]

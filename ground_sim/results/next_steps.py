@@ -108,16 +108,17 @@ def for_processed(recording: Path, name: str, source: str | None, checksum: str 
     return steps
 
 
-def for_on_board(link: list[object], capture: int, labels: str, base: int | None, shown: dict[str, Any]) -> Steps:
+def for_on_board(link: list[object], capture: int, labels: str, base: int | str | None, shown: dict[str, Any]) -> Steps:
     """`link` is how `send` reaches the payload, `base` the model that was applied, and `shown` the run's report."""
     send, is_learned = ["anchorline", "send", *link], shown.get("source") == "labels"
     when = f"Run this {_WHERE}" + (", and work a pass." if link[0] == "--queue" else ".")
     if base:
-        text = f"{when} It extends model {base}, and selects the new model for later captures."
-        text += f" If another has been selected since, write “selected” for {base}, to keep what that one has learned."
+        text = f"{when} It extends the model, and selects the new one for later captures."
+        if base != "selected":
+            text += f" If model {base} is no longer the selected one, write “selected” for it, to keep later lessons."
         saved = step(text, [*send, "extend", base, capture, labels, "--select"])
     else:
-        text = f"{when} It learns a model, and maps later captures with it."
+        text = f"{when} It learns a new model from this capture alone, and maps later captures with it."
         saved = step(text, [*send, "labels", capture, labels, "--select"], [*send, "set-mode", "live"])
     more = ["extend", shown.get("model")] if base and is_learned else ["more-labels"]
     return {

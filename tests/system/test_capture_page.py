@@ -1,8 +1,10 @@
 """A capture's page stays current, and its commands work."""
 
 import shlex
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 
@@ -53,11 +55,17 @@ def test_a_captures_page_is_written_again_only_when_it_has_news(tmp_path):
         assert len({each["title"] for each in extracts}) == 2 and all(each["done"] == 1 for each in extracts)
         assert [(out / file["href"]).exists() for file in extracts[0]["files"]] == [True] * 3
 
+        with closing(sqlite3.connect(out / "mission.sqlite")) as record, record:
+            record.execute("UPDATE runs SET card = json_remove(card, '$.model')")
+        old = StoredPage.read(clear)  # as an earlier release wrote it
+        del old.data["next"], old.data["capture"]
+        (clear / "report.html").write_bytes(old.with_data())
         (tmp_path / "rules.txt").write_text("otherwise: low priority, cube may go\n")
         succeed("send", "--queue", out, "set-rules", tmp_path / "rules.txt")
         b.command(d.DELETE_CAPTURE, capture=2)
         a_pass(b, out)
     assert (report(clear)["verdict"]["priority"], shown(clear)["capture"]["verdict"]["priority"]) == ("normal", "low")
+    assert " extend 1 1 " in shown(clear)["next"]["saved"]["commands"][0]
     assert shown(strange)["next"]["saved"]["commands"] == []
 
 

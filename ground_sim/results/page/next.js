@@ -1,7 +1,7 @@
 // What to run next, and the capture's extracts and runs. The commands come ready quoted.
 (() => {
   function command(text) {
-    const code = html("code", {}, text);
+    const code = html("code", {}, text.split(/(\s+)/).map((word) => (word.trim() ? html("span", {}, word) : word)));
     async function copy({ target }) {
       getSelection().selectAllChildren(code);
       try {
