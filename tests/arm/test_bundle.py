@@ -56,6 +56,7 @@ read -r _ </dev/console
 
 @pytest.fixture(scope="module")
 def dist(tmp_path_factory):
+    need("zopfli")
     folder = tmp_path_factory.mktemp("dist")
     subprocess.run([ROOT / "hardware" / "bundle.sh", folder], check=True)
     return folder
