@@ -123,11 +123,12 @@ def _geometry(capture: Capture) -> Row | None:
 
 
 def _finds(folder: Path, capture: Capture) -> Iterator[tuple[Row, Row | None]]:
-    """Those of the run that is shown."""
-    if capture.card.get("novel_pixels") and capture.footprint:
+    """Those of its newest run that looked for any. A map from labels does not, and must not hide what led to it."""
+    run = next((run for run in capture.runs if run.card.get("novel_pixels") is not None), None)
+    if run and run.card["novel_pixels"] and capture.footprint:
         about = {key: value for key, value in _row(capture).items() if key in ("capture", "time", "folder")}
         with suppress(OSError, ValueError, KeyError):  # they may be withheld, or the file edited
-            for find in json.loads((folder / capture.runs[0].folder / "finds.geojson").read_bytes())["features"]:
+            for find in json.loads((folder / run.folder / "finds.geojson").read_bytes())["features"]:
                 yield about | find["properties"], find["geometry"]
 
 
