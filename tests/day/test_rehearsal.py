@@ -5,7 +5,7 @@ import shutil
 
 import fiona
 import numpy as np
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.commandline import succeed
 from tests.support.scenes import fields
@@ -55,7 +55,8 @@ def test_thirty_captures_on_a_disk_that_holds_ten(tmp_path):
         page = browser.new_page()
         page.goto((tmp_path / "index.html").as_uri())
         assert page.locator("article").count() == 30
-        page.wait_for_function("document.querySelector('article img').naturalWidth > 0")
+        (picture := page.locator("article img").first).scroll_into_view_if_needed()  # it loads only when it is near
+        expect(picture).not_to_have_js_property("naturalWidth", 0)
         page.get_by_text("Low priority", exact=True).click()
         assert page.locator("article:visible").count() == len(cloudy)
         assert page.locator("article:visible", has_text="send resend-run").count() == len(cloudy)
