@@ -22,10 +22,10 @@ def live(
     basis = replace(model.basis, screen=match.screen)
     reading = Reading(observation, basis.up_to_mnf() if model.space.end_column <= MNF.stop else basis, workers)
     # Fill bad pixels and smooth the fields, if the model's features do.
-    rows = reading.rows(model.fills, model.space.needs_context)
+    rows = reading.rows(model.fills, model.space.needs_context, settings.theta)
     # Propagate the anchors' labels, a slice of θ pixels at a time.
     propagator = Propagator(model, settings.solve, is_foreign=match.is_foreign)
     # And say of each pixel how unlike all that was taught it is.
     lines, samples, _ = observation.source.shape
     novelty = Novelty(Scorer(model), (lines, samples), scratch)
-    return ClassMap(rows, samples, propagator, settings.theta, workers, bool(match.blank), novelty), reading
+    return ClassMap(rows, samples, propagator, workers, bool(match.blank), novelty), reading

@@ -7,9 +7,10 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.base.limits import STRIP_LINES
-from flight_app.classifier.common.streams import Workers, chunk_lines, regroup, spans
+from flight_app.classifier.common.streams import CHUNK_PIXELS, Workers, chunk_lines, regroup, spans
 from flight_app.classifier.features.basis import Basis, Described
-from flight_app.classifier.features.context import Neighbourhood, with_context
+from flight_app.classifier.features.context import with_context
+from flight_app.classifier.features.filling import Neighbourhood
 from flight_app.classifier.novelty.capture import Novelty
 from flight_app.classifier.preview import QuickLook
 from flight_app.classifier.propagation.propagator import STEPS, Propagator, Slice
@@ -70,12 +71,13 @@ class Reading:
         self.quick_look.take(start, values, fault)
         return rows, fault
 
-    def rows(self, fill: bool, smooth: bool) -> Iterator[np.ndarray]:
-        """(n, WIDTH) of every pixel, in order."""
+    def rows(self, fill: bool, smooth: bool, group: int = CHUNK_PIXELS) -> Iterator[np.ndarray]:
+        """(group, WIDTH) of every pixel, in order."""
         lines, samples, _ = self._source.shape
         raw = ((start, self._source.read(start, stop)) for start, stop in spans(lines, chunk_lines(samples)))
         projected = self.faults.watch(self._workers.map(self._describe, raw))
-        return with_context(projected, lines, samples, Neighbourhood(self._basis.screen.seeks_saturation, fill, smooth))
+        use = Neighbourhood(self._basis.screen.seeks_saturation, fill, smooth)
+        return with_context(projected, (lines, samples), use, group)
 
 
 class ClassMap:
@@ -83,16 +85,15 @@ class ClassMap:
 
     def __init__(
         self,
-        rows: Iterable[np.ndarray],
+        slices: Iterable[np.ndarray],
         samples: int,
         propagator: Propagator,
-        theta: int,
         workers: Workers,
         blank: bool,
         novelty: Novelty | None = None,
     ) -> None:
         self.decided_by, self.novelty, self._propagator = dict.fromkeys(STEPS, 0), novelty, propagator
-        self.blocks = self._blocks(workers.map(self._classify, regroup(rows, theta)), samples, blank)
+        self.blocks = self._blocks(workers.map(self._classify, slices), samples, blank)
 
     def _classify(self, rows: np.ndarray) -> Scored:
         found = self._propagator(rows)

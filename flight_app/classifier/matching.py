@@ -19,7 +19,7 @@ from flight_app.classifier.sensor.screen_fitting import blank_note, fit_screen, 
 from flight_app.classifier.sensor.screening import Fault, Screen
 from flight_app.classifier.settings import TUNED
 
-EARLY_LINES = 96  # live mode's first estimate is from these; the context filter holds back 80 anyway
+EARLY_LINES = 96  # live mode's first estimate is from these; the first strip needs as many anyway
 LIGHT_PIXELS, LIGHT_BANDS = 640, 120  # with fewer bands a pixel says less, so more are taken
 UNFAMILIAR = 25.0  # times the usual squared distance: such a pixel gets a class, but counts against the fit
 SHARED = 0.1  # of a capture must be of classes that the model knows, to teach it in a matched light

@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from flight_app.kernels.coding import crc32, decode, encode
+from flight_app.kernels.context import Smoothing, donors
 from flight_app.kernels.graphs import (
     CLASS_GROUP,
     MAX_CANDIDATES,
@@ -42,11 +43,9 @@ from flight_app.kernels.spectra import (
     Blend,
     Description,
     Scaling,
-    donors,
     mend,
     noisy,
     radiance,
     residuals,
-    smooth,
     with_bands_reversed,
 )

@@ -18,46 +18,47 @@ static found walk(const uint8_t *good, int pixel, int step, int room, int reach)
     return (found){room < NEAR_BORDER ? BORDER : NONE, 0};
 }
 
-static float separation(const float *values, int a, int b, int compared) {
-    f4 sum = f4_all(0);
-    for (int c = 0; c < compared; c += 4) {
-        f4 d = f4_sub(f4_load(values + (size_t)a * AL_CHANNELS + c), f4_load(values + (size_t)b * AL_CHANNELS + c));
-        sum = f4_mla(sum, d, d);
-    }
-    return sqrtf(f4_sum(sum));
-}
+static float separation(const float *a, const float *b) { return sqrtf(squared_gap(a, b, AL_COMPONENTS / 4, 0)); }
 
 /* The candidate most like the others, nearer ones counting for more. */
-static int medoid(const float *values, const found *around, int count, int compared) {
+static int medoid(const float *const *values, const found *around, int count) {
     int best = NONE;
     float least = INFINITY;
     float cost[4] = {0};
     for (int i = 0; i < count; i++) {
         for (int j = i + 1; j < count; j++) {
-            float apart = separation(values, around[i].pixel, around[j].pixel, compared);
+            float apart = separation(values[i], values[j]);
             cost[i] += apart / (float)around[j].steps;
             cost[j] += apart / (float)around[i].steps;
         }
-        if (cost[i] < least) least = cost[i], best = around[i].pixel;
+        if (cost[i] < least) least = cost[i], best = i;
     }
     return best;
 }
 
-void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int compared,
-               int32_t *donor) {
-    for (int line = 0; line < lines; line++) {
+void al_donors(const float *before, const float *block, const float *after, int columns, int compared_from,
+               const uint8_t *good, int first_line, int end_line, int lines, int samples, int reach, int32_t *donor,
+               float *stand_ins) {
+    int first = first_line * samples, last = end_line * samples;
+    for (int line = first_line; line < end_line; line++) {
         const uint8_t *start = good + line * samples, *end = start + samples;
-        for (const uint8_t *bad = start; (bad = memchr(bad, 0, (size_t)(end - bad))); bad++) {
+        for (const uint8_t *bad = start; (bad = memchr(bad, 0, (size_t)(end - bad))); bad++, stand_ins += columns) {
             int pixel = (int)(bad - good), sample = (int)(bad - start), count = 0;
             found around[4], ends[4] = {
                 walk(good, pixel, -1, sample, reach), walk(good, pixel, 1, samples - 1 - sample, reach),
                 walk(good, pixel, -samples, line, reach), walk(good, pixel, samples, lines - 1 - line, reach)};
+            const float *values[4];
             for (int i = 0; i < 4; i++) {
-                int opposite = ends[i ^ 1].pixel;
-                if (ends[i].pixel >= 0 && (opposite >= 0 || (opposite == BORDER && ends[i].steps <= NEAR_BORDER)))
-                    around[count++] = ends[i];
+                int at = ends[i].pixel, opposite = ends[i ^ 1].pixel;
+                if (at < 0 || !(opposite >= 0 || (opposite == BORDER && ends[i].steps <= NEAR_BORDER))) continue;
+                const float *row = at < first  ? before + (size_t)at * columns
+                                   : at < last ? block + (size_t)(at - first) * columns
+                                               : after + (size_t)(at - last) * columns;
+                values[count] = row + compared_from, around[count++] = ends[i];
             }
-            *donor++ = medoid(values, around, count, compared);
+            int best = medoid(values, around, count);
+            *donor++ = best == NONE ? NONE : around[best].pixel;
+            if (best != NONE) memcpy(stand_ins, values[best] - compared_from, (size_t)columns * sizeof *stand_ins);
         }
     }
 }

@@ -134,15 +134,22 @@ void al_blend(const float *x, int rows, int length, const float *weights, int ta
  * that of the 16-byte words of `data`, which must be longer. `work` holds 24 KiB. */
 void al_fold(const uint32_t *data, int words, uint32_t *work);
 
-/* fill.c: for each pixel that is not good, in order, the index of the good pixel that stands in
- * for it, or -1. `values` is [lines][samples][AL_CHANNELS], of which the first `compared`, a multiple of 4, tell
- * how alike two pixels are. */
-void al_donors(const float *values, const uint8_t *good, int lines, int samples, int reach, int compared,
-               int32_t *donor);
+/* fill.c: `good` is [lines][samples]. The rows of those pixels are in three blocks, which part at `first_line` and
+ * `end_line`. For each pixel of the middle one that is not good, in order: the index of the good pixel that stands in
+ * for it, or -1, and a copy of that one's row. AL_COMPONENTS columns tell how alike two pixels are. */
+void al_donors(const float *before, const float *block, const float *after, int columns, int compared_from,
+               const uint8_t *good, int first_line, int end_line, int lines, int samples, int reach, int32_t *donor,
+               float *stand_ins);
 
-/* smooth.c: one pass of the edge-preserving filter over [lines][samples][AL_CHANNELS], in place.
- * The first six channels mark the edges. `work` holds (lines + 1) * samples. */
-void al_smooth(float *values, const uint8_t *present, int lines, int samples, float rate, float offset, float *work);
+/* smooth.c: one pass of the edge-preserving filter over a block [lines][samples][AL_CHANNELS], in place. The first six
+ * channels mark the edges. al_smooth_down sweeps along each line both ways, and down from the line `above`, if any.
+ * `last_input` is that line as it was given, and becomes this block's last. `across` gets the weights between each
+ * line and the one above it. `along` holds a weight a sample. */
+void al_smooth_down(float *values, const uint8_t *present, int lines, int samples, float rate, float offset,
+                    const float *above, float *last_input, const uint8_t *present_above, float *across, float *along);
+/* The sweep up, from the line `below`, if any. With `aside`, the block stays as it is, and that gets its first line. */
+void al_smooth_up(float *values, const float *across, int lines, int samples, const float *below,
+                  const float *across_below, float *aside);
 
 /* order.c: the rows by the place of their nearest anchor, then by that of their second, then by the ratio
  * of the two distances. Places are below `anchors`. `work` holds 4 * rows + anchors + AL_ORDER_STEPS. */

@@ -9,21 +9,21 @@ enum { VECTORS = AL_CHANNELS / 4 };
 
 static const float GUIDES_PAST_FOUR[4] = {1, 1, 0, 0};
 
-/* weight[i] joins pixel i to the pixel `apart` further on. */
-static void weigh(const float *values, const uint8_t *present, int count, int apart, float rate, float offset,
-                  float *weight) {
-    const float *other = values + (size_t)apart * AL_CHANNELS;
+static void part(float *weight, const uint8_t *present, int count) {
+    const uint8_t *end = present + count;
+    for (const uint8_t *gap = present; (gap = memchr(gap, 0, (size_t)(end - gap))); gap++) weight[gap - present] = 1e30f;
+}
+
+/* weight[i] joins pixel i of `values` to pixel i of `other`. */
+static void weigh(const float *values, const uint8_t *present, const float *other, const uint8_t *other_present,
+                  int count, float rate, float offset, float *weight) {
     f4 high = f4_load(GUIDES_PAST_FOUR);
     UNROLLED_BY(2) for (int i = 0; i < count; i++, values += AL_CHANNELS - 4, other += AL_CHANNELS - 4) {
         f4 a = f4_sub(f4_next(&values), f4_next(&other));
         f4 b = f4_mul(f4_sub(f4_load(values), f4_load(other)), high);
         f4_store_sum(weight + i, f4_mla(f4_mul(a, a), b, b));
     }
-    const uint8_t *end = present + count + apart;
-    for (const uint8_t *gap = present; (gap = memchr(gap, 0, (size_t)(end - gap))); gap++) {
-        if (gap - present < count) weight[gap - present] = 1e30f;
-        if (gap - present >= apart) weight[gap - present - apart] = 1e30f;
-    }
+    part(weight, present, count), part(weight, other_present, count);
     al_decay(weight, count, rate, offset);
 }
 
@@ -46,10 +46,13 @@ INLINE void sweep(float *pixel, const float *weight, int count, const int direct
                      : REGISTERS);
 }
 
-static void follow(float *line, const float *last, const float *weight, int samples) {
-    __asm__ volatile("1: vldmia %0, {d16-d25}\n vldmia %1!, {d6-d15}\n vld1.32 {d0[0]}, [%2]!\n"
-                     UPPER(MOVE) UPPER(PULL) "vstmia %0!, {d16-d25}\n subs %3, %3, #1\n bne 1b"
-                     : "+&r"(line), "+&r"(last), "+&r"(weight), "+&r"(samples)
+#define FOLLOW(pull) "vldmia %0!, {d16-d25}\n vldmia %1!, {d6-d15}\n" UPPER(MOVE) UPPER(pull) "vstmia %4!, {d16-d25}\n"
+#define PULL_SECOND(own, last) "vmla.f32 " own ", " last ", d0[1]\n"
+
+static void follow(const float *line, const float *last, const float *weight, int samples, float *out) {
+    __asm__ volatile("lsrs %3, %3, #1\n bcc 1f\n vld1.32 {d0[0]}, [%2]!\n" FOLLOW(PULL) "beq 2f\n"
+                     "1: vld1.32 {d0}, [%2]!\n" FOLLOW(PULL) FOLLOW(PULL_SECOND) "subs %3, %3, #1\n bne 1b\n 2:"
+                     : "+&r"(line), "+&r"(last), "+&r"(weight), "+&r"(samples), "+&r"(out)
                      :
                      : REGISTERS);
 }
@@ -71,30 +74,40 @@ INLINE void sweep(float *pixel, const float *weight, int count, const int direct
 }
 
 /* Across lines: every pixel of `line` moves towards its neighbour in `last`. */
-static void follow(float *line, const float *last, const float *weight, int samples) {
+static void follow(const float *line, const float *last, const float *weight, int samples, float *out) {
     for (int i = 0; i < samples; i++) {
         f4 w = f4_splat(weight + i);
         UNROLLED for (int v = 0; v < VECTORS; v++) {
-            f4 own = f4_load(line);
-            f4_put(&line, f4_mla(own, w, f4_sub(f4_next(&last), own)));
+            f4 own = f4_next(&line);
+            f4_put(&out, f4_mla(own, w, f4_sub(f4_next(&last), own)));
         }
     }
 }
 #endif
 
-void al_smooth(float *values, const uint8_t *present, int lines, int samples, float rate, float offset, float *work) {
-    float *along = work, *across = work + samples;
+void al_smooth_down(float *values, const uint8_t *present, int lines, int samples, float rate, float offset,
+                    const float *above, float *last_input, const uint8_t *present_above, float *across, float *along) {
     size_t pitch = (size_t)samples * AL_CHANNELS;
-    weigh(values, present, (lines - 1) * samples, samples, rate, offset, across);
-    for (int l = 0; l < lines; l++) {
-        float *line = values + l * pitch;
+    if (above) weigh(last_input, present_above, values, present, samples, rate, offset, across);
+    weigh(values, present, values + pitch, present + samples, (lines - 1) * samples, rate, offset, across + samples);
+    memcpy(last_input, values + (lines - 1) * pitch, pitch * sizeof *values);
+    for (; lines > 0; lines--, above = values, values += pitch, present += samples, across += samples) {
         if (samples > 1) {
-            weigh(line, present + l * samples, samples - 1, 1, rate, offset, along);
-            sweep(line, along, samples - 1, 1);
-            sweep(line + pitch - AL_CHANNELS, along + samples - 2, samples - 1, -1);
+            weigh(values, present, values + AL_CHANNELS, present + 1, samples - 1, rate, offset, along);
+            sweep(values, along, samples - 1, 1);
+            sweep(values + pitch - AL_CHANNELS, along + samples - 2, samples - 1, -1);
         }
-        if (l) follow(line, line - pitch, across + (l - 1) * samples, samples);
+        if (above) follow(values, above, across, samples, values);
     }
-    for (int l = lines - 2; l >= 0; l--)
-        follow(values + l * pitch, values + (l + 1) * pitch, across + l * samples, samples);
+}
+
+void al_smooth_up(float *values, const float *across, int lines, int samples, const float *below,
+                          const float *across_below, float *aside) {
+    size_t pitch = (size_t)samples * AL_CHANNELS;
+    for (int l = lines - 1; l >= 0; l--) {
+        float *line = values + l * pitch, *out = aside ? aside : line;
+        if (below) follow(line, below, l + 1 < lines ? across + (l + 1) * samples : across_below, samples, out);
+        else if (aside) memcpy(aside, line, pitch * sizeof *line);
+        below = out;
+    }
 }

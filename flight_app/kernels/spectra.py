@@ -1,4 +1,4 @@
-"""From raw lines to features: calibration, screening, projection and the context filter."""
+"""From raw lines to features: calibration, screening and projection."""
 
 import numpy as np
 
@@ -108,21 +108,3 @@ def noisy(residual: np.ndarray, good: np.ndarray, typical: float, ratio: float) 
     marks = np.empty(good.shape, bool)
     call("noisy", dense(residual), dense(good, bool), *good.shape, typical, ratio, marks)
     return marks
-
-
-def donors(values: np.ndarray, good: np.ndarray, reach: int, compared: int = COMPONENTS) -> np.ndarray:
-    """For each pixel of (lines, samples, CHANNELS) that is not good, the flat index of its stand-in, or −1."""
-    require(compared in range(4, CHANNELS + 1, 4), "whole vectors of channels to compare")
-    require(values.shape == (*good.shape, CHANNELS), f"{CHANNELS} channels a pixel")
-    donor = np.empty(good.size - np.count_nonzero(good), np.int32)
-    call("donors", dense(values), dense(good, bool), *good.shape, reach, compared, donor)
-    return donor
-
-
-def smooth(values: np.ndarray, present: np.ndarray, rate: float, offset: float) -> None:
-    """One pass of the edge-preserving filter over (lines, samples, CHANNELS), in place."""
-    require(values.dtype == np.float32 and values.flags.carray, "a writable, contiguous float32 array")
-    require(values.size and values.shape == (*present.shape, CHANNELS), f"{CHANNELS} channels a pixel")
-    lines, samples = present.shape
-    work = np.empty((lines + 1) * samples, np.float32)
-    call("smooth", values, dense(present, bool), lines, samples, rate, offset, work)

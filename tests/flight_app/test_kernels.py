@@ -109,21 +109,37 @@ def test_screening(bands):
     assert_array_equal(kernels.with_bands_reversed(raw), raw[:, ::-1])
 
 
-@pytest.mark.parametrize(("lines", "samples"), [(1, 1), (1, 9), (9, 1), (2, 2), (11, 13)])
-def test_smoothing_and_donors(lines, samples):
-    values = normal(lines, samples, kernels.CHANNELS)
-    good = normal(lines, samples) > -0.3
-    for pixel, donor in zip(np.flatnonzero(~good), kernels.donors(values, good, 4), strict=True):
-        around = oracles.donor_candidates(good, *divmod(pixel, samples), reach=4)
-        leading = values[..., : kernels.COMPONENTS]
-        cost = {a: sum(np.linalg.norm(leading[a] - leading[b]) / steps for b, steps in around) for a, _ in around}
-        if not around:
-            assert donor == -1
-        else:
-            assert cost[divmod(donor, samples)] == pytest.approx(min(cost.values()), rel=1e-5)
-    expected = oracles.smooth(values, good, 6, 0.2, 0.04)
-    kernels.smooth(values, good, 0.2, 0.04)
-    assert_allclose(values, expected, atol=2e-3)  # the root is good to 7e-4
+SMALL_IMAGES = [(1, 1), (1, 9), (9, 1), (2, 2), (11, 13), (12, 8)]
+
+
+@pytest.mark.parametrize(("lines", "samples"), SMALL_IMAGES)
+def test_donors(lines, samples):
+    values, good, compared = normal(lines, samples, 18), normal(lines, samples) > -0.3, slice(3, 15)
+    for first, end in ((0, lines), (lines // 3, lines - lines // 3)):
+        blocks = [part.reshape(-1, 18).copy() for part in np.split(values, [first, end])]
+        bad = first * samples + np.flatnonzero(~good[first:end])
+        for pixel, donor, stand_in in zip(bad, *kernels.donors(blocks, good, 4, compared), strict=True):
+            around = oracles.donor_candidates(good, *divmod(pixel, samples), reach=4)
+            leading = values[..., compared]
+            cost = {a: sum(np.linalg.norm(leading[a] - leading[b]) / steps for b, steps in around) for a, _ in around}
+            if not around:
+                assert donor == -1
+            else:
+                assert cost[divmod(donor, samples)] == pytest.approx(min(cost.values()), rel=1e-5)
+                assert_array_equal(stand_in, values[divmod(donor, samples)])
+
+
+@pytest.mark.parametrize(("lines", "samples"), SMALL_IMAGES)
+@pytest.mark.parametrize("block", [1, 4, 16])
+def test_a_smoothed_block_is_as_if_the_image_ended_with_the_next(lines, samples, block):
+    given, good = normal(lines, samples, kernels.CHANNELS), normal(lines, samples) > -0.8
+    values, smoothing, starts = given.copy(), kernels.Smoothing(samples, 0.2, 0.04), range(0, lines, block)
+    for start in starts:
+        smoothing.take(values[start : start + block].reshape(-1, kernels.CHANNELS), good[start : start + block].ravel())
+    smoothing.finish()
+    for start in starts:
+        expected = oracles.smooth(given[: start + 2 * block], good[: start + 2 * block], 6, 0.2, 0.04)
+        assert_allclose(values[start : start + block], expected[start : start + block], atol=2e-3)  # a root to 7e-4
 
 
 @pytest.mark.parametrize(("rows", "dims", "candidates"), [(2, 1, 16), (23, 5, 24), (41, 12, 40), (203, 20, 128)])

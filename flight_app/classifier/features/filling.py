@@ -1,0 +1,81 @@
+"""Bad pixels are filled from their neighbours, a block of lines at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from flight_app import kernels
+from flight_app.classifier.features.basis import CONTEXT, MNF, UNFILTERED, Described
+from flight_app.classifier.sensor.screening import Fault
+
+FILL_REACH = 14  # pixels; a block has at least as many lines
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """What a pixel's neighbours are used for."""
+
+    clip: bool  # to tell a saturated region from a hot pixel
+    fill: bool
+    smooth: bool
+
+
+class Filled(NamedTuple):
+    rows: np.ndarray  # (n, PROJECTED.stop)
+    fault: np.ndarray  # (n,)
+    context: np.ndarray | None = None  # (n, CHANNELS) for the context filter to smooth
+    present: np.ndarray | None = None  # (n,) the pixels that have a say in it
+
+
+def filled(blocks: Iterable[Described], samples: int, use: Neighbourhood) -> Iterator[Filled]:
+    """A block waits for the next. A filled pixel counts as WILD: classified, but never an anchor."""
+    blocks = iter(blocks)
+    block = next(blocks)
+    before = nothing = block[0][:0].copy(), block[1][:0]
+    for after in chain(blocks, [nothing]):
+        done = _fill(before, block, after, samples, use)
+        before, block = block, after
+        yield done
+
+
+def _in_regions(marked: np.ndarray) -> np.ndarray:
+    """The marked pixels that lie in a marked square of three by three, or beside one."""
+
+    def around(mask: np.ndarray, join: np.ufunc) -> np.ndarray:
+        padded = np.pad(mask, 1, "reflect")
+        down = join(join(padded[:-2], padded[1:-1]), padded[2:])
+        return join(join(down[:, :-2], down[:, 1:-1]), down[:, 2:])
+
+    return marked & around(around(around(marked, np.logical_and), np.logical_or), np.logical_or)
+
+
+def _fill(before: Described, block: Described, after: Described, samples: int, use: Neighbourhood) -> Filled:
+    rows, (around, faults) = block[0], zip(before, block, after, strict=True)
+    fault, own = np.concatenate(faults), slice(len(before[1]), len(before[1]) + len(rows))
+    faulty = np.flatnonzero(fault.view(bool))
+    if use.clip and (fault[faulty] == Fault.SATURATED).any():
+        fault[_in_regions((fault == Fault.SATURATED).reshape(-1, samples)).ravel()] = Fault.CLIPPED
+    kinds = fault[faulty]
+    if not use.smooth and not (use.fill and (kinds >= Fault.DEAD).any()):
+        return Filled(rows, fault[own])
+
+    bad = faulty[(kinds != Fault.WILD) & (kinds != Fault.CLIPPED)]
+    usable = np.ones(len(fault), bool)
+    usable[bad] = False
+    donor, stand_ins = kernels.donors(around, usable.reshape(-1, samples), FILL_REACH, MNF)
+    bad = bad[slice(*np.searchsorted(bad, (own.start, own.stop)))]
+    kinds, has_donor, pixels = fault[bad], donor >= 0, bad - own.start
+
+    # A noisy pixel keeps its own spectrum, and a lost line stays unknown.
+    if len(blind := np.flatnonzero(has_donor & (kinds >= Fault.DEAD) & (kinds < Fault.LOST))):
+        rows[pixels[blind], : CONTEXT.start] = stand_ins[blind, : CONTEXT.start]
+        fault[bad[blind]] = np.maximum(fault[donor[blind]], Fault.WILD)
+    if not use.smooth:
+        return Filled(rows, fault[own])
+    context = kernels.take(rows[:, UNFILTERED])
+    context[pixels[has_donor]] = stand_ins[has_donor, UNFILTERED]
+    usable[bad] = has_donor | (kinds < Fault.DEAD)
+    return Filled(rows, fault[own], context, usable[own])
