@@ -18,21 +18,23 @@ def require(condition: object, what: str) -> None:
         raise ValueError(f"kernel needs {what}")
 
 
-def dense(array: np.ndarray, dtype: DTypeLike = np.float32) -> np.ndarray:
+def dense(array: np.ndarray, dtype: DTypeLike = _FLOAT32) -> np.ndarray:
     found = np.ascontiguousarray(array, dtype)
     return found if found.flags.aligned else found.copy()
 
 
 def strided(x: np.ndarray) -> tuple[np.ndarray, int]:
     """A float32 matrix and its row stride; a slice of columns is not copied."""
-    if x.dtype != _FLOAT32 or x.strides[1] != 4 or x.strides[0] <= 0 or not x.flags.aligned:
-        return dense(x), x.shape[1]
-    return x, x.strides[0] // 4
+    down, across = x.strides
+    if across == 4 and down > 0 and (x.dtype is _FLOAT32 or x.dtype == _FLOAT32) and x.flags.aligned:
+        return x, down // 4
+    return dense(x), x.shape[1]
 
 
 def stride_of_output(out: np.ndarray) -> int:
     same, stride = strided(out)
-    require(out.flags.writeable and same is out, "writable float32 rows")
+    if same is not out or not out.flags.writeable:
+        raise ValueError("kernel needs writable float32 rows")
     return stride
 
 

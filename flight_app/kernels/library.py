@@ -1,8 +1,11 @@
 """Loads the C library. ctypes releases the GIL for the length of every call."""
 
 import ctypes
+import operator
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +64,6 @@ _SIGNATURES = {
     "ccsds_four_work": "ii",
     "ccsds_four": "ppiiippp",
 }
-_TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 
 
 def _load() -> ctypes.CDLL:
@@ -70,14 +72,9 @@ def _load() -> ctypes.CDLL:
     found = [path for folder in folders if (path := folder / "libkernels.so").exists()]
     if not found:
         raise ImportError("libkernels.so is not built: run `pip install .` or `make setup`")
-    library = ctypes.CDLL(str(found[0]))
-    for name, signature in _SIGNATURES.items():
-        getattr(library, f"al_{name}").argtypes = [_TYPES[code] for code in signature]
-    return library
+    return ctypes.CDLL(str(found[0]))
 
 
-_LIBRARY = _load()
-_KERNELS = {name: getattr(_LIBRARY, f"al_{name}") for name in _SIGNATURES}
 # numpy's C interface fixes the data pointer as an array's first field. Reading it there costs a tenth of
 # `array.ctypes.data`, which on the board would take longer than most kernels.
 _POINTER_AT, _DATA_OFFSET = ctypes.c_void_p.from_address, object.__basicsize__
@@ -85,6 +82,26 @@ if _POINTER_AT(id(_PROBE := np.zeros(1)) + _DATA_OFFSET).value != _PROBE.ctypes.
     raise ImportError("this numpy does not lay out its arrays as its C interface says")
 
 
+def _pointer(given: np.ndarray | bytes | None) -> ctypes.c_void_p | bytes | None:
+    if isinstance(given, np.ndarray):
+        return _POINTER_AT(id(given) + _DATA_OFFSET)
+    if given is None or isinstance(given, bytes):
+        return given
+    raise TypeError(f"kernel needs an array, not {type(given).__name__}")
+
+
+# These do what `argtypes` would, at half the cost.
+_CONVERTERS: dict[str, Callable[[Any], object]] = {"p": _pointer, "i": operator.index, "f": ctypes.c_float}
+_LIBRARY = _load()
+_KERNELS = {
+    name: (getattr(_LIBRARY, f"al_{name}"), [_CONVERTERS[code] for code in signature])
+    for name, signature in _SIGNATURES.items()
+}
+
+
 def call(name: str, *arguments: np.ndarray | bytes | float | None) -> int:
     """Run `al_<name>`; arrays go by address, so the caller has checked their type and shape."""
-    return _KERNELS[name](*[_POINTER_AT(id(a) + _DATA_OFFSET) if isinstance(a, np.ndarray) else a for a in arguments])
+    kernel, converters = _KERNELS[name]
+    if len(arguments) != len(converters):
+        raise TypeError(f"al_{name} takes {len(converters)} arguments")
+    return kernel(*map(operator.call, converters, arguments))
