@@ -1,14 +1,16 @@
 """A capture as a stream: lines to feature rows, and feature rows to blocks of the map."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.limits import STRIP_LINES
-from flight_app.classifier.common.streams import CHUNK_PIXELS, Workers, chunk_lines, regroup, spans
-from flight_app.classifier.features.basis import Basis, Described
+from flight_app.classifier.common.streams import BLOCK, CHUNK_PIXELS, Workers, chunk_lines, regroup, spans
+from flight_app.classifier.features.basis import PROJECTED, Basis, Described
 from flight_app.classifier.features.context import with_context
 from flight_app.classifier.features.filling import Neighbourhood
 from flight_app.classifier.novelty.capture import Novelty
@@ -30,6 +32,13 @@ class MapBlock:
     confidence: np.ndarray  # likewise, out of 255
 
 
+class _Chunk(NamedTuple):
+    first_line: int
+    raw: np.ndarray  # (lines, samples, bands)
+    arrived: np.ndarray  # (lines,)
+    rows: np.ndarray  # where its features go
+
+
 class FaultCounts:
     """What screening found in a capture."""
 
@@ -38,13 +47,12 @@ class FaultCounts:
         self._pixels = np.zeros(Fault.ABSENT + 1, np.int64)
         self._column_seen = np.zeros(samples, bool)
 
-    def watch(self, chunks: Iterable[Described]) -> Iterator[Described]:
-        for rows, fault in chunks:
-            self._pixels += kernels.histogram(fault)[: len(self._pixels)]
-            if not self._column_seen.all():
-                seen = (fault < Fault.DEAD) | (fault == Fault.SATURATED) | (fault == Fault.ABSENT)
-                self._column_seen |= seen.reshape(-1, len(self._column_seen)).any(axis=0)
-            yield rows, fault
+    def take(self, fault: np.ndarray) -> None:
+        """Of whole lines."""
+        self._pixels += kernels.histogram(fault)[: len(self._pixels)]
+        if not self._column_seen.all():
+            seen = (fault < Fault.DEAD) | (fault == Fault.SATURATED) | (fault == Fault.ABSENT)
+            self._column_seen |= seen.reshape(-1, len(self._column_seen)).any(axis=0)
 
     def as_dict(self) -> dict[str, int]:
         counted = "DEAD", "SATURATED", "NON_FINITE", "WILD", "NOISY"
@@ -64,20 +72,32 @@ class Reading:
         self._source, self._basis, self._workers = observation.source, basis, workers
         self.faults, self.quick_look = FaultCounts(self._source.shape[1], basis), QuickLook(observation, basis.screen)
 
-    def _describe(self, piece: tuple[int, tuple[np.ndarray, np.ndarray]]) -> Described:
-        start, lines = piece
-        values, fault = self._basis.screen.values_and_faults(*lines)
-        rows, fault = self._basis.describe(values, fault, self._source.shape[1])
-        self.quick_look.take(start, values, fault)
-        return rows, fault
-
     def rows(self, fill: bool, smooth: bool, group: int = CHUNK_PIXELS) -> Iterator[np.ndarray]:
         """(group, WIDTH) of every pixel, in order."""
-        lines, samples, _ = self._source.shape
-        raw = ((start, self._source.read(start, stop)) for start, stop in spans(lines, chunk_lines(samples)))
-        projected = self.faults.watch(self._workers.map(self._describe, raw))
         use = Neighbourhood(self._basis.screen.seeks_saturation, fill, smooth)
-        return with_context(projected, (lines, samples), use, group)
+        return with_context(self._blocks(), self._source.shape[:2], use, group)
+
+    def _blocks(self) -> Iterator[Described]:
+        """The chunks of a block are projected straight into it."""
+        lines, samples, _ = self._source.shape
+        begun: deque[np.ndarray] = deque()
+
+        def chunks() -> Iterator[_Chunk]:
+            for first, end in spans(lines, BLOCK):
+                begun.append(rows := np.empty(((end - first) * samples, PROJECTED.stop), np.float32))
+                for start, stop in spans(end - first, chunk_lines(samples)):
+                    read = self._source.read(first + start, first + stop)
+                    yield _Chunk(first + start, *read, rows[start * samples : stop * samples])
+
+        for fault in regroup(self._workers.map(self._describe, chunks()), BLOCK * samples):
+            self.faults.take(fault)
+            yield begun.popleft(), fault
+
+    def _describe(self, chunk: _Chunk) -> np.ndarray:
+        values, fault = self._basis.screen.values_and_faults(chunk.raw, chunk.arrived)
+        fault = self._basis.describe(values, fault, self._source.shape[1], chunk.rows)
+        self.quick_look.take(chunk.first_line, values, fault)
+        return fault
 
 
 class ClassMap:

@@ -7,7 +7,7 @@ from flight_app.base.limits import STRIP_LINES
 from flight_app.classifier.anchors import candidates, later
 from flight_app.classifier.clustering.landmarks import landmarks_needed
 from flight_app.classifier.common import grouping
-from flight_app.classifier.common.streams import THREADS, chunk_lines
+from flight_app.classifier.common.streams import BLOCK, THREADS, chunk_lines
 from flight_app.classifier.features import basis, context
 from flight_app.classifier.sensor import sampling
 
@@ -24,9 +24,9 @@ def memory_needed(
     """Bytes. The number of lines plays no part."""
     scaling = 4 if sample_bytes == 2 else 20  # other types are scaled in float64
     scaling, tables = (8 if sample_bytes == 2 else 16, 48 * samples * bands) if calibrated else (scaling, 0)
-    pixel = _IN_FLIGHT * (bands * sample_bytes + 2 * _ROW) + THREADS * bands * scaling
+    pixel = _IN_FLIGHT * (bands * sample_bytes + _ROW) + THREADS * bands * scaling
     chunks = chunk_lines(samples) * samples * pixel
-    window = (len(context.EDGE_RATES) + 3) * context.BLOCK * samples * 4 * (basis.PROJECTED.stop + kernels.CHANNELS + 4)
+    window = (len(context.EDGE_RATES) + 4) * BLOCK * samples * 4 * (basis.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
     landmarks = max(min(grouping.OVERSAMPLING * anchor_count, grouping.MAX_SMALL_GROUPS), landmarks_needed(classes))
     learning = max(statistics, 24 * landmarks**2, 4 * later.PIXELS * (2 * later.CHOICES + 2 * min(anchor_count, 1024)))

@@ -87,11 +87,13 @@ INLINE void project(float *tile, int fours, const float *w, int panels, float *o
 INLINE void describe(const char *raw, int rows, int bands, const float *constants, const float *packed, int panels,
                      float *work, float *out, int stride, float *energy, int32_t *beyond, const int is_u16) {
     size_t pitch = (size_t)bands * (is_u16 ? 2 : 4);
-    for (int first = 0; first < rows; first += 4, out += 4 * stride) {
+    for (int first = 0; first < rows;) {
+        int whole = rows - first >= 4; /* each row that is left over stands for all four of a tile */
         const char *from[4];
-        FOUR_ROWS from[r] = raw + pitch * (size_t)(first + r < rows ? first + r : first);
+        FOUR_ROWS from[r] = raw + pitch * (size_t)(first + whole * r);
         screen(from, bands, constants, work, energy + first, beyond + first, is_u16);
-        project(work, (bands + 3) / 4, packed, panels, out, stride);
+        project(work, (bands + 3) / 4, packed, panels, out + (size_t)first * stride, whole * stride);
+        first += whole ? 4 : 1;
     }
 }
 

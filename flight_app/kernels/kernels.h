@@ -118,7 +118,7 @@ void al_noisy(const float *residual, const uint8_t *good, int lines, int samples
               uint8_t *noisy);
 
 /* describe.c: al_screen_counts or al_screen_values, then al_multiply with a matrix whose rows are padded to a multiple
- * of four. The outputs have room for a multiple of four rows. `work` holds 8 * (bands + 3). */
+ * of four. `energy` and `beyond` have room for three rows more. `work` holds 8 * (bands + 3). */
 void al_describe(const void *raw, int is_u16, int rows, int bands, const float *constants, const float *packed,
                  int panels, float *work, float *out, int stride, float *energy, int32_t *beyond);
 

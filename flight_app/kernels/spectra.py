@@ -36,21 +36,16 @@ class Description(Projection):
         super().__init__(np.pad(matrix, ((0, -len(matrix) % 4), (0, 0))))
         self._scaling = scaling
 
-    def of(self, raw: np.ndarray, margin: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Rows of `width`, projected from column `margin` on and zero elsewhere; and what else `Scaling` gives."""
+    def of(self, raw: np.ndarray, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Projects into `out`, which has whole panels of columns. Gives what else `Scaling` does."""
         require(raw.shape[1:] == (self._scaling.bands,), "one constant a band")
-        require(0 <= margin <= width - self._panels * PANEL, "room for whole panels")
-        is_counts, room = raw.dtype == np.uint16, padded(len(raw), 4)
-        out = np.zeros((room, width), np.float32)
-        energy, beyond, work = (
-            np.empty(room, np.float32),
-            np.empty(room, np.int32),
-            np.empty(8 * self.inner, np.float32),
-        )
+        require(out.shape == (len(raw), self._panels * PANEL), "room for whole panels")
+        is_counts, work = raw.dtype == np.uint16, np.empty(8 * self.inner, np.float32)
+        energy, beyond = np.empty(len(raw) + 3, np.float32), np.empty(len(raw) + 3, np.int32)
         raw, tables = dense(raw, np.uint16 if is_counts else np.float32), (self._scaling.constants, self._packed)
-        outputs = out[:, margin:], out.shape[1], energy, beyond
+        outputs = out, stride_of_output(out), energy, beyond
         call("describe", raw, is_counts, *raw.shape, *tables, self._panels, work, *outputs)
-        return out[: len(raw)], energy[: len(raw)], beyond[: len(raw)]
+        return energy[: len(raw)], beyond[: len(raw)]
 
 
 def residuals(x: np.ndarray, energy: np.ndarray, length: np.ndarray) -> np.ndarray:

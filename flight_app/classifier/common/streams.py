@@ -9,7 +9,8 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 THREADS = 2
-CHUNK_PIXELS = 4400
+BLOCK = 16  # lines that go through the context filter together; a power of two
+CHUNK_PIXELS = 5500
 WORTH_A_THREAD = 0.005  # seconds a piece; with less, threads lose more by passing the GIL than they gain
 
 T = TypeVar("T")
@@ -106,7 +107,8 @@ def spans(total: int, size: int) -> Iterator[tuple[int, int]]:
 
 
 def chunk_lines(samples: int) -> int:
-    return max(1, min(16, CHUNK_PIXELS // samples))
+    """So many are read and projected at once: a whole part of a block."""
+    return min(BLOCK, 2 ** (max(CHUNK_PIXELS // samples, 1).bit_length() - 1))
 
 
 def regroup(pieces: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:

@@ -59,19 +59,24 @@ class Basis:
     def _description(self) -> kernels.Description:
         return kernels.Description(self.screen.scaling, self.axes)
 
-    def describe(self, values: np.ndarray, fault: np.ndarray, samples: int) -> Described:
-        """From what `Screen.values_and_faults` gave: the same as `project`, but most pixels need only one pass."""
+    def describe(self, values: np.ndarray, fault: np.ndarray, samples: int, rows: np.ndarray) -> np.ndarray:
+        """From what `Screen.values_and_faults` gave, fills `rows` and gives the faults.
+
+        It is the same as `project`, but most pixels need only one pass.
+        """
         screen = self.screen
         if screen.restoration or not screen.is_scaled_by_kernel(values):
-            return self.project(*screen.screen(values, fault), samples)
-        rows, energy, beyond = self._description.of(values, PROJECTED.start, PROJECTED.stop)
+            rows[:], fault = self.project(*screen.screen(values, fault), samples)
+            return fault
+        energy, beyond = self._description.of(values, rows[:, self._columns])
+        rows[:, self._columns.stop :] = 0
         for flawed in (screen.spiked(beyond, fault), screen.gapped(values, energy)):
             if len(flawed):
                 spectra, energy[flawed], fault[flawed] = screen.screen(values[flawed], fault[flawed])
                 rows[flawed, self._columns] = self._projection(spectra)
         if len(blind := screen.blind(energy, fault)):
             rows[blind], energy[blind] = 0, 0
-        return self._with_residuals(rows, energy, fault, samples)
+        return self._with_residuals(rows, energy, fault, samples)[1]
 
     def field_rows(self, spectra: np.ndarray) -> np.ndarray:
         """Full rows (n, WIDTH) of screened spectra (n, bands), as if each filled a field of its own."""

@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from flight_app import kernels
-from flight_app.classifier.common.streams import regroup, spans
+from flight_app.classifier.common.streams import spans
 from flight_app.classifier.features.basis import CONTEXT, FAULT, PROJECTED, WIDTH, Described
 from flight_app.classifier.features.filling import Filled, Neighbourhood, filled
 
-BLOCK = 16
 # The first six components of MNF mark the edges. Each pass finds them in the output of the last, where they stand
 # clearer of the noise.
 # A step is measured in deviations of the noise, which is the unit of MNF.
@@ -22,27 +21,14 @@ DECAY = 0.04  # a pixel, in a perfectly even field
 
 
 def with_context(
-    chunks: Iterable[Described], shape: tuple[int, int], use: Neighbourhood, group: int
+    described: Iterable[Described], shape: tuple[int, int], use: Neighbourhood, group: int
 ) -> Iterator[np.ndarray]:
-    """Projected rows of (lines, samples) pixels in, and full rows out, `group` at a time."""
+    """Projected rows of (lines, samples) pixels in, BLOCK lines at a time; and full rows out, `group` at a time."""
     lines, samples = shape
-    blocks = filled(_in_blocks(chunks, BLOCK * samples), samples, use)
+    blocks = filled(described, samples, use)
     for rate in EDGE_RATES if use.smooth else ():
         blocks = _smoothed(blocks, samples, rate)
     return _full_rows(blocks, lines * samples, group)
-
-
-def _in_blocks(chunks: Iterable[Described], pixels: int) -> Iterator[Described]:
-    faults: list[np.ndarray] = []
-
-    def rows() -> Iterator[np.ndarray]:
-        for chunk, fault in chunks:
-            faults.append(fault)
-            yield chunk
-
-    for block in regroup(rows(), pixels):
-        fault, faults[:] = (waiting := np.concatenate(faults))[:pixels], [waiting[pixels:]]
-        yield block, fault
 
 
 def _smoothed(blocks: Iterable[Filled], samples: int, rate: float) -> Iterator[Filled]:
