@@ -43,6 +43,7 @@ from flight_app.kernels.spectra import (
     Blend,
     Description,
     Scaling,
+    Suspects,
     mend,
     noisy,
     radiance,

@@ -13,6 +13,7 @@
 #define AL_MAX_COLUMNS 4096
 #define AL_ORDER_STEPS 256
 #define AL_NOISY_REACH 4
+#define AL_TOPS 5
 #define AL_FOLDED_BYTES 4800
 #define AL_COMPONENTS 12 /* principal ones */
 #define AL_BLEND_GROUP 16
@@ -111,6 +112,10 @@ void al_screen_counts(const uint16_t *raw, int rows, int bands, const float *con
                       int32_t *beyond);
 void al_screen_values(const float *raw, int rows, int bands, const float *constants, float *out, float *energy,
                       int32_t *beyond);
+/* Lists the rows whose first probe band is at the `floor` or equals band `last`, or in which one of AL_TOPS probe bands
+ * reaches its top; returns how many. */
+int al_suspects(const uint16_t *counts, int rows, int bands, const int32_t *probes, const int32_t *tops, int last,
+                int floor, int32_t *found);
 void al_reverse(const uint16_t *raw, int rows, int bands, uint16_t *out);
 /* Marks the good pixels whose residual is `ratio` times both `typical` and that of some good pixel within
  * AL_NOISY_REACH on each side. A patch of a rare material has a large residual too, but no quiet sides. */

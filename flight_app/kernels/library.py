@@ -28,6 +28,7 @@ _SIGNATURES = {
     "fade": "pi",
     "screen_counts": "piipppp",
     "screen_values": "piipppp",
+    "suspects": "piippiip",
     "reverse": "piip",
     "radiance": "piippp",
     "mend": "piippi",

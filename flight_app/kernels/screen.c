@@ -54,6 +54,19 @@ void al_screen_values(const float *raw, int rows, int bands, const float *consta
     screen(raw, rows, bands, constants, out, energy, beyond, 0);
 }
 
+int al_suspects(const uint16_t *counts, int rows, int bands, const int32_t *probes, const int32_t *tops, int last,
+                int floor, int32_t *found) {
+    const uint16_t *each[AL_TOPS];
+    int32_t top[AL_TOPS], *next = found;
+    UNROLLED for (int n = 0; n < AL_TOPS; n++) each[n] = counts + probes[n], top[n] = tops[n];
+    for (int row = 0, at = 0; row < rows; row++, at += bands) {
+        int is_suspect = each[0][at] == floor || each[0][at] == counts[at + last];
+        UNROLLED for (int n = 0; n < AL_TOPS; n++) is_suspect = is_suspect || each[n][at] >= top[n];
+        if (is_suspect) *next++ = row;
+    }
+    return (int)(next - found);
+}
+
 void al_reverse(const uint16_t *raw, int rows, int bands, uint16_t *out) {
     for (int row = 0; row < rows; row++, raw += bands) {
         const uint16_t *from = raw + bands;

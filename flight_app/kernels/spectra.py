@@ -7,7 +7,7 @@ from flight_app.kernels.library import call
 from flight_app.kernels.products import PANEL, Projection
 
 CHANNELS, COMPONENTS = 20, 12
-_BLEND_GROUP = 16
+_BLEND_GROUP, _TOPS = 16, 5
 
 
 class Scaling:
@@ -46,6 +46,29 @@ class Description(Projection):
         outputs = out, stride_of_output(out), energy, beyond
         call("describe", raw, is_counts, *raw.shape, *tables, self._panels, work, *outputs)
         return energy[: len(raw)], beyond[: len(raw)]
+
+
+class Suspects:
+    """The pixels of (n, bands) whose first probe is at the `floor` or equals the last, or in which one of the first
+    few probes reaches its top. A level that is NaN is never met."""
+
+    def __init__(self, probes: np.ndarray, floor: float, tops: np.ndarray) -> None:
+        require(0 < len(tops) <= min(len(probes), _TOPS) and probes.min() >= 0, f"tops for 1 to {_TOPS} of the probes")
+        self._probes, self._floor, self._tops = probes, floor, tops
+        whole_tops = np.ceil(np.fmin(tops, 2**16).clip(0))
+        self._tests = [dense(np.resize(each, _TOPS), np.int32) for each in (probes[: len(tops)], whole_tops)]
+        self._others, self._bands = (probes[-1], int(floor) if 0 <= floor < 2**16 else -1), probes.max() + 1
+
+    def __call__(self, counts: np.ndarray) -> np.ndarray:
+        require(counts.shape[1] >= self._bands, "probes among the bands")
+        if counts.dtype == np.uint16 and counts.flags.c_contiguous and counts.flags.aligned:
+            found = np.empty(len(counts), np.int32)
+            return found[: call("suspects", counts, *counts.shape, *self._tests, *self._others, found)]
+        first = counts[:, self._probes[0]]
+        suspect = (first == counts[:, self._probes[-1]]) | (first == self._floor)
+        for band, top in zip(self._probes, self._tops, strict=False):
+            suspect |= counts[:, band] >= top
+        return np.flatnonzero(suspect)
 
 
 def residuals(x: np.ndarray, energy: np.ndarray, length: np.ndarray) -> np.ndarray:

@@ -110,6 +110,16 @@ def test_screening(bands):
     assert_array_equal(kernels.with_bands_reversed(raw), raw[:, ::-1])
 
 
+@pytest.mark.parametrize("floor", [0, 7, np.nan, -1e9])
+@pytest.mark.parametrize("tops", [[np.inf], [28.5, 29], [29, np.nan, 1e9, 27, 28], [-3]])
+def test_suspects(floor, tops):
+    counts, probes = np.random.default_rng(0).integers(0, 30, (300, 12)), np.array([1, 2, 4, 7, 8, 9, 11])
+    first, is_high = counts[:, 1], (counts[:, probes[: len(tops)]] >= tops).any(axis=1)
+    for dtype in (np.uint16, np.float32, np.int8):
+        found = kernels.Suspects(probes, floor, np.array(tops, float))(counts.astype(dtype))
+        assert_array_equal(found, np.flatnonzero((first == floor) | (first == counts[:, 11]) | is_high))
+
+
 SMALL_IMAGES = [(1, 1), (1, 9), (9, 1), (2, 2), (11, 13), (12, 8)]
 
 

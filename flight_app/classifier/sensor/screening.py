@@ -1,6 +1,6 @@
 """Finds the pixels and bands that say nothing of the ground, and scales the rest to about ±1."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,19 +48,11 @@ class Levels:
             fault[suspects] = self._stuck(np.ascontiguousarray(counts[suspects[:, None], self.probes].T))
         return fault
 
-    def _suspects(self, counts: np.ndarray) -> np.ndarray:
-        """The few pixels that a look at a few bands does not show to be free of any such level."""
-        first = counts[:, self.probes[0]]
-        suspect = first == counts[:, self.probes[-1]]
-        if not np.isnan(self.floor[0]):
-            suspect |= first == _like(counts, self.floor[0])
-        if not np.isnan(self.ceiling[0]):
-            for band, level in zip(self.probes[: (len(self.probes) + 1) // 2], self.ceiling, strict=False):
-                suspect |= counts[:, band] == _like(counts, level)
-        if self.saturation < np.inf:
-            for band in self.probes[: len(self.probes) // 2 + 1]:
-                suspect |= counts[:, band] >= _like(counts, self.saturation)
-        return np.flatnonzero(suspect)
+    @cached_property
+    def _suspects(self) -> kernels.Suspects:
+        """A pixel that is stuck in half of the probes is so in one of the first half, and few others are."""
+        tops = np.fmin(self.ceiling, self.saturation)[: len(self.probes) // 2 + 1]
+        return kernels.Suspects(self.probes, self.floor[0], tops)
 
     def _stuck(self, probe: np.ndarray) -> np.ndarray:
         """From the probe bands (probes, pixels)."""
@@ -75,11 +67,6 @@ class Levels:
         if not np.isnan(self.floor).all():
             fault[(probe == self.floor[:, None]).all(axis=0)] = Fault.DEAD
         return fault
-
-
-def _like(counts: np.ndarray, level: float) -> float:
-    """numpy would convert every count to compare it with a float."""
-    return int(level) if counts.dtype == np.uint16 and 0 <= level < 2**16 and level == int(level) else level
 
 
 @dataclass(frozen=True)
@@ -129,7 +116,7 @@ class Screen:
         return replace(self, centre=centre, gain=self.gain / gain)
 
     def finds_the_same_faults(self, other: "Screen") -> bool:
-        levels = zip(vars(self.levels).values(), vars(other.levels).values(), strict=True)
+        levels = ((getattr(self.levels, each.name), getattr(other.levels, each.name)) for each in fields(Levels))
         return (
             np.array_equal(self.gain > 0, other.gain > 0)
             and np.array_equal(self.dead_columns, other.dead_columns)
@@ -212,7 +199,8 @@ class Screen:
 
     def blind(self, energy: np.ndarray, fault: np.ndarray) -> np.ndarray:
         """The pixels with nothing left in them. It adds to `fault`."""
-        if len(absurd := np.flatnonzero(~(energy < ABSURD_ENERGY))):
+        if not energy.max(initial=0) < ABSURD_ENERGY:
+            absurd = np.flatnonzero(~(energy < ABSURD_ENERGY))
             fault[absurd] = np.maximum(fault[absurd], Fault.NON_FINITE)
         blind = np.flatnonzero(fault >= Fault.DEAD)
         return blind[fault[blind] != Fault.SATURATED] if len(blind) else blind
