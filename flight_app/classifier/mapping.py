@@ -117,10 +117,10 @@ class ClassMap:
 
     def _classify(self, rows: np.ndarray) -> Scored:
         found = self._propagator(rows)
-        return found, self.novelty.scorer.levels(rows, class_of(found.verdicts)) if self.novelty else None
+        return found, self.novelty.scorer.levels(rows, found.fault, class_of(found.verdicts)) if self.novelty else None
 
     def _counted(self, slices: Iterable[Scored]) -> Iterator[np.ndarray]:
-        for (verdicts, counts), levels in slices:
+        for (verdicts, counts, _), levels in slices:
             if self.novelty and levels is not None:
                 self.novelty.take(levels)
             for step, count in zip(STEPS, counts, strict=True):

@@ -19,6 +19,7 @@ from flight_app.kernels.graphs import (
 from flight_app.kernels.novelty import Levels, Patches
 from flight_app.kernels.products import MAX_COLUMNS, PANEL, Distances, Projection, Triage
 from flight_app.kernels.rows import (
+    REACH_COLUMNS,
     decay,
     fade,
     from_halves,

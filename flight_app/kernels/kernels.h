@@ -14,6 +14,7 @@
 #define AL_ORDER_STEPS 256
 #define AL_NOISY_REACH 4
 #define AL_TOPS 5
+#define AL_REACH_COLUMNS 16
 #define AL_FOLDED_BYTES 4800
 #define AL_COMPONENTS 12 /* principal ones */
 #define AL_BLEND_GROUP 16
@@ -41,9 +42,9 @@ void al_gaps(const float *x, int stride, int rows, int columns, const float *poi
 void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, const float *weight,
                  float *sums);
 int al_all_below(const uint32_t *values, int count, uint32_t bound);
-/* Lists the `judged` rows whose squared distance to points[index[i]] exceeds limits[index[i]]; returns how many. */
-int al_out_of_reach(const float *x, int stride, int rows, int columns, const float *points, const float *limits,
-                    const int32_t *index, const uint8_t *judged, int32_t *found);
+/* Lists the rows of AL_REACH_COLUMNS with |x[i] * scales - points[index[i]]|^2 over limits[index[i]]; returns how many. */
+int al_out_of_reach(const float *x, int stride, int rows, const float *scales, const float *points,
+                    const float *limits, const int32_t *index, int32_t *found);
 void al_transpose(const float *x, int stride, int rows, int columns, float *out);
 void al_subtract(const float *a, const float *b, int count, float *out);
 /* Fills all but the bias and the padding of the panels. */

@@ -43,7 +43,7 @@ _SIGNATURES = {
     "from_halves": "piiipi",
     "triage": "piiipipffppppp",
     "describe": "piiippippipp",
-    "out_of_reach": "piiippppp",
+    "out_of_reach": "piippppp",
     "levels": "piiipifpp",
     "patches": "piiiippp",
     "ward": "ppiipp",

@@ -39,18 +39,22 @@ void al_gaps(const float *x, int stride, int rows, int columns, const float *poi
     else gaps(x, stride, rows, columns, points, index, squared, columns / 4);
 }
 
-int al_out_of_reach(const float *x, int stride, int rows, int columns, const float *points, const float *limits,
-                    const int32_t *index, const uint8_t *judged, int32_t *found) {
-    enum { BATCH = 256 };
-    float squared[BATCH];
-    int count = 0;
-    for (int first = 0; first < rows; first += BATCH) {
-        int some = rows - first < BATCH ? rows - first : BATCH;
-        al_gaps(x + (size_t)first * stride, stride, some, columns, points, index + first, squared);
-        for (int n = 0; n < some; n++)
-            if (squared[n] > limits[index[first + n]] && judged[first + n]) found[count++] = first + n;
+int al_out_of_reach(const float *x, int stride, int rows, const float *scales, const float *points,
+                    const float *limits, const int32_t *index, int32_t *found) {
+    enum { VECTORS = AL_REACH_COLUMNS / 4 };
+    f4 scale[VECTORS];
+    int32_t *next = found;
+    UNROLLED for (int v = 0; v < VECTORS; v++) scale[v] = f4_next(&scales);
+    for (int row = 0; row < rows; row++, x += stride) {
+        const float *own = x, *point = points + (size_t)index[row] * AL_REACH_COLUMNS;
+        f4 sum = f4_all(0);
+        UNROLLED for (int v = 0; v < VECTORS; v++) {
+            f4 gap = f4_mls(f4_next(&point), f4_next(&own), scale[v]);
+            sum = v ? f4_mla(sum, gap, gap) : f4_mul(gap, gap);
+        }
+        if (f4_sum(sum) > limits[index[row]]) *next++ = row;
     }
-    return count;
+    return (int)(next - found);
 }
 
 void al_add_rows(const float *x, int stride, int rows, int columns, const int32_t *group, const float *weight,

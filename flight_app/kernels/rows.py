@@ -6,16 +6,18 @@ from flight_app.kernels.checks import dense, indices, require, stride_of_output,
 from flight_app.kernels.library import call
 from flight_app.kernels.products import MAX_COLUMNS
 
+REACH_COLUMNS = 16
+
 
 def out_of_reach(
-    x: np.ndarray, points: np.ndarray, limits: np.ndarray, index: np.ndarray, judged: np.ndarray
+    x: np.ndarray, scales: np.ndarray, points: np.ndarray, limits: np.ndarray, index: np.ndarray
 ) -> np.ndarray:
-    """The `judged` rows of x whose squared distance to points[index] exceeds limits[index]."""
+    """The rows of x × scales whose squared distance to points[index] exceeds limits[index]."""
     x, stride = strided(x)
-    require(x.shape == (*index.shape, points.shape[1]) and judged.shape == index.shape, "one point a row")
-    require(len(limits) == len(points), "one limit a point")
+    require(x.shape == (*index.shape, REACH_COLUMNS) and scales.shape == x.shape[1:], "one point a row")
+    require(points.shape == (len(limits), REACH_COLUMNS), "one limit a point")
     found, given = np.empty(len(x), np.int32), (dense(points), dense(limits), indices(index, len(points)))
-    return found[: call("out_of_reach", x, stride, *x.shape, *given, dense(judged, bool), found)]
+    return found[: call("out_of_reach", x, stride, len(x), dense(scales), *given, found)]
 
 
 def transpose(x: np.ndarray) -> np.ndarray:

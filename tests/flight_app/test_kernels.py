@@ -45,11 +45,14 @@ def test_row_operations(columns):
     assert_array_equal(kernels.take(x, index), x[index])
     assert_array_equal(kernels.take(x, out=np.zeros((11, 50), np.float32)[:, 1 : 1 + columns]), x)
     assert_allclose(kernels.gaps(x, points, index), np.square(x - points[index]).sum(axis=1), rtol=1e-5)
-    gaps, limits, judged = np.square(x - points[index]).sum(axis=1), columns * np.arange(1, 4), np.arange(11) != 3
-    assert_array_equal(
-        kernels.out_of_reach(x, points, limits, index, judged), np.flatnonzero((gaps > limits[index]) & judged)
-    )
     assert_allclose(kernels.group_sums(x, index, 3), [x[group::3].sum(axis=0) for group in range(3)], atol=1e-5)
+
+
+def test_out_of_reach():
+    x, scales, points, index = normal(40, 19)[:, 1:17], normal(16), normal(3, 16), np.arange(40) % 3
+    gaps = np.square(x * scales - points[index]).sum(axis=1)
+    limits = np.array([gaps[point::3].mean() for point in range(3)])
+    assert_array_equal(kernels.out_of_reach(x, scales, points, limits, index), np.flatnonzero(gaps > limits[index]))
 
 
 @pytest.mark.parametrize("size", [0, 19_199, 19_200, 19_215, 21_184, 21_200, 164_161])

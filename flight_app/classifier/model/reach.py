@@ -14,6 +14,7 @@ from flight_app.classifier.light.reference import Reference, whitener
 
 FAR = 250.0  # times the usual squared distance; from 100 to 300, cloud is unknown and other ground is not
 RESIDUAL_SPREAD = 0.3  # how much the residual varies over plain ground, of its length
+_ROUNDING = 1.01
 
 
 def scatter_whitener(reference: Reference, basis: Basis) -> np.ndarray:
@@ -37,6 +38,20 @@ class Reach:
         centres = self.whiten(basis.field_rows(reference.spectra)[:, SPECTRUM])
         spreads = reference.spreads[nearest(self.anchors, kernels.Distances(centres))[0][:, 0]]
         self.limits = (FAR * len(self._matrix) * spreads.clip(1)).astype(np.float32)  # squared
+        # Scaling each column by itself is far cheaper than whitening, and these scales shorten no distance.
+        lengths, self._scales = np.linalg.norm(self._matrix, axis=1), np.zeros(kernels.REACH_COLUMNS, np.float32)
+        self._scales[SPECTRUM] = _ROUNDING * lengths * np.linalg.norm(self._matrix / lengths[:, None], 2)
+        self._scaled_anchors = np.zeros((len(spectra), len(self._scales)), np.float32)
+        self._scaled_anchors[:, SPECTRUM] = spectra * self._scales[SPECTRUM]
+
+    def missed(self, rows: np.ndarray, anchor: np.ndarray) -> np.ndarray:
+        """The places of the feature rows that are out of the reach of their `anchor`."""
+        leading = rows[:, : len(self._scales)]
+        far = kernels.out_of_reach(leading, self._scales, self._scaled_anchors, self.limits, anchor)
+        if not len(far):
+            return far
+        x, anchor = self.whiten(kernels.take(rows[:, SPECTRUM], far)), anchor[far]
+        return far[kernels.gaps(x, self.anchors, anchor) > self.limits[anchor]]
 
     @property
     def unwhitened_limits(self) -> np.ndarray:

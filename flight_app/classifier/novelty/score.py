@@ -14,7 +14,7 @@ import numpy as np
 
 from flight_app import kernels
 from flight_app.classifier.common.grouping import nearest, ward
-from flight_app.classifier.features.basis import FAULT, RESIDUAL
+from flight_app.classifier.features.basis import RESIDUAL
 from flight_app.classifier.light.variation import leftover_light
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.model.reach import scatter_whitener
@@ -71,14 +71,13 @@ class Scorer:
     def whitened(self, rows: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._project(rows[:, _COLUMNS])[:, :_WIDTH])
 
-    def levels(self, rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """From feature rows (n, WIDTH) and their classes (n,). A pixel that has data and no class is always novel."""
-        x, fault = self._project(rows[:, _COLUMNS]), rows[:, FAULT].astype(np.uint8)
-        if is_faulty := np.count_nonzero(fault):
-            x[fault == Fault.NOISY, 0] = 0  # its residual is noise. But a small object often passes for noisy
+    def levels(self, rows: np.ndarray, fault: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Of feature rows (n, WIDTH), with their faults and classes. One with data and no class is always novel."""
+        x, (faulty,) = self._project(rows[:, _COLUMNS]), fault.view(bool).nonzero()
+        is_noisy = fault[faulty] == Fault.NOISY
+        x[faulty[is_noisy], 0] = 0  # its residual is noise. But a small object often passes for noisy
         levels = self._levels.of(x)
-        if is_faulty:
-            levels[fault > Fault.NOISY] = 0
+        levels[faulty[~is_noisy]] = 0
         if np.count_nonzero(labels) < len(labels):
             unknown = (labels == 0) & (fault <= Fault.CLIPPED)
             levels[unknown] = levels[unknown].clip(self._plainly_other)

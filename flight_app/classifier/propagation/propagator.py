@@ -28,6 +28,7 @@ SAME_PIXEL = 1e-5  # a squared distance to an anchor that is only rounding
 class Slice(NamedTuple):
     verdicts: np.ndarray  # (n,)
     decided_by: tuple[int, int, int]  # its pixels that have a class, by the last of STEPS that judged them
+    fault: np.ndarray  # (n,)
 
 
 class Propagator:
@@ -54,7 +55,7 @@ class Propagator:
         if self._knows_clipped and len(clipped := np.flatnonzero(fault == Fault.CLIPPED)):
             verdicts[clipped] = self._by_nearest_clipped_anchor(kernels.take(x, clipped))
         by_stage_one = int(np.count_nonzero(verdicts)) - by_triage - by_stage_two
-        return Slice(verdicts, (by_triage, by_stage_one, by_stage_two))
+        return Slice(verdicts, (by_triage, by_stage_one, by_stage_two), fault)
 
     def _where_in_doubt(self, rows: np.ndarray, fault: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, int, int]:
         """Stage one gets the pixels that triage leaves in doubt, and stage two the least sure of those."""

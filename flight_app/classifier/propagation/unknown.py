@@ -15,16 +15,13 @@ from flight_app.classifier.sensor.screening import Fault
 def known_pixels(model: Model, rows: np.ndarray, fault: np.ndarray, likely_anchor: np.ndarray) -> np.ndarray:
     """Marks the feature rows that are usable, and no outliers. Saturated regions are neither."""
     known = fault < Fault.CLIPPED
-    if model.reach is None:
+    if (reach := model.reach) is None or not len(suspects := reach.missed(rows, likely_anchor)):
         return known
     # With context, a noisy pixel is classified by its neighbours, so it is as known as the next that is not noisy.
     is_noisy = fault == Fault.NOISY if model.space.needs_context else np.zeros(len(rows), bool)
-    judged = known & ~is_noisy
-    x, reach = model.reach.whiten(rows[:, SPECTRUM]), model.reach
-    suspects = kernels.out_of_reach(x, reach.anchors, reach.limits, likely_anchor, judged)
-    if len(suspects):
-        anchor, squared = nearest(kernels.take(x, suspects), reach.to_anchors)
+    if len(suspects := suspects[known[suspects] & ~is_noisy[suspects]]):
+        noisy, others = np.flatnonzero(is_noisy), np.flatnonzero(known & ~is_noisy)
+        anchor, squared = nearest(reach.whiten(kernels.take(rows[:, SPECTRUM], suspects)), reach.to_anchors)
         known[suspects] = squared[:, 0] <= reach.limits[anchor[:, 0]]
-        noisy, others = np.flatnonzero(is_noisy), np.flatnonzero(judged)
         known[noisy] = known[others[np.searchsorted(others, noisy).clip(max=len(others) - 1)]]
     return known
