@@ -22,7 +22,7 @@ from ground_sim.simulation.board import arm_python, read_counter
 from ground_sim.simulation.rig import FAST_LINK, Rig
 from ground_sim.station.session import Link, Session
 from ground_sim.studies.bench.cubes import BANDS, Synthetic, mirrored
-from ground_sim.studies.bench.flights import Figures
+from ground_sim.studies.bench.flights import Figures, fly, next_capture
 from ground_sim.studies.bench.instructions import costs
 from ground_sim.studies.bench.measure import peak_kib_of
 
@@ -79,18 +79,33 @@ def of_their_size(scene: Synthetic, labels: np.ndarray) -> Figures:
     return figures
 
 
+def _instructions(folder: Path, *arguments: str | Path) -> int:
+    """Of the board's Python, from start to exit."""
+    (counter := folder / "extracts.counter").unlink(missing_ok=True)
+    subprocess.run([*arm_python(counter), *arguments], stdout=subprocess.DEVNULL, check=True)
+    return sum(read_counter(counter).values())
+
+
 def of_the_coder(scene: Synthetic) -> Figures:
     """On four pieces; the cost of starting Python is taken off."""
     folder, lines = scene.cube.parent, np.load(scene.cube, mmap_mode="r")[:24]
     np.save(folder / "pieces.npy", pieces := lines[: len(lines) // 4 * 4].reshape(4, -1, *lines.shape[1:]))
 
     def count(times: int, error: int) -> int:
-        (counter := folder / "coder.counter").unlink(missing_ok=True)
-        subprocess.run([*arm_python(counter), "-c", _CODING, folder / "pieces.npy", str(times), str(error)], check=True)
-        return sum(read_counter(counter).values())
+        return _instructions(folder, "-c", _CODING, folder / "pieces.npy", str(times), str(error))
 
     idle = count(0, 0)
     return {f"within {error}: instructions a sample": (count(1, error) - idle) / pieces.size for error in ERRORS}
+
+
+def _more_in_one_shot(scene: Synthetic) -> int:
+    """The instructions that a rule to extract everything adds to `--process` with a model."""
+    folder = scene.cube.parent
+    (model := folder / "extracts.model").write_bytes(fly(scene).model or b"")
+    (rules := folder / "extracts.rules").write_text("otherwise: extract all")
+    command = "-m", "flight_app", "--process", next_capture(scene), "--model", model, "--out", folder / "extracted"
+    without = _instructions(folder, *command)
+    return _instructions(folder, *command, "--rules", rules) - without
 
 
 def _bring_down(session: Session, link: Link, folder: Path) -> int:
@@ -103,7 +118,7 @@ def _bring_down(session: Session, link: Link, folder: Path) -> int:
 
 
 def of_a_whole_cube(scene: Synthetic) -> Figures:
-    """From the command to the acknowledgement, lossless, on the emulated board."""
+    """Lossless, on the emulated board: in the service, from the command to the acknowledgement, and in one shot."""
     with tempfile.TemporaryDirectory(prefix="anchorline-") as temporary:
         folder = Path(temporary)
         rig = Rig(folder, FAST_LINK | {"housekeeping_period": 1000, "sensor_timeout": 60_000, "classes": 2})
@@ -123,5 +138,5 @@ def of_a_whole_cube(scene: Synthetic) -> Figures:
     return (
         figures
         | costs(sorted(spent, reverse=True), read, written, scene.pixels)
-        | {"the station's MiB": station / 1024}
+        | {"the station's MiB": station / 1024, "billions more in --process": _more_in_one_shot(scene) / 1e9}
     )
