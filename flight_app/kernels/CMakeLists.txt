@@ -8,7 +8,8 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 
 add_library(kernels SHARED
-  blend.c ccsds123.c ccsds123_four.c codec.c decay.c describe.c fill.c fold.c graph.c halves.c multiply.c multiply_avx2.c
+  blend.c ccsds123.c ccsds123_four.c segments.c
+  codec.c decay.c describe.c fill.c fold.c graph.c halves.c multiply.c multiply_avx2.c
   novelty.c order.c rows.c screen.c select.c smooth.c solve.c triage.c ward.c)
 set_target_properties(kernels PROPERTIES C_STANDARD 11 SUFFIX .so)
 target_link_libraries(kernels PRIVATE m)

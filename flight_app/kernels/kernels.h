@@ -202,3 +202,8 @@ int al_ccsds_walk(uint32_t *samples, int lines, int width, int bands, int depth,
 int al_ccsds_four_work(int width, int bands);
 void al_ccsds_four(const uint16_t *const *images, const int32_t *lines, int width, int bands, int error, void *work,
                    uint8_t *const *out, int32_t *sizes);
+
+/* segments.c: a packet for each of `numbers` that has a share of `data`, which is cut every `room` bytes. `head` is all
+ * that precedes the first one's share, with any length and segment number. It returns the bytes written. */
+int al_segments(const uint8_t *head, int head_size, int number_at, const uint8_t *data, int size, int room,
+                const uint16_t *numbers, int count, uint8_t *out);

@@ -64,6 +64,7 @@ _SIGNATURES = {
     "ccsds_walk": "piiiiiiippi",
     "ccsds_four_work": "ii",
     "ccsds_four": "ppiiippp",
+    "segments": "piipiipip",
 }
 
 
