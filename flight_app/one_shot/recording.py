@@ -44,7 +44,7 @@ def _packets(wholes: Iterable[Segments]) -> Iterator[bytes]:
     encoder, now = TelemetryEncoder(), time.time()
     for whole in wholes:
         for start, stop in spans(whole.count(DEFAULT_PACKET_BYTES), _PACKETS_AT_ONCE):
-            yield b"".join(encoder.encode_many(whole.message, whole.cut(DEFAULT_PACKET_BYTES, range(start, stop)), now))
+            yield whole.packets(encoder, range(start, stop), now)
 
 
 def product_packets(store: int, products: list[Product], budget: str = "all") -> Iterator[bytes]:

@@ -153,7 +153,7 @@ class TelemetryEncoder:
     """Counts packets by APID and messages by type."""
 
     def __init__(self, max_bytes: int = DEFAULT_PACKET_BYTES) -> None:
-        self.room = max_bytes - TELEMETRY_OVERHEAD
+        self.max_bytes, self.room = max_bytes, max_bytes - TELEMETRY_OVERHEAD
         self._counts: Counter[object] = Counter()
 
     def _next(self, key: object, step: int) -> int:
@@ -161,25 +161,16 @@ class TelemetryEncoder:
         return self._counts[key] - step
 
     def encode(self, message: Message, values: Mapping[str, Any], time: float, destination: int = 0) -> bytes:
-        return self.encode_many(message, [message.encode(values, self.room)], time, destination)[0]
+        data = message.encode(values, self.room)
+        return _with_crc(self.headers(message, len(data), time, destination) + data)
 
-    def encode_many(self, message: Message, contents: list[bytes], time: float, destination: int = 0) -> list[bytes]:
-        """From the packets' data."""
+    def headers(self, message: Message, size: int, time: float, destination: int = 0, packets: int = 1) -> bytes:
+        """Both, of the next packet, which has `size` bytes of data. So many packets are counted."""
         day, millisecond = divmod(round(time * 1000), _DAY_MS)
-        code, rest = (
-            (message.service, message.subtype),
-            (destination, _CDS_SHORT, (day + _DAYS_1958_TO_1970) % 2**16, millisecond),
-        )
-        count, sequence = self._next((message.apid, code), len(contents)), self._next(message.apid, len(contents))
-        apid = int(message.apid)
-        return [
-            _with_crc(
-                _header(apid, sequence + n, len(data) + TELEMETRY_OVERHEAD)
-                + _TELEMETRY.pack(_PUS_C, *code, (count + n) % 2**16, *rest)
-                + data
-            )
-            for n, data in enumerate(contents)
-        ]
+        code, date = (message.service, message.subtype), (day + _DAYS_1958_TO_1970) % 2**16
+        count, sequence = self._next((message.apid, code), packets), self._next(message.apid, packets)
+        secondary = _TELEMETRY.pack(_PUS_C, *code, count % 2**16, destination, _CDS_SHORT, date, millisecond)
+        return _header(message.apid, sequence, size + TELEMETRY_OVERHEAD) + secondary
 
 
 def decode_telemetry(packet: bytes) -> Telemetry:

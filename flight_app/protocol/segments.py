@@ -1,13 +1,15 @@
 """Products and the pieces of extracts, cut to the size of a packet."""
 
 import struct
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flight_app.base.arithmetic import ceil_div
+from flight_app.kernels.segments import segment_packets
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.kinds import Kind
-from flight_app.protocol.packets import TELEMETRY_OVERHEAD
+from flight_app.protocol.packets import TELEMETRY_OVERHEAD, TelemetryEncoder
 from flight_app.protocol.schema import Message
 
 # The fields of the dictionary's segments, packed here since there are so very many.
@@ -39,13 +41,13 @@ class Segments:
     def count(self, packet_bytes: int) -> int:
         return segment_count(self.message, len(self.data), packet_bytes)
 
-    def cut(self, packet_bytes: int, wanted: Iterable[int]) -> list[bytes]:
-        """The data of those packets."""
-        size, count, data = _room(self.message, packet_bytes), self.count(packet_bytes), self.data
-        before, place, after = self.before, _PLACE.pack, self.after
-        return [
-            b"".join((before, place(n, count), after, data[n * size : (n + 1) * size])) for n in wanted if n < count
-        ]
+    def packets(self, encoder: TelemetryEncoder, numbers: Sequence[int], time: float) -> bytes:
+        """Of those segments, whose numbers rise, end to end. All but the last are of the encoder's largest size."""
+        count = self.count(encoder.max_bytes)
+        numbers = numbers[: bisect_left(numbers, count)]  # the ground may ask for some that there are not
+        start = encoder.headers(self.message, encoder.room, time, packets=len(numbers)) + self.before
+        head = start + _PLACE.pack(0, count) + self.after
+        return segment_packets(head, len(start), self.data, encoder.max_bytes, numbers)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 Products go at the pace of the fastest subscriber. A slower one misses some, and asks again; it still gets the rest.
 """
 
+import io
 import time
+from functools import partial
 
 from flight_app.payload.link.sockets import Listener, Peer
 from flight_app.payload.logbook import Lane
@@ -35,6 +37,19 @@ _ORDER = (
     (Apid.EXTRACTS, None),
 )
 _BULK = Apid.PRODUCTS, Apid.EXTRACTS  # these come from the catalogue
+
+
+def _wanted_by(peer: Peer, apid: Apid, packets: list[bytes]) -> list[bytes]:
+    prefixes = tuple(peer.prefixes)
+    return packets if _TOPICS[apid].startswith(prefixes) else [each for each in packets if each.startswith(prefixes)]
+
+
+def _framed(packets: list[bytes]) -> bytes:
+    """As ZMTP messages. All but the last are of one size, so the same bytes go before each of them."""
+    if not packets:
+        return b""
+    before = zmtp.framed(packets[0]).removesuffix(packets[0])
+    return before.join([b"", *packets[:-1]]) + zmtp.framed(packets[-1])
 
 
 class Downlink:
@@ -96,7 +111,9 @@ class Downlink:
                 # Many packets at a time where the rate allows, since choosing each would cost more than coding it.
                 most = max(int(min(rate / 8 * _BURST_SECONDS, _PRODUCT_BACKLOG / 4)) // catalogue.packet_bytes, 1)
                 if self._can_take_bulk(apid) and (taken := catalogue.take(apid, most)):
-                    return apid, self._encoder.encode_many(*taken, reports.clock.now())
+                    segments, numbers = taken
+                    packets = io.BytesIO(segments.packets(self._encoder, numbers, reports.clock.now()))
+                    return apid, list(iter(partial(packets.read, catalogue.packet_bytes), b""))
                 catalogue = None  # no extract passes a product that is being read
         return None
 
@@ -115,8 +132,7 @@ class Downlink:
             room = _PRODUCT_BACKLOG if apid in _BULK else _MOST_BACKLOG
             for peer in self._subscribers(apid):
                 if len(peer.unsent) < room:
-                    prefixes = tuple(peer.prefixes)
-                    peer.send(b"".join([zmtp.framed(packet) for packet in packets if packet.startswith(prefixes)]))
+                    peer.send(_framed(_wanted_by(peer, apid, packets)))
             self._free_at = max(self._free_at, now - _BURST_SECONDS) + 8 * sum(map(len, packets)) / rate
             sent += len(packets)
         return 0.0

@@ -7,10 +7,10 @@ import bisect
 import math
 import threading
 import time
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 
-from flight_app.protocol.schema import Apid, Message
+from flight_app.protocol.schema import Apid
 from flight_app.protocol.segments import Segments
 
 
@@ -21,7 +21,7 @@ class Entry:
     priority: int  # of its kind; 0 for a summary, or an extract's description
     part: int
     in_memory: Callable[[], Segments | None]
-    due: list[int] | None = None  # its segments that are to go; None is all
+    due: Sequence[int] | None = None  # its segments that are to go, in rising order; None is all
 
 
 class Catalogue:
@@ -79,18 +79,18 @@ class Catalogue:
     def ahead(self, apid: Apid, count: int) -> list[Entry]:
         return self._queues[apid][:count]
 
-    def take(self, apid: Apid, most: int) -> tuple[Message, list[bytes]] | None:
-        """The data of the next packets. There are none while the first entry is not in memory."""
+    def take(self, apid: Apid, most: int) -> tuple[Segments, Sequence[int]] | None:
+        """The next segments, by their numbers. There are none while the first entry is not in memory."""
         with self._lock:
             queue, self.asked[apid] = self._queues[apid], time.monotonic()
             if not queue or (segments := (entry := queue[0]).in_memory()) is None:
                 self.wanted[apid].set()
                 return None
-            due = list(range(segments.count(self.packet_bytes))) if entry.due is None else entry.due
+            due = range(segments.count(self.packet_bytes)) if entry.due is None else entry.due
             entry.due = due[most:]
             if not entry.due:
                 del queue[0], self._runs[entry.run][entry.priority, entry.part]
                 if not self._runs[entry.run]:
                     del self._runs[entry.run]
                 self.wanted[apid].set()
-        return segments.message, segments.cut(self.packet_bytes, due[:most])
+        return segments, due[:most]

@@ -16,6 +16,7 @@ from flight_app.payload.store.parameters import Parameters
 from flight_app.payload.store.spool import Spool
 from flight_app.protocol.frames import Geometry
 from flight_app.protocol.kinds import Product
+from flight_app.protocol.packets import TelemetryEncoder, decode_telemetry
 from flight_app.protocol.schema import Apid
 from tests.support.messages import mutated
 
@@ -69,6 +70,6 @@ def test_a_damaged_run_gives_only_products_that_are_whole(tmp_path_factory, draw
     (path,) = (store / "products").iterdir()
     path.write_bytes(draw.draw(mutated(path.read_bytes())))
     outbox(catalogue := Catalogue(256)).fetch()
-    for message, (data,) in iter(lambda: catalogue.take(Apid.PRODUCTS, 1), None):
-        segment = message.decode(data)
+    for segments, numbers in iter(lambda: catalogue.take(Apid.PRODUCTS, 1), None):
+        segment = decode_telemetry(segments.packets(TelemetryEncoder(), numbers, 0)).values
         assert segment["data"] == contents[segment["part"]]
