@@ -68,6 +68,7 @@ def code_pieces(description: Description, numbers: Sequence[int], read_line: Rea
         coded = ccsds123.encode(images, description.error)
         del images  # or they would be in memory beside the next ones
         yield from map(Piece, coded, lost)
+        del coded
 
 
 def pixels_of(description: Description, number: int, image: bytes) -> np.ndarray:

@@ -58,4 +58,5 @@ def encode_four(images: Sequence[np.ndarray], error: int) -> list[bytes]:
     lines, sizes = np.array([len(image) for image in lanes] + [0] * idle, np.int32), np.empty(LANES, np.int32)
     work = np.empty(call("ccsds_four_work", width, bands) // 4, np.int32)
     call("ccsds_four", sources, lines, width, bands, error, work, targets, sizes)
+    del work  # before the bodies are copied
     return [body[:size].tobytes() for body, size in zip(bodies, sizes.tolist(), strict=False)]
