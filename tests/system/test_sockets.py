@@ -13,9 +13,11 @@ from flight_app.payload.link import sockets
 from flight_app.payload.link.downlink import Downlink
 from flight_app.payload.link.sockets import Listener
 from flight_app.payload.reports import Reports
+from flight_app.payload.store.catalogue import Catalogue, Entry
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import decode_telemetry, topic
 from flight_app.protocol.schema import Apid
+from flight_app.protocol.segments import piece_segments
 from ground_sim.simulation.whole_board import free_ports
 from tests.support.bench import bench, messages
 from tests.support.commandline import eventually
@@ -91,6 +93,21 @@ def test_a_subscriber_gets_the_same_from_our_socket_as_from_libzmqs(context):
             theirs.send(everything.recv())
         from_ours, from_theirs = ([socket.recv(), socket.recv()] for socket in choosy)
         assert from_ours == from_theirs and decode_telemetry(from_ours[1]).message is d.PONG
+
+
+@pytest.mark.parametrize("size", [255, 256])  # ZMTP has another header from 256 bytes
+def test_a_batch_of_segments_reaches_each_subscriber_as_its_own_packets(context, size):
+    catalogue, segments = Catalogue(size), piece_segments(1, 2, 3, data := bytes(range(250)) * 4)
+    with closing(Ours(b"PUB")) as ours:
+        downlink = Downlink(ours.listener, ours.reports, size)
+        everything = connected(context, zmq.SUB, ours.endpoint, b"")
+        choosy = connected(context, zmq.SUB, ours.endpoint, *(topic(Apid.EXTRACTS) + bytes([0xC0, n]) for n in (1, 4)))
+        eventually(lambda: ours.turn() and sum(len(peer.prefixes) for peer in ours.listener.peers) == 3)
+        catalogue.add(Apid.EXTRACTS, [Entry(1, 2, 1, 3, lambda: segments)])
+        downlink.pump(10**9, catalogue)
+        packets = [everything.recv() for _ in range(5)]
+        assert b"".join(decode_telemetry(packet).values["data"] for packet in packets) == data
+        assert [choosy.recv(), choosy.recv()] == [packets[1], packets[4]]
 
 
 def test_one_subscriber_too_many_is_turned_away_and_the_others_stay(context):

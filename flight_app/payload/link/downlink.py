@@ -3,9 +3,9 @@
 Products go at the pace of the fastest subscriber. A slower one misses some, and asks again; it still gets the rest.
 """
 
-import io
+import struct
 import time
-from functools import partial
+from collections.abc import Sequence
 
 from flight_app.payload.link.sockets import Listener, Peer
 from flight_app.payload.logbook import Lane
@@ -39,12 +39,17 @@ _ORDER = (
 _BULK = Apid.PRODUCTS, Apid.EXTRACTS  # these come from the catalogue
 
 
-def _wanted_by(peer: Peer, apid: Apid, packets: list[bytes]) -> list[bytes]:
+def _apart(packets: bytes, size: int) -> tuple[bytes, ...]:
+    whole, rest = divmod(len(packets), size)
+    return struct.unpack(f"{size}s" * whole + f"{rest}s" * bool(rest), packets)
+
+
+def _wanted_by(peer: Peer, apid: Apid, packets: Sequence[bytes]) -> Sequence[bytes]:
     prefixes = tuple(peer.prefixes)
     return packets if _TOPICS[apid].startswith(prefixes) else [each for each in packets if each.startswith(prefixes)]
 
 
-def _framed(packets: list[bytes]) -> bytes:
+def _framed(packets: Sequence[bytes]) -> bytes:
     """As ZMTP messages. All but the last are of one size, so the same bytes go before each of them."""
     if not packets:
         return b""
@@ -84,19 +89,24 @@ class Downlink:
     def _subscribers(self, apid: Apid) -> list[Peer]:
         """Those that may want a packet of this APID."""
         start = _TOPICS[apid]
-        return [peer for peer in self._listener.peers if any(start.startswith(each[:2]) for each in peer.prefixes)]
+        return [
+            peer
+            for peer in self._listener.peers
+            if start in peer.prefixes or b"" in peer.prefixes or any(start.startswith(p[:2]) for p in peer.prefixes)
+        ]
 
     def _has_room(self, apid: Apid) -> bool:
         return any(not peer.unsent for peer in self._subscribers(apid))
 
     def _can_take_bulk(self, apid: Apid) -> bool:
-        now = time.monotonic()
-        return self._has_room(apid) and not any(
-            len(peer.unsent) > _PRODUCT_BACKLOG / 2 and now - peer.behind_since < _GRACE_SECONDS
-            for peer in self._subscribers(apid)
-        )
+        has_room = False
+        for peer in self._subscribers(apid):
+            if len(peer.unsent) > _PRODUCT_BACKLOG / 2 and time.monotonic() - peer.behind_since < _GRACE_SECONDS:
+                return False
+            has_room = has_room or not peer.unsent
+        return has_room
 
-    def _next(self, catalogue: Catalogue | None, rate: int) -> tuple[Apid, list[bytes]] | None:
+    def _next(self, catalogue: Catalogue | None, rate: int) -> tuple[Apid, Sequence[bytes]] | None:
         """What no subscriber has room for stays in its queue, where something more urgent can pass it."""
         reports = self._reports
         for apid, lane in _ORDER:
@@ -112,8 +122,8 @@ class Downlink:
                 most = max(int(min(rate / 8 * _BURST_SECONDS, _PRODUCT_BACKLOG / 4)) // catalogue.packet_bytes, 1)
                 if self._can_take_bulk(apid) and (taken := catalogue.take(apid, most)):
                     segments, numbers = taken
-                    packets = io.BytesIO(segments.packets(self._encoder, numbers, reports.clock.now()))
-                    return apid, list(iter(partial(packets.read, catalogue.packet_bytes), b""))
+                    packets = segments.packets(self._encoder, numbers, reports.clock.now())
+                    return apid, _apart(packets, catalogue.packet_bytes)
                 catalogue = None  # no extract passes a product that is being read
         return None
 
