@@ -21,7 +21,7 @@ from flight_app.protocol.schema import Apid
 STALL_SECONDS = 500.0
 _GRACE_SECONDS = 0.2  # one that is busy for less misses nothing
 _PRODUCT_BACKLOG, _MOST_BACKLOG = 2**15, 2**18  # bytes held for a subscriber
-_BATCH = 64  # packets between two looks at the other sockets
+_BATCH = 128  # packets between two looks at the other sockets
 _BURST_SECONDS = 0.02
 _MOST_PREFIXES = 256
 _TOPICS = {apid: topic(apid) for apid in Apid}
@@ -119,7 +119,7 @@ class Downlink:
                     return apid, [self._encoder.encode(report.message, report.values, report.time, report.destination)]
             elif catalogue and catalogue.waiting(apid) and self.hears(apid):
                 # Many packets at a time where the rate allows, since choosing each would cost more than coding it.
-                most = max(int(min(rate / 8 * _BURST_SECONDS, _PRODUCT_BACKLOG / 4)) // catalogue.packet_bytes, 1)
+                most = max(int(min(rate / 8 * _BURST_SECONDS, _PRODUCT_BACKLOG / 2)) // catalogue.packet_bytes, 1)
                 if self._can_take_bulk(apid) and (taken := catalogue.take(apid, most)):
                     segments, numbers = taken
                     packets = segments.packets(self._encoder, numbers, reports.clock.now())
