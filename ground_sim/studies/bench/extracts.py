@@ -31,8 +31,9 @@ _QUIET = Apid.REPLIES, Apid.HOUSEKEEPING
 _CODING = """
 import sys, numpy
 from flight_app.extracts import ccsds123
+pieces = list(numpy.load(sys.argv[1]))
 for _ in range(int(sys.argv[2])):
-    ccsds123.encode(list(numpy.load(sys.argv[1])), int(sys.argv[3]))
+    ccsds123.encode(pieces, int(sys.argv[3]))
 """
 
 
@@ -87,7 +88,7 @@ def _instructions(folder: Path, *arguments: str | Path) -> int:
 
 
 def of_the_coder(scene: Synthetic) -> Figures:
-    """On four pieces; the cost of starting Python is taken off."""
+    """On four pieces; the cost of starting Python and of reading them is taken off."""
     folder, lines = scene.cube.parent, np.load(scene.cube, mmap_mode="r")[:24]
     np.save(folder / "pieces.npy", pieces := lines[: len(lines) // 4 * 4].reshape(4, -1, *lines.shape[1:]))
 
