@@ -35,6 +35,8 @@ def use_one_blas_thread() -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="anchorline-flight",
+        usage="%(prog)s --process CAPTURE --out DIR [--model FILE | --labels CSV] [OPTION ...]\n"
+        "       %(prog)s --config FILE [--new-key | --check]\n       %(prog)s --self-test",
         description="Classify one stored capture; or receive frames, classify them, and send maps and telemetry.",
         epilog="example:\n  %(prog)s --process capture --out result --model model.bin\n"
         "  %(prog)s --config payload.toml --new-key\n  %(prog)s --config payload.toml",
@@ -56,9 +58,10 @@ def _parser() -> argparse.ArgumentParser:
     source = group.add_mutually_exclusive_group()
     source.add_argument("--model", type=Path, metavar="FILE", help="apply this model.bin, in one pass")
     source.add_argument("--labels", type=Path, metavar="CSV", help="learn from these: columns line, sample, class")
-    group.add_argument("--extend", type=Path, metavar="MODEL", help="with --labels: add them to this model.bin")
     group.add_argument("--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile, as .npz")
     group.add_argument("--rules", type=Path, metavar="FILE", help="rules, one a line, for the verdict and an extract")
+    group = parser.add_argument_group("with --process, less often")
+    group.add_argument("--extend", type=Path, metavar="MODEL", help="with --labels: add them to this model.bin")
     group.add_argument(
         "--hypso-values", action="store_true", default=None, help="in labels.bin: sea 0, land 1, cloud 2, unknown 255"
     )

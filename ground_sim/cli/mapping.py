@@ -4,13 +4,14 @@ import json
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from flight_app.base.errors import InputError
 from flight_app.classifier.settings import Settings
 from flight_app.inputs.files import read_calibration, read_model
 from ground_sim.cli import options
 from ground_sim.cli.display import progress, show
-from ground_sim.cli.options import Arguments, Commands, Parser, add_command, between
+from ground_sim.cli.options import Arguments, Commands, add_command, between
 from ground_sim.inputs import indian_pines, model_summary, open_cube, open_mask, open_truth
 from ground_sim.inputs.method import Method
 from ground_sim.inputs.summary import describe, in_lines
@@ -25,9 +26,10 @@ from ground_sim.station.listing import printable
 
 DEMO_ANCHORS = 160
 DEMO_LIGHT = 1
+_USUAL = "CUBE --out DIR [--labels FILE | --model FILE]"
 
 
-def _add_target(parser: Parser) -> None:
+def _add_target(parser: Any) -> None:
     parser.add_argument(
         "--target", choices=("host", "qemu"), default="host", help="qemu runs the payload on an emulated Cortex-A9"
     )
@@ -43,33 +45,49 @@ def register(commands: Commands) -> None:
     parser = add_command(
         commands, "info", _info, "show what is understood of a cube, or what a model holds",
         "anchorline info scene.hdr --json\nanchorline info model.bin",
+        usage="CUBE|MODEL [--json]",
     )  # fmt: skip
     options.add_cube(parser)
     parser.add_argument("--json", action="store_true", help="as one JSON object")
+    options.add_cube_reading(parser)
 
     parser = add_command(
-        commands, "classify", _classify, "run the flight pipeline on a cube, in one process",
-        "anchorline classify scene.hdr --out survey --classes 6\n"
-        "anchorline classify scene.hdr --out map --labels labels.csv",
+        commands, "classify", _classify, "map a cube: by labels, by a model, or with neither into clusters",
+        "anchorline classify scene.hdr --out survey\n"
+        "anchorline classify scene.hdr --out map --labels labels.csv\n"
+        "anchorline classify next.hdr --out next --model map/model.bin",
+        usage=_USUAL,
     )  # fmt: skip
     options.add_cube(parser)
     options.add_out(parser)
+    options.add_usual_method(parser)
     options.add_method(parser)
-    parser.add_argument("--anchor-mask", type=Path, metavar="FILE", help="non-zero where anchors may be picked")
-    parser.add_argument("--mask-variable", metavar="NAME", help="which array, in a mask file that holds several")
-    parser.add_argument(
-        "--method", choices=("flight", "paper"), default="flight", help="paper is the literal, dense one"
+    group = parser.add_argument_group("limiting the anchors")
+    group.add_argument("--anchor-mask", type=Path, metavar="FILE", help="non-zero where anchors may be picked")
+    group.add_argument("--mask-variable", metavar="NAME", help="which array, in a mask file that holds several")
+    options.add_cube_reading(parser)
+    options.add_paper(parser).add_argument(
+        "--method",
+        choices=("flight", "paper"),
+        default="flight",
+        help="paper runs the method just as published, with the options above (default: flight)",
     )
-    options.add_paper(parser)
 
     parser = add_command(
-        commands, "simulate", _simulate, "run sensor, payload and station as three processes",
+        commands, "simulate", _simulate, "map a cube as in flight, with camera, payload and station as three processes",
         "anchorline simulate scene.hdr --out pass --labels labels.csv --fps 22 --loss 0.1",
+        usage=_USUAL,
     )  # fmt: skip
     options.add_cube(parser)
     options.add_out(parser)
-    options.add_method(parser)
+    options.add_usual_method(parser)
+    _add_flight(parser.add_argument_group("the payload and the link"))
     options.add_camera(parser)
+    options.add_method(parser)
+    options.add_cube_reading(parser)
+
+
+def _add_flight(parser: Any) -> None:
     _add_target(parser)
     parser.add_argument(
         "--fps", type=between(0.01, 1e6), metavar="N", help="lines a second (default: as fast as the payload accepts)"

@@ -40,6 +40,7 @@ def register(commands: Commands) -> None:
     parser = add_command(
         commands, "train", _train, "learn one model from the labels of many captures",
         "anchorline train may.hdr june.hdr july.hdr --labels may.tif june.gpkg july.csv --out trained",
+        usage="CUBE... --labels FILE... --out DIR",
     )  # fmt: skip
     options.add_cube(parser, many=True)
     parser.add_argument(
@@ -63,6 +64,7 @@ def register(commands: Commands) -> None:
     )
     options.add_label_file(group := parser.add_argument_group("reading the labels"))
     options.add_truth_variable(group)
+    options.add_cube_reading(parser)
 
     parser = add_command(
         commands, "edit-model", _edit_model, "rename, merge or drop a model's classes",

@@ -59,7 +59,7 @@ def register(commands: Commands) -> None:
     )
 
     parser = add_command(
-        commands, "station", _station, "work a pass: record, acknowledge, send what is queued, and keep the index",
+        commands, "station", _station, "receive telemetry and send queued commands during a pass",
         "anchorline station --config payload.toml --out mission --until-idle",
     )  # fmt: skip
     options.add_out(parser)
@@ -89,6 +89,7 @@ def register(commands: Commands) -> None:
     parser = add_command(
         commands, "sensor", _sensor, "replay a cube to a running payload, as a camera",
         "anchorline sensor scene.hdr --frames tcp://127.0.0.1:5570 --fps 22",
+        usage="CUBE [--config FILE | --frames ENDPOINT] [--fps N]",
     )  # fmt: skip
     options.add_cube(parser)
     parser.add_argument("--config", type=Path, metavar="FILE", help="the payload's own TOML file, for the endpoint")
@@ -98,6 +99,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--captures", type=between(1, 10**6, int), default=1, metavar="N", help="send it so many times")
     options.add_camera(parser)
+    options.add_cube_reading(parser)
 
     parser = add_command(
         commands, "calibration", _calibration, "make a calibration file from HYPSO's published tables",

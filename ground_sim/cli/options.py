@@ -61,9 +61,16 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
-def add_command(commands: Commands, name: str, run: Callable[[Arguments], None], purpose: str, example: str) -> Parser:
+def add_command(
+    commands: Commands, name: str, run: Callable[[Arguments], None], purpose: str, example: str, usage: str = ""
+) -> Parser:
+    """`usage` gives the usual arguments of a command that has too many to list there."""
     parser: Parser = commands.add_parser(
-        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", example=example
+        name,
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        example=example,
+        usage=f"%(prog)s {usage} [OPTION ...]" if usage else None,
     )
     parser.set_defaults(run=run)
     return parser
@@ -92,7 +99,11 @@ def add_cube(parser: Parser, default: str | None = None, *, many: bool = False) 
     parser.add_argument(
         "cube", type=Path, metavar="CUBE", nargs="+" if many else "?" if default else None, help=formats
     )
-    group = parser.add_argument_group("reading the cube")
+
+
+def add_cube_reading(parser: Parser) -> None:
+    """Few cubes need these. The help shows groups in the order in which they are added, so add them late."""
+    group = parser.add_argument_group("reading the cube", "Most files need none of these.")
     group.add_argument("--variable", metavar="NAME", help="which array, in a file that holds several")
     group.add_argument("--axes", metavar="ORDER", help="of an array whose file does not say, such as band,line,sample")
     group.add_argument("--stored-values", action="store_true", help="do not apply the file's gains and offsets")
@@ -174,7 +185,7 @@ def add_rules(parser: Any) -> None:
         "--rules",
         type=Path,
         metavar="FILE",
-        help="rules, one a line, such as: more than 60 %% Cloud: low priority, cube may go",
+        help="judge by these rules, one a line, such as: more than 60 %% Cloud: low priority, cube may go",
     )
 
 
@@ -190,37 +201,36 @@ def add_truth_file(parser: Any) -> None:
     add_truth_variable(parser)
 
 
-def add_method(parser: Parser) -> None:
-    group = parser.add_argument_group("method", "With no source of labels, the map is of clusters.")
-    source = group.add_mutually_exclusive_group()
+def add_usual_method(parser: Parser) -> None:
+    """The few options that most people need. They stand first in the help."""
+    source = parser.add_mutually_exclusive_group()
     source.add_argument(
         "--labels",
         type=Path,
         metavar="FILE",
-        help="a filled-in anchors.csv, any table of line, sample and class, or a GIS layer or KML file",
+        help="learn a model from these labels: a CSV of line, sample and class, or a GIS file",
     )
-    source.add_argument(
-        "--model", type=Path, metavar="FILE", help="the model.bin of an earlier run: classify in one pass"
-    )
-    group.add_argument(
+    source.add_argument("--model", type=Path, metavar="FILE", help="classify with the model.bin of an earlier run")
+    parser.add_argument(
         "--truth",
         type=Path,
         metavar="FILE",
-        help="a raster, points or polygons: scores the map; without --model or --labels, labels the anchors",
+        help="score the map against this raster or GIS file; without --model or --labels, it also labels the anchors",
     )
-    group.add_argument(
-        "--extend", type=Path, metavar="MODEL", help="with --labels or --truth: add them to this model.bin"
-    )
-    group.add_argument(
-        "--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile, as an .npz file"
-    )
-    add_rules(group)
+    add_rules(parser)
+
+
+def add_method(parser: Parser) -> None:
+    group = parser.add_argument_group("labelling and learning")
     group.add_argument(
         "--anchors",
         type=int,
         default=Settings.anchors,
         metavar="M",
         help="pixels to propose for labelling (default: %(default)s)",
+    )
+    group.add_argument(
+        "--classes", type=int, metavar="C", help="clusters to find, without labels (default: chosen from the data)"
     )
     group.add_argument(
         "--ask",
@@ -230,13 +240,19 @@ def add_method(parser: Parser) -> None:
         help="after the map, propose M more pixels to label, where it is least sure",
     )
     group.add_argument(
+        "--extend", type=Path, metavar="MODEL", help="with --labels or --truth: add them to this model.bin"
+    )
+    group.add_argument(
         "--rounds",
         type=int,
         default=1,
         metavar="R",
         help="with --truth: ask for the anchors in R rounds, each where the last map was least sure",
     )
-    group.add_argument("--classes", type=int, metavar="C", help="clusters to find (default: chosen from the data)")
+    group = parser.add_argument_group("processing")
+    group.add_argument(
+        "--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile, as an .npz file"
+    )
     group.add_argument(
         "--solve",
         choices=SOLVES,
@@ -256,7 +272,7 @@ def add_method(parser: Parser) -> None:
     group.add_argument(
         "--seed", type=int, default=Settings.seed, metavar="S", help="the same seed gives the same map (default: 0)"
     )
-    add_truth_file(group)
+    add_truth_file(parser.add_argument_group("reading labels and truths"))
 
 
 def _method_from(arguments: Arguments, cube: Cube) -> Method:
@@ -326,7 +342,8 @@ def cube_and_method_from(arguments: Arguments) -> tuple[Cube, Method]:
     return in_suitable_units(cube, model, method.calibration is not None), method
 
 
-def add_paper(parser: Parser) -> None:
+def add_paper(parser: Parser) -> Any:
+    """Returns their group."""
     group = parser.add_argument_group("the paper's method", "Defaults are those published for Indian Pines.")
     group.add_argument("--preset", choices=PRESETS, help="the parameters published for that scene")
     group.add_argument("--dimensions", type=between(1, 1024, int), metavar="D", help="d: principal components kept")
@@ -340,6 +357,7 @@ def add_paper(parser: Parser) -> None:
     group.add_argument(
         "--random-anchors", action="store_true", default=None, help="pick the anchors at random, and not by k-means"
     )
+    return group
 
 
 def paper_options(arguments: Arguments) -> dict[str, Any]:

@@ -30,13 +30,13 @@ def register(commands: Commands) -> None:
         "anchorline evaluate --out tables --methods flight baselines\n"
         "anchorline evaluate Salinas_corrected.mat --truth Salinas_gt.mat --preset salinas --out salinas\n"
         "anchorline evaluate --series may.hdr june.hdr july.hdr --truths may.tif june.tif july.tif --out series",
+        usage="[CUBE --truth FILE | --series CUBE... --truths FILE...] [--out DIR]",
     )  # fmt: skip
     options.add_cube(parser, default="Indian Pines")
     options.add_out(parser, "out/evaluate")
     parser.add_argument(
         "--truth", type=Path, metavar="FILE", help="ground truth: classes from 1, and 0 where there is none"
     )
-    options.add_truth_file(parser)
     parser.add_argument(
         "--series",
         type=Path,
@@ -75,6 +75,8 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--theta", type=between(1, 100_000, int), metavar="N", help="pixels that are classified together"
     )
+    options.add_truth_file(parser.add_argument_group("reading the truths"))
+    options.add_cube_reading(parser)
     options.add_paper(parser)
 
     parser = add_command(

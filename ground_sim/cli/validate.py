@@ -30,6 +30,7 @@ def register(commands: Commands) -> None:
     parser = add_command(
         commands, "validate", _validate, "show what a model and its rules would do to an archive with truths",
         "anchorline validate model.bin may.hdr june.hdr --truths may.tif june.tif --rules rules.txt --out review",
+        usage="MODEL CUBE... --truths FILE... [--rules FILE] --out DIR",
     )  # fmt: skip
     parser.add_argument("model", type=Path, metavar="MODEL", help="the model.bin that would be sent up")
     options.add_cube(parser, many=True)
@@ -43,7 +44,6 @@ def register(commands: Commands) -> None:
     )
     options.add_rules(parser)
     options.add_out(parser)
-    options.add_truth_file(parser.add_argument_group("reading the truths"))
     group = parser.add_argument_group("the payload", "Give these as they are on board. The defaults are the payload's.")
     group.add_argument("--calibration", type=Path, metavar="FILE", help="the camera's gain, offset and smile")
     group.add_argument("--solve", choices=SOLVES, default=Settings.solve, help="default: %(default)s")
@@ -51,6 +51,8 @@ def register(commands: Commands) -> None:
         field = PARAMETERS[name]
         purpose = f"{field.meaning.lower()} (default: %(default)s)"
         group.add_argument(f"--{name}", type=int, default=field.default, metavar=metavar, help=purpose)
+    options.add_truth_file(parser.add_argument_group("reading the truths"))
+    options.add_cube_reading(parser)
 
 
 def _validate(arguments: Arguments) -> None:
