@@ -1,6 +1,6 @@
 """Rules that judge a capture by its map, such as "more than 60 % Cloud: low priority, cube may go".
 
-docs/operations.md has the grammar.
+docs/rules.md has the grammar.
 """
 
 from flight_app.rules.findings import NOVEL, Extractable, Findings

@@ -17,7 +17,7 @@ from tests.support.tools import unavailable
 CUBE, TRUTH = fields(lines=70, noise=300)
 LABELS = some_labels(TRUTH)
 CLUSTERS, CLASSES = classify(CUBE, classes=4, anchors=12), classify(CUBE, labels=LABELS)
-LINES_IN_FLIGHT = 4  # of a paced camera; docs/operations.md states the bound
+LINES_IN_FLIGHT = 4  # of a paced camera; docs/faults.md states the bound
 
 
 class Killed(Exception):
