@@ -1,4 +1,4 @@
-# The payload alone, for a sensor and a station on this machine. See docs/deployment.md.
+# The payload alone, for a sensor and a station on this machine. See docs/simulation.md.
 name: anchorline
 services:
   payload:

@@ -1,7 +1,7 @@
 """How far a model's map of another capture can be trusted. A poor fit warns; it erases nothing.
 
 Each doubt is scaled so that anything over 1 makes the fit poor by itself, and the score is 1 / (1 + Σ doubt²).
-docs/models.md gives what each is worth.
+docs/accuracy.md gives what each is worth.
 """
 
 from dataclasses import dataclass, field
