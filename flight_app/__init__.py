@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from flight_app.api import Classification, classify
 
 __all__ = ["Classification", "InputError", "classify", "codec"]
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 
 def __getattr__(name: str) -> Any:
