@@ -1,5 +1,6 @@
-"""One cube in every format, written by other people's libraries wherever there is one."""
+"""One cube in every format, written by other people's libraries wherever there is one; and a check of JSON."""
 
+import itertools
 import warnings
 
 import h5py
@@ -108,3 +109,16 @@ WRITERS = {
     "HYPSO folder": as_hypso_raw,
     "HYPSO cube": lambda path, cube: as_hypso_raw(path, cube) / "hsi0" / "binned_cube.bip",
 }
+
+
+def lost_keys(released, found, path=""):
+    """The paths in released JSON that are now missing, or hold another type."""
+    if isinstance(released, dict) and isinstance(found, dict):
+        lost = [f"{path}/{key}" for key in released.keys() - found.keys()]
+        pairs = [(key, released[key], found[key]) for key in released.keys() & found.keys()]
+    elif isinstance(released, list) and isinstance(found, list):
+        lost, pairs = [], zip(itertools.count(), released, found)
+    else:
+        types = {type(released), type(found)}
+        return [] if released is None or len(types) == 1 or types == {int, float} else [path]
+    return lost + [each for key, old, new in pairs for each in lost_keys(old, new, f"{path}/{key}")]
