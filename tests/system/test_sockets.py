@@ -22,6 +22,7 @@ from ground_sim.simulation.whole_board import free_ports
 from tests.support.bench import bench, messages
 from tests.support.commandline import eventually
 from tests.support.disk import PLANT, failing
+from tests.support.mission import QUIET
 from tests.support.scenes import fields
 from tests.support.tools import need, unavailable
 
@@ -175,3 +176,30 @@ def test_a_camera_with_heartbeats_outlasts_a_disk_stall(context):
             eventually(was_hit)
             assert not lost.poll(3000)
         assert b.outcome(1).labels.all()
+
+
+@pytest.mark.parametrize(
+    ("scheme", "heartbeat_ms", "closes"),
+    [("tcp", 0, True), ("ipc", 10, True), ("tcp", 10, False)],
+)
+def test_a_camera_loses_nothing_in_a_stall_at_the_end_of_its_capture(context, scheme, heartbeat_ms, closes):
+    cube = fields(lines=200, bands=100)[0]  # more than our kernel takes unread, and less than the camera's holds
+    with bench(patch=None, apids=QUIET) as b, context.socket(zmq.PUSH) as camera:
+        endpoint = b.rig.config.frames if scheme == "ipc" else f"tcp://127.0.0.1:{free_ports(1)[0]}"
+        b.rig.config_file.write_text(b.rig.config_file.read_text().replace("ipc://frames", endpoint))
+        b.start(PLANT)
+        camera.heartbeat_ivl, camera.heartbeat_timeout = heartbeat_ms, 10_000
+        camera.connect(endpoint)
+        start, *rest = messages(cube)
+        camera.send_multipart(start)
+        b.expect(d.CAPTURE_STARTED)
+        time.sleep(0.05)  # for its first heartbeat
+        with failing(b, "pwrite", "slow", "/captures") as was_hit:
+            for parts in rest:
+                camera.send_multipart(parts)
+            if closes:
+                camera.close(linger=-1)
+            eventually(was_hit)
+            time.sleep(6 * sockets.HEARTBEAT_SECONDS)
+        assert b.expect(d.CAPTURE_STORED)["lines_stored"] == len(cube)
+        assert not b.all(d.END_MISSING)
