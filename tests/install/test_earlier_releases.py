@@ -1,7 +1,9 @@
 """The earlier releases, installed from their commits, against this one."""
 
+import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from flight_app.protocol.schema import Apid
 from ground_sim.inputs import open_cube
 from tests.support.bench import bench, messages
 from tests.support.commandline import map_in, succeed
+from tests.support.formats import as_envi, lost_keys
 from tests.support.mission import QUIET, a_pass, cubes_in_the_index, take
 from tests.support.public import accuracy, scene
 from tests.support.scenes import fields, some_labels, write_labels
@@ -37,6 +40,54 @@ def release(request, tmp_path_factory):
 @pytest.fixture
 def has_extracts(request):
     return request.node.callspec.params["release"] not in ("1.0", "1.1")
+
+
+def interface_of(python, folder):
+    return json.loads(subprocess.check_output([python, Path(__file__).with_name("interface.py")], cwd=folder))
+
+
+def test_its_commands_flags_parameters_and_packets_are_all_kept(release, tmp_path):
+    theirs, ours = interface_of(release / "python", tmp_path), interface_of(sys.executable, tmp_path)
+    assert "anchorline classify --labels" in theirs["arguments"] and "classify(theta)" in theirs["parameters"]
+    assert theirs["arguments"].keys() - ours["arguments"].keys() == set()
+    for name, then in theirs["arguments"].items():
+        now = ours["arguments"][name]
+        assert now["required"] <= then["required"], name
+        assert now["values"] == then["values"] or (then["values"] is None and now["values"] in ("?", "+", "*")), name
+        assert not now["choices"] or set(then["choices"] or ()) <= set(now["choices"]), name
+    assert {name: ours["parameters"].get(name) for name in theirs["parameters"]} == theirs["parameters"]
+    assert "segment" in theirs["packets"]
+    for name, then in theirs["packets"].items():
+        now = ours["packets"][name]
+        assert now["layout"] == then["layout"], name
+        assert all(new[: len(old)] == old for old, new in zip(then["choices"], now["choices"], strict=True)), name
+
+
+def test_a_script_for_it_gets_the_same_files_and_keys_and_its_results_open(release, request, tmp_path):
+    cube, labels = as_envi(tmp_path / "cube", CUBE), write_labels(tmp_path / "labels.csv", LABELS)
+    np.save(truth := tmp_path / "truth.npy", TRUTH)
+    has_one_shot = request.node.callspec.params["release"] != "1.0"
+    theirs, ours = tmp_path / "theirs", tmp_path / "ours"
+    for tools, out in (release, theirs), (Path(sys.executable).parent, ours):
+        commands = [["anchorline", "classify", cube, "--truth", truth, "--anchors", "20", "--out", out]]
+        commands += [["anchorline-flight", "--process", cube, "--labels", labels, "--out", out / "raw"]] * has_one_shot
+        for program, *words in commands:
+            subprocess.run([tools / program, *words], check=True, cwd=tmp_path)
+    assert [path for path in theirs.rglob("*") if not (ours / path.relative_to(theirs)).exists()] == []
+    for path in theirs.rglob("*.json"):
+        stored, written = (json.loads(each.read_bytes()) for each in (path, ours / path.relative_to(theirs)))
+        assert lost_keys(stored, written) == [], path.name
+    assert (classify(CUBE, model=(theirs / "model.bin").read_bytes()).labels == map_in(theirs)).mean() >= 0.99
+    if has_one_shot:
+        succeed("decode", theirs / "raw/downlink.bin", "--out", tmp_path / "decoded")
+        assert map_in(tmp_path / "decoded").tobytes() == (theirs / "raw/labels.bin").read_bytes()
+
+
+def test_its_decoder_passes_over_finds_and_places(release, tmp_path):
+    samples = ROOT / "tests/formats/1.3"
+    recording = samples / "station/capture-1-run-1/downlink.bin"
+    subprocess.run([release / "anchorline", "decode", recording, "--out", tmp_path], check=True, cwd=tmp_path)
+    assert_array_equal(map_in(tmp_path), np.load(samples / "map.npy"))
 
 
 def test_its_send_and_station_work_with_this_payload(release, has_extracts, tmp_path):
