@@ -10,6 +10,7 @@ from flight_app.payload.clock import Clock
 from flight_app.payload.config import Config, read_key
 from flight_app.payload.health import Health, notify_systemd
 from flight_app.payload.intake.receiver import QUEUED_FRAMES
+from flight_app.payload.intake.to_come import bytes_to_come
 from flight_app.payload.link.desk import Desk
 from flight_app.payload.link.downlink import Downlink
 from flight_app.payload.link.housekeeping import Housekeeping
@@ -38,7 +39,13 @@ class Payload:
         self._desk = Desk(key, Journal(config.store, key, reports.damage), parameters, reports)
         self._keeper = Keeper(config, parameters, self._desk, reports)  # takes the lock, before any socket is taken
         self._frames = Listener(
-            config.frames, b"PULL", 3, 0, lambda why: reports.event(d.FRAME_CORRUPT, reason=why), _MOST_CAMERAS
+            config.frames,
+            b"PULL",
+            3,
+            0,
+            lambda why: reports.event(d.FRAME_CORRUPT, reason=why),
+            _MOST_CAMERAS,
+            bytes_to_come,
         )
         self._uplink = Listener(config.commands, b"PULL", 1, MAX_PACKET_BYTES, self._desk.corrupt)
         self._telemetry = Listener(

@@ -55,6 +55,10 @@ class Decoder:
         self._parts: list[bytes] = []
         self._skipping: Oversized | None = None
 
+    @property
+    def is_between_messages(self) -> bool:
+        return self._left < 0 and not (self._head or self._parts or self._skipping)
+
     def feed(self, data: bytes) -> list[list[bytes] | Oversized]:
         """The messages that these bytes complete. Raises InputError if the peer must be dropped."""
         found: list[list[bytes] | Oversized] = []

@@ -180,7 +180,7 @@ def test_a_camera_with_heartbeats_outlasts_a_disk_stall(context):
 
 @pytest.mark.parametrize(
     ("scheme", "heartbeat_ms", "closes"),
-    [("tcp", 0, True), ("ipc", 10, True), ("tcp", 10, False)],
+    [("tcp", 0, True), ("ipc", 10, True), ("tcp", 10, False), ("tcp", 10, True)],
 )
 def test_a_camera_loses_nothing_in_a_stall_at_the_end_of_its_capture(context, scheme, heartbeat_ms, closes):
     cube = fields(lines=200, bands=100)[0]  # more than our kernel takes unread, and less than the camera's holds

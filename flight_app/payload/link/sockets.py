@@ -1,8 +1,16 @@
-"""Listening sockets that ZeroMQ peers connect to. Nothing here waits, and every buffer has a bound."""
+"""Listening sockets that ZeroMQ peers connect to. Nothing here waits, and every buffer has a bound.
 
+A TCP sender may close while its kernel still holds data for us. Any byte that we then send resets the connection, and
+that data is lost. Yet a sender with heartbeats must hear from us. So when all that is left of a capture could be in the
+sender's kernel, we read on ahead of the inbox, and answer only once that has been emptied.
+"""
+
+import fcntl
 import math
 import select
 import socket
+import sys
+import termios
 import time
 from collections import deque
 from collections.abc import Callable
@@ -19,6 +27,8 @@ READABLE, WRITABLE = select.POLLIN, select.POLLOUT
 _READ_BYTES = 2**18
 _PING_SECONDS, _SILENT_SECONDS = 5.0, 30.0
 HEARTBEAT_SECONDS = 0.05  # between signs of life to a sender that is held back
+_SENDERS_BUFFER = 4 * 2**20  # the most that Linux holds for a TCP sender, by default
+_READ_AHEAD = _SENDERS_BUFFER + 2**20
 
 Message = list[bytes] | zmtp.Oversized
 
@@ -31,6 +41,30 @@ class Peer:
         self.drained = self.behind_since = time.monotonic()  # when it last took anything, and all
         self.prefixes: set[bytes] = set()  # of a subscriber
         self.is_open = True
+        self.to_come: float | None = None  # bytes of its capture; followed only for a camera that pings over TCP
+        self.read_ahead = 0  # bytes, since the inbox was last empty
+        self._read_unanswered = 0
+
+    @property
+    def is_read_ahead(self) -> bool:
+        return self.read_ahead < _READ_AHEAD and self._may_have_closed
+
+    @property
+    def _may_have_closed(self) -> bool:
+        return self.to_come is not None and self.to_come - self._unread_bytes() <= _SENDERS_BUFFER
+
+    def _unread_bytes(self) -> int:
+        return int.from_bytes(fcntl.ioctl(self.connection, termios.FIONREAD, bytes(4)), sys.byteorder)
+
+    def answer_ping(self) -> None:
+        if not self.decoder.pong:
+            return
+        is_behind = self._may_have_closed and (self._unread_bytes() or not self.decoder.is_between_messages)
+        if is_behind and self._read_unanswered < _READ_AHEAD:
+            return
+        if not self.unsent:
+            self.send(self.decoder.pong)
+        self.decoder.pong, self._read_unanswered = b"", 0
 
     def send(self, data: bytes = b"") -> None:
         """What the socket does not take now stays in `unsent`."""
@@ -58,9 +92,9 @@ class Peer:
         messages = self.decoder.feed(data)
         if self.decoder.handshake:
             self.send(self.decoder.handshake)
-        if self.decoder.pong and not self.unsent:
-            self.send(self.decoder.pong)
-        self.decoder.handshake = self.decoder.pong = b""
+        self.decoder.handshake = b""
+        self.read_ahead += len(data)
+        self._read_unanswered += len(data) if self.decoder.pong else 0
         return messages
 
     @property
@@ -80,10 +114,12 @@ class Listener:
         largest_part: int,
         on_stranger: Callable[[str], object],
         most_peers: int = MAX_PEERS,
+        bytes_to_come: Callable[[Message], float] | None = None,
     ) -> None:
         self.largest_part, self._kind, self._most_parts, self._on_stranger = largest_part, kind, most_parts, on_stranger
         self.peers: list[Peer] = []
         self._most_peers, self._was_full_at = most_peers, -math.inf
+        self._bytes_to_come = bytes_to_come
         self._watched: set[int] = set()
         self.inbox: deque[tuple[Peer, Message]] = deque()
         try:
@@ -96,9 +132,18 @@ class Listener:
         poller.register(descriptor := self._socket.fileno(), READABLE)
         self._watched = {descriptor}
         for peer in self.peers:
-            if flags := (0 if self.inbox else READABLE) | (WRITABLE if peer.unsent else 0):
+            is_read = not self.inbox or peer.is_read_ahead
+            if flags := (READABLE if is_read else 0) | (WRITABLE if peer.unsent else 0):
                 poller.register(descriptor := peer.connection.fileno(), flags)
                 self._watched.add(descriptor)
+
+    def _read(self, peer: Peer) -> None:
+        peer.decoder.largest_part = self.largest_part
+        messages = peer.receive()
+        self.inbox.extend((peer, message) for message in messages)
+        if self._bytes_to_come and peer.decoder.has_pinged and peer.connection.family != socket.AF_UNIX:
+            peer.to_come = self._bytes_to_come(messages[-1]) if messages else peer.to_come or 0
+        peer.answer_ping()
 
     def serve(self, ready: dict[int, int]) -> bool:
         """Whether anything was ready."""
@@ -108,10 +153,11 @@ class Listener:
         for peer in self.peers:
             if flags := ready.get(peer.connection.fileno(), 0):
                 peer.send()
-            if reading and flags & ~WRITABLE:
-                peer.decoder.largest_part = self.largest_part
+            if reading:
+                peer.read_ahead = 0
+            if flags & ~WRITABLE and (reading or peer.is_read_ahead):
                 try:
-                    self.inbox.extend((peer, message) for message in peer.receive())
+                    self._read(peer)
                 except InputError as error:
                     peer.is_open = False
                     self._on_stranger(str(error))
@@ -140,6 +186,8 @@ class Listener:
         A TCP peer that has not pinged gets nothing. It may have closed, and would then drop what it has yet to send.
         """
         for peer in self.peers:
+            if peer.is_read_ahead:
+                continue
             may_ping = peer.decoder.answers_pings and peer.connection.family == socket.AF_UNIX
             if (peer.decoder.has_pinged or may_ping) and not peer.unsent and peer.silence > HEARTBEAT_SECONDS:
                 peer.send(zmtp.PONG)
