@@ -60,15 +60,16 @@ INLINE void screen(const char **from, int bands, const float *constant, float *t
 
 #if defined(__arm__)
 #define FOUR_BANDS "vldmia %0!, {d0-d7}\n" FOUR_TERMS_OF_A_TILE("%1")
+#define TWENTY_BANDS FOUR_BANDS FOUR_BANDS FOUR_BANDS FOUR_BANDS FOUR_BANDS
 
 INLINE void project(const float *tile, int fours, const float *w, int panels, float *out, int stride) {
     for (; panels > 0; panels--, out += AL_PANEL) {
         const float *from = tile;
         float *to = out;
         int n = fours;
-        __asm__ volatile("vldmia %1!, {d8-d11}\n" START_A_TILE "b 2f\n"
-                         "1:" FOUR_BANDS FOUR_BANDS FOUR_BANDS "2: subs %3, %3, #3\n bge 1b\n"
-                         "adds %3, %3, #3\n beq 4f\n 3:" FOUR_BANDS "subs %3, %3, #1\n bne 3b\n"
+        __asm__ volatile(START_A_TILE("%1") "b 2f\n"
+                         "1:" TWENTY_BANDS TWENTY_BANDS "2: subs %3, %3, #10\n bge 1b\n"
+                         "adds %3, %3, #10\n beq 4f\n 3:" FOUR_BANDS "subs %3, %3, #1\n bne 3b\n"
                          "4:" STORE_A_TILE("%2", "%4")
                          : "+&r"(from), "+&r"(w), "+&r"(to), "+&r"(n)
                          : "r"(4 * stride)

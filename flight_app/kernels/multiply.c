@@ -5,17 +5,6 @@
 #include "simd.h"
 #include "tile.h"
 
-INLINE float squared_length(const float *x, int count) {
-    f4 lanes = f4_all(0);
-    for (; count >= 4; count -= 4) {
-        f4 v = f4_next(&x);
-        lanes = f4_mla(lanes, v, v);
-    }
-    float sum = f4_sum(lanes);
-    for (int i = 0; i < count; i++) sum += x[i] * x[i];
-    return sum;
-}
-
 #if defined(__arm__)
 /* On ARMv7 all sixteen registers are in use, which GCC cannot manage without moves, and it has no intrinsic that
  * loads four at once: hence the assembly, which does the same sums as the C below it. */
@@ -23,7 +12,7 @@ INLINE float squared_length(const float *x, int count) {
     "vld1.32 {d0-d1}, [%[from]], %[down]\n vld1.32 {d2-d3}, [%[from]], %[down]\n"                               \
     "vld1.32 {d4-d5}, [%[from]], %[down]\n vld1.32 {d6-d7}, [%[from]], %[up]\n" FOUR_TERMS_OF_A_TILE("%[w]")
 #define PANELS(start, finish)                                                                                   \
-    __asm__ volatile("0: vldmia %[w]!, {d8-d11}\n" start "mov %[from], %[x]\n asrs %[n], %[inner], #2\n beq 2f\n" \
+    __asm__ volatile("0:" start "mov %[from], %[x]\n asrs %[n], %[inner], #2\n beq 2f\n" \
                      "lsrs %[n], %[n], #1\n bcc 1f\n" FOUR_TERMS "beq 2f\n"                                     \
                      "1:" FOUR_TERMS FOUR_TERMS "subs %[n], %[n], #1\n bne 1b\n"                                \
                      "2: ands %[n], %[inner], #3\n beq 4f\n"                                                    \
@@ -43,12 +32,13 @@ INLINE void panels_of_a_tile(const float *x, int down, int inner, const float *w
     const float *from;
     int n;
     if (as_distance)
-        PANELS("vldmia %[lengths], {d0-d7}\n vadd.f32 q8, q4, q0\n vadd.f32 q9, q5, q0\n vadd.f32 q10, q4, q1\n"
+        PANELS("vldmia %[w]!, {d8-d11}\n vldmia %[lengths], {d0-d7}\n"
+               "vadd.f32 q8, q4, q0\n vadd.f32 q9, q5, q0\n vadd.f32 q10, q4, q1\n"
                "vadd.f32 q11, q5, q1\n vadd.f32 q12, q4, q2\n vadd.f32 q13, q5, q2\n vadd.f32 q14, q4, q3\n"
                "vadd.f32 q15, q5, q3\n",
                "vmov.i32 q0, #0\n vmax.f32 q8, q0\n vmax.f32 q9, q0\n vmax.f32 q10, q0\n vmax.f32 q11, q0\n"
                "vmax.f32 q12, q0\n vmax.f32 q13, q0\n vmax.f32 q14, q0\n vmax.f32 q15, q0\n");
-    else PANELS(START_A_TILE, "");
+    else PANELS(START_A_TILE("%[w]"), "");
 }
 #else
 INLINE void panels_of_a_tile(const float *x, int down, int inner, const float *w, int panels, const float *lengths,
@@ -79,7 +69,9 @@ INLINE void panels_of_a_tile(const float *x, int down, int inner, const float *w
 INLINE void tile(const float *x, int down, int inner, const float *w, int panels, float *out, int out_down,
                  const int as_distance) {
     float lengths[16]; /* each four times */
-    if (as_distance) FOUR_ROWS f4_store(lengths + 4 * r, f4_all(squared_length(x + r * down, inner)));
+    if (as_distance && inner == AL_CHANNELS) /* the usual width gets a loop without a count */
+        FOUR_ROWS f4_store(lengths + 4 * r, f4_all(squared_length(x + r * down, AL_CHANNELS)));
+    else if (as_distance) FOUR_ROWS f4_store(lengths + 4 * r, f4_all(squared_length(x + r * down, inner)));
     if (panels) panels_of_a_tile(x, down, inner, w, panels, lengths, out, out_down, as_distance);
 }
 

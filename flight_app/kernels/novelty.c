@@ -1,24 +1,36 @@
 /* How far each pixel is from all that was taught, and the patches of those that are far. */
+#include <math.h>
 #include <string.h>
 
 #include "kernels.h"
-#include "least.h"
+#include "simd.h"
 
 /* A float's exponent and its first three bits are eight steps an octave. Level 0 is 2^-8. */
 enum { TILE = AL_TRIAGE_TILE, LEVEL_SHIFT = 20, LEVEL_OF_ZERO = (127 - 8) * 8 };
 
-void al_levels(const float *x, int stride, int rows, int dims, const float *packed, int panels, float dark, float *work,
-               uint8_t *levels) {
+/* A pixel's own squared length is the same for every point, so it is added only to the least. */
+INLINE void score(const float *x, int stride, int rows, const int dims, const float *packed, int panels, float dark,
+                  float *work, uint8_t *levels) {
     for (int first = 0; first < rows; first += TILE) {
         int count = rows - first < TILE ? rows - first : TILE;
-        al_distances(x, stride, count, dims, packed, panels, work, panels * AL_PANEL);
-        for (int n = 0; n < count; n++, x += stride) {
-            union { uint32_t bits; float value; } least = {least_key(work + n * panels * AL_PANEL, panels, 0)};
-            least.value /= __builtin_fabsf(x[dims]) + dark;
-            int level = (int)(least.bits >> LEVEL_SHIFT) - LEVEL_OF_ZERO;
+        al_multiply(x, stride, count, dims, packed, panels, work, panels * AL_PANEL);
+        for (const float *next = work; count > 0; count--, x += stride) {
+            f4 least = f4_all(INFINITY);
+            int left = panels;
+            do least = f4_min(f4_min(least, f4_next(&next)), f4_next(&next));
+            while (--left);
+            union { float value; int32_t bits; } found = {f4_least(least) + squared_length(x, dims)};
+            found.value /= fabsf(x[dims]) + dark;
+            int level = (found.bits >> LEVEL_SHIFT) - LEVEL_OF_ZERO; /* far below 1, if rounding left it negative */
             *levels++ = level < 1 ? 1 : level > 255 ? 255 : level;
         }
     }
+}
+
+void al_levels(const float *x, int stride, int rows, int dims, const float *packed, int panels, float dark, float *work,
+               uint8_t *levels) {
+    if (dims == AL_COMPONENTS) score(x, stride, rows, AL_COMPONENTS, packed, panels, dark, work, levels);
+    else score(x, stride, rows, dims, packed, panels, dark, work, levels);
 }
 
 static int root_of(al_run *runs, int run) {

@@ -68,9 +68,23 @@ int al_suspects(const uint16_t *counts, int rows, int bands, const int32_t *prob
 }
 
 void al_reverse(const uint16_t *raw, int rows, int bands, uint16_t *out) {
+    int eights = bands / 8;
+#if defined(__arm__) /* no intrinsic moves five registers at once; the instructions that do need whole words */
+    int forties = ((uintptr_t)raw | (uintptr_t)out | (uintptr_t)bands * 2) & 3 ? 0 : eights / 5;
+    eights -= 5 * forties;
+#endif
     for (int row = 0; row < rows; row++, raw += bands) {
         const uint16_t *from = raw + bands;
-        UNROLLED_BY(4) for (int n = bands / 8; n > 0; n--, out += 8) reverse_eight(from -= 8, out);
+#if defined(__arm__)
+#define TURN(to, from) "vrev64.16 d" #to ", d" #from "\n"
+        for (int n = forties; n > 0; n--)
+            __asm__ volatile("vldmdb %0!, {d16-d25}\n" TURN(0, 25) TURN(1, 24) TURN(2, 23) TURN(3, 22) TURN(4, 21)
+                             TURN(5, 20) TURN(6, 19) TURN(7, 18) TURN(8, 17) TURN(9, 16) "vstmia %1!, {d0-d9}"
+                             : "+r"(from), "+r"(out)
+                             :
+                             : "q0", "q1", "q2", "q3", "q4", "q8", "q9", "q10", "q11", "q12", "memory");
+#endif
+        for (int n = eights; n > 0; n--, out += 8) reverse_eight(from -= 8, out);
         while (from > raw) *out++ = *--from;
     }
 }

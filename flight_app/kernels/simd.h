@@ -38,6 +38,10 @@ INLINE void f4_store_sum(float *p, f4 a) {
     float32x2_t half = vadd_f32(vget_low_f32(a), vget_high_f32(a));
     vst1_lane_f32(p, vpadd_f32(half, half), 0);
 }
+INLINE float f4_least(f4 a) {
+    float32x2_t half = vmin_f32(vget_low_f32(a), vget_high_f32(a));
+    return vget_lane_f32(vpmin_f32(half, half), 0);
+}
 /* One value from each of four rows, which step on. */
 INLINE f4 f4_gather(const float **rows) {
     f4 a = vld1q_lane_f32(rows[1]++, vld1q_dup_f32(rows[0]++), 1);
@@ -96,6 +100,10 @@ INLINE u4 f4_exceeds(f4 a, f4 limit) { return f4_bits(_mm_cmpgt_ps(_mm_andnot_ps
 INLINE float f4_sum(f4 a) {
     f4 half = _mm_add_ps(a, _mm_movehl_ps(a, a));
     return _mm_cvtss_f32(_mm_add_ss(half, _mm_movehdup_ps(half)));
+}
+INLINE float f4_least(f4 a) {
+    f4 half = _mm_min_ps(a, _mm_movehl_ps(a, a));
+    return _mm_cvtss_f32(_mm_min_ss(half, _mm_movehdup_ps(half)));
 }
 INLINE void f4_store_sum(float *p, f4 a) { *p = f4_sum(a); }
 INLINE f4 f4_gather(const float **rows) { return _mm_setr_ps(*rows[0]++, *rows[1]++, *rows[2]++, *rows[3]++); }
@@ -173,6 +181,17 @@ INLINE void u4_put(uint32_t **p, u4 a) {
     u4_store(*p, a);
     *p += 4;
     OPAQUE(*p);
+}
+
+INLINE float squared_length(const float *x, const int count) {
+    f4 lanes = f4_all(0);
+    UNROLLED_BY(5) for (int n = count / 4; n > 0; n--) {
+        f4 v = f4_next(&x);
+        lanes = f4_mla(lanes, v, v);
+    }
+    float sum = f4_sum(lanes);
+    for (int i = 0; i < (count & 3); i++) sum += x[i] * x[i];
+    return sum;
 }
 
 /* Between two rows of 4 * vectors + rest values. With a constant `vectors` it has no loop. */

@@ -17,8 +17,22 @@ static void part(float *weight, const uint8_t *present, int count) {
 /* weight[i] joins pixel i of `values` to pixel i of `other`. */
 static void weigh(const float *values, const uint8_t *present, const float *other, const uint8_t *other_present,
                   int count, float rate, float offset, float *weight) {
+    int i = 0;
+#if defined(__arm__) /* GCC takes half as long again */
+#define STEP(sum)                                                                                  \
+    "vld1.32 {d0-d2}, [%0], %4\n vld1.32 {d4-d6}, [%1], %4\n vsub.f32 q0, q2\n vsub.f32 d2, d6\n" \
+    "vmul.f32 q0, q0\n vmla.f32 d0, d2, d2\n vadd.f32 " sum ", d0, d1\n"
+    float *to = weight;
+    int fours = count / 4;
+    if ((i = 4 * fours))
+        __asm__ volatile("1:" STEP("d16") STEP("d17") STEP("d18") STEP("d19")
+                         "vpadd.f32 d0, d16, d17\n vpadd.f32 d1, d18, d19\n vst1.32 {q0}, [%2]!\n subs %3, #1\n bne 1b"
+                         : "+&r"(values), "+&r"(other), "+&r"(to), "+&r"(fours)
+                         : "r"(4 * AL_CHANNELS)
+                         : "q0", "q1", "q2", "q3", "q8", "q9", "cc", "memory");
+#endif
     f4 high = f4_load(GUIDES_PAST_FOUR);
-    UNROLLED_BY(2) for (int i = 0; i < count; i++, values += AL_CHANNELS - 4, other += AL_CHANNELS - 4) {
+    for (; i < count; i++, values += AL_CHANNELS - 4, other += AL_CHANNELS - 4) {
         f4 a = f4_sub(f4_next(&values), f4_next(&other));
         f4 b = f4_mul(f4_sub(f4_load(values), f4_load(other)), high);
         f4_store_sum(weight + i, f4_mla(f4_mul(a, a), b, b));
@@ -35,15 +49,21 @@ static void weigh(const float *values, const uint8_t *present, const float *othe
 #define LOWER(step) step("q3", "q8") step("q4", "q9") step("q5", "q10") step("q6", "q11") step("q7", "q12")
 #define REGISTERS "q0", "q3", "q4", "q5", "q6", "q7", "q8", "q9", "q10", "q11", "q12", "cc", "memory"
 
+/* Two pixels a turn, after the odd one. `way` is how the loads and stores step: up, or down. */
+#define SWEPT(way, half, own) \
+    "vldm" way " %0!, {" own "}\n vld1.32 {d0[0]}, [%2], %4\n" half(MOVE) half(PULL) "vstm" way " %1!, {" own "}\n"
+#define SWEEP(way)                                                                                           \
+    __asm__ volatile("mov %1, %0\n vldm" way " %1!, {d6-d15}\n vldm" way " %0!, {d16-d25}\n"                \
+                     "adds %3, #1\n lsrs %3, #1\n bcc 2f\n"                                                  \
+                     "1:" SWEPT(way, UPPER, "d16-d25") "2:" SWEPT(way, LOWER, "d6-d15") "subs %3, #1\n bne 1b" \
+                     : "+&r"(from), "=&r"(to), "+&r"(weight), "+&r"(count)                                   \
+                     : "r"(direction * 4)                                                                    \
+                     : REGISTERS)
+
 INLINE void sweep(float *pixel, const float *weight, int count, const int direction) {
-    __asm__ volatile("vldmia %0, {d6-d15}\n"
-                     "1: add %0, %0, %3\n vldmia %0, {d16-d25}\n vld1.32 {d0[0]}, [%1], %4\n"
-                     UPPER(MOVE) UPPER(PULL) "vstmia %0, {d16-d25}\n subs %2, %2, #1\n beq 2f\n"
-                     "add %0, %0, %3\n vldmia %0, {d6-d15}\n vld1.32 {d0[0]}, [%1], %4\n"
-                     LOWER(MOVE) LOWER(PULL) "vstmia %0, {d6-d15}\n subs %2, %2, #1\n bne 1b\n 2:"
-                     : "+&r"(pixel), "+&r"(weight), "+&r"(count)
-                     : "r"(direction * AL_CHANNELS * 4), "r"(direction * 4)
-                     : REGISTERS);
+    float *from = direction > 0 ? pixel : pixel + AL_CHANNELS, *to;
+    if (direction > 0) SWEEP("ia");
+    else SWEEP("db");
 }
 
 #define FOLLOW(pull) "vldmia %0!, {d16-d25}\n vldmia %1!, {d6-d15}\n" UPPER(MOVE) UPPER(pull) "vstmia %4!, {d16-d25}\n"

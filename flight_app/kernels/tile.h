@@ -12,10 +12,10 @@
     TERM_OF_A_TILE("q6", "q7", "d0[1]", "d2[1]", "d4[1]", "d6[1]")                                 \
     "vldmia " panel "!, {d8-d15}\n" TERM_OF_A_TILE("q4", "q5", "d1[0]", "d3[0]", "d5[0]", "d7[0]") \
     TERM_OF_A_TILE("q6", "q7", "d1[1]", "d3[1]", "d5[1]", "d7[1]")
-/* From the bias in q4 and q5. */
-#define START_A_TILE                                                \
-    "vmov q8, q4\n vmov q9, q5\n vmov q10, q4\n vmov q11, q5\n"     \
-    "vmov q12, q4\n vmov q13, q5\n vmov q14, q4\n vmov q15, q5\n"
+/* From the bias, which is the panel's first row. */
+#define START_A_TILE(panel)                                                 \
+    "vld1.32 {d16-d19}, [" panel "]\n vld1.32 {d20-d23}, [" panel "]\n" \
+    "vld1.32 {d24-d27}, [" panel "]\n vld1.32 {d28-d31}, [" panel "]!\n"
 #define STORE_A_TILE(to, below)                                                        \
     "vst1.32 {d16-d19}, [" to "], " below "\n vst1.32 {d20-d23}, [" to "], " below "\n" \
     "vst1.32 {d24-d27}, [" to "], " below "\n vst1.32 {d28-d31}, [" to "]\n"

@@ -95,7 +95,7 @@ def test_exponentials(count):
     assert_allclose(kernels.decay(np.full(count, 1e30, np.float32), 1.0), 2.0**-40)
 
 
-@pytest.mark.parametrize("bands", [1, 3, 8, 24, 121])
+@pytest.mark.parametrize("bands", [1, 3, 8, 24, 40, 94, 121])
 def test_screening(bands):
     raw = np.random.default_rng(bands).integers(0, 2**16, (7, bands)).astype(np.uint16)
     middle, gain = np.arange(bands) * 100.0, np.full(bands, 2.0**-14)
