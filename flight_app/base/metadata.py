@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
 
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_NAME_LENGTH
 from flight_app.base.places import ControlPoints, Grid, middle_of, read_control_points, read_grid
+from flight_app.base.value_class import value_class
 
 _YEAR_3000 = 32_503_680_000
 _MAX_BAND_NAMES_BYTES = 4096  # so that a start frame holds them
 _LOWEST_SUN = 85.0  # degrees; past this the cosine says little of the light
 
 
-@dataclass(frozen=True)
+@value_class
 class Metadata:
     name: str | None = None
     time: float | None = None  # UTC seconds since 1970

@@ -1,7 +1,6 @@
 """Where a capture lies: control points, or a regular grid. The payload only checks and carries them."""
 
 import re
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_LINES, MAX_SAMPLES
+from flight_app.base.value_class import value_class
 
 MAX_CONTROL_POINTS = 256
 MAX_GRID_BYTES = 6000  # of text; a system's WKT is seldom over 2,000
@@ -22,7 +22,7 @@ _LEAST_SPREAD = 1e-9  # radians, or 6 mm
 ControlPoints = tuple[tuple[float, ...], ...]
 
 
-@dataclass(frozen=True)
+@value_class
 class Grid:
     """A transform and its system; or, since the board has no GDAL to read them with, an ENVI header's own fields."""
 

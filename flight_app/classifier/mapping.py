@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.limits import STRIP_LINES
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import BLOCK, CHUNK_PIXELS, Workers, chunk_lines, regroup, spans
 from flight_app.classifier.features.basis import PROJECTED, Basis, Described
 from flight_app.classifier.features.context import with_context
@@ -25,7 +25,7 @@ BLANK_CONFIDENCE = 64  # at most, where a capture is all dark or all saturated
 Scored = tuple[Slice, np.ndarray | None]  # with its levels of novelty
 
 
-@dataclass(frozen=True)
+@value_class
 class MapBlock:
     first_line: int
     labels: np.ndarray  # (≤ STRIP_LINES, samples) uint8; 0 is unknown

@@ -1,10 +1,11 @@
 """Fits a model to another capture: corrects for its light and its lost bands, and judges the fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.grouping import nearest
 from flight_app.classifier.light import foreign
 from flight_app.classifier.light.estimate import Estimate, Light, LightSearch
@@ -26,7 +27,7 @@ SHARED = 0.1  # of a capture must be of classes that the model knows, to teach i
 FEWEST_PIXELS = 0.02  # of the sample must be usable, to judge the light by
 
 
-@dataclass(frozen=True)
+@value_class
 class Match:
     screen: Screen  # the model's, in this capture's light and with its faults
     fit: Fit

@@ -1,10 +1,10 @@
 """What a user chooses, and the constants of the method that only an evaluation varies."""
 
-from dataclasses import dataclass
 from numbers import Integral
 
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_ANCHORS, MAX_ASKED, MAX_CLASS, MAX_ROUNDS
+from flight_app.base.value_class import value_class
 
 FEATURES = ("auto", "pixel", "context", "pca")
 SOLVES = ("fast", "whole")
@@ -18,7 +18,7 @@ RANGES = {
 }
 
 
-@dataclass(frozen=True)
+@value_class
 class Settings:
     anchors: int = 80
     classes: int | None = None  # None chooses the number of clusters from the data
@@ -44,7 +44,7 @@ class Settings:
         return self.features in ("auto", "context")
 
 
-@dataclass(frozen=True)
+@value_class
 class Tuning:
     neighbours: int = 4  # k: edges from a pixel to other pixels
     steps: int | None = None  # of conjugate gradients; None is as many as α needs, 0 stops after stage one

@@ -1,13 +1,14 @@
 """Learning from a whole capture: features once, then anchors, clusters and class maps from them."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.anchors.candidates import gather
 from flight_app.classifier.anchors.doubt import suggested_classes
 from flight_app.classifier.anchors.first import as_fields, propose
@@ -36,7 +37,7 @@ FIELDS_A_CLUSTER = 5  # if so many cover the scene, its clusters are sought with
 _SAMPLING, _PROPOSING, _CLUSTERING, _DIVIDING, _ASKING = range(5)  # each has random numbers of its own
 
 
-@dataclass(frozen=True)
+@value_class
 class Review:
     """What became of a set of labels."""
 

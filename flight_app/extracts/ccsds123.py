@@ -6,11 +6,11 @@ lossless, or with one absolute error limit. kernels/ccsds123.h has the other par
 
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.kernels import ccsds
 
 MAX_SIDE = 2**16
@@ -29,7 +29,7 @@ _WEIGHTS = bytes([0x92, 0x59, 0])  # Ω = 13, t_inc = 64; ν from −1 to 3; the
 _CODER = bytes([0x92, 0x26])  # U_max = 18, γ* = 6, γ0 = 1, K = 3
 
 
-@dataclass(frozen=True)
+@value_class
 class Header:
     shape: tuple[int, int, int]  # lines, samples, bands
     is_signed: bool

@@ -1,7 +1,6 @@
 """What an extract holds: its window, bands and pixels, and the lines of each piece. It goes down as piece 0."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 
 import msgpack
 import numpy as np
@@ -10,6 +9,7 @@ from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_EXTRACT_ERROR, check_geometry
 from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.base.sealed import entry, unpack_map
+from flight_app.base.value_class import value_class
 from flight_app.protocol import codec
 
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32")
@@ -18,7 +18,7 @@ _LINE = np.dtype(">u2")
 _LATER_KEYS = "selected", "sent_earlier", "max_bytes"
 
 
-@dataclass(frozen=True)
+@value_class
 class Description:
     capture: int
     shape: tuple[int, ...]  # of the whole cube

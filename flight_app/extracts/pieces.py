@@ -6,12 +6,12 @@ which has its pixels in the order of the lines.
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import spans
 from flight_app.extracts import ccsds123
 from flight_app.extracts.description import Description
@@ -22,7 +22,7 @@ from flight_app.protocol.segments import link_bytes
 ReadLine = Callable[[int], np.ndarray | None]  # (samples, bands) of a line of the cube; None if it fails its CRC
 
 
-@dataclass(frozen=True)
+@value_class
 class Piece:
     data: bytes  # a compressed image; or, for piece 0, the description
     lost_lines: tuple[int, ...] = ()  # of the window: they were found damaged on the card, and hold zeros

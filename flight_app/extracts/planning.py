@@ -1,7 +1,7 @@
 """From a request to a description: which pixels are sent, and how they are shared among pieces."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate
 
@@ -10,6 +10,7 @@ import numpy as np
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_EXTRACT_ERROR, STRIP_LINES
 from flight_app.base.metadata import Metadata
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import spans
 from flight_app.extracts.ccsds123 import MAX_SIDE, Header
 from flight_app.extracts.description import SAMPLE_TYPES, Description
@@ -36,7 +37,7 @@ _SPARE_BYTES = 32
 ReadRows = Callable[[int, int], np.ndarray]  # (lines, samples), from a first line to one past the last
 
 
-@dataclass(frozen=True)
+@value_class
 class Request:
     classes: str = ""  # names, with commas between; none is every pixel
     window: tuple[int, ...] | None = None  # line, sample, lines, samples
@@ -50,7 +51,7 @@ class Request:
         return cls(classes, error=error, max_bytes=max_bytes)
 
 
-@dataclass(frozen=True)
+@value_class
 class Source:
     """A stored capture."""
 

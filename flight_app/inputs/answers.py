@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH
 from flight_app.base.names import name_key
+from flight_app.base.value_class import value_class
 
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"}  # as R, pandas and databases write nothing
 _LARGEST_CODE = 10**15
@@ -18,7 +18,7 @@ _FORMULA_START = ("=", "+", "-", "@")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
 
 
-@dataclass(frozen=True)
+@value_class
 class Labels:
     rows: np.ndarray  # (n, 3) line, sample, class; class 0 is no answer
     names: dict[int, str]

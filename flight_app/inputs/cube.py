@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from flight_app.base.errors import InputError
 from flight_app.base.metadata import Metadata, read_metadata
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import spans
 from flight_app.classifier.sensor.screening import NO_DATA
 
@@ -19,7 +20,7 @@ _SHORTEST_NM, _LONGEST_NM = 200, 15_000
 _FAR_BEYOND_DATA = 1e30
 
 
-@dataclass(frozen=True)
+@value_class
 class Georeference:
     """A transform or control points. Where GDAL is not installed, there are only an ENVI header's own fields."""
 
@@ -104,7 +105,7 @@ def _has_the_value(stored: np.ndarray, value: float) -> np.ndarray:
         return stored == (stored.dtype.type(value) if stored.dtype.kind == "f" else value)
 
 
-@dataclass(frozen=True)
+@value_class
 class Cube:
     format: str
     shape: tuple[int, int, int]  # lines, samples, bands

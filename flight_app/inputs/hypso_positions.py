@@ -1,12 +1,13 @@
 """The latitude and longitude of every pixel, which HYPSO's lab keeps beside a capture as bare float32."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.places import ControlPoints, read_control_points
+from flight_app.base.value_class import value_class
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.raw import read_slab
 
@@ -16,7 +17,7 @@ _POINTS_A_SIDE = 9  # between them, the worst of 38 real captures is 0.23 km off
 _TYPE = np.dtype("<f4")
 
 
-@dataclass(frozen=True)
+@value_class
 class Positions:
     latitudes: Path
     longitudes: Path

@@ -5,10 +5,11 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.inputs.answers import Answers, Labels, as_decimal, class_in, clean
 from flight_app.inputs.kinds import kind_of
 from flight_app.inputs.text import decode_unicode, read_small, tidy
@@ -44,7 +45,7 @@ Guess = Callable[[bytes], str]  # names the code page of text that is not Unicod
 Positions = tuple[tuple[str, ...], ...]  # the headings that each of two columns may have, or one column of shapes
 
 
-@dataclass(frozen=True)
+@value_class
 class Table:
     positions: Positions
     rows: Iterator[tuple[str, list[str]]]  # where each is, and its position's cells and its class

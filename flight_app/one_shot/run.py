@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from flight_app.base.errors import InputError
 from flight_app.base.names import name_key
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import ArraySource
 from flight_app.classifier.model.file import dump_model, load_model
 from flight_app.classifier.sensor.observation import observe
@@ -31,7 +32,7 @@ HYPSO_UNKNOWN = 255
 _SHARES_SHOWN = 4
 
 
-@dataclass(frozen=True)
+@value_class
 class Task:
     capture: Path
     out: Path

@@ -6,11 +6,12 @@ import re
 import secrets
 import tomllib
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.inputs.text import decode_unicode, read_small, tidy
 from flight_app.protocol.dictionary import PARAMETERS
 from flight_app.protocol.packets import DEFAULT_PACKET_BYTES, MAX_PACKET_BYTES, MIN_PACKET_BYTES
@@ -36,7 +37,7 @@ _TABLES = {
 }
 
 
-@dataclass(frozen=True)
+@value_class
 class Config:
     store: Path
     key_file: Path

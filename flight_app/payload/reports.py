@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from flight_app.base.value_class import value_class
 from flight_app.payload.clock import Clock
 from flight_app.payload.logbook import Logbook
 from flight_app.protocol import dictionary as d
@@ -36,7 +37,7 @@ _INFO = 1
 log = logging.getLogger("anchorline")
 
 
-@dataclass(frozen=True)
+@value_class
 class Report:
     message: Message
     values: Values

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flight_app import __version__
 from flight_app.base.metadata import Metadata
+from flight_app.base.value_class import value_class
 from flight_app.classifier import preview
 from flight_app.classifier.model.file import checksum_of, dump_model
 from flight_app.classifier.model.model import Model
@@ -22,7 +23,7 @@ from flight_app.protocol.products import Summary
 from flight_app.rules import Findings, Rule, Verdict, judge
 
 
-@dataclass(frozen=True)
+@value_class
 class Circumstances:
     """What only the caller knows of a run."""
 
@@ -37,7 +38,7 @@ class Circumstances:
     stored: Metadata | None = None  # what an extract would carry, if that is more than the classifier was told
 
 
-@dataclass(frozen=True)
+@value_class
 class Ending:
     result: Result  # with the pixels that it asks about
     verdict: Verdict

@@ -1,13 +1,14 @@
 """The one way from a capture to a map: for the payload, the command line and Python alike."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_LABELS
+from flight_app.base.value_class import value_class
 from flight_app.classifier.anchors.labels import check_labels, renumber
 from flight_app.classifier.anchors.later import round_sizes
 from flight_app.classifier.extend import Extension
@@ -28,7 +29,7 @@ from flight_app.pipeline.workspace import Workspace
 Analyst = Callable[[np.ndarray], ArrayLike]
 
 
-@dataclass(frozen=True)
+@value_class
 class Request:
     """With a model alone, it is applied. With labels, one is learned, or extended. With neither, clusters are found."""
 
@@ -39,7 +40,7 @@ class Request:
     allowed: np.ndarray | None = None  # (lines, samples) where anchors may be proposed
 
 
-@dataclass(frozen=True)
+@value_class
 class Result:
     source: str  # of the classes: clusters, labels or model
     observation: Observation  # with its bands in the model's order

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import Workers
 from flight_app.classifier.mapping import MapBlock
 from flight_app.classifier.sensor.observation import Observation
@@ -18,7 +19,7 @@ from flight_app.protocol.kinds import Product
 from flight_app.rules import Rule, require_classes
 
 
-@dataclass(frozen=True)
+@value_class
 class Whole:
     ending: Ending
     strips: list[Product]

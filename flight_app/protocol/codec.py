@@ -8,7 +8,6 @@ labels in use, as a list or, from 32 of them, as a 256-bit set.
 import struct
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +17,7 @@ from flight_app.base.arithmetic import ceil_div
 from flight_app.base.errors import InputError
 from flight_app.base.limits import STRIP_LINES, check_geometry
 from flight_app.base.sealed import crc_holds, with_crc
+from flight_app.base.value_class import value_class
 
 _VERSION = 1
 _PACKED, _RANGE_CODED = 0, 1
@@ -25,7 +25,7 @@ _HEADER = struct.Struct(">BHHHB")
 _SET_BYTES = 32
 
 
-@dataclass(frozen=True)
+@value_class
 class Strip:
     map_lines: int
     first_line: int

@@ -5,7 +5,7 @@ Every header states the whole geometry, so any one line is enough to open a capt
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from functools import lru_cache
 
 import msgpack
@@ -16,6 +16,7 @@ from flight_app.base.errors import InputError
 from flight_app.base.limits import check_geometry
 from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.base.sealed import entry, unpack_map
+from flight_app.base.value_class import value_class
 
 SAMPLE_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 _LITTLE_ENDIAN = {name: np.dtype(name).newbyteorder("<") for name in SAMPLE_TYPES}
@@ -32,7 +33,7 @@ class OversizedFrame(InputError):
     pass
 
 
-@dataclass(frozen=True)
+@value_class
 class Geometry:
     lines: int
     samples: int
@@ -52,7 +53,7 @@ class Geometry:
         return self.samples * self.bands * self.sample_type.itemsize
 
 
-@dataclass(frozen=True)
+@value_class
 class Frame:
     kind: str  # start, line or end
     token: int  # the sensor's name for the capture

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from flight_app.base.value_class import value_class
 from flight_app.protocol import codec, products
 from flight_app.protocol.novelty import Finds, Mask
 from flight_app.protocol.place import Place
@@ -12,7 +13,7 @@ from flight_app.protocol.products import Summary
 from flight_app.rules import BUDGETS, covers
 
 
-@dataclass(frozen=True)
+@value_class
 class Kind:
     name: str
     number: int  # in packets and on disk

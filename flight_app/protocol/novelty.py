@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from flight_app.base.arithmetic import ceil_div
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_BANDS, MAX_FINDS, STRIP_LINES, check_geometry
 from flight_app.base.sealed import entry
+from flight_app.base.value_class import value_class
 from flight_app.protocol.products import deflate, inflate, pack, packed_picture, picture_in, unpack
 
 _FIND = np.dtype(
@@ -23,7 +23,7 @@ _HALVED = np.array([sum(bool(byte >> 2 * pair & 3) << pair for pair in range(4))
 _SPECTRUM_LEVELS = 63  # over the range of a find's two spectra
 
 
-@dataclass(frozen=True)
+@value_class
 class Finds:
     rows: np.ndarray  # (n, 4) line, sample, pixels and novelty
     nearest: np.ndarray  # (n,) the class of the nearest taught spectrum
@@ -73,7 +73,7 @@ class Finds:
         )
 
 
-@dataclass(frozen=True)
+@value_class
 class Mask:
     """A bit for each square of `step` pixels, set if any of them is novel; each row filled to a byte, and deflated."""
 

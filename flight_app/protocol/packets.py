@@ -5,12 +5,13 @@ import struct
 import zlib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import crcmod.predefined
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.protocol.dictionary import FOR_STORE, MESSAGES
 from flight_app.protocol.schema import Apid, Message, Values
 
@@ -51,7 +52,7 @@ class Refusal(InputError):
         self.failure = failure
 
 
-@dataclass(frozen=True)
+@value_class
 class Telemetry:
     message: Message
     values: Values
@@ -61,7 +62,7 @@ class Telemetry:
     packet: bytes = field(default=b"", repr=False, compare=False)  # as it came
 
 
-@dataclass(frozen=True)
+@value_class
 class Command:
     message: Message
     values: Values

@@ -1,7 +1,6 @@
 """A capture's place as a product. 9 × 9 control points take about 700 bytes."""
 
 import zlib
-from dataclasses import dataclass
 from itertools import product
 
 import msgpack
@@ -11,13 +10,14 @@ from flight_app.base.errors import InputError
 from flight_app.base.metadata import Metadata
 from flight_app.base.places import ControlPoints, Grid, read_control_points, read_grid
 from flight_app.base.sealed import entry, unpack_map
+from flight_app.base.value_class import value_class
 from flight_app.protocol.products import pack, unpack
 
 _STEPS = np.array([1e4, 1e4, 1e7, 1e7])  # to a pixel, and to a degree: a centimetre
 _MOST_BYTES = 16_384  # unpacked
 
 
-@dataclass(frozen=True)
+@value_class
 class Place:
     control_points: ControlPoints | None = None
     grid: Grid | None = None

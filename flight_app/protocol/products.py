@@ -1,7 +1,7 @@
 """The contents of products and uploads, but for strips and models. Each is a version byte and a msgpack map."""
 
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import msgpack
@@ -12,6 +12,7 @@ from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_BANDS, MAX_CLASS, MAX_LABELS, MAX_NAME_LENGTH, check_geometry
 from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.base.sealed import entry, pairs, unpack_map
+from flight_app.base.value_class import value_class
 from flight_app.rules import Findings, Rule, Verdict, parse_rules
 
 _VERSION = 1
@@ -38,7 +39,7 @@ def _names(content: dict[str, Any]) -> dict[int, str]:
     return names
 
 
-@dataclass(frozen=True)
+@value_class
 class Summary:
     pixels: dict[int, int]  # by class, 0 being unknown; first, so that the first segment holds the shares
     lines: int

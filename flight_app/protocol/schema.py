@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 
 _CODES = {"u8": "B", "u16": "H", "u32": "I", "u64": "Q"}
 Values = dict[str, Any]
@@ -34,7 +35,7 @@ class Apid(IntEnum):
     EXTRACTS = 0x15
 
 
-@dataclass(frozen=True)
+@value_class
 class Field:
     """A big-endian unsigned number; or, last in its message, `text` (UTF-8) or `bytes` to the end."""
 

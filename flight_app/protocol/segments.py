@@ -3,9 +3,9 @@
 import struct
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from flight_app.base.arithmetic import ceil_div
+from flight_app.base.value_class import value_class
 from flight_app.kernels.segments import segment_packets
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.kinds import Kind
@@ -29,7 +29,7 @@ def link_bytes(message: Message, size: int, packet_bytes: int) -> int:
     return size + segment_count(message, size, packet_bytes) * (TELEMETRY_OVERHEAD + message.fixed_size)
 
 
-@dataclass(frozen=True)
+@value_class
 class Segments:
     """Each has the fields `before`, its number, their count, the fields `after`, and its share of the data."""
 
@@ -50,7 +50,7 @@ class Segments:
         return segment_packets(head, len(start), self.data, encoder.max_bytes, numbers)
 
 
-@dataclass(frozen=True)
+@value_class
 class Header:
     """What is said of a product, on disk and in each of its segments."""
 

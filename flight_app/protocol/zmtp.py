@@ -8,9 +8,9 @@ Both sides first send a signature and their major version. What follows depends 
 """
 
 import struct
-from dataclasses import dataclass
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 
 SIGNATURE = b"\xff" + bytes(7) + b"\x01\x7f\x03"  # with our major version
 _GREETING_BYTES, _LONGEST_COMMAND = 64, 1024
@@ -20,7 +20,7 @@ _TYPES_IN_2 = {b"PUB": 1, b"SUB": 2, b"PULL": 7, b"PUSH": 8, b"XSUB": 10}
 _VERSION_2 = 1  # as its greeting says it
 
 
-@dataclass(frozen=True)
+@value_class
 class Oversized:
     """Stands for a message that was past the limits, and was skipped unread."""
 

@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 
 from flight_app.base.errors import InputError
 from flight_app.base.names import name_key
+from flight_app.base.value_class import value_class
 
 NOVEL = 255  # stands for the novel pixels, where a class's number could. They also have classes of their own
 QUOTES = "\"'“”‘’ "
 _BETWEEN_NAMES = re.compile(r"(\s*,\s*(?:and\s+)?|\s+and\s+)", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@value_class
 class Extractable:
     """What a cube allows of an extract."""
 
@@ -26,7 +26,7 @@ class Extractable:
         )
 
 
-@dataclass(frozen=True)
+@value_class
 class Findings:
     pixels: Mapping[int, int]  # by class, 0 being unknown; a class that the model has and the map lacks counts 0
     names: Mapping[int, str]

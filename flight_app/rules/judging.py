@@ -6,9 +6,10 @@ cannot be judged, that one might have been the right one, so the cube is kept. S
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.rules.findings import NOVEL, Findings
 from flight_app.rules.verdict import BUDGETS, CANNOT_BE_JUDGED, Verdict
 
@@ -18,13 +19,13 @@ _POOR_SHARES = "the fit is poor, so the shares cannot be trusted"
 _FEW_UNKNOWN, _MANY_UNKNOWN = 1.0, 5.0
 
 
-@dataclass(frozen=True)
+@value_class
 class Answer:
     holds: bool | None  # None if it cannot be judged
     why: str = ""
 
 
-@dataclass(frozen=True)
+@value_class
 class Share:
     name: str
     is_more: bool
@@ -56,7 +57,7 @@ class Share:
         return found > self.amount if self.is_more else found < self.amount
 
 
-@dataclass(frozen=True)
+@value_class
 class Rule:
     text: str
     shares: tuple[Share, ...]

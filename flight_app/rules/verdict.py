@@ -1,11 +1,12 @@
 """What the rules make of a capture."""
 
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from flight_app.base.errors import InputError
 from flight_app.base.sealed import entry
+from flight_app.base.value_class import value_class
 
 PRIORITIES = ("low", "normal", "high")
 CUBE_FATES = ("keep", "may_go_once_delivered", "may_go")
@@ -32,7 +33,7 @@ class ExtractTerms(NamedTuple):
     max_bytes: int  # 0 is no cap
 
 
-@dataclass(frozen=True)
+@value_class
 class Verdict:
     priority: str = "normal"  # of its products in the downlink, and of its cube on a full disk
     cube: str = "keep"  # one of CUBE_FATES

@@ -1,13 +1,13 @@
 """Bounded samples of a capture's feature rows: of the scene, and of the pixels that may be anchors."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.errors import InputError
 from flight_app.base.limits import MAX_ANCHORS
+from flight_app.base.value_class import value_class
 from flight_app.classifier.anchors.small_objects import Rx
 from flight_app.classifier.features.basis import FAULT, SPECTRUM, WIDTH
 from flight_app.classifier.sensor.sampling import Reservoir
@@ -17,7 +17,7 @@ CANDIDATES = 8192
 OUTLIERS = 256
 
 
-@dataclass(frozen=True)
+@value_class
 class Pixels:
     numbers: np.ndarray  # (n,) line × samples + sample, rising
     rows: np.ndarray  # (n, WIDTH)
@@ -30,7 +30,7 @@ class Pixels:
         return Pixels(numbers, kernels.take(np.concatenate([self.rows, other.rows]), first))
 
 
-@dataclass(frozen=True)
+@value_class
 class Candidates:
     scene: np.ndarray  # rows, a fair sample of all usable pixels
     fair: Pixels  # a fair sample of those that may be anchors

@@ -1,11 +1,11 @@
 """Landmarks into clusters. The rank constraint cuts their graph, and a mixture then moves the borders."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.clustering.landmarks import Landmarks
 from flight_app.classifier.clustering.mixture import Mixture
 from flight_app.classifier.clustering.rank_constraint import constrain_rank, edge_costs, natural_parts, sparsest_rows
@@ -21,7 +21,7 @@ FIRST_ROUNDS, SECOND_ROUNDS, COUNTING_ROUNDS = 12, 5, 3
 OWN_SHAPE = 0.6  # of each cluster's covariance, in the second EM
 
 
-@dataclass(frozen=True)
+@value_class
 class Clusters:
     centres: np.ndarray  # (m, d) of the landmarks
     group: np.ndarray  # (m,) from 0, the largest first

@@ -1,9 +1,8 @@
 """Landmarks are the anchors of clustering: a few hundred k-means centres, each of which stands for many pixels."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.grouping import centroids, kmeans
 from flight_app.classifier.common.moments import Moments
 
@@ -11,7 +10,7 @@ from flight_app.classifier.common.moments import Moments
 FEWEST, FOR_EACH_CLUSTER, MOST = 208, 10, 640
 
 
-@dataclass(frozen=True)
+@value_class
 class Landmarks:
     centres: np.ndarray  # (m, d)
     sizes: np.ndarray  # (m,) pixels

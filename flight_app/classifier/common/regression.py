@@ -5,11 +5,10 @@
 where K is the kernel between the anchors. It is also the mean of a Gaussian process.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import spans
 
 RIDGE = 0.03  # λ for one label; from 0.01 to 0.1 little changes, but for `mnf`, which loses 0.01 at the top
@@ -19,7 +18,7 @@ _EXAMPLES_AT_ONCE = 1024
 MAX_REGRESSION = 512  # anchors; with so many, plain votes do as well at far less cost
 
 
-@dataclass(frozen=True)
+@value_class
 class Regression:
     rate: float  # of the kernel exp(−rate × distance)
     inverse: np.ndarray  # (m, m) of the kernel matrix, with its ridge

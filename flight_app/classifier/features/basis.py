@@ -1,12 +1,13 @@
 """From raw lines to one row of features a pixel: plain and noise-adjusted principal components."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.moments import Moments, principal_axes
 from flight_app.classifier.common.streams import Workers, chunk_lines, spans
 from flight_app.classifier.features.instrument_noise import ColumnMeans, resampling_error
@@ -36,7 +37,7 @@ NOISY_RATIO = 2.0  # of residual energy, against the neighbours' and against the
 NOISY_MIN_BANDS = 32  # with fewer, chance alone reaches that ratio
 
 
-@dataclass(frozen=True)
+@value_class
 class Basis:
     screen: Screen
     axes: np.ndarray  # (bands, 32)

@@ -1,20 +1,20 @@
 """Bad pixels are filled from their neighbours, a block of lines at a time."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.features.basis import CONTEXT, MNF, UNFILTERED, Described
 from flight_app.classifier.sensor.screening import Fault
 
 FILL_REACH = 14  # pixels; a block has at least as many lines
 
 
-@dataclass(frozen=True)
+@value_class
 class Neighbourhood:
     """What a pixel's neighbours are used for."""
 

@@ -1,11 +1,12 @@
 """The spaces in which pixels are compared. No one of them is best on every scene."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.moments import Moments, block_diagonal, principal_axes
 from flight_app.classifier.features.basis import CONTEXT, MNF, PAPER_PCA, PCA, RESIDUAL, UNFILTERED, Basis
 from flight_app.classifier.light.variation import leftover_light
@@ -23,7 +24,7 @@ SPECTRAL_SHARE = 0.25  # beside context, when anchors are spread over fields; wi
 _ROUNDING = 1e-9  # of a whitened variance
 
 
-@dataclass(frozen=True)
+@value_class
 class Part:
     """A linear map of some columns of the feature rows."""
 
@@ -55,7 +56,7 @@ class Part:
         return Part(self.first_column, self.matrix * factor, self.bias * factor, self.on_sphere)
 
 
-@dataclass(frozen=True)
+@value_class
 class Space:
     name: str
     parts: tuple[Part, ...]
@@ -79,7 +80,7 @@ class Space:
         return embedded[0] if len(embedded) == 1 else _side_by_side(embedded)
 
 
-@dataclass(frozen=True)
+@value_class
 class Spaces:
     """What a scene offers."""
 

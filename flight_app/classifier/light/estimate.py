@@ -3,11 +3,12 @@
 The likelihood has several peaks. They are compared on a few broad channels, and the best is refined band by band.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.light.invariant import InvariantClassifier, Opinion
 from flight_app.classifier.light.likelihood import Guess, Likelihood, Pairing
 from flight_app.classifier.light.reference import Reference
@@ -25,7 +26,7 @@ EXPLAINED, UNEXPLAINED = 1.3, 25.0
 OTHER_CLASS = 0.02  # the least chance that a pixel belongs with a centre, whatever the invariant classifier says
 
 
-@dataclass(frozen=True)
+@value_class
 class Light:
     """A spectrum in the model's light is the capture's / gain − offset, with black at zero. Both are (bands,)."""
 
@@ -34,7 +35,7 @@ class Light:
     guess: Guess  # the same, as the likelihood takes it
 
 
-@dataclass(frozen=True)
+@value_class
 class Estimate:
     light: Light
     opinion: Opinion  # of the sample, by the invariant classifier

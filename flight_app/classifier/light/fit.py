@@ -4,10 +4,11 @@ Each doubt is scaled so that anything over 1 makes the fit poor by itself, and t
 docs/accuracy.md gives what each is worth.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
+from flight_app.base.value_class import value_class
 from flight_app.classifier.light.estimate import Estimate
 
 GOOD = 0.5
@@ -30,7 +31,7 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True)
+@value_class
 class Fit:
     score: float  # from 0 to 1
     reason: str = ""  # why it is poor, if it is
@@ -45,7 +46,7 @@ class Fit:
         return "" if self.verdict == "good" else f"the model fits this capture poorly: {self.reason}"
 
 
-@dataclass(frozen=True)
+@value_class
 class Evidence:
     """Of a sample of the capture."""
 

@@ -9,11 +9,10 @@ Stage one's regression then gives the classes. It is weaker than the model on cl
 it needs no estimate of the light. So it guides that estimate, and then checks it.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.regression import regress, squared_distances
 from flight_app.classifier.light.variation import Channels
 
@@ -24,7 +23,7 @@ HAZE_SHARE = 1 / 3  # of the haze that is possible; to ignore all of it would be
 CLASS_GAPS = 0.5, 3.0
 
 
-@dataclass(frozen=True)
+@value_class
 class Opinion:
     scores: np.ndarray  # (n, classes), each row adding up to one
     distance: np.ndarray  # (n,) to the nearest training spectrum, in deviations a channel

@@ -9,11 +9,10 @@ with a gain g for each channel, the parts H of the haze in amounts h, and a scat
 classes may be any.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.moments import block_diagonal
 from flight_app.classifier.light.reference import Reference, whitener
 from flight_app.classifier.light.variation import Channels
@@ -30,13 +29,13 @@ STEPS = 3  # from each start; with 5 the maps are no better
 NOISE_FLOOR = 1e-3  # of a band: no light is known better than this
 
 
-@dataclass(frozen=True)
+@value_class
 class Guess:
     log_gain: np.ndarray  # (channels,)
     haze: np.ndarray  # (parts,) h, in standard deviations
 
 
-@dataclass(frozen=True)
+@value_class
 class Pairing:
     """Of a sample, in the light of a guess."""
 

@@ -1,10 +1,9 @@
 """What a model remembers of its captures' spectra, labelled or not. Another capture's light is judged against it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.grouping import centroids, kmeans
 from flight_app.classifier.common.moments import Moments, principal_axes
 
@@ -16,7 +15,7 @@ TOLERANCE = 1.2
 WHITENING = 0.7  # of distances to the centres; 1 would let the noise decide them
 
 
-@dataclass(frozen=True)
+@value_class
 class Reference:
     """A mixture of Gaussians over screened spectra. They share the shape of a covariance, and differ in its size."""
 

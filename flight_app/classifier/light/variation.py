@@ -3,9 +3,9 @@
 Sizes are standard deviations, of one capture's light against another's.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+
+from flight_app.base.value_class import value_class
 
 TILT = 0.1  # of the gain's logarithm, smoothly over the spectrum
 ABSORPTION = 0.08  # of the same, over a few bands, as water vapour does
@@ -18,7 +18,7 @@ LEFTOVER_DRIFT = 0.05  # of the bands' centres, in bands
 NARROW_BANDS = 32  # with fewer, neighbouring bands do not overlap, and nothing drifts
 
 
-@dataclass(frozen=True)
+@value_class
 class Channels:
     """The live bands, each by itself or averaged with its neighbours."""
 

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.metadata import Metadata
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.grouping import Graph, nearest
 from flight_app.classifier.common.regression import MAX_REGRESSION, regress
 from flight_app.classifier.features.basis import CONTEXT, FAULT, SPECTRUM, Basis
@@ -29,7 +30,7 @@ CONFUSED = 0.3
 FEWEST_LABELS = 3  # of a class, and of a confused pair. With fewer, the nearest is often of another class by chance
 
 
-@dataclass(frozen=True)
+@value_class
 class Examples:
     """Labelled pixels, or means of several."""
 
@@ -47,7 +48,7 @@ class Examples:
         return Examples(*(column[chosen] for column in vars(self).values()))
 
 
-@dataclass(frozen=True)
+@value_class
 class Training:
     """What a model keeps of its examples, so that it can be given other features when it is extended."""
 
@@ -56,7 +57,7 @@ class Training:
     weights: np.ndarray  # (m,)
 
 
-@dataclass(frozen=True)
+@value_class
 class Model:
     basis: Basis
     reference: Reference

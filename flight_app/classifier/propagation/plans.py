@@ -1,11 +1,10 @@
 """How much of the two stages a slice gets: one plan for each space, and one for `--solve whole`."""
 
-from dataclasses import dataclass
-
+from flight_app.base.value_class import value_class
 from flight_app.classifier.model.model import Model
 
 
-@dataclass(frozen=True)
+@value_class
 class Plan:
     # Triage settles a pixel whose squared distance to the nearest anchor is under this share of that to the nearest
     # of another class. With 0 there is no triage, and stage two takes every pixel.

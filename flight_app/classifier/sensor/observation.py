@@ -1,18 +1,19 @@
 """A capture as the classifier sees it: its lines, and what is known of them and of the camera."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.errors import InputError
 from flight_app.base.metadata import Metadata
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import Source
 from flight_app.classifier.sensor.bands import ABSENT, match_bands, wavelength_ranges
 from flight_app.classifier.sensor.calibration import Calibration
 
 
-@dataclass(frozen=True)
+@value_class
 class Observation:
     source: Source
     metadata: Metadata = field(default_factory=Metadata)

@@ -2,12 +2,12 @@
 
 import math
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app import kernels
 from flight_app.base.arithmetic import ceil_div
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import Source
 from flight_app.classifier.sensor.observation import Observation
 
@@ -18,7 +18,7 @@ COLUMN_BANDS = 8
 _FINGERPRINT_LINES, _FINGERPRINT_SAMPLES = 8, 64
 
 
-@dataclass(frozen=True)
+@value_class
 class PixelSample:
     counts: np.ndarray  # (n, bands) as the camera gave them
     values: np.ndarray  # (n, bands) calibrated; the same array if there is no calibration

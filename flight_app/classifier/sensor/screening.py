@@ -1,11 +1,12 @@
 """Finds the pixels and bands that say nothing of the ground, and scales the rest to about ±1."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from flight_app import kernels
+from flight_app.base.value_class import value_class
 from flight_app.classifier.sensor.calibration import Calibration, bands_around
 from flight_app.classifier.sensor.sampling import PixelSample
 
@@ -31,7 +32,7 @@ class Fault:
     ABSENT = 8  # declared to have no data; like a lost one, it is never filled
 
 
-@dataclass(frozen=True)
+@value_class
 class Levels:
     """The counts at which a camera sticks: its floor, and its saturation."""
 
@@ -69,7 +70,7 @@ class Levels:
         return fault
 
 
-@dataclass(frozen=True)
+@value_class
 class Restoration:
     """Bands that a model needs and a capture has lost, as a linear function of the others."""
 
@@ -77,7 +78,7 @@ class Restoration:
     predict: kernels.Projection  # from scaled spectra (n, bands) to those bands
 
 
-@dataclass(frozen=True)
+@value_class
 class Screen:
     centre: np.ndarray  # (bands,) float64
     gain: np.ndarray  # (bands,) float64; 0 for a dead band

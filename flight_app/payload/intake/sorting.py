@@ -5,8 +5,8 @@ a late line of that one or the first of a new one. It is held until the next few
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
+from flight_app.base.value_class import value_class
 from flight_app.payload.intake.life import Capture, State
 from flight_app.protocol.frames import Frame
 
@@ -14,30 +14,30 @@ MOST_HELD = 4  # lines; a longer run of them is a new capture
 MOST_OPEN = 4
 
 
-@dataclass(frozen=True)
+@value_class
 class Begin:
     frame: Frame  # its start, or else its first line
 
 
-@dataclass(frozen=True)
+@value_class
 class Describe:
     capture: Capture
     frame: Frame  # a start that its lines overtook
 
 
-@dataclass(frozen=True)
+@value_class
 class Keep:
     capture: Capture
     frame: Frame
 
 
-@dataclass(frozen=True)
+@value_class
 class Close:
     capture: Capture
     has_ended: bool  # by its own end
 
 
-@dataclass(frozen=True)
+@value_class
 class Refuse:
     frame: Frame
     repeats: Capture | None  # None if its capture was refused

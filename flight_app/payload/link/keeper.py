@@ -3,10 +3,10 @@
 import queue
 import threading
 import time
-from dataclasses import dataclass
 
 from flight_app import __version__
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.payload.config import Config
 from flight_app.payload.intake.captures import Captures
 from flight_app.payload.intake.receiver import Receiver
@@ -30,7 +30,7 @@ from flight_app.protocol.packets import Command
 RETRY_SECONDS = 2.0  # in safe mode, between tries of the disk
 
 
-@dataclass(frozen=True)
+@value_class
 class Services:
     """All that needs an open store."""
 

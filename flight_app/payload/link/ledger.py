@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
+from flight_app.base.value_class import value_class
 from flight_app.protocol.packets import ACCEPTANCE, COMPLETION, Command, Refusal
 
 REMEMBERED = 64  # commands may overtake each other by this many
@@ -38,7 +39,7 @@ TRANSITIONS = {
 }
 
 
-@dataclass(frozen=True)
+@value_class
 class Outcome:
     failure: str | None = None  # one of the dictionary's FAILURES; None if it succeeded
     reason: str = ""

@@ -1,15 +1,15 @@
 """What the rules make of one capture, and from what. As JSON, it is for the satellite's other software too."""
 
 import json
-from dataclasses import dataclass
 
 from flight_app.base.metadata import Metadata, read_metadata
 from flight_app.base.sealed import entry
+from flight_app.base.value_class import value_class
 from flight_app.protocol.products import Summary
 from flight_app.rules import BUDGETS, Extractable, Findings, Verdict, covers
 
 
-@dataclass(frozen=True)
+@value_class
 class Judgement:
     capture: int
     run: int  # whose map was judged

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from flight_app.base.sealed import crc_holds, with_crc
+from flight_app.base.value_class import value_class
 from flight_app.payload.store.durable import STORE_VERSION, OnDamage
 from flight_app.protocol.kinds import BY_NUMBER, Kind
 from flight_app.protocol.products import Summary
@@ -20,7 +21,7 @@ from flight_app.protocol.segments import Header
 _HEADER = struct.Struct(">BBBHHII")  # version, contents, kind, part, parts, size, CRC-32
 
 
-@dataclass(frozen=True)
+@value_class
 class Stored(Header):
     offset: int
 
