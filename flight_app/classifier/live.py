@@ -21,10 +21,9 @@ def live(
     # Screen the lines, in the model's light, and project them on its components.
     basis = replace(model.basis, screen=match.screen)
     reading = Reading(observation, basis.up_to_mnf() if model.space.end_column <= MNF.stop else basis, workers)
-    # Fill bad pixels and smooth the fields, if the model's features do.
-    rows = reading.rows(model.fills, model.space.needs_context, settings.theta)
-    # Propagate the anchors' labels, a slice of θ pixels at a time.
+    # Fill bad pixels and smooth the fields, if the model's features do. Propagate its labels, in slices of θ pixels.
     propagator = Propagator(model, settings.solve, is_foreign=match.is_foreign)
+    rows = reading.rows(model.fills, model.space.needs_context, settings.theta * propagator.slices_at_once)
     # And say of each pixel how unlike all that was taught it is.
     lines, samples, _ = observation.source.shape
     novelty = Novelty(Scorer(model), (lines, samples), scratch)

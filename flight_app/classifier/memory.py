@@ -9,6 +9,7 @@ from flight_app.classifier.clustering.landmarks import landmarks_needed
 from flight_app.classifier.common import grouping
 from flight_app.classifier.common.streams import BLOCK, THREADS, chunk_lines
 from flight_app.classifier.features import basis, context
+from flight_app.classifier.propagation.plans import SLICES_AFTER_TRIAGE
 from flight_app.classifier.sensor import sampling
 
 MIN_THETA = 256
@@ -32,7 +33,8 @@ def memory_needed(
     learning = max(statistics, 24 * landmarks**2, 4 * later.PIXELS * (2 * later.CHOICES + 2 * min(anchor_count, 1024)))
     sample = 4 * candidates.CANDIDATES * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
-    slices = THREADS * ((theta + landmarks) * node + 8 * grouping.DISTANCE_CELLS) + 2 * theta * _ROW
+    working = max(theta * node, SLICES_AFTER_TRIAGE * theta * 3 * _ROW) + landmarks * node
+    slices = THREADS * (working + 8 * grouping.DISTANCE_CELLS) + 2 * SLICES_AFTER_TRIAGE * theta * _ROW
     strips = 16 * STRIP_LINES * samples + LEVELS_IN_MEMORY
     return (
         _SLACK + tables + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))

@@ -143,7 +143,7 @@ class Survey:
     def map(self, model: Model, tuning: Tuning = TUNED) -> ClassMap:
         """Propagates the model's labels over the features that were kept, a slice of θ pixels at a time."""
         theta, propagator = self.settings.theta, Propagator(model, self.settings.solve, tuning)
-        rows = (self._rows.read(*span) for span in spans(self.lines * self.samples, theta))
+        rows = (self._rows.read(*span) for span in spans(self.lines * self.samples, theta * propagator.slices_at_once))
         return ClassMap(rows, self.samples, propagator, self._workers, bool(self.blank))
 
     def ask(self, model: Model, labels: np.ndarray, count: int) -> np.ndarray:

@@ -3,6 +3,8 @@
 from flight_app.base.value_class import value_class
 from flight_app.classifier.model.model import Model
 
+SLICES_AFTER_TRIAGE = 2
+
 
 @value_class
 class Plan:
@@ -12,6 +14,11 @@ class Plan:
     stage_two_share: float  # of a slice, at most
     candidates: int  # pixels among which each one's k nearest are sought
     node_step: int = 1  # the graph spans every so many pixels, and the others borrow from the nearest two
+
+    @property
+    def slices_at_once(self) -> int:
+        """After triage a slice leaves so little to do that calling the kernels would be a quarter of its cost."""
+        return SLICES_AFTER_TRIAGE if self.triage_ratio else 1
 
 
 WHOLE = Plan(0, 1, candidates=128)

@@ -40,6 +40,7 @@ class Propagator:
         self._triage = Triage(model, self.stage_one, self._plan.triage_ratio) if self._plan.triage_ratio else None
         self._small_objects = SmallObjects(model) if model.silent.any() else None
         self._knows_clipped = bool(model.clipped.any())
+        self.slices_at_once = self._plan.slices_at_once
 
     def __call__(self, rows: np.ndarray) -> Slice:
         """From feature rows (n, WIDTH)."""

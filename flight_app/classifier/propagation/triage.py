@@ -37,7 +37,8 @@ class Triage:
 
     def __call__(self, x: np.ndarray) -> Triaged:
         parts, stage_one, coefficients = [], self._stage_one, self._coefficients
-        for start, stop in spans(len(x), DISTANCE_CELLS // self._kernel.columns if coefficients else len(x)):
+        at_once = 2 * DISTANCE_CELLS // self._kernel.columns  # it holds one matrix, where stage one may hold two
+        for start, stop in spans(len(x), at_once if coefficients else len(x)):
             anchor, verdicts, in_doubt, squared = self._kernel.sort(x[start:stop], keeps_distances=bool(coefficients))
             if len(in_doubt) and coefficients:
                 verdicts[in_doubt] = stage_one.verdicts(stage_one.regressed(squared, coefficients))
