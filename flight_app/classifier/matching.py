@@ -43,8 +43,8 @@ class Match:
 
 
 def match_early(model: Model, observation: Observation) -> Match:
-    """From the first lines alone."""
-    return match_sample(model, *_sampled(observation, EARLY_LINES))
+    """From the first lines alone. Only the whole capture's fit is judged."""
+    return match_sample(model, *_sampled(observation, EARLY_LINES), is_judged=False)
 
 
 def match_capture(model: Model, observation: Observation, early: Match | None = None) -> Match:
@@ -106,6 +106,7 @@ def match_sample(
     sample: PixelSample,
     among: np.ndarray | None = None,
     early: Match | None = None,
+    is_judged: bool = True,
 ) -> Match:
     """`among` marks the pixels by which the light may be judged. `early` is from other lines of this capture."""
     taught, reference = model.basis.screen, model.reference
@@ -142,6 +143,8 @@ def match_sample(
     screen = screen.in_light(light.gain, light.offset)
     if lost.any():
         screen = replace(screen, restoration=restoration(reference, live, lost))
+    if not is_judged:
+        return Match(screen, Fit(0.0, "it has not been judged"), blank, False, light, search, note)
     corrected = _restored(screen, (spectra / light.gain - light.offset + taught.black) * live)
     saturated = np.count_nonzero(fault == Fault.SATURATED) / np.count_nonzero(judged | (fault == Fault.SATURATED))
     fit = judge_fit(_evidence(model, screen, search, estimate, corrected, saturated))
