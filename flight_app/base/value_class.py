@@ -16,7 +16,7 @@ def value_class(cls: type[T]) -> type[T]:
     cls.__doc__ = cls.__doc__ or cls.__name__  # or one would be made from its signature
     made: Any = dataclass(cls, repr=False, eq=False)
     key = attrgetter("__class__", *(each.name for each in fields(made) if each.compare))
-    made.__eq__ = lambda self, other: key(self) == key(other) if type(other) is type(self) else NotImplemented
+    made.__eq__ = lambda self, other: self is other or (type(other) is type(self) and key(self) == key(other))
     made.__hash__ = lambda self: hash(key(self))
     made.__repr__ = vars(cls).get("__repr__", _shown)
     return cls

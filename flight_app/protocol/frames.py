@@ -72,10 +72,10 @@ def encode_frame(frame: Frame) -> list[bytes]:
 
 
 @lru_cache(8)
-def _geometry(kind: str, lines: int, samples: int, bands: int, dtype: str) -> Geometry:
+def _geometry(lines: int, samples: int, bands: int, dtype: str) -> Geometry:
     """Every line of a capture states the same."""
-    if kind not in ("start", "line", "end") or dtype not in SAMPLE_TYPES:
-        raise InputError(f"a frame of kind {kind!r} with samples of type {dtype!r} is not known")
+    if dtype not in SAMPLE_TYPES:
+        raise InputError(f"a frame with samples of type {dtype!r} is not known")
     try:
         check_geometry(lines, samples, bands, _LITTLE_ENDIAN[dtype].itemsize)
     except InputError as error:
@@ -90,9 +90,10 @@ def decode_frame(parts: Sequence[bytes]) -> Frame:
     header = unpack_map(packed, "frame header")
     if (version := entry(header, "version", int)) != _VERSION:
         raise InputError(f"frame version {version} is not known to this release")
-    kind = entry(header, "kind", str)
+    if (kind := entry(header, "kind", str)) not in ("start", "line", "end"):
+        raise InputError(f"a frame of kind {kind!r} is not known")
     sizes = entry(header, "lines", int), entry(header, "samples", int), entry(header, "bands", int)
-    geometry = _geometry(kind, *sizes, entry(header, "dtype", str))
+    geometry = _geometry(*sizes, entry(header, "dtype", str))
     line = entry(header, "line", int) if kind == "line" else 0
     if len(data) != (expected := geometry.line_bytes if kind == "line" else 0):
         problem = ShortFrame if len(data) < expected else OversizedFrame

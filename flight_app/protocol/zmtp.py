@@ -13,7 +13,7 @@ from flight_app.base.errors import InputError
 from flight_app.base.value_class import value_class
 
 SIGNATURE = b"\xff" + bytes(7) + b"\x01\x7f\x03"  # with our major version
-_GREETING_BYTES, _LONGEST_COMMAND = 64, 1024
+_GREETING_BYTES, _LONGEST_HEAD, _LONGEST_COMMAND = 64, 9, 1024
 _MORE, _LONG, _COMMAND = 1, 2, 4
 _PEERS = {b"PULL": (b"PUSH",), b"PUB": (b"SUB", b"XSUB")}
 _TYPES_IN_2 = {b"PUB": 1, b"SUB": 2, b"PULL": 7, b"PUSH": 8, b"XSUB": 10}
@@ -66,14 +66,19 @@ class Decoder:
             raise InputError("a peer does not speak ZMTP 2.0 or later")
         view, at, size = memoryview(data), 0, len(data)
         while at < size or not self._left:
-            if self._left < 0:
-                if not self._head and self._greeted:
+            is_at_a_head = self._left < 0 and self._greeted and not self._head
+            if is_at_a_head and (end := at + (_LONGEST_HEAD if data[at] & _LONG else 2)) <= size:  # it is whole
+                self._begin_part(data[at:end])
+                at = end
+            elif self._left < 0:
+                if is_at_a_head:
                     self._head, at = data[at : at + 1], at + 1
                 wanted = self._head_bytes() - len(self._head)
                 self._head, at = self._head + data[at : at + wanted], at + wanted
                 if at > size:
                     break
-                self._begin_part()
+                head, self._head = self._head, b""
+                self._begin_part(head)
                 continue
             piece = view[at : at + self._left]
             at, self._left = at + len(piece), self._left - len(piece)
@@ -89,10 +94,9 @@ class Decoder:
             return len(SIGNATURE)
         if not self._greeted:
             return 1 if self._version == _VERSION_2 else _GREETING_BYTES - len(SIGNATURE)
-        return 9 if self._head and self._head[0] & _LONG else 2
+        return _LONGEST_HEAD if self._head and self._head[0] & _LONG else 2
 
-    def _begin_part(self) -> None:
-        head, self._head = self._head, b""
+    def _begin_part(self, head: bytes) -> None:
         if not self._greeted:
             (self._take_greeting if self._version else self._take_signature)(head)
             return
