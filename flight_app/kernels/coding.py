@@ -7,15 +7,15 @@ import numpy as np
 from flight_app.kernels.checks import dense, require
 from flight_app.kernels.library import call
 
-_FOLDED_BYTES = 4800
+_FOLDED_BYTES = 1200
 
 
 def crc32(data: bytes) -> int:
     """zlib.crc32, faster on long data."""
-    if len(data) < 4 * _FOLDED_BYTES:
+    if len(data) < 8 * _FOLDED_BYTES:
         return zlib.crc32(data)
-    work = np.empty(6144, np.uint32)
-    call("fold", data, len(data) // 16, work)
+    work = np.empty(4608, np.uint32)
+    call("fold", data, len(data) // 16 * 4, work)
     return zlib.crc32(data[len(data) & ~15 :], zlib.crc32(work[: _FOLDED_BYTES // 4].data, 0xFFFFFFFF))
 
 

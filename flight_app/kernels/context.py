@@ -11,21 +11,25 @@ from flight_app.kernels.spectra import CHANNELS, COMPONENTS
 
 
 def donors(
-    blocks: Sequence[np.ndarray], good: np.ndarray, reach: int, compared: slice
-) -> tuple[np.ndarray, np.ndarray]:
-    """`good` (lines, samples) covers three blocks of rows. For each pixel of the middle one that is not good: the flat
-    index of its stand-in, or −1, and that one's row. The `compared` columns tell how alike two pixels are."""
-    before, block, _ = blocks
-    samples, columns = good.shape[1], block.shape[1]
+    blocks: Sequence[np.ndarray], fault: np.ndarray, usable: Sequence[int], reach: int, compared: slice
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`fault` (lines, samples) covers three blocks of rows. For each pixel of the middle one whose fault is neither 0
+    nor `usable`: its place in that block; the flat index of its stand-in, or −1; and that one's row, or its own.
+
+    The `compared` columns tell how alike two pixels are.
+    """
+    before, block, after = map(dense, blocks)
+    samples, columns = fault.shape[1], block.shape[1]
     require(all(len(each) % samples == 0 and each.shape[1] == columns for each in blocks), "blocks of whole lines")
-    require(sum(map(len, blocks)) == good.size, "a row for every pixel")
+    require(sum(map(len, blocks)) == fault.size, "a row for every pixel")
     require(len(range(columns)[compared]) == COMPONENTS and compared.start >= 0, f"{COMPONENTS} columns to compare")
     first, end = len(before) // samples, (len(before) + len(block)) // samples
-    donor = np.empty(len(block) - np.count_nonzero(good[first:end]), np.int32)
-    stand_ins = np.empty((len(donor), columns), np.float32)
-    window = dense(good, bool), first, end, *good.shape
-    call("donors", *map(dense, blocks), columns, compared.start, *window, reach, donor, stand_ins)
-    return donor, stand_ins
+    most = np.count_nonzero(fault[first:end].view(bool))
+    (bad, donor), stand_ins = np.empty((2, most), np.int32), np.empty((most, columns), np.float32)
+    kinds: int = sum(1 << kind for kind in {0, *usable})
+    window = dense(fault, np.uint8), kinds, first, end, len(fault), samples
+    count = call("donors", before, block, after, columns, compared.start, *window, reach, bad, donor, stand_ins)
+    return bad[:count], donor[:count], stand_ins[:count]
 
 
 class _Swept(NamedTuple):

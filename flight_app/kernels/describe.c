@@ -7,21 +7,23 @@
 #include "tile.h"
 
 #if defined(__arm__)
-#define COUNTS(from, q, d) "vld1.16 {" d "}, [" from "]!\n vmovl.u16 " q ", " d "\n vcvt.f32.u32 " q ", " q "\n"
-#define VALUES(from, q, d) "vld1.32 {" q "}, [" from "]!\n"
-#define INSPECT(q, squares, excesses)                                                        \
-    "vsub.f32 " q ", q4\n vmul.f32 " q ", q5\n vmla.f32 " squares ", " q ", " q "\n"         \
-    "vacgt.f32 q7, " q ", q6\n vsub.i32 " excesses ", q7\n"
+#define COUNTS(from) "vld1.16 {d12}, [" from "]!\n vmovl.u16 q6, d12\n vcvt.f32.u32 q6, q6\n"
+#define VALUES(from) "vld1.32 {q6}, [" from "]!\n"
+/* `q` begins as the shift. The gain is in q4, and the limit in q5. */
+#define INSPECT(q, squares, excesses)                                     \
+    "vmla.f32 " q ", q6, q4\n vmla.f32 " squares ", " q ", " q "\n"       \
+    "vacgt.f32 q6, " q ", q5\n vsub.i32 " excesses ", q6\n"
+#define FOUR_OF_EACH(LOAD)                                                                                  \
+    "vldmia %12!, {d0-d11}\n" LOAD("%8") INSPECT("q0", "%q0", "%q4") LOAD("%9") INSPECT("q1", "%q1", "%q5") \
+    LOAD("%10") INSPECT("q2", "%q2", "%q6") LOAD("%11") INSPECT("q3", "%q3", "%q7") "vstmia %13!, {d0-d7}\n"
 #define SCREEN(LOAD)                                                                                               \
-    __asm__ volatile("1: vldmia %12!, {d8-d13}\n" LOAD("%8", "q0", "d0") LOAD("%9", "q1", "d2")                    \
-                     LOAD("%10", "q2", "d4") LOAD("%11", "q3", "d6") INSPECT("q0", "%q0", "%q4")                   \
-                     INSPECT("q1", "%q1", "%q5") INSPECT("q2", "%q2", "%q6") INSPECT("q3", "%q3", "%q7")           \
-                     "vstmia %13!, {d0-d7}\n subs %14, %14, #1\n bne 1b"                                           \
+    __asm__ volatile("adds %14, #1\n lsrs %14, #1\n bcc 2f\n"                                                      \
+                     "1:" FOUR_OF_EACH(LOAD) "2:" FOUR_OF_EACH(LOAD) "subs %14, #1\n bne 1b"                       \
                      : "+w"(squares[0]), "+w"(squares[1]), "+w"(squares[2]), "+w"(squares[3]), "+w"(excesses[0]),  \
                        "+w"(excesses[1]), "+w"(excesses[2]), "+w"(excesses[3]), "+r"(from[0]), "+r"(from[1]),      \
                        "+r"(from[2]), "+r"(from[3]), "+r"(constant), "+r"(tile), "+r"(n)                           \
                      :                                                                                             \
-                     : "q0", "q1", "q2", "q3", "q4", "q5", "q6", "q7", "cc", "memory")
+                     : "q0", "q1", "q2", "q3", "q4", "q5", "q6", "cc", "memory")
 #endif
 
 /* The tile holds four bands of each of the four pixels, then their next four. */
@@ -35,11 +37,11 @@ INLINE void screen(const char **from, int bands, const float *constant, float *t
     if (n && is_u16) SCREEN(COUNTS);
     else if (n) SCREEN(VALUES);
 #else
-    for (; n > 0; n--) {
-        f4 middle = f4_next(&constant), scale = f4_next(&constant), most = f4_next(&constant);
+    for (; n > 0; n--, constant += 24) {
+        f4 shift = f4_load(constant), scale = f4_load(constant + 16), most = f4_load(constant + 20);
         FOUR_ROWS {
             f4 v = is_u16 ? f4_from_u16((const uint16_t *)from[r]) : f4_load((const float *)from[r]);
-            f4_put(&tile, v = f4_mul(f4_sub(v, middle), scale));
+            f4_put(&tile, v = f4_mla(shift, v, scale));
             squares[r] = f4_mla(squares[r], v, v);
             excesses[r] = u4_sub(excesses[r], f4_exceeds(v, most)); /* true is -1 */
             from[r] += is_u16 ? 8 : 16;
@@ -51,8 +53,8 @@ INLINE void screen(const char **from, int bands, const float *constant, float *t
         float v = 0;
         if (i < (bands & 3)) {
             v = is_u16 ? (float)((const uint16_t *)from[r])[i] : ((const float *)from[r])[i];
-            v = (v - constant[i]) * constant[4 + i];
-            energy[r] += v * v, beyond[r] += fabsf(v) > constant[8 + i];
+            v = constant[i] + v * constant[16 + i];
+            energy[r] += v * v, beyond[r] += fabsf(v) > constant[20 + i];
         }
         tile[4 * r + i] = v;
     }

@@ -12,9 +12,9 @@ typedef struct {
     int pixel, steps;
 } found;
 
-static found walk(const uint8_t *good, int pixel, int step, int room, int reach) {
+static found walk(const uint8_t *fault, int usable, int pixel, int step, int room, int reach) {
     for (int steps = 1; steps <= room && steps <= reach; steps++)
-        if (good[pixel + steps * step]) return (found){pixel + steps * step, steps};
+        if (usable >> fault[pixel + steps * step] & 1) return (found){pixel + steps * step, steps};
     return (found){room < NEAR_BORDER ? BORDER : NONE, 0};
 }
 
@@ -36,17 +36,26 @@ static int medoid(const float *const *values, const found *around, int count) {
     return best;
 }
 
-void al_donors(const float *before, const float *block, const float *after, int columns, int compared_from,
-               const uint8_t *good, int first_line, int end_line, int lines, int samples, int reach, int32_t *donor,
-               float *stand_ins) {
-    int first = first_line * samples, last = end_line * samples;
+/* The first pixel from `at` that has a fault, or `end`. */
+static int next_fault(const uint8_t *fault, int at, int end) {
+    for (uint32_t four[2]; at + 8 <= end && (memcpy(four, fault + at, 8), !(four[0] | four[1]));) at += 8;
+    while (at < end && !fault[at]) at++;
+    return at;
+}
+
+int al_donors(const float *before, const float *block, const float *after, int columns, int compared_from,
+              const uint8_t *fault, int usable, int first_line, int end_line, int lines, int samples, int reach,
+              int32_t *bad, int32_t *donor, float *stand_ins) {
+    int first = first_line * samples, last = end_line * samples, bad_count = 0;
     for (int line = first_line; line < end_line; line++) {
-        const uint8_t *start = good + line * samples, *end = start + samples;
-        for (const uint8_t *bad = start; (bad = memchr(bad, 0, (size_t)(end - bad))); bad++, stand_ins += columns) {
-            int pixel = (int)(bad - good), sample = (int)(bad - start), count = 0;
-            found around[4], ends[4] = {
-                walk(good, pixel, -1, sample, reach), walk(good, pixel, 1, samples - 1 - sample, reach),
-                walk(good, pixel, -samples, line, reach), walk(good, pixel, samples, lines - 1 - line, reach)};
+        int start = line * samples, end = start + samples;
+        for (int pixel = start; (pixel = next_fault(fault, pixel, end)) < end; pixel++) {
+            if (usable >> fault[pixel] & 1) continue;
+            int sample = pixel - start, count = 0;
+            found around[4], ends[4] = {walk(fault, usable, pixel, -1, sample, reach),
+                                        walk(fault, usable, pixel, 1, samples - 1 - sample, reach),
+                                        walk(fault, usable, pixel, -samples, line, reach),
+                                        walk(fault, usable, pixel, samples, lines - 1 - line, reach)};
             const float *values[4];
             for (int i = 0; i < 4; i++) {
                 int at = ends[i].pixel, opposite = ends[i ^ 1].pixel;
@@ -57,8 +66,10 @@ void al_donors(const float *before, const float *block, const float *after, int 
                 values[count] = row + compared_from, around[count++] = ends[i];
             }
             int best = medoid(values, around, count);
-            *donor++ = best == NONE ? NONE : around[best].pixel;
-            if (best != NONE) memcpy(stand_ins, values[best] - compared_from, (size_t)columns * sizeof *stand_ins);
+            const float *stand_in = best == NONE ? block + (size_t)(pixel - first) * columns : values[best] - compared_from;
+            memcpy(stand_ins + (size_t)bad_count * columns, stand_in, (size_t)columns * sizeof *stand_ins);
+            bad[bad_count] = pixel - first, donor[bad_count++] = best == NONE ? NONE : around[best].pixel;
         }
     }
+    return bad_count;
 }

@@ -15,7 +15,7 @@
 #define AL_NOISY_REACH 4
 #define AL_TOPS 5
 #define AL_REACH_COLUMNS 16
-#define AL_FOLDED_BYTES 4800
+#define AL_FOLDED_BYTES 1200
 #define AL_COMPONENTS 12 /* principal ones */
 #define AL_BLEND_GROUP 16
 #define AL_TRIAGE_TILE 32
@@ -107,8 +107,8 @@ void al_winners(const float *scores, int stride, int rows, int columns, const ui
 void al_decay(float *x, int count, float rate, float offset);
 void al_fade(float *x, int count);
 
-/* screen.c: out = (raw - centre) * gain, band by band; each row's squared length; and how many of its values exceed
- * their band's limit in size. `constants` has four centres, four gains and four limits, then the next four of each. */
+/* screen.c: out = shift + raw * gain, band by band; each row's squared length; and how many of its values exceed
+ * their band's limit in size. `constants` has four shifts, four gains and four limits, then the next four of each. */
 void al_screen_counts(const uint16_t *raw, int rows, int bands, const float *constants, float *out, float *energy,
                       int32_t *beyond);
 void al_screen_values(const float *raw, int rows, int bands, const float *constants, float *out, float *energy,
@@ -124,7 +124,8 @@ void al_noisy(const float *residual, const uint8_t *good, int lines, int samples
               uint8_t *noisy);
 
 /* describe.c: al_screen_counts or al_screen_values, then al_multiply with a matrix whose rows are padded to a multiple
- * of four. `energy` and `beyond` have room for three rows more. `work` holds 8 * (bands + 3). */
+ * of four. In `constants` each four shifts stand four times over, so that one load begins four rows.
+ * `energy` and `beyond` have room for three rows more. `work` holds 8 * (bands + 3). */
 void al_describe(const void *raw, int is_u16, int rows, int bands, const float *constants, const float *packed,
                  int panels, float *work, float *out, int stride, float *energy, int32_t *beyond);
 
@@ -137,15 +138,16 @@ void al_mend(float *x, int rows, int length, const int32_t *places, const float 
 void al_blend(const float *x, int rows, int length, const float *weights, int taps, const uint8_t *used, float *out);
 
 /* fold.c: leaves at the start of `work` AL_FOLDED_BYTES whose CRC-32, begun from a register of zero, is
- * that of the 16-byte words of `data`, which must be longer. `work` holds 24 KiB. */
+ * that of `data`, which is longer and has a multiple of four words. `work` holds 18 KiB. */
 void al_fold(const uint32_t *data, int words, uint32_t *work);
 
-/* fill.c: `good` is [lines][samples]. The rows of those pixels are in three blocks, which part at `first_line` and
- * `end_line`. For each pixel of the middle one that is not good, in order: the index of the good pixel that stands in
- * for it, or -1, and a copy of that one's row. AL_COMPONENTS columns tell how alike two pixels are. */
-void al_donors(const float *before, const float *block, const float *after, int columns, int compared_from,
-               const uint8_t *good, int first_line, int end_line, int lines, int samples, int reach, int32_t *donor,
-               float *stand_ins);
+/* fill.c: `fault` is [lines][samples], each under 32, and `usable` has a bit for each kind that is good; 0 always is.
+ * The rows of those pixels are in three blocks, which part at `first_line` and `end_line`. For each pixel of the middle
+ * one that is not good, in order: its place in that block, the index of the good pixel that stands in for it, or -1,
+ * and a copy of that one's row, or its own. AL_COMPONENTS columns tell how alike two pixels are. Returns how many. */
+int al_donors(const float *before, const float *block, const float *after, int columns, int compared_from,
+              const uint8_t *fault, int usable, int first_line, int end_line, int lines, int samples, int reach,
+              int32_t *bad, int32_t *donor, float *stand_ins);
 
 /* smooth.c: one pass of the edge-preserving filter over a block [lines][samples][AL_CHANNELS], in place. The first six
  * channels mark the edges. al_smooth_down sweeps along each line both ways, and down from the line `above`, if any.

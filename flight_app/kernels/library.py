@@ -48,7 +48,7 @@ _SIGNATURES = {
     "patches": "piiiippp",
     "ward": "ppiipp",
     "borrow": "piippp",
-    "donors": "pppiipiiiiipp",
+    "donors": "pppiipiiiiiippp",
     "smooth_down": "ppiiffppppp",
     "smooth_up": "ppiippp",
     "order": "ppipipp",

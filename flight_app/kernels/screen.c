@@ -22,9 +22,9 @@ INLINE void screen(const void *raw, int rows, int bands, const float *constants,
             to[r] = out + start, squares[r] = f4_all(0), excesses[r] = u4_all(0);
         }
         for (int n = bands / 4; n > 0; n--) {
-            f4 middle = f4_next(&constant), scale = f4_next(&constant), most = f4_next(&constant);
+            f4 shift = f4_next(&constant), scale = f4_next(&constant), most = f4_next(&constant);
             FOUR_ROWS {
-                f4 v = f4_mul(f4_sub(is_u16 ? f4_next_u16(&counts[r]) : f4_next(&values[r]), middle), scale);
+                f4 v = f4_mla(shift, is_u16 ? f4_next_u16(&counts[r]) : f4_next(&values[r]), scale);
                 f4_put(&to[r], v);
                 squares[r] = f4_mla(squares[r], v, v);
                 excesses[r] = u4_sub(excesses[r], f4_exceeds(v, most)); /* true is -1 */
@@ -34,7 +34,7 @@ INLINE void screen(const void *raw, int rows, int bands, const float *constants,
             float sum = f4_sum(squares[r]);
             uint32_t count = u4_sum(excesses[r]);
             for (int i = 0; i < (bands & 3); i++) {
-                float v = to[r][i] = ((is_u16 ? (float)counts[r][i] : values[r][i]) - constant[i]) * constant[4 + i];
+                float v = to[r][i] = constant[i] + (is_u16 ? (float)counts[r][i] : values[r][i]) * constant[4 + i];
                 sum += v * v;
                 count += fabsf(v) > constant[8 + i];
             }

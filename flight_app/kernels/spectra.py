@@ -18,6 +18,7 @@ class Scaling:
         self.bands = len(centre)
         constants = np.zeros((3, padded(self.bands, 4)), np.float32)
         constants[0, : self.bands], constants[1, : self.bands], constants[2, : self.bands] = centre, gain, limit
+        constants[0] *= -constants[1]
         self.constants = dense(constants.reshape(3, -1, 4).transpose(1, 0, 2))
 
     def __call__(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -34,15 +35,15 @@ class Description(Projection):
     def __init__(self, scaling: Scaling, matrix: np.ndarray) -> None:
         require(len(matrix) == scaling.bands, "one row a band")
         super().__init__(np.pad(matrix, ((0, -len(matrix) % 4), (0, 0))))
-        self._scaling = scaling
+        self._bands, self._constants = scaling.bands, scaling.constants.repeat((4, 1, 1), axis=1)
 
     def of(self, raw: np.ndarray, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Projects into `out`, which has whole panels of columns. Gives what else `Scaling` does."""
-        require(raw.shape[1:] == (self._scaling.bands,), "one constant a band")
+        require(raw.shape[1:] == (self._bands,), "one constant a band")
         require(out.shape == (len(raw), self._panels * PANEL), "room for whole panels")
         is_counts, work = raw.dtype == np.uint16, np.empty(8 * self.inner, np.float32)
         energy, beyond = np.empty(len(raw) + 3, np.float32), np.empty(len(raw) + 3, np.int32)
-        raw, tables = dense(raw, np.uint16 if is_counts else np.float32), (self._scaling.constants, self._packed)
+        raw, tables = dense(raw, np.uint16 if is_counts else np.float32), (self._constants, self._packed)
         outputs = out, stride_of_output(out), energy, beyond
         call("describe", raw, is_counts, *raw.shape, *tables, self._panels, work, *outputs)
         return energy[: len(raw)], beyond[: len(raw)]

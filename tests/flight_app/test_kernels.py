@@ -55,7 +55,7 @@ def test_out_of_reach():
     assert_array_equal(kernels.out_of_reach(x, scales, points, limits, index), np.flatnonzero(gaps > limits[index]))
 
 
-@pytest.mark.parametrize("size", [0, 19_199, 19_200, 19_215, 21_184, 21_200, 164_161])
+@pytest.mark.parametrize("size", [0, 9_599, 9_600, 9_615, 17_584, 17_600, 19_215, 164_161])
 def test_crc32(size):
     data = np.random.default_rng(size).bytes(size)
     assert kernels.crc32(data) == zlib.crc32(data)
@@ -129,15 +129,18 @@ SMALL_IMAGES = [(1, 1), (1, 9), (9, 1), (2, 2), (11, 13), (12, 8)]
 @pytest.mark.parametrize(("lines", "samples"), SMALL_IMAGES)
 def test_donors(lines, samples):
     values, good, compared = normal(lines, samples, 18), normal(lines, samples) > -0.3, slice(3, 15)
+    fault = np.where(good, 2 * (normal(lines, samples) > 1), 1 + 7 * (normal(lines, samples) < -1)).astype(np.uint8)
     for first, end in ((0, lines), (lines // 3, lines - lines // 3)):
         blocks = [part.reshape(-1, 18).copy() for part in np.split(values, [first, end])]
-        bad = first * samples + np.flatnonzero(~good[first:end])
-        for pixel, donor, stand_in in zip(bad, *kernels.donors(blocks, good, 4, compared), strict=True):
+        bad, *found = kernels.donors(blocks, fault, [2], 4, compared)
+        assert_array_equal(bad, np.flatnonzero(~good[first:end]))
+        for pixel, donor, stand_in in zip(first * samples + bad, *found, strict=True):
             around = oracles.donor_candidates(good, *divmod(pixel, samples), reach=4)
             leading = values[..., compared]
             cost = {a: sum(np.linalg.norm(leading[a] - leading[b]) / steps for b, steps in around) for a, _ in around}
             if not around:
                 assert donor == -1
+                assert_array_equal(stand_in, values[divmod(pixel, samples)])
             else:
                 assert cost[divmod(donor, samples)] == pytest.approx(min(cost.values()), rel=1e-5)
                 assert_array_equal(stand_in, values[divmod(donor, samples)])

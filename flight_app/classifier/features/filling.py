@@ -12,6 +12,7 @@ from flight_app.classifier.features.basis import CONTEXT, MNF, UNFILTERED, Descr
 from flight_app.classifier.sensor.screening import Fault
 
 FILL_REACH = 14  # pixels; a block has at least as many lines
+_USABLE = Fault.WILD, Fault.CLIPPED
 
 
 @value_class
@@ -54,28 +55,24 @@ def _in_regions(marked: np.ndarray) -> np.ndarray:
 
 def _fill(before: Described, block: Described, after: Described, samples: int, use: Neighbourhood) -> Filled:
     rows, (around, faults) = block[0], zip(before, block, after, strict=True)
-    fault, own = np.concatenate(faults), slice(len(before[1]), len(before[1]) + len(rows))
-    faulty = np.flatnonzero(fault.view(bool))
-    if use.clip and (fault[faulty] == Fault.SATURATED).any():
-        fault[_in_regions((fault == Fault.SATURATED).reshape(-1, samples)).ravel()] = Fault.CLIPPED
-    kinds = fault[faulty]
-    if not use.smooth and not (use.fill and (kinds >= Fault.DEAD).any()):
-        return Filled(rows, fault[own])
+    window = np.concatenate(faults)
+    fault, kinds = window[len(before[1]) :][: len(rows)], window.tobytes()  # bytes are far quicker to search
+    if use.clip and Fault.SATURATED in kinds:
+        window[_in_regions((window == Fault.SATURATED).reshape(-1, samples)).ravel()] = Fault.CLIPPED
+    has_blind = any(kind in kinds for kind in range(Fault.DEAD, Fault.ABSENT + 1))
+    if not use.smooth and not (use.fill and has_blind):
+        return Filled(rows, fault)
 
-    bad = faulty[(kinds != Fault.WILD) & (kinds != Fault.CLIPPED)]
-    usable = np.ones(len(fault), bool)
-    usable[bad] = False
-    donor, stand_ins = kernels.donors(around, usable.reshape(-1, samples), FILL_REACH, MNF)
-    bad = bad[slice(*np.searchsorted(bad, (own.start, own.stop)))]
-    kinds, has_donor, pixels = fault[bad], donor >= 0, bad - own.start
-
-    # A noisy pixel keeps its own spectrum, and a lost line stays unknown.
-    if len(blind := np.flatnonzero(has_donor & (kinds >= Fault.DEAD) & (kinds < Fault.LOST))):
-        rows[pixels[blind], : CONTEXT.start] = stand_ins[blind, : CONTEXT.start]
-        fault[bad[blind]] = np.maximum(fault[donor[blind]], Fault.WILD)
+    bad, donor, stand_ins = kernels.donors(around, window.reshape(-1, samples), _USABLE, FILL_REACH, MNF)
+    present = np.ones(len(rows), bool)
+    if has_blind:  # a noisy pixel keeps its own spectrum, and a lost line stays unknown
+        is_blind, has_donor = fault[bad] >= Fault.DEAD, donor >= 0
+        present[bad[is_blind & ~has_donor]] = False
+        mended = np.flatnonzero(is_blind & has_donor & (fault[bad] < Fault.LOST))
+        rows[bad[mended], : CONTEXT.start] = stand_ins[mended, : CONTEXT.start]
+        fault[bad[mended]] = np.maximum(window[donor[mended]], Fault.WILD)
     if not use.smooth:
-        return Filled(rows, fault[own])
+        return Filled(rows, fault)
     context = kernels.take(rows[:, UNFILTERED])
-    context[pixels[has_donor]] = stand_ins[has_donor, UNFILTERED]
-    usable[bad] = has_donor | (kinds < Fault.DEAD)
-    return Filled(rows, fault[own], context, usable[own])
+    context[bad] = stand_ins[:, UNFILTERED]
+    return Filled(rows, fault, context, present)
