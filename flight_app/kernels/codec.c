@@ -12,6 +12,7 @@
 #include "simd.h"
 
 enum { NEIGHBOURS = 10, OFFERED = 6, RANKS = 2, MAX_AGREEMENT = 22, AGREEMENT_BITS = 5, ONE = 1 << 22 };
+enum { FINE_MEMORY = 254, COARSE_MEMORY = 62 };
 
 /* Nearest first: W, N, NE, NW, WW, NN, NEE, NNE, NWW, NNW. */
 static const int8_t UP[NEIGHBOURS] = {0, 1, 1, 1, 0, 2, 1, 2, 1, 2};
@@ -75,8 +76,8 @@ static void start(model *m) {
 INLINE int offer(coder *c, model *m, int pattern, int agreement, int rank, int yes, const int decoding) {
     odds *fine = &m->pattern[rank][pattern], *coarse = &m->agreement[rank][agreement];
     if (!fine->seen) *fine = (odds){coarse->yes, 6};
-    yes = code_bit(c, fine, yes, 254, decoding);
-    learn(coarse, yes, 62);
+    yes = code_bit(c, fine, yes, FINE_MEMORY, decoding);
+    learn(coarse, yes, COARSE_MEMORY);
     return yes;
 }
 
@@ -116,9 +117,14 @@ INLINE int encode_run(coder *c, model *m, const uint8_t *row, int x, int samples
     int last = x;
     while (last + 3 < samples && !((row[last + 1] ^ label) | (above[last + 1] ^ label) | (top[last + 1] ^ label))) last++;
     coder own = *c;
-    for (; x < last; x++) {
-        code_bit(&own, &fine, 1, 254, 0);
-        learn(&coarse, 1, 62);
+    for (; x < last && (fine.seen < FINE_MEMORY || coarse.seen < COARSE_MEMORY); x++) {
+        code_bit(&own, &fine, 1, FINE_MEMORY, 0);
+        learn(&coarse, 1, COARSE_MEMORY);
+    }
+    for (; x < last; x++) { /* the same, once both learn at their last rate, which the compiler then knows */
+        fine.seen = FINE_MEMORY, coarse.seen = COARSE_MEMORY;
+        code_bit(&own, &fine, 1, FINE_MEMORY, 0);
+        learn(&coarse, 1, COARSE_MEMORY);
     }
     *c = own, m->pattern[0][(1 << NEIGHBOURS) - 1] = fine, m->agreement[0][MAX_AGREEMENT] = coarse;
     return last;

@@ -5,11 +5,12 @@ import numpy as np
 from flight_app import kernels
 from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.sensor.observation import Observation
-from flight_app.classifier.sensor.sampling import PixelSample
+from flight_app.classifier.sensor.sampling import PixelSample, thinned
 from flight_app.classifier.sensor.screening import MOST_MISSING, NO_DATA, PROBES, WILD_FACTOR, Fault, Levels, Screen
 
 MIN_LINES_FOR_COLUMNS = 4
 FEW_PIXELS = 64  # a band may be constant over so few by chance
+ROUGH_PIXELS = 1024  # a model brings its own scale, so the capture's only has to tell spikes in the sample
 LOWEST_SATURATION = 255  # counts
 BLANK_SHARE = 0.98
 FEW_SPARSE = 0.1  # so many of the pixels may lack a great part of the bands, and are given up rather than those bands
@@ -43,6 +44,7 @@ def fit_screen(sample: PixelSample, observation: Observation, needed: np.ndarray
         alive &= good.any(axis=0) | ~good.any()  # the bands that it dropped
 
     centre, deviation = np.zeros(bands), np.zeros(bands)
+    good = good if needed is None else thinned(good, ROUGH_PIXELS)
     middle, tail = len(good) // 2, len(good) // 100
     centre[alive], low, high = _ranked(_only(good, alive), (middle, tail, len(good) - 1 - tail))
     deviation[alive] = np.maximum(high - centre[alive], centre[alive] - low)
