@@ -161,6 +161,7 @@ def _run(arguments: argparse.Namespace) -> int:
         from flight_app.payload.loop import Payload
 
         logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+        gc.freeze()  # or every full collection would walk through the modules
         status = Payload(config).run()
         logging.shutdown()
         os._exit(status)  # a normal exit would wait for a hung compute thread

@@ -27,6 +27,7 @@ from flight_app.kernels.rows import (
     group_sums,
     histogram,
     out_of_reach,
+    places,
     ranked,
     round_rows,
     smallest,

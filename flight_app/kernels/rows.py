@@ -20,6 +20,12 @@ def out_of_reach(
     return found[: call("out_of_reach", x, stride, len(x), dense(scales), *given, found)]
 
 
+def places(vector: np.ndarray) -> np.ndarray:
+    """np.flatnonzero, whose wrappers take five times as long as a short search."""
+    (found,) = vector.nonzero()
+    return found
+
+
 def transpose(x: np.ndarray) -> np.ndarray:
     out = np.empty(x.shape[::-1], np.float32)
     call("transpose", *strided(x), *x.shape, out)

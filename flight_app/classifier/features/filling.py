@@ -68,7 +68,7 @@ def _fill(before: Described, block: Described, after: Described, samples: int, u
     if has_blind:  # a noisy pixel keeps its own spectrum, and a lost line stays unknown
         is_blind, has_donor = fault[bad] >= Fault.DEAD, donor >= 0
         present[bad[is_blind & ~has_donor]] = False
-        mended = np.flatnonzero(is_blind & has_donor & (fault[bad] < Fault.LOST))
+        mended = kernels.places(is_blind & has_donor & (fault[bad] < Fault.LOST))
         rows[bad[mended], : CONTEXT.start] = stand_ins[mended, : CONTEXT.start]
         fault[bad[mended]] = np.maximum(window[donor[mended]], Fault.WILD)
     if not use.smooth:

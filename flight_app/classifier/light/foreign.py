@@ -39,9 +39,8 @@ def other_order(mean: np.ndarray, centres: np.ndarray, live: np.ndarray) -> str:
         kept = live & (order >= 0) & (order < len(live)) & live[order.clip(0, len(live) - 1)]
         if np.count_nonzero(kept) < fewest:
             return False
-        now, then = (
-            np.abs(np.diff(seen[each[kept]] - taught[:, kept], 2)).mean(axis=1).min() for each in (bands, order)
-        )
+        bends = np.diff(taught[:, kept], 2)
+        now, then = (np.abs(np.diff(seen[each[kept]], 2) - bends).sum(axis=1).min() for each in (bands, order))
         return bool(then < SMOOTHER * now)
 
     if is_smoother(bands[::-1], FEWEST_TO_REVERSE):

@@ -73,14 +73,15 @@ class Scorer:
 
     def levels(self, rows: np.ndarray, fault: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Of feature rows (n, WIDTH), with their faults and classes. One with data and no class is always novel."""
-        x, (faulty,) = self._project(rows[:, _COLUMNS]), fault.view(bool).nonzero()
+        x, faulty = self._project(rows[:, _COLUMNS]), kernels.places(fault.view(bool))
         is_noisy = fault[faulty] == Fault.NOISY
         x[faulty[is_noisy], 0] = 0  # its residual is noise. But a small object often passes for noisy
         levels = self._levels.of(x)
         levels[faulty[~is_noisy]] = 0
         if np.count_nonzero(labels) < len(labels):
-            unknown = (labels == 0) & (fault <= Fault.CLIPPED)
-            levels[unknown] = levels[unknown].clip(self._plainly_other)
+            unknown = kernels.places(labels == 0)
+            unknown = unknown[fault[unknown] <= Fault.CLIPPED]
+            levels[unknown] = np.maximum(levels[unknown], self._plainly_other)
         return levels
 
     def threshold(self, counts: np.ndarray) -> int:

@@ -53,7 +53,7 @@ class Propagator:
             )
             if self._small_objects:
                 self._small_objects.overrule(rows, fault < Fault.CLIPPED, verdicts)
-        if self._knows_clipped and len(clipped := np.flatnonzero(fault == Fault.CLIPPED)):
+        if self._knows_clipped and len(clipped := kernels.places(fault == Fault.CLIPPED)):
             verdicts[clipped] = self._by_nearest_clipped_anchor(kernels.take(x, clipped))
         by_stage_one = int(np.count_nonzero(verdicts)) - by_triage - by_stage_two
         return Slice(verdicts, (by_triage, by_stage_one, by_stage_two), fault)
@@ -78,7 +78,7 @@ class Propagator:
     def _everywhere(self, rows: np.ndarray, fault: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, int, int]:
         """Every known pixel gets both stages."""
         first = self.stage_one(x) if self._plan.node_step == 1 else self.stage_one.by_nearest_anchor(x)
-        known = np.flatnonzero(known_pixels(self._model, rows, fault, first.anchor[:, 0]))
+        known = kernels.places(known_pixels(self._model, rows, fault, first.anchor[:, 0]))
         verdicts = np.zeros(len(rows), np.uint16)
         if 0 < len(known) < len(rows):
             x, first = kernels.take(x, known), first.of(known)
@@ -89,7 +89,7 @@ class Propagator:
     def _keeping_labels(self, verdicts: np.ndarray, anchor: np.ndarray, distance: np.ndarray) -> np.ndarray:
         """A labelled pixel keeps its label, and one where no class has a positive score takes its anchor's."""
         model, has_no_class = self._model, class_of(verdicts) == 0
-        if len(pixels := np.flatnonzero((distance < SAME_PIXEL) | has_no_class)):
+        if len(pixels := kernels.places((distance < SAME_PIXEL) | has_no_class)):
             # The ground beside a small object has the very same context, and is not that object.
             pixels = pixels[~model.silent[anchor[pixels]] | has_no_class[pixels]]
             verdicts[pixels] = verdict_of(model.classes[model.answers[anchor[pixels]]], confidence_of(verdicts)[pixels])
@@ -107,5 +107,5 @@ class Propagator:
 def _least_sure(verdicts: np.ndarray, most: int) -> np.ndarray:
     """The places of the verdicts that are unsure; of the least sure `most`, if there are more."""
     confidence = confidence_of(verdicts)
-    unsure = np.flatnonzero(confidence < UNSURE)
+    unsure = kernels.places(confidence < UNSURE)
     return unsure if len(unsure) <= most else np.argsort(confidence, kind="stable")[:most]

@@ -15,7 +15,7 @@ from flight_app.classifier.common.streams import joined, spans
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.propagation.stage_one import StageOne
 
-FOLLOWING = 0.3  # at 0.25 the maps are as good, and cost more
+FOLLOWING = 0.45  # at 0.25 and 0.3 the maps are no better, and cost more
 
 
 class Triaged(NamedTuple):

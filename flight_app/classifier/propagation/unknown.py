@@ -20,8 +20,8 @@ def known_pixels(model: Model, rows: np.ndarray, fault: np.ndarray, likely_ancho
     # With context, a noisy pixel is classified by its neighbours, so it is as known as the next that is not noisy.
     is_noisy = fault == Fault.NOISY if model.space.needs_context else np.zeros(len(rows), bool)
     if len(suspects := suspects[known[suspects] & ~is_noisy[suspects]]):
-        noisy, others = np.flatnonzero(is_noisy), np.flatnonzero(known & ~is_noisy)
+        noisy, others = kernels.places(is_noisy), kernels.places(known & ~is_noisy)
         anchor, squared = nearest(reach.whiten(kernels.take(rows[:, SPECTRUM], suspects)), reach.to_anchors)
         known[suspects] = squared[:, 0] <= reach.limits[anchor[:, 0]]
-        known[noisy] = known[others[np.searchsorted(others, noisy).clip(max=len(others) - 1)]]
+        known[noisy] = known[others.take(others.searchsorted(noisy), mode="clip")]
     return known

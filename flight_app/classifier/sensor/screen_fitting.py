@@ -98,17 +98,22 @@ def blank_note(sample: PixelSample, screen: Screen) -> str:
     if np.count_nonzero(counts == level) >= BLANK_SHARE * counts.size:
         state = "all dark" if level <= 0 else "all dark or all saturated"
         return f"the capture is {state}: it has one value throughout, {consequence}"
-    # A dark frame is a level and noise: no pixel is brighter than another, and no band much brighter than another.
-    offsets = counts - counts.mean(axis=0)
-    noise, bands = np.sqrt(np.square(np.diff(offsets, axis=1)).sum() / max(2 * offsets[:, 1:].size, 1)), counts.shape[1]
-    featureless = (
-        bands >= PROBES and len(counts) >= FEW_PIXELS and offsets.mean(axis=1).std() < 1.2 * noise / np.sqrt(bands)
-    )
-    if featureless and counts.mean(axis=0).std() < 2 * noise:
-        by_chance = noise * (np.sqrt(len(counts)) + np.sqrt(bands))  # the largest singular value of noise alone
-        if np.linalg.norm(offsets, 2) < 1.2 * by_chance:
-            return f"the capture is all dark: it shows only noise, {consequence}"
+    # A few pixels rule that out for almost any ground.
+    if _is_only_noise(thinned(counts, 2 * FEW_PIXELS), 2.0) and _is_only_noise(counts, 1.2):
+        return f"the capture is all dark: it shows only noise, {consequence}"
     return ""
+
+
+def _is_only_noise(counts: np.ndarray, margin: float) -> bool:
+    """A dark frame is a level and noise: no pixel is brighter than another, and no band much brighter than another."""
+    if (bands := counts.shape[1]) < PROBES or len(counts) < FEW_PIXELS:
+        return False
+    mean = counts.mean(axis=0)
+    offsets = counts - mean
+    noise = np.sqrt(np.square(np.diff(offsets, axis=1)).mean() / 2)
+    by_chance = noise * (np.sqrt(len(counts)) + np.sqrt(bands))  # the largest singular value of noise alone
+    is_featureless = offsets.mean(axis=1).std() < margin * noise / np.sqrt(bands) and mean.std() < 2 * noise
+    return bool(is_featureless and np.linalg.norm(offsets, 2) < margin * by_chance)
 
 
 def _is_mostly_clipped(counts: np.ndarray) -> bool:

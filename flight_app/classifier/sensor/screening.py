@@ -59,7 +59,7 @@ class Levels:
         """From the probe bands (probes, pixels)."""
         fault = np.zeros(probe.shape[1], np.uint8)
         if self.noisy_scene and len(probe) == PROBES:
-            flat = np.flatnonzero((probe == probe[0]).all(axis=0))
+            flat = kernels.places((probe == probe[0]).all(axis=0))
             fault[flat] = np.where(probe[0, flat] > 0, Fault.SATURATED, Fault.DEAD)
         if not np.isnan(self.ceiling).all():
             fault[2 * (probe == self.ceiling[:, None]).sum(axis=0) > len(probe)] = Fault.SATURATED
@@ -176,13 +176,13 @@ class Screen:
 
     def gapped(self, values: np.ndarray, energy: np.ndarray) -> np.ndarray:
         """The pixels that lack a few of their samples."""
-        if values.dtype.kind != "f" or not len(some := np.flatnonzero(np.isnan(energy))):
+        if values.dtype.kind != "f" or not len(some := kernels.places(np.isnan(energy))):
             return np.zeros(0, int)
         return some[np.isnan(values[some][:, self.gain > 0]).sum(axis=1) <= MOST_MISSING * np.count_nonzero(self.gain)]
 
     def _bridged(self, values: np.ndarray) -> np.ndarray:
         """Scaled spectra, with a straight line across each gap. Scaling has taken out the shape that all share."""
-        live = np.flatnonzero(self.gain > 0)
+        live = kernels.places(self.gain > 0)
         with np.errstate(all="ignore"):
             known = (values[:, live] - self.centre[live]) * self.gain[live]
             place, (below, above) = np.arange(len(live)), bands_around(~np.isnan(known))
@@ -193,7 +193,7 @@ class Screen:
 
     def spiked(self, beyond: np.ndarray, fault: np.ndarray) -> np.ndarray:
         """The pixels that may need mending, by how many of their bands are past the limit."""
-        spiked = np.flatnonzero(beyond > 0)
+        spiked = kernels.places(beyond > 0)
         if not len(spiked) or len(self.gain) <= 2 * WILD_BANDS:
             return spiked[:0]
         return spiked[(beyond[spiked] <= WILD_BANDS) & (fault[spiked] == Fault.NONE)]
@@ -201,9 +201,9 @@ class Screen:
     def blind(self, energy: np.ndarray, fault: np.ndarray) -> np.ndarray:
         """The pixels with nothing left in them. It adds to `fault`."""
         if not energy.max(initial=0) < ABSURD_ENERGY:
-            absurd = np.flatnonzero(~(energy < ABSURD_ENERGY))
+            absurd = kernels.places(~(energy < ABSURD_ENERGY))
             fault[absurd] = np.maximum(fault[absurd], Fault.NON_FINITE)
-        blind = np.flatnonzero(fault >= Fault.DEAD)
+        blind = kernels.places(fault >= Fault.DEAD)
         return blind[fault[blind] != Fault.SATURATED] if len(blind) else blind
 
     def is_scaled_by_kernel(self, values: np.ndarray) -> bool:
