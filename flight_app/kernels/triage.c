@@ -11,7 +11,20 @@ static const uint32_t FIRST_FOUR[4] = {0, 1, 2, 3};
 /* Squared distances are not negative, so they sort as their bits do. */
 INLINE uint32_t least_key(const float *values, int panels, const int with_column) {
     u4 least = u4_all(UINT32_MAX), column = u4_load(FIRST_FOUR);
-    UNROLLED_BY(2) for (; panels > 0; panels--) UNROLLED for (int half = 0; half < 2; half++) {
+#if defined(__arm__) /* GCC takes half as long again */
+#define WITH_COLUMN(q) "vbit " q ", %q1, %q4\n vadd.i32 %q1, %q5\n vmin.u32 %q0, " q "\n"
+#define PLAIN(q) "vmin.u32 %q0, " q "\n"
+#define TWO_PANELS(EACH)                                                                                        \
+    __asm__("1: vldmia %2!, {d0-d7}\n" EACH("q0") EACH("q1") EACH("q2") EACH("q3") "subs %3, #1\n bne 1b"       \
+            : "+&w"(least), "+&w"(column), "+&r"(values), "+&r"(pairs)                                          \
+            : "w"(u4_all(COLUMN_MASK)), "w"(u4_all(4))                                                          \
+            : "q0", "q1", "q2", "q3", "cc", "memory")
+    int pairs = panels / 2;
+    if (pairs && with_column) TWO_PANELS(WITH_COLUMN);
+    else if (pairs) TWO_PANELS(PLAIN);
+    panels %= 2;
+#endif
+    for (; panels > 0; panels--) UNROLLED for (int half = 0; half < 2; half++) {
         u4 key = f4_bits(f4_next(&values));
         least = u4_min(least, with_column ? u4_blend(u4_all(COLUMN_MASK), column, key) : key);
         if (with_column) column = u4_add(column, u4_all(4));

@@ -9,7 +9,7 @@ from flight_app import kernels
 from flight_app.classifier.common.grouping import ward
 from tests.support import oracles
 
-SHAPES = [(1, 1, 1), (2, 3, 5), (4, 4, 8), (7, 13, 9), (33, 120, 32), (5, 21, 83)]
+SHAPES = [(1, 1, 1), (2, 3, 5), (4, 4, 8), (7, 13, 9), (33, 120, 32), (5, 21, 83), (9, 12, 13), (10, 20, 20)]
 
 
 def normal(*shape):
@@ -277,7 +277,7 @@ def test_mending_residuals_and_borrowing():
     assert_allclose(kernels.neighbours(x, 2, 16, every=4)[1], np.sort(oracles.distances(x, x[::4]))[:, :2], atol=1e-4)
 
 
-@pytest.mark.parametrize(("rows", "dims", "points"), [(1, 1, 1), (33, 13, 40), (70, 13, 51)])
+@pytest.mark.parametrize(("rows", "dims", "points"), [(1, 1, 1), (33, 12, 40), (70, 13, 51)])
 def test_levels(rows, dims, points):
     x, taught = normal(rows, dims + 1) * np.logspace(-3, 5, rows, dtype=np.float32)[:, None], normal(points, dims)
     found = kernels.Levels(taught, 0.1).of(x)
