@@ -3,7 +3,7 @@
 from flight_app.base.value_class import value_class
 from flight_app.classifier.model.model import Model
 
-SLICES_AFTER_TRIAGE = 2
+SLICES_AFTER_TRIAGE = 3
 
 
 @value_class
