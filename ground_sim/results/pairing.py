@@ -71,7 +71,8 @@ def pair(counts: np.ndarray, legend: Legend, classes: Iterable[int], names: Mapp
         if by_number != inferred and set(by_number.values()) <= set(ours):
             note += f". By their numbers alone, the accuracy would be {_agreed(counts, pairs | by_number) / total:.3f}"
         notes.append(note)
-    best = _by_overlap(counts, list(by_code), list(our_codes.values())) if by_code else {}
+    may_gain = (_at_best(counts, by_code) - _agreed(counts, by_code)) / total > _MUCH_BETTER
+    best = _by_overlap(counts, list(by_code), list(our_codes.values())) if may_gain else {}
     if (gain := (_agreed(counts, best) - _agreed(counts, by_code)) / total) > _MUCH_BETTER:
         notes.append(
             "the truth's numbers are taken as those that the model was taught. If they are not, name the classes:"
@@ -94,6 +95,11 @@ def _agreed(counts: np.ndarray, pairs: Pairs) -> int:
     return int(sum(counts[each] for each in pairs.items()))
 
 
+def _at_best(counts: np.ndarray, theirs: Iterable[int]) -> int:
+    """No pairing makes more of these classes' pixels agree. It mostly saves looking for the best one."""
+    return int(counts[list(theirs), 1:].max(axis=1).sum())
+
+
 def _by_name(theirs: Mapping[int, str], ours: Mapping[int, str]) -> Pairs:
     by_key = {name_key(name): n for n, name in ours.items()}
     spelled = {name.casefold(): n for n, name in ours.items()}  # an earlier release kept Corn and Corn. apart
@@ -108,6 +114,8 @@ def _by_code(counts: np.ndarray, theirs: Mapping[int, int], ours: Mapping[int, i
     if not pairs or theirs.keys() <= ours.keys() or (ours.keys() <= theirs.keys() and (0 in ours or 0 not in theirs)):
         return pairs
     # Such as 0, 1, 2 against 1, 2, 3. Only the map can tell another first number from another choice of classes.
+    if 2 * _agreed(counts, pairs) >= _at_best(counts, pairs):
+        return pairs
     best = _by_overlap(counts, list(pairs), list(ours.values()))
     return pairs if 2 * _agreed(counts, pairs) >= _agreed(counts, best) else {}
 

@@ -72,16 +72,22 @@ def against_peers(scene: Synthetic) -> Figures:
     def classify(cube: Path, truth: Path, *more: object) -> float:
         return _timed("ground_sim", "classify", cube, "--truth", truth, "--anchors", ANCHORS, "--out", out, *more)[0]
 
-    ours = float(np.median([classify(scene.cube, scene.surveyed, "--anchor-mask", scene.surveyed) for _ in range(5)]))
+    def in_turn(peer: str) -> tuple[float, float, float]:
+        """Our seconds, its seconds and its accuracy. One follows the other, since a host's speed drifts."""
+        own = classify(scene.cube, scene.surveyed, "--anchor-mask", scene.surveyed)
+        seconds, said = _timed("ground_sim.studies.bench.peers", scene.cube, scene.surveyed, ANCHORS, peer)
+        return own, seconds, float(said)
+
+    pairs = {
+        name: np.array([in_turn(peer) for _ in range(runs)])
+        for name, peer, runs in (("the nearest anchor", "nearest", 5), ("an SVM", "svm", 1))
+    }
+    ours = float(np.median(np.vstack(list(pairs.values()))[:, 0]))
     accuracy = json.loads((out / "report.json").read_text())["accuracy"]["overall"]
     figures = {"classify, seconds": ours, "classify, accuracy": accuracy}
-    for name, peer, runs in ("the nearest anchor", "nearest", 5), ("an SVM", "svm", 1):
-        timed = [
-            _timed("ground_sim.studies.bench.peers", scene.cube, scene.surveyed, ANCHORS, peer) for _ in range(runs)
-        ]
-        theirs = float(np.median([seconds for seconds, _ in timed]))
-        figures |= {f"{name}, seconds": theirs, f"{name}, accuracy": float(timed[0][1])}
-        figures[f"times as fast as {name}"] = theirs / ours
+    for name, timed in pairs.items():
+        figures |= {f"{name}, seconds": float(np.median(timed[:, 1])), f"{name}, accuracy": float(timed[0, 2])}
+        figures[f"times as fast as {name}"] = float(np.median(timed[:, 1] / timed[:, 0]))
     cube, truth = np.load(scene.cube, "r"), np.load(scene.truth)
     lines, part = (
         ceil_div(_PAPER_SLICES * Settings.theta, truth.shape[1]),
