@@ -23,8 +23,8 @@ from flight_app.protocol.products import capture_name
 from flight_app.protocol.schema import Apid, Message, Values
 from flight_app.rules import note_on_novelty
 from ground_sim.cli import extract, options
-from ground_sim.cli.display import show_verdicts
 from ground_sim.cli.options import Arguments, Commands, add_command, between
+from ground_sim.cli.verdicts import show_verdicts
 from ground_sim.inputs.labels import read_labels
 from ground_sim.inputs.place_file import KeptPlace
 from ground_sim.results.index.commands import show_the_queue

@@ -1,5 +1,6 @@
 """Measurements on the host. Each gives a map of named figures."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -10,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+import flight_app
+import ground_sim
 from flight_app.base.arithmetic import ceil_div
 from flight_app.classifier.settings import Settings
 from flight_app.protocol import dictionary as d
@@ -68,6 +71,8 @@ def peak_kib_of(*arguments: object) -> int:
 def against_peers(scene: Synthetic) -> Figures:
     """Whole processes, one after another. The paper's method gets a few slices, as its rate is steady."""
     out = scene.cube.with_name("classified")
+    for package in (flight_app, ground_sim):  # as pip does for the peer's, and does not for an editable install
+        compileall.compile_dir(Path(package.__path__[0]), quiet=2)
 
     def classify(cube: Path, truth: Path, *more: object) -> float:
         return _timed("ground_sim", "classify", cube, "--truth", truth, "--anchors", ANCHORS, "--out", out, *more)[0]
