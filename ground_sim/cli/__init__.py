@@ -1,5 +1,6 @@
 """`anchorline`. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import ctypes
 import gc
 import importlib
 import os
@@ -14,6 +15,8 @@ from flight_app import InputError, __version__
 from flight_app.__main__ import use_one_blas_thread
 from ground_sim.errors import RunError
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in malloc.h
+
 
 def _interrupt(number: int, _: object) -> NoReturn:
     raise KeyboardInterrupt(signal.Signals(number).name)
@@ -22,6 +25,13 @@ def _interrupt(number: int, _: object) -> NoReturn:
 def _fail(reason: object, status: int) -> int:
     print(f"anchorline: {' '.join(str(reason).split())}", file=sys.stderr)
     return status
+
+
+def _keep_freed_memory() -> None:
+    """Begins at the limits to which glibc would slowly rise. Fetching pages anew was a tenth of `classify`."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_MMAP_THRESHOLD, 2**25)
+        mallopt(_TRIM_THRESHOLD, 2**26)
 
 
 @contextmanager
@@ -52,6 +62,7 @@ def parser(command: str = "") -> ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
+    _keep_freed_memory()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     if hasattr(sys.stdout, "reconfigure"):

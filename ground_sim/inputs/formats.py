@@ -4,13 +4,14 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.inputs.cube import Cube
 from flight_app.inputs.envi import header_beside
 from flight_app.inputs.envi_header import as_text, is_envi
@@ -47,7 +48,7 @@ _ADVICE = {
 }
 
 
-@dataclass(frozen=True)
+@value_class
 class Geometry:
     """Of a file without a header."""
 

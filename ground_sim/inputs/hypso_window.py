@@ -1,11 +1,11 @@
 """The part of HYPSO's detector that a capture read out, and a table of the whole detector cut to it."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.inputs.envi_header import as_text
 from flight_app.inputs.hypso import config_for, whole_number
 from flight_app.inputs.kinds import first_bytes
@@ -17,7 +17,7 @@ from ground_sim.inputs.hypso_folder import l1a_in
 FULL_FRAME = 1216, 1936  # rows, which are the samples; columns, which are binned into bands
 
 
-@dataclass(frozen=True)
+@value_class
 class Window:
     rows: range
     columns: range

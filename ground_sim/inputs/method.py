@@ -1,10 +1,11 @@
 """What the user asked for with the METHOD options, read and checked before any work starts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.sensor.calibration import Calibration
 from flight_app.classifier.settings import Settings
 from flight_app.inputs.answers import Labels
@@ -14,7 +15,7 @@ from ground_sim.inputs.truth import Truth, names_for_a_model
 FEW_ANSWERS = 0.25  # of the anchors
 
 
-@dataclass(frozen=True)
+@value_class
 class Method:
     settings: Settings
     labels: Labels | None = None

@@ -4,13 +4,13 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 
 _SEPARATORS = ",;\t| "
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
@@ -19,7 +19,7 @@ _SAMPLED_ROWS = 40
 _HEADING_RATIO = 50  # times as large as the values below it, for a row of wavelengths to be no row of values
 
 
-@dataclass(frozen=True)
+@value_class
 class _Row:
     number: int
     cells: list[str]

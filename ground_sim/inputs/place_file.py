@@ -1,11 +1,11 @@
 """`place.json`: a capture's place, as it is kept on the ground."""
 
 import json
-from dataclasses import dataclass
 from pathlib import Path
 
 from flight_app.base.errors import InputError
 from flight_app.base.places import Grid, read_grid
+from flight_app.base.value_class import value_class
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.text import read_small
 from flight_app.protocol.place import Place
@@ -16,7 +16,7 @@ _FORMAT = 1
 _MOST_BYTES = 2**24
 
 
-@dataclass(frozen=True)
+@value_class
 class KeptPlace:
     placement: Georeference
     shape: tuple[int, int]

@@ -1,17 +1,17 @@
 """What is asked of a file, and choosing the one array that is meant."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 
 Listing = Mapping[str, tuple[int, ...]]
 
 
-@dataclass(frozen=True)
+@value_class
 class Wanted:
     variable: str | None = None
     flag: str = "--variable"  # that names it

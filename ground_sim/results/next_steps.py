@@ -3,11 +3,11 @@
 import os
 import re
 import shlex
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypedDict
 
+from flight_app.base.value_class import value_class
 from flight_app.classifier.model.file import checksum_of
 from ground_sim.inputs.made_for import plain
 
@@ -46,7 +46,7 @@ def _after(out: Path) -> Path:
     return out.parent / f"{out.name}-labelled"
 
 
-@dataclass(frozen=True)
+@value_class
 class LocalRun:
     """How a cube on this machine was mapped. Paths are absolute, since the labels are saved elsewhere."""
 

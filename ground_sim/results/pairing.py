@@ -6,12 +6,12 @@
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.names import name_key
+from flight_app.base.value_class import value_class
 from ground_sim.inputs.truth import code_in
 from ground_sim.results.legend import Legend, look_alike
 
@@ -22,7 +22,7 @@ _MUCH_BETTER = 0.2  # in overall accuracy; another pairing that gains so much is
 Pairs = dict[int, int]  # the map's class for each of the truth's
 
 
-@dataclass(frozen=True)
+@value_class
 class Pairing:
     # (256,) uint8: the map's number for each of the legend's, or a free one if it has no partner.
     # It is 0 for a truth's 0 that turns out to mean unlabelled: such pixels are not scored.

@@ -1,11 +1,11 @@
 """Accuracy against ground truth. Unknown counts as wrong; pixels without truth do not count."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from flight_app.base.value_class import value_class
 
-@dataclass(frozen=True)
+
+@value_class
 class Accuracy:
     overall: float
     average: float

@@ -1,11 +1,12 @@
 """What a rehearsal flies: its captures, and the model that was taught before the day."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flight_app import classify
+from flight_app.base.value_class import value_class
 from flight_app.classifier.model.file import load_model
 from flight_app.rules import Rule, parse_rules
 from ground_sim.inputs import Cube
@@ -23,7 +24,7 @@ _REGION = (62, -4, 185), (68, 14, 215)  # the least and most latitude, longitude
 _SURPRISES = {"Water": (under_water, 0.5, (0.1, 0.8)), "Bloom": (in_bloom, 0.15, (0.25, 0.95))}
 
 
-@dataclass(frozen=True)
+@value_class
 class Scene:
     name: str
     cube: Cube
@@ -31,7 +32,7 @@ class Scene:
     names: dict[int, str] | None = None
 
 
-@dataclass(frozen=True)
+@value_class
 class Take:
     cube: Cube
     is_cloudy: bool

@@ -1,9 +1,8 @@
 """Faults of a sensor, laid over a cube. A line gets the same ones however the cube is read."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from flight_app.base.value_class import value_class
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import as_samples
 
@@ -21,7 +20,7 @@ def band_ranges(cube: Cube) -> tuple[np.ndarray, np.ndarray]:
     return np.where(low <= high, low, 0), np.where(low <= high, high, 0)
 
 
-@dataclass(frozen=True)
+@value_class
 class Noise:
     gaussian: float = 0.0  # each of these three is the share of pixels that it hits
     impulse: float = 0.0  # wholly black or white

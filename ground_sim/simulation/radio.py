@@ -5,12 +5,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import zmq
 
+from flight_app.base.value_class import value_class
 from ground_sim.station.session import Link
 
 _BUFFER_SECONDS = 10.0  # of airtime; the radio drops what it has no room for
@@ -31,7 +32,7 @@ class Channel:
         return (np.frombuffer(packet, np.uint8) ^ flips).tobytes()
 
 
-@dataclass(frozen=True)
+@value_class
 class Airwaves:
     rate: float = 9600.0  # bit/s, each way
     round_trip: float = 1.0  # seconds

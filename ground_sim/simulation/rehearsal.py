@@ -5,12 +5,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from flight_app.base.arithmetic import ceil_div
+from flight_app.base.value_class import value_class
 from flight_app.classifier.model.file import load_model
 from flight_app.pipeline.finish import classes_of
 from flight_app.protocol import dictionary as d
@@ -32,7 +32,7 @@ _MOST_EXTRA_PASSES = 12
 _HOUSEKEEPING_SECONDS, _HISTORY_SECONDS = 2.0, 10.0  # before they are sped up
 
 
-@dataclass(frozen=True)
+@value_class
 class Plan:
     captures: int = 30
     disk: int = 10  # the captures that it holds
@@ -40,7 +40,7 @@ class Plan:
     power_cycles: int = 2
     pass_seconds: float = 240.0
     speed: float = 20.0  # times real time, for the radio and the passes
-    airwaves: Airwaves = Airwaves()  # noqa: RUF009
+    airwaves: Airwaves = Airwaves()
     rules: tuple[Rule, ...] | None = None  # none is the rehearsal's own
     seed: int = 0
     real_skies: bool = True

@@ -4,12 +4,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.anchors.later import round_sizes
 from flight_app.classifier.model.file import load_model
 from flight_app.pipeline.finish import classes_of
@@ -31,7 +32,7 @@ from ground_sim.station.session import CommandFailed, Session
 _PATIENCE, _EMULATED_PATIENCE = 10.0, 90.0  # seconds without a sign of life
 
 
-@dataclass(frozen=True)
+@value_class
 class Conditions:
     target: str = "host"
     fps: float | None = None

@@ -6,11 +6,12 @@ reflectance of 0.3. This is enough to try a classifier, and is no atmospheric co
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from ground_sim.inputs import Cube
 from ground_sim.simulation.light import as_samples, gas_transmission, mean_spectrum
 
@@ -20,7 +21,7 @@ _USUAL_WAVELENGTHS = 400, 800  # nm, of a cube that states none
 _BRIGHTEST_REFLECTANCE = 0.3
 
 
-@dataclass(frozen=True)
+@value_class
 class Sky:
     sun: float = 35.0  # degrees from the zenith
     view: float = 10.0  # degrees off nadir

@@ -2,8 +2,8 @@
 
 import json
 import time
-from dataclasses import dataclass
 
+from flight_app.base.value_class import value_class
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.schema import Values, unpack_numbers
 from flight_app.rules import Verdict, order_of_going
@@ -14,7 +14,7 @@ from ground_sim.station.session import Session
 _UNITS = {"years": 365.25 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
 
 
-@dataclass(frozen=True)
+@value_class
 class StoredCube:
     capture: int
     verdict: Verdict

@@ -1,11 +1,11 @@
 """Which queued commands rely on which. When one fails, only those that rely on it are cancelled."""
 
-from dataclasses import dataclass
+from flight_app.base.value_class import value_class
 
 _ALL = range(2**32)
 
 
-@dataclass(frozen=True)
+@value_class
 class Subject:
     kind: str
     numbers: range = _ALL

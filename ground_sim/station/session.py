@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 import zmq
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.sensor.calibration import Calibration, dump_calibration
 from flight_app.protocol import dictionary as d
 from flight_app.protocol.packets import (
@@ -64,7 +65,7 @@ class IncompleteAnswer(RunError):
     pass
 
 
-@dataclass(frozen=True)
+@value_class
 class Link:
     telemetry: str
     commands: str

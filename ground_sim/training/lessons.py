@@ -1,10 +1,11 @@
 """What is taken from each capture: a bounded sample of its labelled pixels, and one of all its ground."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import Workers
 from flight_app.classifier.features.basis import FAULT, RESIDUAL, WIDTH, Basis
 from flight_app.classifier.mapping import Reading
@@ -17,7 +18,7 @@ UNSTEADY = 0.25  # the deviation of a gain's logarithm
 RARE_SHARE = 0.02  # of a capture's sample goes to each class that has so many pixels, however small it is
 
 
-@dataclass(frozen=True)
+@value_class
 class Lesson:
     """Only these pixels of a capture's labels stay in memory. `open` gives its lines again."""
 

@@ -1,11 +1,12 @@
 """Brings the captures into one light: that of the first, as the model will find it in flight."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import Workers
 from flight_app.classifier.features.basis import Basis, fit_basis
 from flight_app.classifier.features.spaces import fit_spaces
@@ -23,7 +24,7 @@ GROUND_PIXELS, LABELS = 4 * SAMPLE_PIXELS, 6000  # of all the captures together
 _ROUGH_ANCHORS = 80
 
 
-@dataclass(frozen=True)
+@value_class
 class Seen:
     """A capture in the model's light."""
 

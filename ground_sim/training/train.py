@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import Workers
 from flight_app.classifier.extend import MOST_ANCHORS
 from flight_app.classifier.features.spaces import Space, fit_spaces
@@ -27,7 +28,7 @@ BEARABLE = 0.003
 SUSPECT = 0.5  # a capture is pointed out if the others get less than this share of its labels right
 
 
-@dataclass(frozen=True)
+@value_class
 class Trained:
     model: Model
     confusion: np.ndarray  # (256, 256) true class by given class, of examples that were left out in turn

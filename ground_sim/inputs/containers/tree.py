@@ -3,16 +3,18 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from flight_app.base.value_class import value_class
+
 Slab = Callable[[int, int, int], np.ndarray]  # along an axis, from start to stop
 
 
-@dataclass(frozen=True)
+@value_class
 class Variable:
     """An array of numbers. Nothing of it is read until it is needed."""
 
@@ -50,7 +52,7 @@ def slabs_of(array: Callable[[], Any]) -> Slab:
     )
 
 
-@dataclass(frozen=True)
+@value_class
 class Tree:
     path: Path
     format: str

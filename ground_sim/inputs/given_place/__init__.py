@@ -1,13 +1,13 @@
 """The files that give a capture its place after the fact."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.places import read_control_points
+from flight_app.base.value_class import value_class
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.kinds import first_bytes, kind_of
 from flight_app.inputs.labels import errors_in
@@ -25,7 +25,7 @@ _ROUGHEST = 0.1  # of a swath's shorter side, by which its typical pixel may lie
 _NOT_TABLES = ".hdr", ".img", ".bip", ".bil", ".bsq", ".raw", ".vrt", ".xml"
 
 
-@dataclass(frozen=True)
+@value_class
 class Given:
     placement: Georeference
     account: list[str]  # how well it fits, for the user

@@ -8,13 +8,13 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.inputs.answers import clean
 from flight_app.inputs.kinds import first_bytes
 from flight_app.inputs.labels import Guess, decode, errors_in, heading
@@ -30,7 +30,7 @@ _DEEPEST = 100  # elements within elements
 _UNTITLED = re.compile(r"(?i)^untitled\b|^unbenannte|\b(ohne namen|sans titre|s[ie][nm] título|senza (titolo|nome))\b")
 
 
-@dataclass(frozen=True)
+@value_class
 class _Placemark:
     folders: tuple[str, ...]
     name: str

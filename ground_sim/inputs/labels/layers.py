@@ -5,10 +5,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.inputs.answers import class_in, clean
 from flight_app.inputs.labels import (
     CLASS_HEADINGS,
@@ -29,7 +29,7 @@ _NEVER_CLASSES = "fid", "line", "sample", "anchor"
 Feature = tuple[Any, dict[str, Any]]  # its geometry, as in GeoJSON, and its attributes
 
 
-@dataclass(frozen=True)
+@value_class
 class Shape:
     where: str  # in the file
     geometry: Mapping[str, Any]  # as in GeoJSON
@@ -37,7 +37,7 @@ class Shape:
     pixel: tuple[int, int] | None = None  # that anchors.geojson says it is on
 
 
-@dataclass(frozen=True)
+@value_class
 class Layer:
     shapes: list[Shape]
     systems: tuple[str, ...]  # that its coordinates may be in, the likelier first; "" is the scene's own

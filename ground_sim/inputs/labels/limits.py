@@ -1,12 +1,11 @@
 """How much a label file may hold, by what it is read for."""
 
-from dataclasses import dataclass
-
 from flight_app.base.limits import MAX_LABELS
+from flight_app.base.value_class import value_class
 from flight_app.inputs.labels import MAX_FILE_BYTES, MAX_ROWS
 
 
-@dataclass(frozen=True)
+@value_class
 class Limits:
     text_bytes: int
     layer_bytes: int  # of shapes and attributes, unpacked

@@ -4,13 +4,14 @@ Where two regions overlap the smaller holds, as a lake does that is drawn over l
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.names import name_key
+from flight_app.base.value_class import value_class
 from flight_app.classifier.sensor.screening import NO_DATA
 from flight_app.inputs.answers import Answers, Labels, number_classes
 from flight_app.inputs.cube import Cube
@@ -21,14 +22,14 @@ Drawn = tuple[tuple[Any, Any], np.ndarray]  # an index into the scene, of slices
 _MOST_NAMED = 10
 
 
-@dataclass(frozen=True)
+@value_class
 class Region:
     where: str  # in the file
     answer: int | str
     draw: Callable[[], Drawn]  # on demand, since all the masks together may be far larger than the scene
 
 
-@dataclass(frozen=True)
+@value_class
 class Marks:
     points: Answers
     notes: tuple[str, ...] = ()

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from flight_app.base.errors import InputError
 from flight_app.base.names import name_key
+from flight_app.base.value_class import value_class
 from flight_app.inputs.answers import Answers
 from flight_app.inputs.cube import Georeference
 from flight_app.inputs.labels import errors_in
@@ -23,7 +24,7 @@ _UNMOVED = 0.01  # pixels
 _MOST_PIXELS_DRAWN = 2**28
 
 
-@dataclass(frozen=True)
+@value_class
 class _Part:
     shape: Shape
     kind: str  # Point, LineString or Polygon

@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
+from flight_app.base.value_class import value_class
 from flight_app.rules import Verdict
 from ground_sim.station.board import StoredCube, settings, stored_cubes
 from ground_sim.station.mission import Mission
@@ -12,7 +12,7 @@ from ground_sim.station.mission import Mission
 MUCH_NOVEL = 0.01  # of its pixels
 
 
-@dataclass(frozen=True)
+@value_class
 class Run:
     folder: str
     is_whole: bool
@@ -20,7 +20,7 @@ class Run:
     number: int
 
 
-@dataclass(frozen=True)
+@value_class
 class Capture:
     number: int
     moment: float

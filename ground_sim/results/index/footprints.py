@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from html import escape
 
 import numpy as np
 
 from flight_app.base.metadata import describe_place
+from flight_app.base.value_class import value_class
 from ground_sim.results.index.captures import Capture, with_serials
 from ground_sim.results.index.cards import key, link
 from ground_sim.station.mission import Mission
@@ -20,7 +20,7 @@ _LEAST_SPAN = 0.05  # degrees
 _STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30)  # between the grid's lines
 
 
-@dataclass(frozen=True)
+@value_class
 class _View:
     """Equirectangular, and true to scale at its middle."""
 

@@ -2,9 +2,10 @@
 
 import json
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from flight_app.base.value_class import value_class
 
 _DATA = re.compile(r'(.*?<script type="application/json" id="data">)(.*?)(</script>.*)', re.DOTALL)
 
@@ -13,7 +14,7 @@ def as_script(data: dict[str, Any]) -> str:
     return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
 
 
-@dataclass(frozen=True)
+@value_class
 class StoredPage:
     before: str
     data: dict[str, Any]

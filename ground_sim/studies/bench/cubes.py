@@ -1,11 +1,11 @@
 """Synthetic captures of HYPSO's size: Indian Pines mirrored to fill the frame, with fresh noise."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from flight_app.base.value_class import value_class
 from flight_app.classifier.sensor.calibration import Calibration, make_calibration
 from flight_app.inputs.hypso import CONFIG
 from ground_sim.inputs import Cube, indian_pines, open_truth
@@ -19,7 +19,7 @@ _FIELD_SHIFT = 41  # pixels, for each class of a map that cuts the fields
 _ROUGHNESS = 1.7
 
 
-@dataclass(frozen=True)
+@value_class
 class Synthetic:
     cube: Path
     truth: Path  # with a class for every pixel, so that every anchor is answered

@@ -4,13 +4,14 @@ import copy
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from flight_app.base.limits import MAX_ANCHORS
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import ArraySource, Workers
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.sensor.observation import Observation
@@ -28,7 +29,7 @@ NOISE_SCALES = (0.1, 0.2, 0.3)
 WIDEST_GRAPH = 240  # the flight graph has no dense form; this is as many edges as it takes
 
 
-@dataclass(frozen=True)
+@value_class
 class Trial:
     setting: str
     method: str
@@ -43,7 +44,7 @@ def _flight_map(survey: Survey, model: Model, tuning: Tuning = TUNED) -> np.ndar
     return np.concatenate([block.labels for block in survey.map(model, tuning).blocks])
 
 
-@dataclass(frozen=True)
+@value_class
 class Study:
     cube: np.ndarray
     truth: np.ndarray

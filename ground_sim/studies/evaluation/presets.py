@@ -1,11 +1,11 @@
 """The parameters and results that Fang, Li, Lin, Zhou and Yao publish (arXiv 2601.18560)."""
 
-from dataclasses import dataclass
+from flight_app.base.value_class import value_class
 
 ANCHORS_A_CLASS = (3, 5, 10, 30)
 
 
-@dataclass(frozen=True)
+@value_class
 class PaperParameters:
     dimensions: int = 30  # d
     theta: int = 3000
@@ -17,7 +17,7 @@ class PaperParameters:
     random_anchors: bool = False
 
 
-@dataclass(frozen=True)
+@value_class
 class Preset:
     parameters: PaperParameters
     overall_accuracy: dict[int, float]  # by anchors a class

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ from scipy.stats import spearmanr
 
 import flight_app
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.model.file import load_model
 from flight_app.classifier.settings import Settings
 from ground_sim.inputs import Cube
@@ -29,13 +30,13 @@ _FIT_STEPS = 0, 0.5, 0.7, 0.9, 1
 _PEER_PIXELS = 20_000
 
 
-@dataclass(frozen=True)
+@value_class
 class Capture:
     cube: Cube
     truth: np.ndarray
 
 
-@dataclass(frozen=True)
+@value_class
 class _Taught:
     model: bytes
     spectra: np.ndarray  # (m, bands) of its labelled pixels
@@ -59,7 +60,7 @@ def _at_exposure(capture: Capture, factor: float) -> Capture:
     )
 
 
-@dataclass(frozen=True)
+@value_class
 class Series:
     captures: list[Capture]
     features: str = "auto"

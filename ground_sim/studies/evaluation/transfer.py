@@ -2,18 +2,18 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 import flight_app
+from flight_app.base.value_class import value_class
 from flight_app.inputs.cube import from_array
 from ground_sim.simulation.light import in_new_light
 from ground_sim.studies.evaluation import baselines, metrics
 from ground_sim.studies.evaluation.experiments import STANDARD, Study, Trial, Trials
 
 
-@dataclass(frozen=True)
+@value_class
 class _Capture:
     cube: np.ndarray
     truth: np.ndarray

@@ -3,13 +3,14 @@
 import math
 import re
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from flight_app.base.errors import InputError
+from flight_app.base.value_class import value_class
 from flight_app.classifier.sensor.sampling import fingerprint
 from flight_app.inputs.units import in_suitable_units
 from flight_app.rules import Findings, Verdict
@@ -27,7 +28,7 @@ from ground_sim.studies.validation.thumbnails import Thumbnails
 MAPS = "validation-maps"
 
 
-@dataclass(frozen=True)
+@value_class
 class Entry:
     number: int  # from 1, in the order given
     file: Path
@@ -36,7 +37,7 @@ class Entry:
     truth_name: str
 
 
-@dataclass(frozen=True)
+@value_class
 class Scored:
     shape: tuple[int, int, int]
     counts: coo_array  # (256, 256): the legend's classes by the map's

@@ -1,9 +1,8 @@
 """One capture, mapped as the payload maps it, and set against its truth."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from flight_app.base.value_class import value_class
 from flight_app.classifier.common.streams import ArraySource
 from flight_app.classifier.model.model import Model
 from flight_app.classifier.sensor.calibration import Calibration
@@ -17,7 +16,7 @@ from ground_sim.inputs import Cube
 from ground_sim.results.scores import confusion_matrix
 
 
-@dataclass(frozen=True)
+@value_class
 class Payload:
     """What has been sent up to it."""
 

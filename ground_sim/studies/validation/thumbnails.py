@@ -1,18 +1,19 @@
 """A capture's picture, map and truth in a few tens of kilobytes, so that a large archive's can all be kept."""
 
 import io
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from PIL import Image
 
 from flight_app.base.arithmetic import ceil_div
+from flight_app.base.value_class import value_class
 
 _SIDE = 256
 _SPARSE, _DOT = 0.01, 3  # a truth that covers less of a capture is drawn in dots of so many pixels
 
 
-@dataclass(frozen=True)
+@value_class
 class Thumbnails:
     picture: bytes  # JPEG
     _labels: bytes  # PNG, of class numbers
