@@ -72,7 +72,8 @@ class Extension:
         )
         first, *others = fit_spaces(rows, settings.features, basis).for_classes
         # Any other space rests on one capture's noise or context, so a model does not take one up later.
-        space = choose_space((first, *others) if base.space.name != first.name else (first,), both)
+        offered = (first, *others) if base.space.name != first.name else (first,)
+        space = choose_space(offered, extension.without_repeats(old, added, first))
         merged = extension.merged(both, space, max(MOST_ANCHORS, len(old.labels)))
         spectra = extension.pooled(earlier, spectra, earlier_share)
         levels = replace(base.basis.screen.levels, saturation=screen.levels.saturation)

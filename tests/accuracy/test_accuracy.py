@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flight_app import classify
 from flight_app.inputs.cube import from_array
 from ground_sim.inputs import indian_pines
 from ground_sim.simulation.noise import Noise
 from ground_sim.studies.evaluation.experiments import Study
 from ground_sim.studies.evaluation.presets import PaperParameters
+from tests.support.scenes import analyst, relit
 
 SEEDS = range(10)
 PUBLIC = {"jasper": 0.92, "pavia_pixels": 0.75, "botswana_pixels": 0.89}
@@ -49,6 +51,13 @@ def test_indian_pines(pines):
     trials = standard(pines)
     assert mean(trials) >= 0.9663
     assert mean(trials, "AA") >= 0.9176
+
+
+def test_the_same_labels_on_the_same_ground_in_other_light_do_no_harm():
+    cube, truth = (np.load(path) for path in indian_pines.paths())
+    taught = classify(cube, labels=analyst(truth), anchor_mask=truth > 0, anchors=80)
+    again = classify(relit(cube, 1), labels=taught.anchors, extend=taught.model)
+    assert (again.labels == taught.labels)[truth > 0].mean() > 0.95
 
 
 def test_indian_pines_from_single_pixels(pines):

@@ -7,7 +7,7 @@ import numpy as np
 from flight_app import kernels
 from flight_app.base.errors import InputError
 from flight_app.base.metadata import Metadata
-from flight_app.classifier.common.grouping import ward
+from flight_app.classifier.common.grouping import nearest, ward
 from flight_app.classifier.common.regression import MAX_REGRESSION, best_ridge, fit_to_all, squared_distances
 from flight_app.classifier.features.basis import CONTEXT, FAULT, PCA, UNFILTERED, Basis
 from flight_app.classifier.features.spaces import Space
@@ -15,6 +15,8 @@ from flight_app.classifier.model.model import NO_SAY, Examples, Model, silent_am
 from flight_app.classifier.sensor.sampling import SAMPLE_PIXELS, thinned
 from flight_app.classifier.sensor.screen_fitting import FEW_PIXELS
 from flight_app.classifier.sensor.screening import Fault, Screen
+
+REPEAT = 0.25  # of the squared distance from an earlier example to the next: one that is nearer is the same ground
 
 
 def require_labelled(model: Model) -> None:
@@ -76,6 +78,15 @@ def examples_of(model: Model, basis: Basis) -> Examples:
         training.weights,
         model.small,
     )
+
+
+def without_repeats(old: Examples, added: Examples, space: Space) -> Examples:
+    """Both, but for those that are added again. Each of a pair would predict the other, even in a poor space."""
+    x = np.ascontiguousarray(space.embed(old.rows))
+    spacing = nearest(x, to_old := kernels.Distances(x), min(2, len(x)))[1][:, -1]
+    twin, squared = (each[:, 0] for each in nearest(space.embed(added.rows), to_old))
+    is_new = (squared > REPEAT * spacing[twin]) | (added.labels != old.labels[twin])
+    return Examples.joined([old, added.picked(is_new)])
 
 
 def pooled(earlier: np.ndarray, added: np.ndarray, earlier_share: float) -> np.ndarray:
