@@ -3,21 +3,23 @@
 import hashlib
 import json
 import re
+import shutil
 import time
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from flight_app.base.errors import InputError
 from ground_sim.results.capture_page import refresh_capture_page
-from ground_sim.results.extracts import write_extracts
+from ground_sim.results.extracts import bring_up_the_newest, gather_extracts
 from ground_sim.results.folder import results_folder
 from ground_sim.results.index import write_index
 from ground_sim.results.outcome import rebuild, take_given_place
 from ground_sim.results.run_folders import adopt_folders, write_with_card
 from ground_sim.results.writer import Report
 from ground_sim.station.assembly import RunProducts
-from ground_sim.station.extracts.inbox import FILES
+from ground_sim.station.extracts.inbox import FILES, progress_in
 from ground_sim.station.folder import open_mission
 from ground_sim.station.mission import Mission
 
@@ -35,7 +37,8 @@ def add_recordings(folder: Path, recordings: list[Path]) -> Iterator[str]:
             adopt_folders(mission)
         for recording in recordings:
             try:
-                yield from _add(mission, recording)
+                with TemporaryDirectory(prefix=".extracts-", dir=folder) as waiting:
+                    yield from _add(mission, recording, Path(waiting))
             except InputError as error:
                 faults.append(str(error))
             mission.secure()
@@ -45,12 +48,15 @@ def add_recordings(folder: Path, recordings: list[Path]) -> Iterator[str]:
         raise InputError("; ".join(faults))
 
 
-def _add(mission: Mission, recording: Path) -> Iterator[str]:
+def _add(mission: Mission, recording: Path, waiting: Path) -> Iterator[str]:
+    """Extracts wait in that folder for their capture's. Those that are left go with the newest capture."""
     heard = Mission()
     for _ in heard.read(recording):
         pass
     if not heard.captures():
         raise InputError(f"{recording} holds no part of a map")
+    if heard.extract_packets:
+        gather_extracts(waiting, recording)
     for runs in heard.captures():
         identity, run = _identity(runs[-1]), runs[-1]
         name = mission.record.value("folder of added", identity)
@@ -64,10 +70,14 @@ def _add(mission: Mission, recording: Path) -> Iterator[str]:
         name = outcome.metadata.name or outcome.file or after_the_file
         outcome.facts["added"] = {"identity": identity, "name": name}
         place = known or _free_folder(mission.folder, name)
-        with results_folder(place, keep=[] if heard.extract_packets else [place / each for each in FILES]) as staging:
+        extracts, own = progress_in(waiting), (run.store, run.capture)
+        if runs[0] is not heard.captures()[-1][0]:
+            extracts = {path: each for path, each in extracts.items() if (each["store"], each["capture"]) == own}
+        with results_folder(place, keep=[] if extracts else [place / each for each in FILES]) as staging:
             card = write_with_card(staging, outcome, time.monotonic())
-            if heard.extract_packets and runs[0] is heard.captures()[-1][0]:
-                write_extracts(staging, recording, (run.store, run.capture))
+            for path in extracts:
+                shutil.move(path, staging)
+            bring_up_the_newest(staging, own)
         mission.note_written((identity, run.capture, run.number), place.name, not run.missing(), card)
         refresh_capture_page(mission, identity, run.capture)
         yield f"wrote {place}"

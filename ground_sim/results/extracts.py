@@ -14,6 +14,11 @@ def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None
 
     Gives a line for each.
     """
+    return gather_extracts(folder, recording) + bring_up_the_newest(folder, beside)
+
+
+def gather_extracts(folder: Path, recording: Path) -> list[str]:
+    """Each in its run's folder. Gives a line for each fault."""
     mission = Mission()
     inbox = mission.extracts = Inbox(folder, recording.parent if recording.name == RUN_RECORDING else None)
     for _ in mission.read(recording):
@@ -23,7 +28,11 @@ def write_extracts(folder: Path, recording: Path, beside: tuple[int, int] | None
     if (folder / ".arriving").exists():
         shutil.rmtree(folder / ".arriving")
         lines.append("pieces of an extract were left out, since its description did not arrive")
-    found = progress_in(folder)
+    return lines
+
+
+def bring_up_the_newest(folder: Path, beside: tuple[int, int] | None) -> list[str]:
+    found, lines = progress_in(folder), []
     own = [place for place, each in found.items() if beside in (None, (each["store"], each["capture"]))]
     newest = max(own, key=lambda place: found[place]["run"], default=None)
     for place, each in found.items():

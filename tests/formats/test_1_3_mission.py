@@ -159,3 +159,9 @@ def test_start_frames_with_control_points_and_with_a_grid():
     assert (known.grid.transform, known.grid.crs) == (GRID, "EPSG:32632")
     assert (known.fwhm, known.bad_bands, known.gains, known.offsets) == ((5,) * 6, (5,), (2,), (1,))
     assert (known.reflectance_scale, known.no_data) == (10_000, 65_535)
+
+
+def test_each_extract_of_a_stations_recording_is_added_beside_its_own_capture(tmp_path):
+    succeed("decode", SAMPLES / "station/downlink.bin", "--mission", tmp_path / "mission")
+    found = sorted(path.relative_to(tmp_path / "mission").as_posix() for path in tmp_path.rglob("extract.hdr"))
+    assert found == ["bloom/extract.hdr", "drawn/extract.hdr"]
