@@ -68,8 +68,10 @@ def doubt_of(cube: Cube) -> str:
     )
     if not (known := np.isfinite(probe)).any():
         return ""
-    probe = np.where(known, probe, np.median(probe[known])).clip(*np.quantile(probe[known], (0.001, 0.999)))
-    probe = (probe - probe.mean()) / (np.abs(probe - probe.mean()).max() or 1)
+    low, middle, high = np.quantile(probe[known], (0.001, 0.5, 0.999))
+    probe = np.where(known, probe, middle).clip(low, high)
+    probe -= probe.mean()
+    probe /= np.abs(probe).max() or 1
     unexplained, shaped = zip(*(_as_a_spectrum(probe, axis) for axis in range(3)), strict=True)
     for axis in (0, 1):
         # Drawn stripes are simple along them too, but there the mean is flat, as no spectrum's is.

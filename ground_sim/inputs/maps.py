@@ -86,7 +86,7 @@ def _from_raster(path: Path, scene: Cube | None, variable: str | None, class_fie
     names = {value: name for value, name in names.items() if value not in blanks}
     if not (why := _why_zero_is_a_class(source, names, known, values)):
         known &= values != 0
-    codes, where = np.unique(values[known], return_inverse=True)
+    codes = np.unique(values[known])
     if not codes.size:
         raise InputError(f"{path} gives no pixel a class")
     _require_codes(path, codes, names, values, known)
@@ -101,7 +101,7 @@ def _from_raster(path: Path, scene: Cube | None, variable: str | None, class_fie
         numbers = {code: code + bool(why) for code in sorted({*found, *listed})}
         notes += (f"{path.name} {why}, so its 0 is a class: here each number is one higher",) if why else ()
     classes = np.zeros(values.shape, np.uint8)
-    classes[known] = np.array([numbers[code] for code in found], np.uint8)[where]
+    classes[known] = np.array([numbers[code] for code in found], np.uint8)[codes.searchsorted(values[known])]
     titles = {number: names[code] for code, number in numbers.items() if code in names}
     is_renumbered = any(code != number for code, number in numbers.items())
     return truth_of(classes, titles, notes, {numbers[code]: code for code in found} if is_renumbered else {})
