@@ -49,7 +49,7 @@ class FaultCounts:
 
     def take(self, fault: np.ndarray) -> None:
         """Of whole lines."""
-        self._pixels += kernels.histogram(fault)[: len(self._pixels)]
+        self._pixels += kernels.histogram(fault[kernels.places(fault.view(bool))])[: len(self._pixels)]
         if not self._column_seen.all():
             seen = (fault < Fault.DEAD) | (fault == Fault.SATURATED) | (fault == Fault.ABSENT)
             self._column_seen |= seen.reshape(-1, len(self._column_seen)).any(axis=0)
@@ -117,7 +117,7 @@ class ClassMap:
 
     def _classify(self, rows: np.ndarray) -> Scored:
         found = self._propagator(rows)
-        return found, self.novelty.scorer.levels(rows, found.fault, class_of(found.verdicts)) if self.novelty else None
+        return found, self.novelty.scorer.levels(rows, found.fault, found.verdicts) if self.novelty else None
 
     def _counted(self, slices: Iterable[Scored]) -> Iterator[np.ndarray]:
         for (verdicts, counts, _), levels in slices:

@@ -34,7 +34,9 @@ def memory_needed(
     sample = 4 * candidates.CANDIDATES * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
     working = max(theta * node, SLICES_AFTER_TRIAGE * theta * 3 * _ROW) + landmarks * node
-    slices = THREADS * (working + 8 * grouping.DISTANCE_CELLS) + 2 * SLICES_AFTER_TRIAGE * theta * _ROW
+    slices = (
+        THREADS * (working + 4 * SLICES_AFTER_TRIAGE * grouping.DISTANCE_CELLS) + 2 * SLICES_AFTER_TRIAGE * theta * _ROW
+    )
     strips = 16 * STRIP_LINES * samples + LEVELS_IN_MEMORY
     return (
         _SLACK + tables + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))

@@ -102,7 +102,7 @@ void al_distances(const float *x, int stride, int rows, int inner, const float *
     product(x, stride, rows, inner, packed, panels, out, out_stride, 1);
 }
 
-INLINE void unit_rows(float *x, int stride, int rows, const int columns, float floor) {
+static void unit_rows(float *x, int stride, int rows, int columns, float floor) {
     for (int row = 0; row < rows; row++, x += stride) {
         float scale = 1 / sqrtf(squared_length(x, columns) + floor);
         float *next = x;
@@ -111,8 +111,24 @@ INLINE void unit_rows(float *x, int stride, int rows, const int columns, float f
     }
 }
 
+/* The same, with each row in registers. */
+static void unit_channels(float *x, int stride, int rows, float floor) {
+    enum { VECTORS = AL_CHANNELS / 4 };
+    for (; rows > 0; rows--, x += stride) {
+        const float *from = x;
+        float *to = x;
+        f4 row[VECTORS], sum = f4_all(0);
+        UNROLLED for (int v = 0; v < VECTORS; v++) {
+            row[v] = f4_next(&from);
+            sum = v ? f4_mla(sum, row[v], row[v]) : f4_mul(row[v], row[v]);
+        }
+        f4 scale = f4_all(1 / sqrtf(f4_sum(sum) + floor));
+        UNROLLED for (int v = 0; v < VECTORS; v++) f4_put(&to, f4_mul(row[v], scale));
+    }
+}
+
 void al_unit_rows(float *x, int stride, int rows, int columns, float floor) {
-    if (columns == AL_CHANNELS) unit_rows(x, stride, rows, AL_CHANNELS, floor);
+    if (columns == AL_CHANNELS) unit_channels(x, stride, rows, floor);
     else unit_rows(x, stride, rows, columns, floor);
 }
 

@@ -17,8 +17,14 @@ INLINE void score(const float *x, int stride, int rows, const int dims, const fl
         for (const float *next = work; count > 0; count--, x += stride) {
             f4 least = f4_all(INFINITY);
             int left = panels;
-            do least = f4_min(f4_min(least, f4_next(&next)), f4_next(&next));
-            while (--left);
+#if defined(__arm__) /* no intrinsic moves four registers at once */
+            for (; left >= 2; left -= 2)
+                __asm__("vldmia %1!, {d0-d7}\n vmin.f32 q0, q1\n vmin.f32 q2, q3\n vmin.f32 q0, q2\n vmin.f32 %q0, q0"
+                        : "+w"(least), "+r"(next)
+                        :
+                        : "q0", "q1", "q2", "q3", "memory");
+#endif
+            for (; left > 0; left--) least = f4_min(f4_min(least, f4_next(&next)), f4_next(&next));
             union { float value; int32_t bits; } found = {f4_least(least) + squared_length(x, dims)};
             found.value /= fabsf(x[dims]) + dark;
             int level = (found.bits >> LEVEL_SHIFT) - LEVEL_OF_ZERO; /* far below 1, if rounding left it negative */

@@ -71,15 +71,15 @@ class Scorer:
     def whitened(self, rows: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._project(rows[:, _COLUMNS])[:, :_WIDTH])
 
-    def levels(self, rows: np.ndarray, fault: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """Of feature rows (n, WIDTH), with their faults and classes. One with data and no class is always novel."""
+    def levels(self, rows: np.ndarray, fault: np.ndarray, verdicts: np.ndarray) -> np.ndarray:
+        """Of feature rows (n, WIDTH), with their faults and verdicts. One with data and no class is always novel."""
         x, faulty = self._project(rows[:, _COLUMNS]), kernels.places(fault.view(bool))
         is_noisy = fault[faulty] == Fault.NOISY
         x[faulty[is_noisy], 0] = 0  # its residual is noise. But a small object often passes for noisy
         levels = self._levels.of(x)
         levels[faulty[~is_noisy]] = 0
-        if np.count_nonzero(labels) < len(labels):
-            unknown = kernels.places(labels == 0)
+        if np.count_nonzero(verdicts) < len(verdicts):
+            unknown = kernels.places(verdicts == 0)
             unknown = unknown[fault[unknown] <= Fault.CLIPPED]
             levels[unknown] = np.maximum(levels[unknown], self._plainly_other)
         return levels

@@ -13,6 +13,7 @@ from flight_app import kernels
 from flight_app.classifier.common.grouping import DISTANCE_CELLS
 from flight_app.classifier.common.streams import joined, spans
 from flight_app.classifier.model.model import Model
+from flight_app.classifier.propagation.plans import SLICES_AFTER_TRIAGE
 from flight_app.classifier.propagation.stage_one import StageOne
 
 FOLLOWING = 0.45  # at 0.25 and 0.3 the maps are no better, and cost more
@@ -37,7 +38,7 @@ class Triage:
 
     def __call__(self, x: np.ndarray) -> Triaged:
         parts, stage_one, coefficients = [], self._stage_one, self._coefficients
-        at_once = 2 * DISTANCE_CELLS // self._kernel.columns  # it holds one matrix, where stage one may hold two
+        at_once = SLICES_AFTER_TRIAGE * DISTANCE_CELLS // self._kernel.columns
         for start, stop in spans(len(x), at_once if coefficients else len(x)):
             anchor, verdicts, in_doubt, squared = self._kernel.sort(x[start:stop], keeps_distances=bool(coefficients))
             if len(in_doubt) and coefficients:
