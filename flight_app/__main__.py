@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from flight_app import InputError, __version__
+from flight_app.base.allocator import share_one_heap
 from flight_app.classifier.settings import FEATURES, SOLVES, Settings
 from flight_app.one_shot.folder import claiming
 
@@ -171,6 +172,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def main() -> int:
     arguments = _parser().parse_args()
     use_one_blas_thread()
+    share_one_heap()
     try:
         _check(arguments)
         return _run(arguments)

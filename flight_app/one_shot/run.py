@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+from flight_app.base.allocator import return_freed_memory
 from flight_app.base.errors import InputError
 from flight_app.base.names import name_key
 from flight_app.base.value_class import value_class
@@ -75,6 +76,7 @@ def process_stored(task: Task) -> tuple[str, list[str]]:
     notes, store = [*circumstances.notes, *result.notes], recording.store_of(whole.products)
     packets = recording.product_packets(store, whole.products, verdict.sends)
     if verdict.extract:
+        return_freed_memory()
         source = replace(stored, findings=findings, strips=[s.data for s in whole.strips])
         source = replace(source, novel_strips=[each.data for each in whole.products if each.kind == "novel_strip"])
         try:

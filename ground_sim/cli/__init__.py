@@ -1,6 +1,5 @@
 """`anchorline`. Exit status: 0 done, 2 bad input, 1 anything else."""
 
-import ctypes
 import gc
 import importlib
 import os
@@ -13,9 +12,8 @@ from typing import NoReturn
 
 from flight_app import InputError, __version__
 from flight_app.__main__ import use_one_blas_thread
+from flight_app.base.allocator import keep_freed_memory
 from ground_sim.errors import RunError
-
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in malloc.h
 
 
 def _interrupt(number: int, _: object) -> NoReturn:
@@ -25,13 +23,6 @@ def _interrupt(number: int, _: object) -> NoReturn:
 def _fail(reason: object, status: int) -> int:
     print(f"anchorline: {' '.join(str(reason).split())}", file=sys.stderr)
     return status
-
-
-def _keep_freed_memory() -> None:
-    """Begins at the limits to which glibc would slowly rise. Fetching pages anew was a tenth of `classify`."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_MMAP_THRESHOLD, 2**25)
-        mallopt(_TRIM_THRESHOLD, 2**26)
 
 
 @contextmanager
@@ -62,7 +53,7 @@ def parser(command: str = "") -> ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
-    _keep_freed_memory()
+    keep_freed_memory()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     if hasattr(sys.stdout, "reconfigure"):

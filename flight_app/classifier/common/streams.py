@@ -93,7 +93,7 @@ class Workers:
         for piece in pieces:
             self.checkpoint()
             running.append(self._pool.submit(work, piece))
-            while running and (len(running) > THREADS or running[0].done()):
+            while running and (len(running) == THREADS or running[0].done()):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
