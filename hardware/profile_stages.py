@@ -28,7 +28,7 @@ STAGES = {
     ],
     "match the light": ["pipeline.process:match_early", "pipeline.process:match_capture"],
     "calibrate, screen and project": ["classifier.mapping:Reading._describe"],
-    "context filter": ["kernels:Smoothing.take", "kernels:donors"],
+    "context filter": ["kernels:smooth", "kernels:donors"],
     "anchors": ["classifier.survey:propose", "classifier.survey:ObjectFinder", "classifier.survey:Survey.ask"],
     "cluster anchors": ["classifier.survey:Survey.cluster_model"],
     "embed, and test for unknown": ["classifier.propagation.propagator:Propagator.__call__"],

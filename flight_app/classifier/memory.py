@@ -27,7 +27,7 @@ def memory_needed(
     scaling, tables = (8 if sample_bytes == 2 else 16, 48 * samples * bands) if calibrated else (scaling, 0)
     pixel = _IN_FLIGHT * (bands * sample_bytes + _ROW) + THREADS * bands * scaling
     chunks = chunk_lines(samples) * samples * pixel
-    window = (len(context.EDGE_RATES) + 4) * BLOCK * samples * 4 * (basis.PROJECTED.stop + kernels.CHANNELS + 4)
+    window = (context.BLOCKS_AT_ONCE + 4) * BLOCK * samples * 4 * (basis.PROJECTED.stop + kernels.CHANNELS + 4)
     statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
     landmarks = max(min(grouping.OVERSAMPLING * anchor_count, grouping.MAX_SMALL_GROUPS), landmarks_needed(classes))
     learning = max(statistics, 24 * landmarks**2, 4 * later.PIXELS * (2 * later.CHOICES + 2 * min(anchor_count, 1024)))

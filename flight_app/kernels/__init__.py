@@ -2,7 +2,7 @@
 
 # ruff: noqa: F401
 from flight_app.kernels.coding import crc32, decode, encode
-from flight_app.kernels.context import Smoothing, donors
+from flight_app.kernels.context import donors, smooth
 from flight_app.kernels.graphs import (
     CLASS_GROUP,
     MAX_CANDIDATES,

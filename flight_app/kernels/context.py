@@ -1,7 +1,6 @@
 """What a pixel takes from those around it: a stand-in if it is bad, and the context filter."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,37 +31,8 @@ def donors(
     return bad[:count], donor[:count], stand_ins[:count]
 
 
-class _Swept(NamedTuple):
-    values: np.ndarray  # (lines, samples, CHANNELS), all but swept up
-    present: np.ndarray  # (lines, samples)
-    across: np.ndarray  # likewise, the weights to the line above
-
-
-class Smoothing:
-    """One pass of the edge-preserving filter, in place, over blocks of lines in order.
-
-    A block is done once the next has been taken, since the sweep up begins at the end of that one.
-    """
-
-    def __init__(self, samples: int, rate: float, offset: float) -> None:
-        self._samples, self._decay = samples, (rate, offset)
-        self._last_input, self._work = np.empty((2, samples, CHANNELS), np.float32)
-        self._held: _Swept | None = None
-
-    def take(self, values: np.ndarray, present: np.ndarray) -> None:
-        """Rows (n, CHANNELS) of whole lines, and which of them (n,) have a say."""
-        require(values.dtype == np.float32 and values.flags.carray, "a writable, contiguous float32 array")
-        require(values.size and values.shape == (*present.shape, CHANNELS), f"{CHANNELS} channels a pixel")
-        present, held = dense(present, bool).reshape(-1, self._samples), self._held
-        self._held = new = _Swept(values.reshape(*present.shape, -1), present, np.empty(present.shape, np.float32))
-        above = held and held.values[-1], self._last_input, held and held.present[-1]
-        call("smooth_down", values, present, *present.shape, *self._decay, *above, new.across, self._work)
-        if held:
-            call("smooth_up", values, new.across, *present.shape, None, None, self._work)
-            call("smooth_up", held.values, held.across, *held.present.shape, self._work, new.across, None)
-
-    def finish(self) -> None:
-        """The last block."""
-        if held := self._held:
-            call("smooth_up", held.values, held.across, *held.present.shape, None, None, None)
-        self._held = None
+def smooth(values: np.ndarray, present: np.ndarray, rate: float, offset: float) -> None:
+    """One pass of the edge-preserving filter over (lines, samples, CHANNELS), in place. The `present` have a say."""
+    require(values.dtype == np.float32 and values.flags.carray, "a writable, contiguous float32 array")
+    require(values.size and values.shape == (*present.shape, CHANNELS) and present.ndim == 2, "channels of an image")
+    call("smooth", values, dense(present, bool), *present.shape, rate, offset, np.empty(present.size, np.float32))

@@ -149,15 +149,9 @@ int al_donors(const float *before, const float *block, const float *after, int c
               const uint8_t *fault, int usable, int first_line, int end_line, int lines, int samples, int reach,
               int32_t *bad, int32_t *donor, float *stand_ins);
 
-/* smooth.c: one pass of the edge-preserving filter over a block [lines][samples][AL_CHANNELS], in place. The first six
- * channels mark the edges. al_smooth_down sweeps along each line both ways, and down from the line `above`, if any.
- * `last_input` is that line as it was given, and becomes this block's last. `across` gets the weights between each
- * line and the one above it. `along` holds a weight a sample. */
-void al_smooth_down(float *values, const uint8_t *present, int lines, int samples, float rate, float offset,
-                    const float *above, float *last_input, const uint8_t *present_above, float *across, float *along);
-/* The sweep up, from the line `below`, if any. With `aside`, the block stays as it is, and that gets its first line. */
-void al_smooth_up(float *values, const float *across, int lines, int samples, const float *below,
-                  const float *across_below, float *aside);
+/* smooth.c: one pass of the edge-preserving filter over [lines][samples][AL_CHANNELS], in place.
+ * The first six channels mark the edges. `work` holds lines * samples. */
+void al_smooth(float *values, const uint8_t *present, int lines, int samples, float rate, float offset, float *work);
 
 /* order.c: the rows by the place of their nearest anchor, then by that of their second, then by the ratio
  * of the two distances. Places are below `anchors`. `work` holds 4 * rows + anchors + AL_ORDER_STEPS. */

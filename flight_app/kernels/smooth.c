@@ -66,13 +66,13 @@ INLINE void sweep(float *pixel, const float *weight, int count, const int direct
     else SWEEP("db");
 }
 
-#define FOLLOW(pull) "vldmia %0!, {d16-d25}\n vldmia %1!, {d6-d15}\n" UPPER(MOVE) UPPER(pull) "vstmia %4!, {d16-d25}\n"
+#define FOLLOW(pull) "vldmia %0, {d16-d25}\n vldmia %1!, {d6-d15}\n" UPPER(MOVE) UPPER(pull) "vstmia %0!, {d16-d25}\n"
 #define PULL_SECOND(own, last) "vmla.f32 " own ", " last ", d0[1]\n"
 
-static void follow(const float *line, const float *last, const float *weight, int samples, float *out) {
+static void follow(float *line, const float *last, const float *weight, int samples) {
     __asm__ volatile("lsrs %3, %3, #1\n bcc 1f\n vld1.32 {d0[0]}, [%2]!\n" FOLLOW(PULL) "beq 2f\n"
                      "1: vld1.32 {d0}, [%2]!\n" FOLLOW(PULL) FOLLOW(PULL_SECOND) "subs %3, %3, #1\n bne 1b\n 2:"
-                     : "+&r"(line), "+&r"(last), "+&r"(weight), "+&r"(samples), "+&r"(out)
+                     : "+&r"(line), "+&r"(last), "+&r"(weight), "+&r"(samples)
                      :
                      : REGISTERS);
 }
@@ -94,40 +94,30 @@ INLINE void sweep(float *pixel, const float *weight, int count, const int direct
 }
 
 /* Across lines: every pixel of `line` moves towards its neighbour in `last`. */
-static void follow(const float *line, const float *last, const float *weight, int samples, float *out) {
+static void follow(float *line, const float *last, const float *weight, int samples) {
     for (int i = 0; i < samples; i++) {
         f4 w = f4_splat(weight + i);
         UNROLLED for (int v = 0; v < VECTORS; v++) {
-            f4 own = f4_next(&line);
-            f4_put(&out, f4_mla(own, w, f4_sub(f4_next(&last), own)));
+            f4 own = f4_load(line);
+            f4_put(&line, f4_mla(own, w, f4_sub(f4_next(&last), own)));
         }
     }
 }
 #endif
 
-void al_smooth_down(float *values, const uint8_t *present, int lines, int samples, float rate, float offset,
-                    const float *above, float *last_input, const uint8_t *present_above, float *across, float *along) {
+void al_smooth(float *values, const uint8_t *present, int lines, int samples, float rate, float offset, float *work) {
+    float *along = work, *across = work + samples;
     size_t pitch = (size_t)samples * AL_CHANNELS;
-    if (above) weigh(last_input, present_above, values, present, samples, rate, offset, across);
-    weigh(values, present, values + pitch, present + samples, (lines - 1) * samples, rate, offset, across + samples);
-    memcpy(last_input, values + (lines - 1) * pitch, pitch * sizeof *values);
-    for (; lines > 0; lines--, above = values, values += pitch, present += samples, across += samples) {
+    weigh(values, present, values + pitch, present + samples, (lines - 1) * samples, rate, offset, across);
+    for (int l = 0; l < lines; l++, present += samples) {
+        float *line = values + l * pitch;
         if (samples > 1) {
-            weigh(values, present, values + AL_CHANNELS, present + 1, samples - 1, rate, offset, along);
-            sweep(values, along, samples - 1, 1);
-            sweep(values + pitch - AL_CHANNELS, along + samples - 2, samples - 1, -1);
+            weigh(line, present, line + AL_CHANNELS, present + 1, samples - 1, rate, offset, along);
+            sweep(line, along, samples - 1, 1);
+            sweep(line + pitch - AL_CHANNELS, along + samples - 2, samples - 1, -1);
         }
-        if (above) follow(values, above, across, samples, values);
+        if (l) follow(line, line - pitch, across + (l - 1) * samples, samples);
     }
-}
-
-void al_smooth_up(float *values, const float *across, int lines, int samples, const float *below,
-                          const float *across_below, float *aside) {
-    size_t pitch = (size_t)samples * AL_CHANNELS;
-    for (int l = lines - 1; l >= 0; l--) {
-        float *line = values + l * pitch, *out = aside ? aside : line;
-        if (below) follow(line, below, l + 1 < lines ? across + (l + 1) * samples : across_below, samples, out);
-        else if (aside) memcpy(aside, line, pitch * sizeof *line);
-        below = out;
-    }
+    for (int l = lines - 2; l >= 0; l--)
+        follow(values + l * pitch, values + (l + 1) * pitch, across + l * samples, samples);
 }

@@ -147,16 +147,11 @@ def test_donors(lines, samples):
 
 
 @pytest.mark.parametrize(("lines", "samples"), SMALL_IMAGES)
-@pytest.mark.parametrize("block", [1, 4, 16])
-def test_a_smoothed_block_is_as_if_the_image_ended_with_the_next(lines, samples, block):
-    given, good = normal(lines, samples, kernels.CHANNELS), normal(lines, samples) > -0.8
-    values, smoothing, starts = given.copy(), kernels.Smoothing(samples, 0.2, 0.04), range(0, lines, block)
-    for start in starts:
-        smoothing.take(values[start : start + block].reshape(-1, kernels.CHANNELS), good[start : start + block].ravel())
-    smoothing.finish()
-    for start in starts:
-        expected = oracles.smooth(given[: start + 2 * block], good[: start + 2 * block], 6, 0.2, 0.04)
-        assert_allclose(values[start : start + block], expected[start : start + block], atol=2e-3)  # a root to 7e-4
+def test_smoothing(lines, samples):
+    values, good = normal(lines, samples, kernels.CHANNELS), normal(lines, samples) > -0.8
+    expected = oracles.smooth(values, good, 6, 0.2, 0.04)
+    kernels.smooth(values, good, 0.2, 0.04)
+    assert_allclose(values, expected, atol=2e-3)  # the root is good to 7e-4
 
 
 @pytest.mark.parametrize(("rows", "dims", "candidates"), [(2, 1, 16), (23, 5, 24), (41, 12, 40), (203, 20, 128)])

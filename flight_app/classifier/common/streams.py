@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 THREADS = 2
-BLOCK = 16  # lines that go through the context filter together; a power of two
+BLOCK = 16  # lines that are filled together, and the context filter's margin; a power of two
 CHUNK_PIXELS = 5500
 WORTH_A_THREAD = 0.005  # seconds a piece; with less, threads lose more by passing the GIL than they gain
 

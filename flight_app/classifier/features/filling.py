@@ -27,8 +27,8 @@ class Neighbourhood:
 class Filled(NamedTuple):
     rows: np.ndarray  # (n, PROJECTED.stop)
     fault: np.ndarray  # (n,)
-    context: np.ndarray | None = None  # (n, CHANNELS) for the context filter to smooth
-    present: np.ndarray | None = None  # (n,) the pixels that have a say in it
+    # For the context filter: the pixels (n,) that have a say in it, and the places and input of those that are bad.
+    for_context: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
 
 def filled(blocks: Iterable[Described], samples: int, use: Neighbourhood) -> Iterator[Filled]:
@@ -71,8 +71,4 @@ def _fill(before: Described, block: Described, after: Described, samples: int, u
         mended = kernels.places(is_blind & has_donor & (fault[bad] < Fault.LOST))
         rows[bad[mended], : CONTEXT.start] = stand_ins[mended, : CONTEXT.start]
         fault[bad[mended]] = np.maximum(window[donor[mended]], Fault.WILD)
-    if not use.smooth:
-        return Filled(rows, fault)
-    context = kernels.take(rows[:, UNFILTERED])
-    context[bad] = stand_ins[:, UNFILTERED]
-    return Filled(rows, fault, context, present)
+    return Filled(rows, fault, (present, bad, stand_ins[:, UNFILTERED]) if use.smooth else None)
