@@ -77,7 +77,6 @@ def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:
         run = mission.runs[key]
         if whole_only and run.missing():
             continue
-        mission.touched.discard(key)
         if run.has_map or run.single("model"):
             try:
                 folder = _write(mission, run)
@@ -87,6 +86,7 @@ def write_runs(mission: Mission, whole_only: bool) -> Iterator[str]:
                 yield f"wrote {folder}" + (", with parts missing" if run.missing() else "")
                 if not has_gdal() and (folder / place_file.NAME).exists():
                     yield f"note: {NOT_PLACED_HERE}"
+        mission.touched.discard(key)  # only now, or Ctrl-C during the writing would leave its folder empty for good
 
 
 def _write(mission: Mission, run: RunProducts) -> Path:
