@@ -27,16 +27,15 @@ def memory_needed(
     scaling, tables = (8 if sample_bytes == 2 else 16, 48 * samples * bands) if calibrated else (scaling, 0)
     pixel = _IN_FLIGHT * (bands * sample_bytes + _ROW) + THREADS * bands * scaling
     chunks = chunk_lines(samples) * samples * pixel
-    window = (context.BLOCKS_AT_ONCE + 4) * BLOCK * samples * 4 * (basis.PROJECTED.stop + kernels.CHANNELS + 4)
+    filtered = context.BLOCKS_AT_ONCE + 2  # two more blocks are being filled and projected
+    window = BLOCK * samples * 4 * ((filtered + 2) * (basis.PROJECTED.stop + 1) + filtered * (kernels.CHANNELS + 2))
     statistics = 3 * sampling.SAMPLE_PIXELS * bands * (sample_bytes + 2) + 12 * 8 * bands**2
     landmarks = max(min(grouping.OVERSAMPLING * anchor_count, grouping.MAX_SMALL_GROUPS), landmarks_needed(classes))
     learning = max(statistics, 24 * landmarks**2, 4 * later.PIXELS * (2 * later.CHOICES + 2 * min(anchor_count, 1024)))
     sample = 4 * candidates.CANDIDATES * _ROW
     node = 3 * _ROW + 4 * (5 * classes + 4 * kernels.CLASS_GROUP) + 400  # 400: edges, order, embedding
-    working = max(theta * node, SLICES_AFTER_TRIAGE * theta * 3 * _ROW) + landmarks * node
-    slices = (
-        THREADS * (working + 4 * SLICES_AFTER_TRIAGE * grouping.DISTANCE_CELLS) + 2 * SLICES_AFTER_TRIAGE * theta * _ROW
-    )
+    # After triage a thread has more slices, but few nodes, which comes to about the same.
+    slices = THREADS * ((theta + landmarks) * node + 8 * grouping.DISTANCE_CELLS) + SLICES_AFTER_TRIAGE * theta * _ROW
     strips = 16 * STRIP_LINES * samples + LEVELS_IN_MEMORY
     return (
         _SLACK + tables + strips + max(sample + max(learning, slices), chunks + window + max(sample, slices))
